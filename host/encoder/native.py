@@ -1,0 +1,95 @@
+"""Encodes one plane as a native code."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fernboard import planner
+from fernboard.encoder import quadtree
+from fernboard.encoder.planes import Level, canvas_pyramid, halve, to_level
+from fernboard.encoder.search import MATCH, Scales, measure, search_pyramid
+from fernboard.fern import means, tokens
+from fernboard.fern.distributions import NATIVE_SCALE_STEPS
+from fernboard.fern.domains import CHOSEN_MAP
+from fernboard.fern.fields import quantum
+from fernboard.fern.native_reader import largest_top, read_native
+from fernboard.fern.native_writer import Layer, families, write_native
+from fernboard.kernels.cpu.executor import execute
+from fernboard.kernels.plan import Plan
+
+_SMALLEST_MAP = 2  # a size: maps of 2×2 pixels never pay for their bits
+_SCALES = Scales(NATIVE_SCALE_STEPS, NATIVE_SCALE_STEPS)
+# Domains are judged mostly as the decoder will have them. Some of the original is left in, because
+# the next code differs from the last, and trusting the last one wholly is worse.
+_TRUST = np.float32(0.75)
+# The tables that suit a photograph, until this plane has shown its own.
+_FIRST_ROOTS, _FIRST_SIZE = bytes([12]), bytes([44, 25, 35])
+
+
+class NativePlane:
+    """A plane, and the best domains that are known so far for its blocks."""
+
+    def __init__(self, plane: Level, windows: int, threads: int) -> None:
+        self._height, self._width = plane.shape
+        # Small pictures have no use for blocks of 64, and each size costs three bytes.
+        self._top = top = min(largest_top(*plane.shape), 5 if plane.size <= 512 * 512 else 6)
+        self._levels = canvas_pyramid(plane, top, *(-(-side >> top) for side in plane.shape))
+        self._domains = self._levels
+        self._blocks = dict(enumerate(quadtree.survey(self._levels), start=1))
+        self._matches = {size: np.zeros((0, 0, 0), MATCH) for size in self._blocks}
+        self._windows, self._threads = windows, threads
+        self._choices = _FIRST_ROOTS + _FIRST_SIZE * top
+
+    def write(self, step: int, price: float) -> bytes:
+        """Return the best code at this price of a bit."""
+        return self._write(step, price)[0]
+
+    def find_domains(self, price: float, again: bool, tick: Callable[[float], None]) -> None:
+        """Search for domains, or with `again` unset just weigh those found. `tick` adds up to 1."""
+        sizes = [
+            size
+            for size, blocks in self._blocks.items()
+            if size >= _SMALLEST_MAP and min(blocks.energy.shape) >= 2
+        ]
+        for size in sizes:
+            wanted = quadtree.worth_searching(self._blocks[size], price)
+            if again:
+                self._matches[size] = search_pyramid(
+                    self._levels, self._domains, size, wanted, self._windows, _SCALES, self._threads
+                )
+            measure(self._levels[0], self._domains[1], wanted, self._matches[size], self._threads)
+            tick(1 / len(sizes))
+
+    def learn(self, step: int, price: float, decode: bool) -> None:
+        """Write a trial code and take its bit counts; with `decode`, take its domains too."""
+        for _ in range(2):
+            data, self._choices = self._write(step, price)
+        if not decode or self._top < _SMALLEST_MAP:
+            return
+        height, width = self._levels[0].shape
+        stored = read_native(data, self._width, self._height)._replace(width=width, height=height)
+        pixels = np.empty(self._levels[1].shape, np.uint8)
+        half = planner.plan_plane("native", stored, planner.Request(1, "pyramid", None))
+        execute(Plan((half,), pixels.shape, False), pixels, self._threads)
+        level = self._levels[1] + _TRUST * (to_level(pixels) - self._levels[1])
+        self._domains = [self._levels[0], level]
+        for _ in range(self._top - 1):
+            self._domains.append(halve(self._domains[-1]))
+
+    def _write(self, step: int, price: float) -> tuple[bytes, bytes]:
+        layers: list[Layer] = []
+        below = np.empty((0, 0), np.float32)
+        for size, blocks in self._blocks.items():
+            first = 1 + means.SLOTS_PER_SIZE * (self._top - size)
+            slots = slice(first, first + means.SLOTS_PER_SIZE)
+            bits = map(tokens.costs, families(self._top)[slots], self._choices[slots])
+            shape = blocks.energy.shape
+            layer = Layer(np.empty(shape, np.uint8), blocks.details, np.empty(shape, CHOSEN_MAP))
+            costs = np.empty(shape, np.float32)
+            quadtree.weigh(
+                *blocks, self._matches[size], *bits, below, size, quantum(step, size), price,
+                layer.roles, layer.maps, costs,
+            )  # fmt: skip
+            layers.insert(0, layer)
+            below = costs
+        return write_native(self._levels[-1], layers, step)

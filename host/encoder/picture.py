@@ -1,0 +1,125 @@
+"""Encodes a whole picture: shares the bits among its planes, and runs the rounds of search."""
+
+import math
+from collections.abc import Callable
+
+from fernboard.encoder import rate
+from fernboard.encoder.classic import ClassicPlane
+from fernboard.encoder.effort import Effort
+from fernboard.encoder.native import NativePlane
+from fernboard.encoder.planes import Level, halve_chroma, split_planes
+from fernboard.encoder.rate import Setting
+from fernboard.errors import FernError
+from fernboard.fern.container import Layout, write_fern
+from fernboard.kernels.plan import Pixels
+from fernboard.kernels.threads import available_cores
+
+# A plane's step against luma's. A sample of halved chroma stands for four pixels.
+_HALF_CHROMA, _FULL_CHROMA, _ALPHA = 0.6, 1.1, 0.5
+# Chroma is halved unless the error of that, in a plane, passes this share of the squared step.
+_HALVING_ERROR = 0.04
+_THREADED_PIXELS = 1 << 15
+
+Plane = NativePlane | ClassicPlane
+
+
+class PictureEncoder:
+    """The planes of one picture. `block` is that of a classic code, or None for a native one."""
+
+    def __init__(
+        self,
+        pixels: Pixels,
+        icc_profile: bytes | None,
+        block: int | None,
+        effort: Effort,
+        threads: int | None,
+        progress: Callable[[float], None],
+    ) -> None:
+        height, width, channels = pixels.shape
+        self._layout = Layout(width, height, channels, half_chroma=channels >= 3)
+        self._icc_profile, self._block, self._progress = icc_profile, block, progress
+        self._effort = effort._replace(searches=1, reviews=0) if block else effort
+        self._threads = 1 if width * height < _THREADED_PIXELS else threads or available_cores()
+        self._planes: list[tuple[Plane, float]] = []  # each with its step against luma's
+        self._full_chroma: list[Level] = []
+        self._halving_error = 0.0
+        for number, level in enumerate(split_planes(pixels)):
+            coarseness = _ALPHA if number else 1.0
+            if channels >= 3 and number in (1, 2):
+                self._full_chroma.append(level)
+                level, error = halve_chroma(level)
+                self._halving_error, coarseness = self._halving_error + error / 2, _HALF_CHROMA
+            self._planes.append((self._plane(level), coarseness))
+
+    def at_quality(self, quality: float) -> bytes:
+        """Return the file for a quality."""
+        setting = rate.for_quality(quality)
+        self._choose_chroma(setting)
+        return self._write(self._search(setting, lambda same: same))
+
+    def within(self, budget: int) -> bytes:
+        """Return a file of at most `budget` bytes, and as near to that as can be."""
+        smallest = self._write(rate.COARSEST)
+        if len(smallest) > budget:
+            raise self._too_small(budget, len(smallest))
+
+        def steer(start: Setting) -> Setting:
+            return rate.approach(self._write, budget, start, 0.08)[0]
+
+        setting = steer(rate.for_quality(50))
+        if self._block:  # without maps, a classic code's size says nothing of the step it will need
+            self._search(setting, steer)
+            setting = steer(setting)
+        if self._choose_chroma(setting):
+            setting = steer(setting)
+        return rate.fit(self._write, budget, self._search(setting, steer)) or smallest
+
+    def _plane(self, level: Level) -> Plane:
+        if self._block:
+            return ClassicPlane(level, self._block, self._effort.windows, self._threads)
+        return NativePlane(level, self._effort.windows, self._threads)
+
+    def _choose_chroma(self, setting: Setting) -> bool:
+        """Go back to chroma of full size if halving would spoil this setting; say if it did."""
+        spoils = self._halving_error > _HALVING_ERROR * setting.step**2
+        if spoils:
+            self._planes[1:3] = [(self._plane(level), _FULL_CHROMA) for level in self._full_chroma]
+            self._layout = self._layout._replace(half_chroma=False)
+        self._full_chroma = []
+        return spoils
+
+    def _search(self, setting: Setting, steer: Callable[[Setting], Setting]) -> Setting:
+        """Find domains in rounds, each against the decode of the last. Return the final setting."""
+        _, searches, reviews = self._effort
+        areas = [math.prod(self._layout.plane_size(n)) for n in range(len(self._planes))]
+        shares = [1.0] * searches + [0.3] * reviews  # of the time, roughly
+        done = 0.0
+        for number, time in enumerate(shares):
+            for (plane, coarseness), area in zip(self._planes, areas, strict=True):
+                weight = 0.9 * time / sum(shares) * area / sum(areas)
+
+                def tick(part: float, weight: float = weight) -> None:
+                    nonlocal done
+                    done += part * weight
+                    self._progress(done)
+
+                plane.find_domains(setting.for_plane(coarseness)[1], number < searches, tick)
+            setting = steer(setting)
+            for plane, coarseness in self._planes:
+                plane.learn(*setting.for_plane(coarseness), decode=number + 1 < len(shares))
+        return setting
+
+    def _write(self, setting: Setting) -> bytes:
+        planes = [plane.write(*setting.for_plane(coarseness)) for plane, coarseness in self._planes]
+        kind = "classic" if self._block else "native"
+        return write_fern(self._layout, kind, planes, self._icc_profile)
+
+    def _too_small(self, budget: int, smallest: int) -> FernError:
+        bpp = 8 * smallest / (self._layout.width * self._layout.height)
+        digits = max(3 - math.floor(math.log10(bpp)), 0)
+        enough = math.ceil(bpp * 10**digits + 1e-6) / 10**digits
+        profile = ", with its ICC profile," if self._icc_profile else ""
+        return FernError(
+            f"the budget is {budget} bytes, but the smallest possible size for this picture{profile}"
+            f" is {smallest} bytes ({enough:.{digits}f} bpp)"
+        )

@@ -1,0 +1,120 @@
+"""Decides what each block of a native code is: flat, mapped or split.
+
+Blocks are weighed from the smallest up, by squared error plus a price for each bit. Details of
+different blocks are orthogonal, so their errors simply add.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard.encoder.planes import Level
+from fernboard.encoder.search import Matches, best_scale, error_saved
+from fernboard.fern import means
+from fernboard.fern.distributions import NATIVE_SCALE_STEPS
+from fernboard.fern.means import Grid
+from fernboard.fern.native_writer import map_symbol, quantise
+from fernboard.fern.tokens import bucket_of
+from fernboard.kernels.jit import inline, kernel
+from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
+
+# A split is charged this many bits more than it takes, because it costs decoding time. Without the
+# charge a photograph is about 0.25 dB better, and has twice the blocks.
+_BITS_FOR_TIME = 2.0
+_FEWEST_BITS = 4.0  # that a map or a split adds; a block that cannot repay them stays flat
+
+
+class Blocks(NamedTuple):
+    """What is known of all the blocks of one size before any choice is made. Arrays are [y, x]."""
+
+    grid: Grid  # the true means, which stand in for the decoder's
+    details: Level  # [y, x, 3]
+    energy: Level  # the squared error if left flat
+
+
+def survey(levels: list[Level]) -> list[Blocks]:
+    """Return the Blocks of each size from 1 up, given levels from 0 up."""
+    result: list[Blocks] = []
+    for size in range(1, len(levels)):
+        fine = levels[size - 1]
+        upper, lower = (fine[row::2, 0::2] - fine[row::2, 1::2] for row in (0, 1))
+        down = fine[0::2] - fine[1::2]
+        details = np.stack([upper + lower, down[:, 0::2] + down[:, 1::2], upper - lower], axis=-1)
+        details *= np.float32(0.25)
+        energy = sum(np.square(details[..., each]) for each in range(3)) * np.float32(4**size)
+        if result:
+            rows = result[-1].energy[0::2] + result[-1].energy[1::2]
+            energy += rows[:, 0::2] + rows[:, 1::2]
+        grid = np.pad(np.rint(levels[size]).astype(np.int16), 1, mode="edge").ravel()
+        result.append(Blocks(grid, details, energy))
+    return result
+
+
+def worth_searching(blocks: Blocks, price: float) -> NDArray[np.bool_]:
+    """Return which blocks have enough in them to pay for a map."""
+    return blocks.energy > np.float32(1.5 * _FEWEST_BITS * price)
+
+
+@inline
+def local_price(price: float, x: int, y: int) -> float:
+    """Vary the price of a bit by a few per cent from block to block.
+
+    Otherwise all the blocks of a regular pattern would change their minds at the same price, and
+    some file sizes could not be reached.
+    """
+    return price * (0.96 + ((x * 40503 + y * 25033) & 0xFFFF) * (0.08 / 0x10000))
+
+
+@kernel
+def weigh(
+    grid: Grid,
+    details: Level,
+    energy: Level,
+    matches: Matches,
+    role_bits: Level,
+    map_bits: Level,
+    detail_bits: Level,
+    below: Level,
+    size: int,
+    unit: int,
+    usual_price: float,
+    roles: NDArray[np.uint8],
+    maps: NDArray[Any],
+    costs: Level,
+) -> None:
+    """Fill in `roles`, `maps` and `costs` for one size; `below` is the next size down's costs."""
+    rows, columns = energy.shape
+    inverse, area = means.inverse(unit), 1 << 2 * size
+    for y in range(rows):
+        for x in range(columns):
+            price = local_price(usual_price, x, y)
+            around = means.surroundings(grid, means.cell(x, y, columns), columns)
+            bits = role_bits[means.role_context(around[2], around[3], inverse)]
+            role, least = FLAT, energy[y, x] + price * bits[FLAT]
+            if least > price * (min(bits[MAPPED], bits[BRANCH]) + _FEWEST_BITS):
+                cost = price * (bits[BRANCH] + _BITS_FOR_TIME)
+                if size > 1:
+                    cost += below[2 * y, 2 * x] + below[2 * y, 2 * x + 1]
+                    cost += below[2 * y + 1, 2 * x] + below[2 * y + 1, 2 * x + 1]
+                contexts = means.detail_contexts(around[2], around[3], inverse)
+                for each in range(3):
+                    residual = details[y, x, each] - (around[each] if each < 2 else 0)
+                    number = quantise(residual, unit)
+                    miss = residual - number * unit
+                    cost += area * miss * miss
+                    cost += price * detail_bits[contexts[each], bucket_of(number)]
+                if cost < least:
+                    role, least = BRANCH, cost
+                for window in range(matches.shape[2]):
+                    match = matches[y, x, window]
+                    scale = best_scale(match, NATIVE_SCALE_STEPS, NATIVE_SCALE_STEPS)
+                    if scale == 0:
+                        continue
+                    cost = energy[y, x] - error_saved(match, scale / NATIVE_SCALE_STEPS)
+                    cost += price * (bits[MAPPED] + map_bits[0, map_symbol(window, scale)])
+                    if cost < least:
+                        role, least, chosen = MAPPED, cost, maps[y, x]
+                        chosen.x, chosen.y, chosen.isometry = match.x, match.y, match.isometry
+                        chosen.window, chosen.scale = window, scale
+            roles[y, x], costs[y, x] = role, least

@@ -1,0 +1,277 @@
+"""The search for domains: for each block, the best one in each of several windows round it.
+
+A block is folded into four parts, even or odd across and down. A flip only changes the signs of
+parts, so eight dot products of a quarter of the length give the correlations under all eight
+isometries. Sixteen neighbouring domains go in one vector.
+
+Floats are added in a fixed order and never fused, so the result does not depend on the CPU.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard.encoder.planes import Level
+from fernboard.fern.domains import window_start
+from fernboard.kernels.cpu.vectors import FLOAT32, INT32, Memory, Value, Variable, span, vector_code
+from fernboard.kernels.jit import helper, inline, kernel
+from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
+from fernboard.kernels.threads import share
+
+# The best domain for one block in one window. An array of them is (rows, columns, windows).
+MATCH = np.dtype(
+    [
+        ("x", np.uint16),  # in blocks
+        ("y", np.uint16),
+        ("isometry", np.uint16),
+        # With the means taken out, the sums of range · turned domain and of domain².
+        # Both are zero where nothing was looked for.
+        ("correlation", np.float32),
+        ("energy", np.float32),
+    ],
+    align=True,
+)
+Matches = NDArray[Any]
+
+_LANES = 16
+_LARGEST_COMPARED = 3  # a size: larger blocks are compared at the level where they are 8×8
+_TINY = 1.0  # an energy that keeps a flat domain from a division by zero
+_POSITION_BITS = 12  # enough for the widest window
+_ROUNDER = float(3 << 22)  # adding this to a float32 leaves no fraction
+
+
+class Scales(NamedTuple):
+    """The scales that a kind of code can store: whole multiples of 1 / `per_unit`."""
+
+    per_unit: int
+    largest: int
+
+
+def search_pyramid(
+    ranges: list[Level],
+    domains: list[Level],
+    size: int,
+    wanted: NDArray[np.bool_],
+    windows: int,
+    scales: Scales,
+    threads: int,
+) -> Matches:
+    """Find a domain in each window for each wanted block of one size. `measure` must follow."""
+    rows, columns = wanted.shape
+    level = max(size - _LARGEST_COMPARED, 0)
+    side = 1 << (size - level)
+    # A window is of no use once the one before it covers the canvas.
+    windows = min(windows, max((max(rows, columns) - 2).bit_length(), 2))
+    matches = np.zeros((rows, columns, windows), MATCH)
+    pool = np.zeros((rows - 1, side * side + 2, columns - 1 + _LANES), np.float32)
+
+    def fold(part: int, parts: int) -> None:
+        _fold_domains(domains[level + 1], side, pool, np.empty(side * side, np.float32), part, parts)
+
+    def match(part: int, parts: int) -> None:
+        folded = np.empty((2, side * side), np.float32)
+        _match_rows(ranges[level], side, pool, wanted, matches, *scales, folded, part, parts)
+
+    share(fold, threads)
+    share(match, threads)
+    return matches
+
+
+def measure(
+    ranges: Level, domains: Level, wanted: NDArray[np.bool_], matches: Matches, threads: int
+) -> None:
+    """Work out the correlation and energy of each wanted block's matches, at full size."""
+    share(lambda part, parts: _measure(ranges, domains, wanted, matches, part, parts), threads)
+
+
+@inline
+def best_scale(match: Any, per_unit: int, largest: int) -> int:
+    """Return the scale, in steps, that leaves least error."""
+    steps = match.correlation * per_unit / (match.energy + _TINY)
+    return int(np.rint(min(max(steps, -largest), largest)))
+
+
+@inline
+def error_saved(match: Any, scale: float) -> float:
+    """Return by how much a map lowers the squared error of a flat block."""
+    return scale * (2 * match.correlation - scale * match.energy)
+
+
+@helper
+def _fold(block: Level, side: int, parts: Level) -> float:
+    """Write a block's four parts, interleaved and without its mean; return its energy."""
+    total = 0.0
+    for y in range(side):
+        for x in range(side):
+            total += block[y, x]
+    four_means, energy, at = 4 * total / (side * side), 0.0, 0
+    for y in range(side // 2):
+        for x in range(side // 2):
+            a, b = block[y, x], block[y, side - 1 - x]
+            c, d = block[side - 1 - y, x], block[side - 1 - y, side - 1 - x]
+            for value in (
+                (a + b + c + d - four_means) * 0.5,
+                (a - b + c - d) * 0.5,
+                (a + b - c - d) * 0.5,
+                (a - b - c + d) * 0.5,
+            ):
+                parts[at] = value
+                energy += value * value
+                at += 1
+    return energy
+
+
+@kernel
+def _fold_domains(
+    domains: Level, side: int, pool: Level, folded: Level, part: int, parts: int
+) -> None:
+    """Fill `pool[y, :, x]` with a domain's parts, its energy and the inverse of that."""
+    for y in range(part, pool.shape[0], parts):
+        for x in range(pool.shape[2] - _LANES):
+            energy = _fold(domains[y * side // 2 :, x * side // 2 :], side, folded)
+            for at in range(side * side):
+                pool[y, at, x] = folded[at]
+            pool[y, side * side, x] = energy
+            pool[y, side * side + 1, x] = 1 / (energy + _TINY)
+
+
+@vector_code
+def _best_position(
+    turns: int,
+    folded: Memory,
+    length: Value,
+    energy: Value,
+    window: Memory,
+    stride: Value,
+    width: Value,
+    height: Value,
+    per_unit: Value,
+    unit: Value,
+    largest: Value,
+) -> Value:
+    """Return 64 y + x for the domain that leaves least error, with its scale rounded."""
+    lanes = width.constant(INT32, range(_LANES))
+    zero = width.constant(FLOAT32, [0.0] * _LANES)
+    worst = np.iinfo(np.int32).max
+    best = Variable(lanes.like(worst))
+    for y in span(0, height):
+        for x in span(0, width, _LANES):
+            domain = window.after(y * (length + 2) * stride + x)
+            sums = [[Variable(zero) for _part in range(4)] for _ in range(2 if turns else 1)]
+            for at in span(0, length, 4):
+                for part in range(4):
+                    samples = domain.load((at + part) * stride, _LANES)
+                    for transposed, four in enumerate(sums):
+                        product = samples * folded[length * transposed + at + part]
+                        four[part].set(four[part].get() + product)
+            correlation = zero
+            for four in sums:
+                even, odd_x, odd_y, odd = (each.get() for each in four)
+                if turns:
+                    correlation = correlation.maximum(abs(even + odd_x) + abs(odd_y + odd))
+                    correlation = correlation.maximum(abs(even - odd_x) + abs(odd_y - odd))
+                else:
+                    correlation = abs(even + odd_x + odd_y + odd)
+            steps = correlation * domain.load((length + 1) * stride, _LANES) * per_unit
+            scale = (steps.minimum(largest) + _ROUNDER - _ROUNDER) * unit
+            gain = scale * (correlation * 2.0 - scale * domain.load(length * stride, _LANES))
+            # Positive floats are ordered as their bits are, and the last bits can carry a position.
+            error = abs(gain - energy).view(INT32) & -(1 << _POSITION_BITS)
+            keys = lanes.if_less(width - x, error | (lanes + (y * 64 + x)), worst)
+            best.set(best.get().minimum(keys))
+    return ((best.get() * -1).largest() * -1) & ((1 << _POSITION_BITS) - 1)
+
+
+@helper
+def _best_isometry(folded: Level, pool: Level, y: int, x: int) -> int:
+    best, largest = 0, -1.0
+    for transposed in range(2):
+        even = odd_x = odd_y = odd = 0.0
+        for at in range(0, folded.shape[1], 4):
+            even += folded[transposed, at] * pool[y, at, x]
+            odd_x += folded[transposed, at + 1] * pool[y, at + 1, x]
+            odd_y += folded[transposed, at + 2] * pool[y, at + 2, x]
+            odd += folded[transposed, at + 3] * pool[y, at + 3, x]
+        for flips in range(4):
+            sign_x, sign_y = -1 if flips & FLIP_X else 1, -1 if flips & FLIP_Y else 1
+            correlation = abs(even + sign_x * odd_x + sign_y * (odd_y + sign_x * odd))
+            if correlation > largest:
+                best, largest = flips + TRANSPOSE * transposed, correlation
+    return best
+
+
+@kernel
+def _match_rows(
+    ranges: Level,
+    side: int,
+    pool: Level,
+    wanted: NDArray[np.bool_],
+    matches: Matches,
+    per_unit: int,
+    largest: int,
+    folded: Level,
+    part: int,
+    parts: int,
+) -> None:
+    rows, columns, windows = matches.shape
+    length, stride = side * side, pool.shape[2]
+    for y in range(part, rows, parts):
+        for x in range(columns):
+            if not wanted[y, x]:
+                continue
+            block = ranges[y * side :, x * side :]
+            energy = _fold(block, side, folded[0])
+            _fold(block.T, side, folded[1])
+            for window in range(windows):
+                left, top = window_start(x, columns, window), window_start(y, rows, window)
+                width, height = min(2 << window, columns - 1), min(2 << window, rows - 1)
+                first = pool[top, 0, left:]
+                limits = (float(per_unit), 1 / per_unit, float(largest))
+                if window == 0:
+                    at = _best_position(
+                        0, folded, length, energy, first, stride, width, height,
+                        limits[0], limits[1], limits[2],
+                    )  # fmt: skip
+                else:
+                    at = _best_position(
+                        1, folded, length, energy, first, stride, width, height,
+                        limits[0], limits[1], limits[2],
+                    )  # fmt: skip
+                match = matches[y, x, window]
+                match.x, match.y = left + (at & 63), top + (at >> 6)
+                match.isometry = _best_isometry(folded, pool, match.y, match.x) if window else 0
+
+
+@kernel
+def _measure(
+    ranges: Level, domains: Level, wanted: NDArray[np.bool_], matches: Matches, part: int,
+    parts: int,
+) -> None:  # fmt: skip
+    rows, columns, windows = matches.shape
+    side = ranges.shape[0] // rows
+    source, pitch = domains.reshape(-1), domains.shape[1]
+    for y in range(part, rows, parts):
+        for x in range(columns):
+            if not wanted[y, x]:
+                continue
+            for window in range(windows):
+                match = matches[y, x, window]
+                start, across, down = (np.int64(match.y) * pitch + match.x) * side // 2, 1, pitch
+                if match.isometry & FLIP_X:
+                    start, across = start + side - 1, -1
+                if match.isometry & FLIP_Y:
+                    start, down = start + (side - 1) * pitch, -pitch
+                if match.isometry & TRANSPOSE:
+                    across, down = down, across
+                range_sum = domain_sum = products = squares = 0.0
+                for row in range(side):
+                    line = ranges[y * side + row, x * side :]
+                    for column in range(side):
+                        sample = np.float64(source[np.uint64(start + row * down + column * across)])
+                        range_sum += line[column]
+                        domain_sum += sample
+                        products += sample * line[column]
+                        squares += sample * sample
+                match.correlation = products - range_sum * domain_sum / (side * side)
+                match.energy = squares - domain_sum * domain_sum / (side * side)

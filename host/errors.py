@@ -1,0 +1,9 @@
+"""The errors that input can cause."""
+
+
+class FernError(Exception):
+    """A file, picture or option that fernboard cannot use. The message is one line."""
+
+
+class OptionError(FernError, ValueError):
+    """An option has a value that makes no sense, whatever the picture."""

@@ -1,0 +1,1 @@
+"""The `.fern` format, as docs/format.md specifies it."""

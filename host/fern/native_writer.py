@@ -1,0 +1,147 @@
+"""Writes a native plane: walks a quadtree from the top, and quantises its means on the way."""
+
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard.fern import means, tokens
+from fernboard.fern.distributions import NATIVE_MAP, NATIVE_SCALE_STEPS, NUMBER, ROLE
+from fernboard.fern.domains import pack_place
+from fernboard.fern.fields import quantum, varint
+from fernboard.fern.means import Grid
+from fernboard.fern.tokens import Tokens, number_token, token
+from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
+from fernboard.kernels.jit import inline, kernel
+from fernboard.kernels.plan import BRANCH, MAPPED
+
+Reals = NDArray[np.float32]
+
+# Below a half, so that a detail that is nearly a tie goes to the cheaper, smaller number.
+_ROUNDING = 0.42
+
+
+class Layer(NamedTuple):
+    """What every block of one size would be, if the tree reached it. Arrays are [y, x]."""
+
+    roles: NDArray[np.uint8]
+    details: Reals  # [y, x, 3], in samples: across, down, diagonal
+    maps: NDArray[Any]  # of domains.CHOSEN_MAP
+
+
+def families(top: int) -> list[int]:
+    """Return the family of each slot."""
+    return [NUMBER] + [ROLE, NATIVE_MAP, NUMBER] * top
+
+
+def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[bytes, bytes]:
+    """Return a plane's bytes, and the choice of tables that is in them.
+
+    `roots` holds the means of the largest blocks, in samples. `layers` run from that size to 1.
+    """
+    top, (rows, columns) = len(layers), roots.shape
+    first = int(np.clip(np.rint((roots[0, 0] - BLACK) / GREY_LEVEL), 0, 255))
+    grid = np.empty((rows + 2) * (columns + 2), np.int16)
+    pieces = [np.empty(roots.size, np.uint32)]
+    _write_roots(roots, first, quantum(step, top), grid, pieces[0])
+    blocks = np.indices(roots.shape, np.uint16).reshape(2, -1).T[:, ::-1].copy()
+    branches = 0
+    for depth, layer in enumerate(layers):
+        size = top - depth
+        rows, columns = layer.roles.shape
+        fine = np.empty((2 * rows + 2) * (2 * columns + 2) if size > 1 else 0, np.int16)
+        children = np.empty((4 * len(blocks), 2), np.uint16)
+        words = np.empty(4 * len(blocks), np.uint32)
+        slot = means.SLOTS_PER_SIZE * depth
+        count, split = _write_size(*layer, blocks, slot, quantum(step, size), grid, fine, children, words)
+        pieces.append(words[:count])
+        blocks, grid, branches = children[: 4 * split], fine, branches + split
+    choices, stream = tokens.pack(np.concatenate(pieces), families(top))
+    return struct.pack("<BHB", top, step, first) + varint(branches) + choices + stream, choices
+
+
+@inline
+def quantise(residual: float, unit: int) -> int:
+    """Return the number that stands for a detail's difference from its prediction."""
+    magnitude = min(int(abs(residual) / unit + _ROUNDING), tokens.LARGEST_NUMBER)
+    return -magnitude if residual < 0 else magnitude
+
+
+@inline
+def map_symbol(window: int, scale: int) -> int:
+    """Return the symbol for a window and a scale, in steps, that is not zero."""
+    return (2 * window + 1) * NATIVE_SCALE_STEPS + scale - (scale > 0)
+
+
+@kernel
+def _write_roots(roots: Reals, first: int, unit: int, grid: Grid, words: Tokens) -> None:
+    rows, columns = roots.shape
+    for y in range(rows):
+        for x in range(columns):
+            guess = means.predict_root(grid, x, y, columns, first)
+            number = quantise(roots[y, x] - guess, unit)
+            while abs(guess + number * unit) > SAMPLE_LIMIT:
+                number -= np.sign(number)
+            grid[means.cell(x, y, columns)] = guess + number * unit
+            words[y * columns + x] = number_token(means.ROOT_SLOT, 0, number, 0)
+
+
+@kernel
+def _write_size(
+    roles: NDArray[np.uint8],
+    details: Reals,
+    maps: NDArray[Any],
+    blocks: NDArray[np.uint16],
+    slot: int,
+    unit: int,
+    grid: Grid,
+    fine: Grid,
+    children: NDArray[np.uint16],
+    words: Tokens,
+) -> tuple[int, int]:
+    """Write the tokens of one size. Return how many there are, and how many blocks split."""
+    rows, columns = roles.shape
+    inverse, count, branches = means.inverse(unit), 0, 0
+    means.fill_border(grid, columns, rows)
+    if len(fine):
+        means.inherit(grid, fine, columns, rows)
+    for at in range(len(blocks)):
+        x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
+        _, _, across, down = means.surroundings(grid, means.cell(x, y, columns), columns)
+        context = means.role_context(across, down, inverse)
+        words[count] = token(slot + means.ROLE_SLOT, context, roles[y, x], 0, 0)
+        count += 1
+    for at in range(len(blocks)):
+        x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
+        if roles[y, x] == MAPPED:
+            chosen = maps[y, x]
+            place = pack_place(chosen, x, y, columns, rows)
+            symbol = map_symbol(chosen.window, chosen.scale)
+            words[count] = token(slot + means.MAP_SLOT, 0, symbol, place, 0)
+            count += 1
+    for at in range(len(blocks)):
+        x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
+        if roles[y, x] != BRANCH:
+            continue
+        cell = means.cell(x, y, columns)
+        guess_across, guess_down, across, down = means.surroundings(grid, cell, columns)
+        contexts = means.detail_contexts(across, down, inverse)
+        numbers = (
+            quantise(details[y, x, 0] - guess_across, unit),
+            quantise(details[y, x, 1] - guess_down, unit),
+            quantise(details[y, x, 2], unit),
+        )
+        for lane in range(3):
+            words[count] = number_token(slot + means.DETAIL_SLOT, contexts[lane], numbers[lane], lane)
+            count += 1
+        if len(fine):
+            across, down = guess_across + numbers[0] * unit, guess_down + numbers[1] * unit
+            four = means.children(means.get(grid, cell), across, down, numbers[2] * unit)
+            means.put_children(fine, x, y, columns, four)
+        for child in range(4):
+            children[4 * branches + child, 0] = 2 * x + (child & 1)
+            children[4 * branches + child, 1] = 2 * y + (child >> 1)
+        branches += 1
+    return count, branches

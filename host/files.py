@@ -1,0 +1,61 @@
+"""Opening files, naming them in errors, and writing them whole or not at all."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from fernboard.errors import FernError, OptionError
+
+FilePath = str | os.PathLike[str]
+
+
+def printable(text: object) -> str:
+    """Return text on one line, with control characters and undecodable bytes spelt out."""
+    return "".join(
+        letter if letter.isprintable() else letter.encode("unicode_escape").decode()
+        for letter in str(text)
+    )
+
+
+@contextlib.contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Turn what goes wrong with a file into a FernError that starts with the file's name."""
+    name = printable(os.fspath(path))
+    try:
+        if "\0" in os.fspath(path):
+            raise FernError("a file's name cannot hold a NUL")
+        yield
+    except OptionError:
+        raise
+    except FernError as error:
+        raise FernError(f"{name}: {error}") from None
+    except OSError as error:
+        raise FernError(f"{name}: {printable(error.strerror or error)}") from error
+    except MemoryError:
+        raise FernError(f"{name}: there is not enough memory") from None
+
+
+@contextlib.contextmanager
+def replacing(path: FilePath) -> Iterator[IO[bytes]]:
+    """Open a file beside `path`, and rename it into place only if all goes well."""
+    if Path(path).exists() and not Path(path).is_file():
+        # A pipe or a device cannot be replaced. A folder is refused here.
+        with Path(path).open("wb") as stream:
+            yield stream
+        return
+    target = Path(os.path.realpath(path))  # a link stays a link
+    partial = target.with_name(f".fernboard-{secrets.token_hex(6)}.part")
+    try:
+        with partial.open("x+b") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,37 @@
+"""How large a picture may be. These are checked before any memory is taken for it."""
+
+import numbers
+
+from fernboard.errors import FernError, OptionError
+
+MAX_PIXELS = 1 << 28  # 16384 × 16384; the `max_pixels` option changes it
+MAX_SIDE = 0xFFFF  # of a stored picture; a decoded one may be larger
+MAX_PROFILE = 1 << 24  # bytes of an ICC profile
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Return an option as an int, if it is a whole number within bounds."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    bounds = f"of {least} or more" if most is None else f"from {least} to {most}"
+    raise OptionError(f"{name} must be a whole number {bounds}, not {value!r}")
+
+
+def check_pixels(width: int, height: int, max_pixels: int, what: str = "the picture") -> None:
+    """Refuse a picture of more pixels than the limit."""
+    if type(max_pixels) is not int or max_pixels < 1:
+        whole_number("max_pixels", max_pixels, 1)
+    if width * height > max_pixels:
+        raise FernError(
+            f"{what} is {width}x{height}, past the limit of {max_pixels:,} pixels;"
+            " raise it with --max-pixels (max_pixels= in Python)"
+        )
+
+
+def check_storable(width: int, height: int, max_pixels: int) -> None:
+    """Refuse a picture that is too large to encode."""
+    if max(width, height) > MAX_SIDE:
+        raise FernError(f"the picture is {width}x{height}; a side may be at most {MAX_SIDE:,}")
+    check_pixels(width, height, max_pixels)

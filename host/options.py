@@ -1,0 +1,16 @@
+"""The values that options may take. The command line reads them without loading NumPy."""
+
+BACKENDS = ("auto", "cpu", "reference", "float")
+METHODS = ("pyramid", "iterate")
+MAX_ITERATIONS = 1000
+MAX_THREADS = 1024
+
+DEFAULT_QUALITY = 50
+MAX_QUALITY = 100
+DEFAULT_EFFORT = 5
+MAX_EFFORT = 9
+DEFAULT_BLOCK = 8
+BLOCKS = (2, 4, 8, 16, 32, 64)
+
+# Pillow's modes, by the number of channels less one.
+MODES = ("L", "LA", "RGB", "RGBA")

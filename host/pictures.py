@@ -1,0 +1,162 @@
+"""Takes pictures as people have them, and gives upright 8-bit grey, RGB, or either with alpha."""
+
+import contextlib
+import io
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ExifTags, Image, UnidentifiedImageError
+
+from fernboard.errors import FernError
+from fernboard.files import FilePath, naming, printable
+from fernboard.kernels.plan import Pixels
+from fernboard.limits import check_storable
+
+PictureSource = NDArray[Any] | Image.Image | FilePath | IO[bytes]
+
+_WANTED = "wanted uint8, uint16 or bool, of shape (height, width) or (height, width, 1 to 4)"
+# For each EXIF orientation: whether to transpose, and then the steps down and across.
+_UPRIGHT = {
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
+
+
+class Picture(NamedTuple):
+    pixels: Pixels  # (height, width, channels); perhaps strided and read-only
+    icc_profile: bytes | None = None
+    frames: int = 1  # in the source; `pixels` is the first
+
+
+def read_picture(source: PictureSource, max_pixels: int) -> Picture:
+    """Return the picture in an array, a Pillow image, or a file of whatever extension."""
+    if isinstance(source, Image.Image):
+        return _from_image(source, max_pixels)
+    if isinstance(source, str | os.PathLike):
+        with naming(source), Path(source).open("rb") as stream:
+            return _from_file(stream, max_pixels)
+    if hasattr(source, "read"):
+        return _from_file(source, max_pixels)  # type: ignore[arg-type]
+    if not hasattr(source, "__array__"):
+        raise FernError(
+            f"wanted an array, a Pillow image, a path or an open file, not {type(source).__name__}"
+        )
+    return Picture(_from_array(np.asarray(source), max_pixels))
+
+
+def _from_array(array: NDArray[Any], max_pixels: int) -> Pixels:
+    usable = array.dtype.kind == "b" or (array.dtype.kind == "u" and array.itemsize <= 2)
+    if not usable:
+        raise FernError(f"the array has type {array.dtype}; {_WANTED}")
+    if not array.size or not (array.ndim == 2 or (array.ndim == 3 and array.shape[2] <= 4)):
+        raise FernError(f"the array has shape {array.shape}; {_WANTED}")
+    check_storable(array.shape[1], array.shape[0], max_pixels)
+    if array.dtype != np.uint8:
+        array = _to_bytes(array, 1 if array.dtype.kind == "b" else 0xFFFF)
+    return np.atleast_3d(array)
+
+
+def _to_bytes(samples: NDArray[Any], white: float) -> Pixels:
+    return np.rint(samples.astype(np.float32) * np.float32(255 / white)).astype(np.uint8)
+
+
+@contextlib.contextmanager
+def _pillow_errors() -> Iterator[None]:
+    try:
+        yield
+    except (FernError, MemoryError):
+        raise
+    except UnidentifiedImageError:
+        raise FernError("not a picture in a known format (PNG, JPEG, TIFF, WebP, BMP...)") from None
+    except Exception as error:  # Pillow's readers raise all sorts on a damaged file
+        raise FernError(f"the picture cannot be read: {printable(error)}") from error
+
+
+def _from_file(stream: IO[bytes], max_pixels: int) -> Picture:
+    with _pillow_errors(), Image.open(stream) as image:
+        if image.format == "EPS":  # Pillow would hand the file to Ghostscript, to be run
+            raise FernError("PostScript is not read; save the picture as PNG")
+        return _from_image(image, max_pixels)
+
+
+def _from_image(image: Image.Image, max_pixels: int) -> Picture:
+    if not image.width or not image.height:
+        raise FernError("the picture has no pixels")
+    check_storable(image.width, image.height, max_pixels)
+    with _pillow_errors():
+        # A camera's JPEG may hold previews, which are not frames.
+        frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        image.load()
+        profile = image.info.get("icc_profile")
+        profile = profile if isinstance(profile, bytes) and profile else None
+        if image.mode in ("CMYK", "LAB"):  # the profile does not describe the RGB that we store
+            pixels, profile = np.asarray(_to_srgb(image, profile)), None
+        elif image.mode == "F" or image.mode.startswith("I"):
+            pixels = _deep_grey(image)
+        else:
+            pixels = _ordinary(image, keep_rgb=profile is not None)
+        transposed, down, across = _UPRIGHT.get(_orientation(image), (False, 1, 1))
+    pixels = np.atleast_3d(pixels)
+    return Picture((pixels.swapaxes(0, 1) if transposed else pixels)[::down, ::across], profile, frames)
+
+
+def _orientation(image: Image.Image) -> int:
+    try:
+        return int(image.getexif().get(ExifTags.Base.Orientation, 1))
+    except Exception:  # damaged EXIF data does not spoil the pixels; viewers ignore it too
+        return 1
+
+
+def _ordinary(image: Image.Image, keep_rgb: bool) -> Pixels:
+    grey = image.mode in ("1", "L", "LA", "La")
+    mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
+    pixels = np.asarray(image if image.mode == mode else image.convert(mode))
+    if image.mode in ("P", "PA") and not keep_rgb and (pixels[..., 1:3] == pixels[..., :1]).all():
+        return np.delete(pixels, (1, 2), axis=2)  # a palette of greys
+    return pixels
+
+
+def _deep_grey(image: Image.Image) -> Pixels:
+    samples = np.asarray(image)
+    tags = getattr(image, "tag_v2", {})
+    white = 1 if image.mode == "F" else 0xFFFF
+    if image.mode != "F" and ExifTags.Base.BitsPerSample in tags:
+        signed = tags.get(ExifTags.Base.SampleFormat, (1,))[0] == 2
+        white = (1 << (tags[ExifTags.Base.BitsPerSample][0] - signed)) - 1
+        if samples.itemsize == 4 and not signed:
+            samples = samples.view(np.uint32)
+        if signed and samples.max() <= 0xFFFF < white:  # how Pillow saves 16 bits from mode I
+            white = 0xFFFF
+    if not (samples.min() >= 0 and samples.max() <= white):
+        raise FernError(
+            f"the samples run from {samples.min():g} to {samples.max():g}, so black and white are"
+            f" unclear; scale them to between 0 and {white}"
+        )
+    pixels = _to_bytes(samples, white)
+    if tags.get(ExifTags.Base.PhotometricInterpretation) == 0:  # zero is white
+        pixels = ~pixels
+    if "transparency" in image.info:
+        return np.dstack([pixels, (samples != image.info["transparency"]) * np.uint8(255)])
+    return pixels
+
+
+def _to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
+    if profile:
+        from PIL import ImageCms
+
+        # With a profile that is of no use, the plain formula is the best that is left.
+        with contextlib.suppress(ImageCms.PyCMSError, OSError):
+            srgb = ImageCms.createProfile("sRGB")
+            source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
+            if converted := ImageCms.profileToProfile(image, source, srgb, outputMode="RGB"):
+                return converted
+    return image.convert("RGB")

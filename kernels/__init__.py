@@ -1,0 +1,1 @@
+"""The Plan, the integer arithmetic and the executors. Private to fernboard."""

@@ -1,0 +1,78 @@
+"""The one integer arithmetic: word lengths, rounding and saturation.
+
+A *sample* is a signed 16-bit word that counts 1/64 grey levels from mid-grey. A *scale* is a
+signed 16-bit word with 14 fraction bits. Every rounding is to the nearest, ties upward. Every
+executor but `float` must give the values that the functions here give.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.integer]
+
+SAMPLE_BITS = 6  # fraction bits of a sample
+SCALE_BITS = 14  # fraction bits of a scale, so that -2 < scale < 2
+GREY_LEVEL = 1 << SAMPLE_BITS
+UNIT_SCALE = 1 << SCALE_BITS
+MID_GREY = 128
+BLACK = -MID_GREY * GREY_LEVEL
+
+# The widest clamp range reaches 64 grey levels past black and white. Photographs stay inside it,
+# so that decoding is linear and the zoom theorem holds; yet twice a sample still fits a word.
+SAMPLE_LIMIT = 192 * GREY_LEVEL
+# The largest offset: a mean, less 1.5 times a domain's mean.
+OFFSET_LIMIT = SAMPLE_LIMIT * 5 // 2
+
+# JFIF's YCbCr, as scales.
+RED_FROM_CR = round(1.402 * UNIT_SCALE)
+GREEN_FROM_CB = round(-0.344136 * UNIT_SCALE)
+GREEN_FROM_CR = round(-0.714136 * UNIT_SCALE)
+BLUE_FROM_CB = round(1.772 * UNIT_SCALE)
+
+
+def multiply(scale: Words | int, samples: Words) -> Words:
+    """Return scale · samples, rounded to a sample."""
+    return (samples.astype(np.int32) * scale + UNIT_SCALE // 2) >> SCALE_BITS
+
+
+def affine(scale: Words, samples: Words, offset: Words, clamp: tuple[int, int]) -> Words:
+    """Return scale · samples + offset, held to the clamp range."""
+    return np.clip(multiply(scale, samples) + offset, *clamp)
+
+
+def decimate(samples: Words) -> Words:
+    """Average each 2×2 cell of the last two axes, which must be of even length."""
+    rows = samples[..., 0::2, :].astype(np.int32) + samples[..., 1::2, :]
+    return (rows[..., 0::2] + rows[..., 1::2] + 2) >> 2
+
+
+def to_pixels(samples: Words) -> NDArray[np.uint8]:
+    """Round samples to grey levels and saturate them at black and white."""
+    levels = (samples.astype(np.int32) + GREY_LEVEL // 2) >> SAMPLE_BITS
+    return np.clip(levels + MID_GREY, 0, 255).astype(np.uint8)
+
+
+def to_samples(pixels: NDArray[np.uint8]) -> Words:
+    """Return the samples that equal these grey levels."""
+    return (pixels.astype(np.int32) - MID_GREY) << SAMPLE_BITS
+
+
+def double_chroma(samples: Words) -> Words:
+    """Double both sides with the weights 3/4 and 1/4, repeating the edge.
+
+    The samples must be whole grey levels; nothing is then rounded.
+    """
+    for _axis in range(2):
+        rows = np.pad(samples, ((1, 1), (0, 0)), mode="edge")
+        halves = [3 * samples + rows[:-2], 3 * samples + rows[2:]]
+        samples = (np.stack(halves, axis=1) >> 2).reshape(-1, samples.shape[1]).T
+    return samples
+
+
+def to_rgb(luma: Words, cb: Words, cr: Words) -> list[NDArray[np.uint8]]:
+    """Return the red, green and blue pixels for three planes of samples."""
+    return [
+        to_pixels(luma + multiply(RED_FROM_CR, cr)),
+        to_pixels(luma + multiply(GREEN_FROM_CB, cb) + multiply(GREEN_FROM_CR, cr)),
+        to_pixels(luma + multiply(BLUE_FROM_CB, cb)),
+    ]

@@ -1,0 +1,1 @@
+"""The `cpu` backend: Numba with explicit vectors. `executor` is its entry."""

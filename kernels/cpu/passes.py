@@ -1,0 +1,206 @@
+"""The compiled passes of the `cpu` executor, and the loop that runs a program's steps."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard.kernels.arithmetic import BLACK, SCALE_BITS, UNIT_SCALE
+from fernboard.kernels.cpu import program
+from fernboard.kernels.cpu.blocks import LARGE, fill_blocks, map_blocks
+from fernboard.kernels.cpu.levels import LANES, decimate_row, iterate_grid, round_row, update_row
+from fernboard.kernels.jit import helper, inline, kernel
+from fernboard.kernels.plan import BRANCH, FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
+
+Samples = NDArray[np.int16]
+Groups = NDArray[np.int64]
+Step = Any  # a record of program.STEP
+
+
+@kernel
+def run_steps(
+    steps: NDArray[Any],
+    maps: Maps,
+    groups: Groups,
+    memory: Samples,
+    pixels: Pixels,
+    part: int,
+    parts: int,
+) -> None:
+    """Do one of `parts` shares of each step. The offsets are the last words of `memory`."""
+    scratch = memory[(-np.int64(memory.ctypes.data) >> 1) & (LANES - 1) :]  # on a cache line
+    offsets = memory[len(memory) - len(maps) :]
+    for step in steps:
+        action = step.action
+        if action == program.ZOOM:
+            _zoom(step, maps, groups, offsets, scratch, scratch[step.target :], part, parts)
+        elif action == program.ZOOM_PIXELS:
+            _zoom(step, maps, groups, offsets, scratch, pixels, part, parts)
+        elif action == program.SEED:
+            _seed(step, maps, groups, scratch[step.target :], part, parts)
+        elif action == program.SEED_PIXELS:
+            _seed(step, maps, groups, pixels, part, parts)
+        elif action == program.CENTRE:
+            _centre(step, maps, groups, offsets, scratch, part, parts)
+        elif action == program.REDUCE:
+            first, last = _share(0, step.height, part, parts)
+            _reduce(
+                scratch,
+                (step.source, step.source_stride, step.source_height, step.source_width),
+                step.target,
+                step.target_stride,
+                first,
+                last,
+            )
+        elif action == program.ROUND:
+            first, last = _share(0, step.height, part, parts)
+            for y in range(first, last):
+                at = step.source + y * step.source_stride
+                round_row(scratch, at, pixels, y * step.width, step.width)
+        elif action == program.CLEAR:
+            first, last = _share(0, step.height * step.target_stride, part, parts)
+            _fill(scratch[step.target + first : step.target + last], BLACK)
+        elif action == program.COPY_OFFSETS:
+            first, last = _share(0, len(maps), part, parts)
+            for row in range(np.uint64(first), np.uint64(last)):
+                offsets[row] = maps[row].value
+        elif action == program.ITERATE_GRID:
+            _iterate_grid(step, maps, scratch)
+        else:
+            _settle(step, maps, groups, offsets, scratch)
+
+
+@inline
+def _share(first: int, last: int, part: int, parts: int) -> tuple[int, int]:
+    if parts == 1:  # spares two divisions
+        return first, last
+    return first + (last - first) * part // parts, first + (last - first) * (part + 1) // parts
+
+
+@helper
+def _fill(samples: Samples, value: int) -> None:
+    for at in range(len(samples)):
+        samples[at] = value
+
+
+@helper
+def _zoom(
+    step: Step,
+    maps: Maps,
+    groups: Groups,
+    offsets: Samples,
+    scratch: Samples,
+    target: Samples | Pixels,
+    part: int,
+    parts: int,
+) -> None:
+    level, stride, low, high = step.level, step.target_stride, step.low, step.high
+    source, pitch = scratch[step.source :], step.source_stride
+    for size in range(max(level + 1, 0), MAX_SIZE + 1):
+        side = 1 << (size - level)
+        a, b = _share(groups[size, MAPPED], groups[size, FLAT], part, parts)
+        c, d = _share(groups[size, FLAT], groups[size, BRANCH], part, parts)
+        if side == 2:
+            map_blocks(2, maps, offsets, a, b, 2, level, source, pitch, target, stride, low, high)
+            fill_blocks(2, maps, c, d, 2, level, target, stride)
+        elif side == 4:
+            map_blocks(4, maps, offsets, a, b, 4, level, source, pitch, target, stride, low, high)
+            fill_blocks(4, maps, c, d, 4, level, target, stride)
+        elif side == 8:
+            map_blocks(8, maps, offsets, a, b, 8, level, source, pitch, target, stride, low, high)
+            fill_blocks(8, maps, c, d, 8, level, target, stride)
+        else:
+            map_blocks(
+                LARGE, maps, offsets, a, b, side, level, source, pitch, target, stride, low, high
+            )
+            fill_blocks(LARGE, maps, c, d, side, level, target, stride)
+
+
+@helper
+def _seed(
+    step: Step, maps: Maps, groups: Groups, target: Samples | Pixels, part: int, parts: int
+) -> None:
+    first, last = _share(groups[step.level, MAPPED], groups[step.level, ROLES], part, parts)
+    fill_blocks(1, maps, first, last, 1, step.level, target, step.target_stride)
+
+
+@helper
+def _centre(
+    step: Step,
+    maps: Maps,
+    groups: Groups,
+    offsets: Samples,
+    scratch: Samples,
+    part: int,
+    parts: int,
+) -> None:
+    level, stride = step.level, step.target_stride
+    upper, lower = scratch[step.target :], scratch[step.target + stride :]
+    first, last = _share(groups[level, MAPPED], groups[level, FLAT], part, parts)
+    for row in range(np.uint64(first), np.uint64(last)):
+        block = maps[row]
+        left = np.uint64((np.int64(block.domain_y) * stride + block.domain_x) >> level)
+        right = left + np.uint64(1)
+        mean = (np.int64(upper[left]) + upper[right] + lower[left] + lower[right] + 2) >> 2
+        offsets[row] = block.value - ((mean * block.scale + UNIT_SCALE // 2) >> SCALE_BITS)
+
+
+@helper
+def _reduce(
+    scratch: Samples,
+    source: tuple[int, int, int, int],
+    target: int,
+    target_stride: int,
+    first: int,
+    last: int,
+) -> None:
+    start, stride, height, width = source
+    for y in range(first, last):
+        upper = start + 2 * y * stride
+        lower = upper + stride if 2 * y + 1 < height else upper
+        to = target + y * target_stride
+        decimate_row(scratch, upper, lower, to, width >> 1)
+        if width & 1:
+            column = np.int64(scratch[upper + width - 1]) + scratch[lower + width - 1]
+            scratch[to + (width >> 1)] = (column + 1) >> 1
+
+
+@helper
+def _iterate_grid(step: Step, maps: Maps, scratch: Samples) -> None:
+    count = len(maps)
+    room = (count + LANES - 1) & -LANES
+    samples, spare = scratch[step.target :], scratch[step.spare :]
+    scales, offsets, means = spare[:room], spare[room : 2 * room], spare[4 * room :]
+    domains = spare[2 * room : 4 * room].view(np.int32)
+    for row in range(count):
+        block = maps[row]
+        scales[row], offsets[row] = block.scale, block.value
+        domains[row] = (np.int64(block.domain_y) * step.width + block.domain_x) >> step.level
+    for row in range(count, room):  # lanes past the last map stay at zero
+        samples[row] = scales[row] = offsets[row] = domains[row] = 0
+    for _ in range(step.repeats):
+        change = iterate_grid(
+            samples, count, step.width, means, domains, scales, offsets, step.low, step.high
+        )
+        if change <= step.tolerance:
+            break
+
+
+@helper
+def _settle(step: Step, maps: Maps, groups: Groups, offsets: Samples, scratch: Samples) -> None:
+    level = (step.target, step.target_stride, step.height, step.width)
+    _update_copy(step, scratch)
+    for _ in range(step.repeats):
+        _reduce(scratch, level, step.source, step.source_stride, 0, step.source_height)
+        _zoom(step, maps, groups, offsets, scratch, scratch[step.target :], 0, 1)
+        if _update_copy(step, scratch) <= step.tolerance:
+            break
+
+
+@helper
+def _update_copy(step: Step, scratch: Samples) -> int:
+    change = 0
+    for y in range(step.height):
+        at = y * step.target_stride
+        change = max(change, update_row(scratch, step.target + at, step.spare + at, step.width))
+    return change

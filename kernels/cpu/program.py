@@ -1,0 +1,130 @@
+"""Lowers a schedule to steps for the `cpu` kernel, and lays its levels out in one scratch array."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard.kernels.cpu.levels import LANES
+from fernboard.kernels.plan import NEVER_SETTLES, Op, Pass, Schedule
+
+# What a step does. The first five are the passes of those names.
+CLEAR, ZOOM, SEED, CENTRE, REDUCE = range(5)
+SETTLE = 5  # iterate blocks of several samples until they settle
+ITERATE_GRID = 6  # iterate blocks of one sample
+COPY_OFFSETS = 7  # take the offsets as they are stored
+ZOOM_PIXELS, SEED_PIXELS = 8, 9  # write pixels, so that the largest level is never stored
+ROUND = 10  # turn a stored level into pixels
+
+_ACTIONS = {Op.CLEAR: CLEAR, Op.ZOOM: ZOOM, Op.SEED: SEED, Op.CENTRE: CENTRE, Op.REDUCE: REDUCE}
+
+# A smaller level takes less time than waking a thread does.
+SHARED_SAMPLES = 1 << 19
+
+STEP = np.dtype(
+    [
+        (field, np.int64)
+        for field in (
+            *("action", "level", "repeats", "tolerance", "low", "high"),
+            *("target", "target_stride", "height", "width"),
+            *("source", "source_stride", "source_height", "source_width"),
+            "spare",  # where the room starts that SETTLE and ITERATE_GRID work in
+        )
+    ],
+    align=True,
+)
+
+
+class Program(NamedTuple):
+    """The steps that decode a plane."""
+
+    steps: NDArray[Any]
+    scratch: int  # how many samples the levels take; the offsets follow them
+    canvas: tuple[int, int]  # height and width of the pixels that the steps write
+    large: tuple[bool, ...]  # for each step, whether to share it among threads; or empty
+
+
+class _Area(NamedTuple):
+    start: int
+    stride: int
+    height: int
+    width: int
+
+
+@functools.lru_cache(maxsize=256)
+def lower(schedule: Schedule) -> Program:
+    """Return the program for a schedule."""
+    actions = _actions(schedule)
+    layout = _Layout(schedule, any(action == ITERATE_GRID for action, _ in actions))
+    height, width = schedule.levels[schedule.passes[-1].level]
+    nowhere = _Area(0, 0, 0, 0)
+    rows, large = [], []
+    for action, step in actions:
+        target = _Area(0, width, height, width) if action >= ZOOM_PIXELS else layout[step.level]
+        source, spare = nowhere, 0
+        if action in (ZOOM, ZOOM_PIXELS, SETTLE):
+            source = layout[step.level + 1]
+        elif action in (REDUCE, ROUND):
+            source = layout[step.level - (action == REDUCE)]
+        samples = target.height * target.stride
+        if action in (SETTLE, ITERATE_GRID):
+            spare = layout.reserve(samples if action == SETTLE else 5 * (samples + LANES))
+        rows.append((action, *step[1:], *schedule.clamp, *target, *source, spare))
+        large.append(samples >= SHARED_SAMPLES and action not in (SETTLE, ITERATE_GRID))
+    return Program(
+        np.array(rows, STEP), layout.end, (height, width), tuple(large) if any(large) else ()
+    )
+
+
+def _actions(schedule: Schedule) -> list[tuple[int, Pass]]:
+    actions: list[tuple[int, Pass]] = []
+    if not any(step.op is Op.CENTRE for step in schedule.passes):
+        actions.append((COPY_OFFSETS, Pass(Op.CENTRE, schedule.passes[0].level)))
+    for step in schedule.passes:
+        if step.op is not Op.ITERATE:
+            actions.append((_ACTIONS[step.op], step))
+        elif step.level == schedule.top:
+            actions.append((ITERATE_GRID, step))
+        elif step.tolerance != NEVER_SETTLES:
+            actions.append((SETTLE, step))
+        else:
+            # Domains overlap: decimating the level once is a quarter of the work of decimating each.
+            actions += [(REDUCE, Pass(Op.REDUCE, step.level + 1)), (ZOOM, step)] * step.repeats
+    final = schedule.passes[-1]
+    ending = [action for action, _ in actions[-2:]]
+    if ending == [ZOOM, SEED]:
+        return [*actions[:-2], (ZOOM_PIXELS, final), (SEED_PIXELS, final)]
+    if ending[-1] == ZOOM:
+        return [*actions[:-1], (ZOOM_PIXELS, final)]
+    return [*actions, (ROUND, final)]
+
+
+class _Layout:
+    """Gives each level its place in the scratch array when it is first asked for."""
+
+    def __init__(self, schedule: Schedule, gapless_top: bool) -> None:
+        self._schedule = schedule
+        self._gapless_top = gapless_top
+        self._areas: dict[int, _Area] = {}
+        self.end = 0
+
+    def reserve(self, samples: int) -> int:
+        start = self.end
+        self.end += _whole_vectors(samples) + 2 * LANES
+        return start
+
+    def __getitem__(self, level: int) -> _Area:
+        if level not in self._areas:
+            height, width = self._schedule.shape_at(level)
+            stride = _whole_vectors(width)
+            if self._gapless_top and level == self._schedule.top:
+                stride = width
+            elif stride % 256 == 0:
+                stride += LANES  # or all the rows of a block would fall in a few sets of the cache
+            self._areas[level] = _Area(self.reserve(height * stride), stride, height, width)
+        return self._areas[level]
+
+
+def _whole_vectors(samples: int) -> int:
+    return -(-samples // LANES) * LANES

@@ -1,0 +1,54 @@
+"""How the project compiles with Numba: without the GIL, and through a cache that stays fresh."""
+
+import functools
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+_IMPORT = re.compile(r"^from (fernboard[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@functools.cache
+def _fingerprint(module: str) -> int:
+    """Return a checksum of a module's source and of every module of ours that it imports."""
+    source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
+    parts = [source]
+    for origin, names in _IMPORT.findall(source):
+        for name in re.findall(r"\w+", names):
+            submodule = f"{origin}.{name}"
+            parts.append(str(_fingerprint(submodule if submodule in sys.modules else origin)))
+    return zlib.crc32("".join(parts).encode())
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It must not allocate: callers pass every array.
+
+    Numba's cache watches only the function's own file, so code inlined from another would go
+    stale after an update. The fingerprint in the name, which names the cache's files, stops that.
+    """
+    function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(
+        function
+    )
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        return compiled
+    return compiled
+
+
+def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
+    """Compile a function that only compiled code calls; it is cached as part of its callers."""
+    return numba.extending.register_jitable(
+        error_model="numpy", _nrt=False, no_cfunc_wrapper=True, forceinline=inline
+    )(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a helper that always becomes part of its caller's loop."""
+    return helper(function, inline=True)
