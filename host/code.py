@@ -1,49 +1,31 @@
 """The Code: what a file says, validated and immutable. Only readers make one."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.kernels.plan import Maps, Plan
 
+# A plane's width and height, the size of its largest blocks, and its canvas's width and height.
+Outline = tuple[int, int, int, int, int]
+# The maps of one plane and their groups, read-only and laid out as `kernels.plan` describes.
+Table = tuple[Maps, NDArray[np.int64]]
 
-class Plane(NamedTuple):
-    """The maps of one plane, laid out as `kernels.plan` describes."""
+
+class Layout(NamedTuple):
+    """A picture's size and planes."""
 
     width: int
     height: int
-    top: int  # the size of the largest blocks
-    canvas: tuple[int, int]  # width and height
-    maps: Maps
-    groups: NDArray[np.int64]
-
-    @classmethod
-    def sealed(
-        cls,
-        width: int,
-        height: int,
-        top: int,
-        canvas: tuple[int, int],
-        maps: Maps,
-        groups: NDArray[np.int64],
-    ) -> Plane:
-        """Return a plane whose arrays can no longer be written."""
-        maps.setflags(False)
-        groups.setflags(False)
-        return cls(width, height, top, canvas, maps, groups)
-
-
-class Contents(NamedTuple):
-    """All that a reader found."""
-
-    kind: str
-    planes: tuple[Plane, ...]
+    channels: int
     half_chroma: bool
-    icc_profile: bytes | None
-    file_size: int
+
+    def plane_sizes(self) -> list[tuple[int, int]]:
+        sizes = [(self.width, self.height)] * self.channels
+        if self.half_chroma:
+            sizes[1] = sizes[2] = (self.width + 1) // 2, (self.height + 1) // 2
+        return sizes
 
 
 class Code:
@@ -52,45 +34,60 @@ class Code:
     It holds maps, never pixels. It can be shared between threads, and pickled.
     """
 
-    __slots__ = ("_contents", "_last_plan")
+    __slots__ = ("_file_size", "_icc_profile", "_kind", "_last_plan", "_layout", "_outlines", "_tables")
 
-    def __init__(self, contents: Contents) -> None:
-        self._contents = contents
+    def __init__(
+        self,
+        kind: str,
+        layout: Layout,
+        outlines: tuple[Outline, ...],
+        tables: tuple[Table, ...],
+        icc_profile: bytes | None,
+        file_size: int,
+    ) -> None:
+        self._kind = kind
+        self._layout = layout
+        self._outlines = outlines
+        self._tables = tables
+        self._icc_profile = icc_profile
+        self._file_size = file_size
         self._last_plan: tuple[object, Plan] | None = None  # the planner's, with its options
 
     @property
     def width(self) -> int:
         """The width in pixels at scale 1."""
-        return self._contents.planes[0].width
+        return self._layout.width
 
     @property
     def height(self) -> int:
         """The height in pixels at scale 1."""
-        return self._contents.planes[0].height
+        return self._layout.height
 
     @property
     def channels(self) -> int:
         """1 for grey, 2 for grey with alpha, 3 for RGB and 4 for RGBA."""
-        return len(self._contents.planes)
+        return self._layout.channels
 
     @property
     def kind(self) -> str:
         """Either "native" or "classic"."""
-        return self._contents.kind
+        return self._kind
 
     @property
     def icc_profile(self) -> bytes | None:
         """The ICC profile of the picture that was encoded, if it had one."""
-        return self._contents.icc_profile
+        return self._icc_profile
 
     def __repr__(self) -> str:
         return f"<fernboard.Code {self.kind} {self.width}x{self.height}x{self.channels}>"
 
-    def __getstate__(self) -> Contents:
-        return self._contents
+    def __reduce__(self) -> tuple[Any, ...]:
+        facts = self._kind, self._layout, self._outlines
+        return _unpickle, (facts, self._tables, self._icc_profile, self._file_size)
 
-    def __setstate__(self, contents: Contents) -> None:
-        self._contents = contents._replace(
-            planes=tuple(Plane.sealed(*plane) for plane in contents.planes)
-        )
-        self._last_plan = None
+
+def _unpickle(facts: tuple[Any, Any, Any], tables: tuple[Table, ...], *rest: Any) -> Code:
+    for table in tables:
+        for array in table:
+            array.setflags(write=False)
+    return Code(*facts, tables, *rest)

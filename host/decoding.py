@@ -38,7 +38,7 @@ def decode(
     threads: the most to use on a large picture; by default, one for each core.
     max_pixels: the largest picture to accept, stored or decoded.
     """
-    wanted, execute = _options(scale, backend, method, iterations, threads)
+    wanted, execute = _options(scale, backend, method, iterations, threads, max_pixels)
     plan = _plan(source, wanted, max_pixels)
     try:
         out = np.empty(plan.shape, np.uint8)
@@ -62,7 +62,7 @@ def decode_batch(
 
     The options are those of `decode`; `max_pixels` holds for each picture.
     """
-    wanted, execute = _options(scale, backend, method, iterations, threads)
+    wanted, execute = _options(scale, backend, method, iterations, threads, max_pixels)
     single = isinstance(sources, str | bytes | bytearray | memoryview | os.PathLike)
     if single or hasattr(sources, "read") or not isinstance(sources, Iterable):
         raise FernError("decode_batch wants a list of sources; for one, use decode")
@@ -124,8 +124,10 @@ def _options(*options: object) -> tuple[planner.Request, Executor]:
 
 @functools.lru_cache(maxsize=64, typed=True)
 def _checked(
-    scale: object, backend: object, method: object, iterations: object, threads: object
+    scale: object, backend: object, method: object, iterations: object, threads: object,
+    max_pixels: object,
 ) -> tuple[planner.Request, Executor]:
+    whole_number("max_pixels", max_pixels, 1)
     if threads is not None:
         whole_number("threads", threads, 1, MAX_THREADS)
     return planner.request(scale, method, iterations), executor(backend)

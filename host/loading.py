@@ -53,12 +53,11 @@ def read_whole(stream: IO[bytes]) -> bytes:
 def info(source: Source, *, max_pixels: int = MAX_PIXELS) -> dict[str, Any]:
     """Return the facts of a file, as `fernboard info --json` prints them."""
     code = load(source, max_pixels=max_pixels)
-    contents = code._contents
-    counts = sum(plane.groups[:, BRANCH] - plane.groups[:, MAPPED] for plane in contents.planes)
+    counts = sum(groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables)
     blocks = {str(1 << size): int(count) for size, count in enumerate(counts) if count}
     chroma = None
     if code.channels >= 3:
-        chroma = "4:2:0" if contents.half_chroma else "4:4:4"
+        chroma = "4:2:0" if code._layout.half_chroma else "4:4:4"
     return {
         "format": "fern",
         "kind": code.kind,
@@ -70,7 +69,7 @@ def info(source: Source, *, max_pixels: int = MAX_PIXELS) -> dict[str, Any]:
         "frames": 1,
         "maps": sum(blocks.values()),
         "blocks": blocks,
-        "bytes": contents.file_size,
-        "bpp": 8 * contents.file_size / (code.width * code.height),
+        "bytes": code._file_size,
+        "bpp": 8 * code._file_size / (code.width * code.height),
         "icc_profile_bytes": len(code.icc_profile or b""),
     }

@@ -25,7 +25,7 @@ class FernImageFile(ImageFile.ImageFile):
         assert self.fp is not None
         start = self.fp.tell()
         # Pillow applies its own limit, Image.MAX_IMAGE_PIXELS, as soon as this returns.
-        layout, _, icc_profile = read_container(read_whole(self.fp), MAX_SIDE**2)
+        layout, *_, icc_profile = read_container(read_whole(self.fp), MAX_SIDE**2)
         self._size = layout.width, layout.height
         self._mode = MODES[layout.channels - 1]
         if icc_profile:

@@ -5,7 +5,7 @@ import math
 import numbers
 from typing import NamedTuple
 
-from fernboard.code import Code, Plane
+from fernboard.code import Code, Layout, Outline
 from fernboard.errors import FernError, OptionError
 from fernboard.kernels.arithmetic import SAMPLE_LIMIT
 from fernboard.kernels.plan import Op, Pass, Plan, PlanePlan, Schedule, side_at
@@ -50,35 +50,37 @@ def plan(code: Code, wanted: Request, max_pixels: int) -> Plan:
     last = code._last_plan
     if last is not None and last[0] == options:
         return last[1]
-    kind, planes, half_chroma, _, _ = code._contents
-    level = wanted.level
-    width, height = side_at(planes[0].width, level), side_at(planes[0].height, level)
-    check_pixels(width, height, max_pixels, "the decoded picture")
-    plans = []
-    for number, plane in enumerate(planes):
-        own = wanted
-        if half_chroma and number in (1, 2) and level > 0:
-            own = wanted._replace(level=level - 1)  # chroma has this very size, and is not doubled
-        plans.append(plan_plane(kind, plane, own))
-    if level < 0:
-        # A canvas is under twice each side of its picture, but for a classic one of a few pixels.
-        across, down = (side_at(side, level) // 2 for side in planes[0].canvas)
-        if across * down > max_pixels:
-            check_pixels(2 * across, 2 * down, max_pixels, "the decoded picture, in whole blocks,")
-    shape = (height, width) if len(planes) == 1 else (height, width, len(planes))
-    result = Plan(tuple(plans), shape, half_chroma and level <= 0)
+    schedules, shape, half_chroma = _outline(code._kind, code._layout, code._outlines, *options)
+    planes = tuple([PlanePlan(*table, schedules[n]) for n, table in enumerate(code._tables)])
+    result = Plan(planes, shape, half_chroma)
     code._last_plan = options, result
     return result
 
 
-def plan_plane(kind: str, plane: Plane, wanted: Request) -> PlanePlan:
-    """Return the plan for one plane."""
-    return PlanePlan(plane.maps, plane.groups, _schedule(kind, plane[:4], wanted))
+@functools.lru_cache(maxsize=256)
+def _outline(
+    kind: str, layout: Layout, outlines: tuple[Outline, ...], wanted: Request, max_pixels: int
+) -> tuple[list[Schedule], tuple[int, ...], bool]:
+    """Return all of a Plan but its maps: codes of one shape share it."""
+    level = wanted.level
+    width, height = side_at(layout.width, level), side_at(layout.height, level)
+    check_pixels(width, height, max_pixels, "the decoded picture")
+    # A canvas is under twice each side of its picture, except a classic one of a few pixels.
+    across, down = (side_at(side, level) for side in outlines[0][3:])
+    if level < 0 and across * down > 4 * max_pixels:
+        check_pixels(across, down, max_pixels, "the decoded picture, in whole blocks,")
+    requests = [wanted] * layout.channels
+    if layout.half_chroma and level > 0:  # chroma has this very size, and need not be doubled
+        requests[1] = requests[2] = wanted._replace(level=level - 1)
+    schedules = [schedule(kind, *each) for each in zip(outlines, requests, strict=True)]
+    shape = (height, width) if layout.channels == 1 else (height, width, layout.channels)
+    return schedules, shape, layout.half_chroma and level <= 0
 
 
 @functools.lru_cache(maxsize=256)
-def _schedule(kind: str, shape: tuple[int, int, int, tuple[int, int]], wanted: Request) -> Schedule:
-    width, height, top, canvas = shape
+def schedule(kind: str, outline: Outline, wanted: Request) -> Schedule:
+    """Return the passes for one plane."""
+    width, height, top = outline[:3]
     # Above the top a block is less than a sample, so those levels are averages of the top.
     level = min(wanted.level, top)
     if kind == "classic":
@@ -89,7 +91,7 @@ def _schedule(kind: str, shape: tuple[int, int, int, tuple[int, int]], wanted: R
         passes = _native_iteration(top, level, wanted.iterations)
     passes += [Pass(Op.REDUCE, above) for above in range(top + 1, wanted.level + 1)]
     size = side_at(width, wanted.level), side_at(height, wanted.level)
-    return Schedule(canvas, top, size, _CLAMP, tuple(passes))
+    return Schedule(outline[3:], top, size, _CLAMP, tuple(passes))
 
 
 def _classic(iterated: int, final: int, iterations: int | None) -> list[Pass]:

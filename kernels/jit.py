@@ -1,5 +1,6 @@
 """How the project compiles with Numba: without the GIL, and through a cache that stays fresh."""
 
+import contextlib
 import functools
 import re
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 
 _IMPORT = re.compile(r"^from (fernboard[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -25,21 +27,24 @@ def _fingerprint(module: str) -> int:
     return zlib.crc32("".join(parts).encode())
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It must not allocate: callers pass every array.
+def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
+    """Compile a function that Python calls. Unless it `allocates`, it counts no references.
 
     Numba's cache watches only the function's own file, so code inlined from another would go
     stale after an update. The fingerprint in the name, which names the cache's files, stops that.
     """
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, no_cfunc_wrapper=True)(
         function
     )
-    try:
+    with contextlib.suppress(RuntimeError):  # no folder is writable: each process then compiles
         compiled.enable_caching()
-    except RuntimeError:  # no folder is writable, so each process compiles for itself
-        return compiled
     return compiled
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that makes arrays, which costs a tenth of what it does in Python."""
+    return kernel(function, allocates=True)
 
 
 def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
@@ -52,3 +57,14 @@ def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper that always becomes part of its caller's loop."""
     return helper(function, inline=True)
+
+
+@numba.extending.intrinsic
+def read_only(_typing: Any, array: Any) -> Any:
+    """Return the same array, such that neither compiled code nor Python can write to it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        context.nrt.incref(builder, signature.args[0], values[0])
+        return values[0]
+
+    return array.copy(readonly=True)(array), generate

@@ -8,14 +8,14 @@ from fernboard import planner
 from fernboard.encoder import quadtree
 from fernboard.encoder.planes import Level, canvas_pyramid, halve, to_level
 from fernboard.encoder.search import MATCH, Scales, measure, search_pyramid
-from fernboard.fern import means, tokens
+from fernboard.fern import ans, means, tokens
 from fernboard.fern.distributions import NATIVE_SCALE_STEPS
 from fernboard.fern.domains import CHOSEN_MAP
 from fernboard.fern.fields import quantum
 from fernboard.fern.native_reader import largest_top, read_native
 from fernboard.fern.native_writer import Layer, families, write_native
 from fernboard.kernels.cpu.executor import execute
-from fernboard.kernels.plan import Plan
+from fernboard.kernels.plan import Plan, PlanePlan
 
 _SMALLEST_MAP = 2  # a size: maps of 2×2 pixels never pay for their bits
 _SCALES = Scales(NATIVE_SCALE_STEPS, NATIVE_SCALE_STEPS)
@@ -35,7 +35,7 @@ class NativePlane:
         self._top = top = min(largest_top(*plane.shape), 5 if plane.size <= 512 * 512 else 6)
         self._levels = canvas_pyramid(plane, top, *(-(-side >> top) for side in plane.shape))
         self._domains = self._levels
-        self._blocks = dict(enumerate(quadtree.survey(self._levels), start=1))
+        self._blocks = dict(enumerate(quadtree.describe(self._levels), start=1))
         self._matches = {size: np.zeros((0, 0, 0), MATCH) for size in self._blocks}
         self._windows, self._threads = windows, threads
         self._choices = _FIRST_ROOTS + _FIRST_SIZE * top
@@ -66,11 +66,13 @@ class NativePlane:
             data, self._choices = self._write(step, price)
         if not decode or self._top < _SMALLEST_MAP:
             return
-        height, width = self._levels[0].shape
-        stored = read_native(data, self._width, self._height)._replace(width=width, height=height)
+        size = self._width, self._height
+        fault, outline, table = read_native(ans.ENTRIES, ans.TABLES, data, 0, len(data), *size)
+        assert not fault
+        whole_canvas = outline[3:] + outline[2:]
+        half = planner.schedule("native", whole_canvas, planner.Request(1, "pyramid", None))
         pixels = np.empty(self._levels[1].shape, np.uint8)
-        half = planner.plan_plane("native", stored, planner.Request(1, "pyramid", None))
-        execute(Plan((half,), pixels.shape, False), pixels, self._threads)
+        execute(Plan((PlanePlan(*table, half),), pixels.shape, False), pixels, self._threads)
         level = self._levels[1] + _TRUST * (to_level(pixels) - self._levels[1])
         self._domains = [self._levels[0], level]
         for _ in range(self._top - 1):
@@ -88,7 +90,7 @@ class NativePlane:
             costs = np.empty(shape, np.float32)
             quadtree.weigh(
                 *blocks, self._matches[size], *bits, below, size, quantum(step, size), price,
-                layer.roles, layer.maps, costs,
+                np.empty((3, len(blocks.grid)), np.int16), layer.roles, layer.maps, costs,
             )  # fmt: skip
             layers.insert(0, layer)
             below = costs

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from fernboard.code import Layout
 from fernboard.encoder import rate
 from fernboard.encoder.classic import ClassicPlane
 from fernboard.encoder.effort import Effort
@@ -10,7 +11,7 @@ from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import Level, halve_chroma, split_planes
 from fernboard.encoder.rate import Setting
 from fernboard.errors import FernError
-from fernboard.fern.container import Layout, write_fern
+from fernboard.fern.container import write_fern
 from fernboard.kernels.plan import Pixels
 from fernboard.kernels.threads import available_cores
 
@@ -91,7 +92,7 @@ class PictureEncoder:
     def _search(self, setting: Setting, steer: Callable[[Setting], Setting]) -> Setting:
         """Find domains in rounds, each against the decode of the last. Return the final setting."""
         _, searches, reviews = self._effort
-        areas = [math.prod(self._layout.plane_size(n)) for n in range(len(self._planes))]
+        areas = [width * height for width, height in self._layout.plane_sizes()]
         shares = [1.0] * searches + [0.3] * reviews  # of the time, roughly
         done = 0.0
         for number, time in enumerate(shares):

@@ -21,7 +21,7 @@ from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
 
 # A split is charged this many bits more than it takes, because it costs decoding time. Without the
 # charge a photograph is about 0.25 dB better, and has twice the blocks.
-_BITS_FOR_TIME = 2.0
+_BITS_FOR_TIME = 3.0
 _FEWEST_BITS = 4.0  # that a map or a split adds; a block that cannot repay them stays flat
 
 
@@ -33,7 +33,7 @@ class Blocks(NamedTuple):
     energy: Level  # the squared error if left flat
 
 
-def survey(levels: list[Level]) -> list[Blocks]:
+def describe(levels: list[Level]) -> list[Blocks]:
     """Return the Blocks of each size from 1 up, given levels from 0 up."""
     result: list[Blocks] = []
     for size in range(1, len(levels)):
@@ -47,6 +47,7 @@ def survey(levels: list[Level]) -> list[Blocks]:
             rows = result[-1].energy[0::2] + result[-1].energy[1::2]
             energy += rows[:, 0::2] + rows[:, 1::2]
         grid = np.pad(np.rint(levels[size]).astype(np.int16), 1, mode="edge").ravel()
+        grid = np.pad(grid, (0, means.grid_length(*energy.shape) - len(grid)))
         result.append(Blocks(grid, details, energy))
     return result
 
@@ -79,27 +80,30 @@ def weigh(
     size: int,
     unit: int,
     usual_price: float,
+    surveyed: Grid,
     roles: NDArray[np.uint8],
     maps: NDArray[Any],
     costs: Level,
 ) -> None:
     """Fill in `roles`, `maps` and `costs` for one size; `below` is the next size down's costs."""
     rows, columns = energy.shape
-    inverse, area = means.inverse(unit), 1 << 2 * size
+    area = 1 << 2 * size
+    means.survey_grid(grid, columns, rows, unit, surveyed)
     for y in range(rows):
         for x in range(columns):
             price = local_price(usual_price, x, y)
-            around = means.surroundings(grid, means.cell(x, y, columns), columns)
-            bits = role_bits[means.role_context(around[2], around[3], inverse)]
+            cell = means.cell(x, y, columns)
+            contexts = means.CONTEXTS_OF[means.get(surveyed[0], cell)]
+            bits = role_bits[contexts[means.ROLE_CONTEXT]]
             role, least = FLAT, energy[y, x] + price * bits[FLAT]
             if least > price * (min(bits[MAPPED], bits[BRANCH]) + _FEWEST_BITS):
                 cost = price * (bits[BRANCH] + _BITS_FOR_TIME)
                 if size > 1:
                     cost += below[2 * y, 2 * x] + below[2 * y, 2 * x + 1]
                     cost += below[2 * y + 1, 2 * x] + below[2 * y + 1, 2 * x + 1]
-                contexts = means.detail_contexts(around[2], around[3], inverse)
+                predicted = means.get(surveyed[1], cell), means.get(surveyed[2], cell), 0
                 for each in range(3):
-                    residual = details[y, x, each] - (around[each] if each < 2 else 0)
+                    residual = details[y, x, each] - predicted[each]
                     number = quantise(residual, unit)
                     miss = residual - number * unit
                     cost += area * miss * miss

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from fernboard.encoder.planes import Level
 from fernboard.fern.domains import window_start
-from fernboard.kernels.cpu.vectors import FLOAT32, INT32, Memory, Value, Variable, span, vector_code
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import FLOAT32, INT32, Value, Variable, span
 from fernboard.kernels.jit import helper, inline, kernel
 from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
 from fernboard.kernels.threads import share
@@ -178,7 +180,7 @@ def _best_position(
             gain = scale * (correlation * 2.0 - scale * domain.load(length * stride, _LANES))
             # Positive floats are ordered as their bits are, and the last bits can carry a position.
             error = abs(gain - energy).view(INT32) & -(1 << _POSITION_BITS)
-            keys = lanes.if_less(width - x, error | (lanes + (y * 64 + x)), worst)
+            keys = (lanes < width - x).choose(error | (lanes + (y * 64 + x)), worst)
             best.set(best.get().minimum(keys))
     return ((best.get() * -1).largest() * -1) & ((1 << _POSITION_BITS) - 1)
 
@@ -215,7 +217,7 @@ def _match_rows(
     parts: int,
 ) -> None:
     rows, columns, windows = matches.shape
-    length, stride = side * side, pool.shape[2]
+    length, stride, flat_pool = side * side, pool.shape[2], pool.reshape(-1)
     for y in range(part, rows, parts):
         for x in range(columns):
             if not wanted[y, x]:
@@ -226,7 +228,7 @@ def _match_rows(
             for window in range(windows):
                 left, top = window_start(x, columns, window), window_start(y, rows, window)
                 width, height = min(2 << window, columns - 1), min(2 << window, rows - 1)
-                first = pool[top, 0, left:]
+                first = flat_pool[top * (length + 2) * stride + left :]
                 limits = (float(per_unit), 1 / per_unit, float(largest))
                 if window == 0:
                     at = _best_position(

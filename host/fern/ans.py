@@ -1,22 +1,25 @@
 """Reads symbols that are coded with tabled asymmetric numeral systems (tANS).
 
-One look-up gives a symbol, its plain bits and the next state. Three states share a stream, so that
-a branch's three numbers are looked up side by side.
+One look-up gives a symbol, its plain bits and the next state. Three states take turns, so that
+the look-ups of neighbouring symbols overlap.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.fern.distributions import CONTEXTS, FAMILIES, STATE_BITS, STATES, Integers
-from fernboard.kernels.cpu.vectors import INT64, Memory, Value, vector_code
-from fernboard.kernels.jit import inline
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import INT8, INT16, INT64, Value
+from fernboard.kernels.jit import helper, inline
 
 Stream = NDArray[np.uint8]
 Entries = NDArray[np.uint32]
+Cursor = tuple[int, int, int, int]  # the states, in the order of their turns, and a bit position
 
 LANES = 3  # states
-# `read` loads eight bytes at a time, and readers look for the end only once in three symbols.
-PADDING = bytes(16)
+# Bytes after a stream: `read` loads eight at once, and readers ask `ran_out` once in three symbols.
+PADDING = 16
 
 
 def spread(frequencies: Integers) -> Integers:
@@ -49,7 +52,7 @@ def _build() -> tuple[Entries, Integers]:
         state_bits = STATE_BITS + 1 - np.frexp(count + rank)[1]
         base = ((count + rank) << state_bits) - STATES
         all_bits = state_bits + family.extra_bits[symbol]
-        entries.append(all_bits | state_bits << 6 | base << 10 | family.values[symbol] << 19)
+        entries.append(state_bits | all_bits << 8 | base << 16 | family.values[symbol] << 25)
         tables[number, : len(family.choices)] = (first + family.choices) * STATES
         first += len(family.frequencies)
     return np.concatenate(entries).astype(np.uint32).ravel(), tables
@@ -70,44 +73,67 @@ def peek(stream: Stream, position: int, count: int) -> int:
     return (_eight_bytes(stream, position >> 3) >> (position & 7)) & ((1 << count) - 1)
 
 
+@helper
+def pad(data: bytes, start: int, stream: Stream) -> None:
+    """Fill `stream` with the bytes of `data` from `start` on, and then its padding."""
+    length = len(stream) - PADDING
+    for at in range(length):
+        stream[at] = data[np.uint64(start + at)]
+    for at in range(length, len(stream)):
+        stream[at] = 0
+
+
 @inline
-def start(stream: Stream, header: int) -> tuple[int, int, int, int]:
-    """Return the three states that follow `header` bytes, and the position after them."""
+def begin(stream: Stream, header: int) -> Cursor:
+    """Return the cursor for symbols that follow `header` bytes."""
     states = peek(stream, 8 * header, LANES * STATE_BITS)
     mask = STATES - 1
     position = 8 * header + LANES * STATE_BITS
     return states & mask, states >> STATE_BITS & mask, states >> 2 * STATE_BITS, position
 
 
-@inline
-def read(
-    entries: Entries, table: int, stream: Stream, state: int, position: int
-) -> tuple[int, int, int, int]:
-    """Return a symbol's value, its plain bits, the next state and the next position."""
-    entry = np.int64(entries[np.uint64(table + state)])
-    all_bits, state_bits = entry & 63, entry >> 6 & 15
-    bits = peek(stream, position, all_bits)
-    state = (entry >> 10 & (STATES - 1)) + (bits & ((1 << state_bits) - 1))
-    return entry >> 19, bits >> state_bits, state, position + all_bits
+@vector_code
+def _field(entries: Memory, at: Value, byte: int, length: int) -> Value:
+    # Loading a field takes one instruction; shifting and masking it out of the entry takes three.
+    field = entries.after(at).view(INT8).after(byte).view(INT8 if length == 1 else INT16)[0]
+    return field.to(INT64, unsigned=True)
 
 
 @inline
-def read_number(
-    entries: Entries, table: int, stream: Stream, state: int, position: int
-) -> tuple[int, int, int]:
-    """Return a signed number, the next state and the next position."""
-    bucket, bits, state, position = read(entries, table, stream, state, position)
-    negative = -(bits & 1)
-    return ((bucket + (bits >> 1)) ^ negative) - negative, state, position
+def read(entries: Entries, table: int, stream: Stream, cursor: Cursor) -> tuple[int, int, Cursor]:
+    """Return a symbol's value, its plain bits and the next cursor."""
+    state, second, third, position = cursor
+    at = table + state
+    state_bits, all_bits = _field(entries, at, 0, 1), _field(entries, at, 1, 1)
+    rest, bits = _field(entries, at, 2, 2), peek(stream, position, all_bits)
+    state = (rest & (STATES - 1)) + (bits & ((1 << state_bits) - 1))
+    return rest >> STATE_BITS, bits >> state_bits, (second, third, state, position + all_bits)
 
 
 @inline
-def last_position(stream: Stream) -> int:
-    """Return the position at which a padded stream's own bits end."""
-    return 8 * (len(stream) - len(PADDING))
+def read_folded(entries: Entries, table: int, stream: Stream, cursor: Cursor) -> tuple[int, Cursor]:
+    """Return a number as twice its magnitude plus its sign, and the next cursor."""
+    leading, bits, after = read(entries, table, stream, cursor)
+    plain_bits = after[3] - cursor[3] - _field(entries, table + cursor[0], 0, 1)
+    return leading << plain_bits | bits, after
 
 
 @inline
-def ends_cleanly(stream: Stream, position: int, states: int) -> bool:
+def read_number(entries: Entries, table: int, stream: Stream, cursor: Cursor) -> tuple[int, Cursor]:
+    """Return a signed number and the next cursor."""
+    folded, cursor = read_folded(entries, table, stream, cursor)
+    return (folded >> 1 ^ -(folded & 1)) + (folded & 1), cursor
+
+
+@inline
+def ran_out(stream: Stream, cursor: Cursor) -> bool:
+    """Say whether the cursor is in the padding."""
+    return cursor[3] > 8 * (len(stream) - PADDING)
+
+
+@inline
+def ends_cleanly(stream: Stream, cursor: Cursor) -> bool:
     """Say whether the states are back at zero, with only zero bits left, and fewer than eight."""
-    return states == 0 and 0 <= last_position(stream) - position < 8 and not peek(stream, position, 8)
+    first, second, third, position = cursor
+    left = 8 * (len(stream) - PADDING) - position
+    return first | second | third == 0 and 0 <= left < 8 and peek(stream, position, 8) == 0

@@ -1,12 +1,13 @@
 """The outside of a `.fern` file: signature, header, records and checksums."""
 
+import functools
 import struct
 import zlib
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from fernboard.code import Code, Contents
+from fernboard.code import Code, Layout, Outline, Table
 from fernboard.errors import FernError
+from fernboard.fern.ans import ENTRIES, TABLES
 from fernboard.fern.classic import read_classic
 from fernboard.fern.fields import invalid, read_varint, varint
 from fernboard.fern.native_reader import read_native
@@ -15,6 +16,7 @@ from fernboard.limits import MAX_PROFILE, check_pixels
 
 VERSION = 1
 HEADER = struct.Struct("<4sBBHHB")  # signature, version, layout, width, height, content
+_START = SIGNATURE + bytes([VERSION])
 _HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
 _LAYOUTS = (1, 2, 3, 4, 3 | _HALF_CHROMA, 4 | _HALF_CHROMA)
 _STILL = 0  # the only content so far
@@ -27,19 +29,7 @@ _SOUND = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own CR
 # The kinds of code, by their number in a frame.
 _KINDS = (("native", read_native), ("classic", read_classic))
 
-
-class Layout(NamedTuple):
-    """A picture's size and planes."""
-
-    width: int
-    height: int
-    channels: int
-    half_chroma: bool
-
-    def plane_size(self, plane: int) -> tuple[int, int]:
-        if self.half_chroma and plane in (1, 2):
-            return (self.width + 1) // 2, (self.height + 1) // 2
-        return self.width, self.height
+_Sizes = list[tuple[int, int]]
 
 
 def write_fern(
@@ -73,60 +63,75 @@ def check_signature(data: bytes) -> None:
 
 def read_fern(data: bytes, max_pixels: int) -> Code:
     """Return the code that a file holds."""
-    layout, frame, icc_profile = read_container(data, max_pixels)
-    planes = []
-    try:
-        if frame[0] >= len(_KINDS):
-            raise _newer(f"the file has a kind of code ({frame[0]}) that is unknown here")
-        kind, read_plane = _KINDS[frame[0]]
-        end = 1
-        for plane in range(layout.channels):
-            length, start = read_varint(frame, end)
-            end = start + length
-            planes.append(read_plane(frame[start:end], *layout.plane_size(plane)))
-    except IndexError:
-        raise invalid("a plane's header is missing or cut short") from None
-    if end != len(frame):
+    layout, sizes, at, last, icc_profile = read_container(data, max_pixels)
+    if at == last:
+        raise invalid("the frame is empty")
+    if data[at] >= len(_KINDS):
+        raise _newer(f"the file has a kind of code ({data[at]}) that is unknown here")
+    kind, read_plane = _KINDS[data[at]]
+    outlines: tuple[Outline, ...] = ()
+    tables: tuple[Table, ...] = ()
+    end = at + 1
+    for width, height in sizes:
+        length, start = read_varint(data, end, last)
+        end = start + length
+        if end > last:
+            raise invalid("a plane runs past the end of the frame")
+        try:
+            fault, outline, table = read_plane(ENTRIES, TABLES, data, start, end, width, height)
+        except MemoryError:
+            raise FernError("there is not enough memory for the maps") from None
+        if fault:
+            raise invalid(fault)
+        outlines += (outline,)
+        tables += (table,)
+    if end != last:
         raise invalid("the planes do not fill the frame")
-    return Code(Contents(kind, tuple(planes), layout.half_chroma, icc_profile, len(data)))
+    return Code(kind, layout, outlines, tables, icc_profile, len(data))
 
 
-def read_container(data: bytes, max_pixels: int) -> tuple[Layout, bytes, bytes | None]:
-    """Check all of a file but its planes. Return its layout, its frame and its ICC profile."""
-    check_signature(data)
-    _, version, flags, width, height, content = HEADER.unpack_from(data)
-    tag, payload, end = _record(data, 0, HEADER.size)  # its checksum covers the header too
+def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, int, bytes | None]:
+    """Check all of a file but its planes.
+
+    Return its layout, the sizes of its planes, where its frame starts and ends, and its ICC profile.
+    """
+    checked, at = 0, HEADER.size  # the first record's checksum covers the header too
+    if not data.startswith(_START) or len(data) < at:
+        check_signature(data)
+    icc_profile = None
+    while True:
+        length, start = read_varint(data, at + 1, len(data))
+        end = start + length
+        if end + _CHECKSUM > len(data):
+            raise FernError("the file is cut short")
+        if zlib.crc32(data[checked : end + _CHECKSUM]) != _SOUND:
+            raise FernError("the file is damaged: its checksum is wrong")
+        if not checked:
+            layout, sizes = _layout(data[:at])
+            check_pixels(layout.width, layout.height, max_pixels)
+        if data[at] == _FRAME:
+            break
+        if data[at] == _PROFILE:
+            if icc_profile:
+                raise invalid("there are two ICC profiles")
+            icc_profile = _inflate(data[start:end])
+        elif data[at] not in _SKIPPABLE:
+            raise _newer(f"the file has a record ({data[at]}) that is unknown here")
+        checked = at = end + _CHECKSUM
+    if end + _CHECKSUM != len(data):
+        raise FernError("the file is damaged: there are bytes after its end")
+    return layout, sizes, start, end, icc_profile
+
+
+@functools.lru_cache(maxsize=256)
+def _layout(header: bytes) -> tuple[Layout, _Sizes]:
+    _, version, flags, width, height, content = HEADER.unpack(header)
     if content != _STILL:
         raise _newer(f"the file has content ({content}) that is unknown here")
     if not (version and width and height and flags in _LAYOUTS):
         raise invalid("the header makes no sense")
-    check_pixels(width, height, max_pixels)
-    icc_profile = None
-    while tag != _FRAME:
-        if tag == _PROFILE:
-            if icc_profile:
-                raise invalid("there are two ICC profiles")
-            icc_profile = _inflate(payload)
-        elif tag not in _SKIPPABLE:
-            raise _newer(f"the file has a record ({tag}) that is unknown here")
-        tag, payload, end = _record(data, end, end)
-    if end != len(data):
-        raise FernError("the file is damaged: there are bytes after its end")
-    return Layout(width, height, flags & 7, flags > _HALF_CHROMA), payload, icc_profile
-
-
-def _record(data: bytes, checked: int, at: int) -> tuple[int, bytes, int]:
-    """Return the tag, payload and end of the record at `at`; its checksum starts at `checked`."""
-    try:
-        length, start = read_varint(data, at + 1)
-    except IndexError:
-        length = start = len(data)
-    end = start + length + _CHECKSUM
-    if end > len(data):
-        raise FernError("the file is cut short")
-    if zlib.crc32(data[checked:end]) != _SOUND:
-        raise FernError("the file is damaged: its checksum is wrong")
-    return data[at], data[start : end - _CHECKSUM], end
+    layout = Layout(width, height, flags & 7, flags > _HALF_CHROMA)
+    return layout, layout.plane_sizes()
 
 
 def _inflate(payload: bytes) -> bytes:

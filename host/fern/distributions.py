@@ -27,7 +27,7 @@ class Family(NamedTuple):
     """The tables for one field of a file."""
 
     frequencies: Integers  # [table, symbol], each row summing to STATES
-    values: Integers  # [symbol]: what the reader is given
+    values: Integers  # [symbol]: what the reader is given, below 128
     extra_bits: Integers  # [symbol]: how many plain bits follow
     choices: Integers  # [choice, context]: a table
 
@@ -61,7 +61,8 @@ def _numbers() -> Family:
     choice, context = np.ogrid[:128, :CONTEXTS]
     choices = np.minimum(choice % 32 + (choice // 32 + 1) * context * 2 // 3, 31)
     extra_bits = np.array([0] + [int(span).bit_length() for span in np.diff(BUCKETS)[1:]])
-    return _family(np.array(weights), choices, BUCKETS[:-1], extra_bits)
+    leading_bits = BUCKETS[:-1] >> np.maximum(extra_bits - 1, 0)
+    return _family(np.array(weights), choices, leading_bits, extra_bits)
 
 
 def _roles() -> Family:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.errors import FernError
-from fernboard.kernels.jit import inline
+from fernboard.kernels.jit import helper, inline
 
 # The step is a plane's coarseness, in samples, for a block of one pixel.
 MAX_STEP = 0xFFFF
@@ -13,7 +13,7 @@ _FINEST_QUANTUM = 8
 Rows = NDArray[np.int64]  # the table of maps as two little-endian words a row
 
 # Why a compiled reader gave up.
-SOUND, BAD_CHOICE, RAN_OUT, BAD_DOMAIN, BAD_VALUE, BAD_COUNT, BAD_ENDING = range(7)
+SOUND, BAD_CHOICE, RAN_OUT, BAD_DOMAIN, BAD_VALUE, BAD_COUNT, BAD_ENDING, BAD_SIZE = range(8)
 _FAULTS = {
     BAD_CHOICE: "a plane names a probability table that does not exist",
     RAN_OUT: "a plane's data ends before its maps do",
@@ -21,6 +21,7 @@ _FAULTS = {
     BAD_VALUE: "a mean or an offset is out of range",
     BAD_COUNT: "a plane does not hold as many blocks as it says",
     BAD_ENDING: "a plane's data does not end with its maps",
+    BAD_SIZE: "a plane cannot have blocks of the size that it says",
 }
 
 
@@ -38,16 +39,18 @@ def varint(number: int) -> bytes:
     return bytes(data) + bytes([number])
 
 
-def read_varint(data: bytes, at: int) -> tuple[int, int]:
-    """Return a varint and the index after it. Raise IndexError if it has no end in five bytes."""
-    number = 0
-    for shift in (0, 7, 14, 21, 28):
-        byte = data[at]
-        at += 1
+@helper
+def read_varint(data: bytes, at: int, end: int) -> tuple[int, int]:
+    """Return a varint and the index after it, which is past `end` if it does not end in five bytes."""
+    number = shift = 0
+    while at < end and shift < 35:
+        byte = int(data[at])
         number |= (byte & 127) << shift
+        at += 1
         if byte < 128:
             return number, at
-    raise IndexError
+        shift += 7
+    return 0, end + 1
 
 
 @inline
@@ -61,10 +64,3 @@ def put_block(rows: Rows, row: int, x: int, y: int, size: int, value: int) -> No
     """Write a row that has no domain. The position is in blocks."""
     rows[np.uint64(2 * row)] = (x | y << 16) << size
     rows[np.uint64(2 * row + 1)] = (value & 0xFFFF) << 16 | size << 48
-
-
-@inline
-def put_domain(rows: Rows, row: int, x: int, y: int, size: int, isometry: int, scale: int) -> None:
-    """Add a domain to a row that `put_block` has written."""
-    rows[np.uint64(2 * row)] |= (x | y << 16) << (32 + size)
-    rows[np.uint64(2 * row + 1)] |= scale & 0xFFFF | isometry << 32

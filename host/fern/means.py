@@ -4,14 +4,18 @@ A branch gives its four children their means as three *details*: half the differ
 the difference down, and the diagonal one. The means of the blocks round it predict the first two.
 
 A *grid* holds the mean of every block of one size, row after row, inside a border that repeats the
-edge. Where a larger map covers a block, the block has that map's mean.
+edge. Where a larger map covers a block, the block has that map's mean. A block's *class* is a byte
+for how much the means round it vary across and down.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
-from fernboard.kernels.jit import helper, inline
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import INT16, INT32, Value, span
+from fernboard.kernels.jit import inline
 
 Grid = NDArray[np.int16]
 
@@ -20,7 +24,25 @@ ROOT_SLOT = 0
 ROLE_SLOT, MAP_SLOT, DETAIL_SLOT = 1, 2, 3
 SLOTS_PER_SIZE = 3
 
-_CONTEXT_OF = np.array([count.bit_length() for count in range(17)], np.uint8)
+_LANES = 16
+_SPARE = 2 * _LANES + 3
+
+
+def _contexts() -> NDArray[np.uint8]:
+    down, across = np.divmod(np.arange(256), 16)
+    variations = [across, down, np.minimum(across, down) // 2, np.minimum(across + down, 15)]
+    return np.digitize(np.stack(variations, axis=1), [1, 2, 4, 8, 15]).astype(np.uint8)
+
+
+# CONTEXTS_OF[class] has the contexts of the three details, and then that of the role.
+CONTEXTS_OF = _contexts()
+ROLE_CONTEXT = 3
+
+
+@inline
+def grid_length(columns: int, rows: int) -> int:
+    """Return the length of a grid, with room for a last whole vector."""
+    return ((columns + 2) * (rows + 2) + _SPARE) & -4
 
 
 @inline
@@ -45,85 +67,61 @@ def predict_root(grid: Grid, x: int, y: int, columns: int, first: int) -> int:
     return BLACK + first * GREY_LEVEL
 
 
-@inline
-def surroundings(grid: Grid, at: int, columns: int) -> tuple[int, int, int, int]:
-    """Return the predicted details across and down, and how much the means vary each way."""
-    mean, left, right = get(grid, at), get(grid, at - 1), get(grid, at + 1)
-    above, below = get(grid, at - columns - 2), get(grid, at + columns + 2)
-    return (
-        (5 * (left - right) + 16) >> 5,
-        (5 * (above - below) + 16) >> 5,
-        abs(left - mean) + abs(right - mean),
-        abs(above - mean) + abs(below - mean),
-    )
+def survey(
+    mean: Value, left: Value, right: Value, above: Value, below: Value, quantum: Value
+) -> tuple[Value, Value, Value]:
+    """Return blocks' classes, and their predicted details across and down. Lanes are 32 bits."""
+    factor = quantum.like(1 << 15) // quantum
+    pairs = (left, right), (above, below)
+    across, down = (((abs(a - mean) + abs(b - mean)) * factor >> 16).minimum(15) for a, b in pairs)
+    guess_across, guess_down = (((a - b) * 5 + 16) >> 5 for a, b in pairs)
+    return across | down << 4, guess_across, guess_down
 
 
-@inline
-def inverse(quantum: int) -> int:
-    """Return the factor that the contexts take in place of a division by twice the quantum."""
-    return (1 << 19) // quantum
-
-
-@inline
-def _context(variation: int, inverse: int) -> int:
-    return np.int64(_CONTEXT_OF[np.uint64(min(variation * inverse >> 20, 16))])  # type: ignore[return-value]
-
-
-@inline
-def role_context(across: int, down: int, inverse: int) -> int:
-    return _context(across + down, inverse)
-
-
-@inline
-def detail_contexts(across: int, down: int, inverse: int) -> tuple[int, int, int]:
-    return (
-        _context(across, inverse),
-        _context(down, inverse),
-        _context(min(across, down) >> 1, inverse),
-    )
-
-
-@inline
-def children(mean: int, across: int, down: int, diagonal: int) -> tuple[int, int, int, int]:
+def child_means(mean: Value, across: Value, down: Value, diagonal: Value) -> list[Value]:
     """Return the means of a branch's top left, top right, bottom left and bottom right children."""
-    upper, lower = mean + down, mean - down
-    return (
-        _clamp(upper + across + diagonal),
-        _clamp(upper - across - diagonal),
-        _clamp(lower + across - diagonal),
-        _clamp(lower - across + diagonal),
-    )
+    upper, lower, above, below = mean + down, mean - down, across + diagonal, across - diagonal
+    four = upper + above, upper - above, lower + below, lower - below
+    return [each.clamp(-SAMPLE_LIMIT, SAMPLE_LIMIT) for each in four]
 
 
-@inline
-def _clamp(mean: int) -> int:
-    return min(max(mean, -SAMPLE_LIMIT), SAMPLE_LIMIT)
+@vector_code
+def fill_border(grid: Memory, columns: Value, rows: Value) -> None:
+    stride = columns + 2
+    for y in span(1, rows + 1):
+        line = grid.after(y * stride)
+        line.store(0, line[1])
+        line.store(columns + 1, line[columns])
+    for x in span(1, columns + 1):
+        grid.store(x, grid[stride + x])
+        grid.store((rows + 1) * stride + x, grid[rows * stride + x])
 
 
-@inline
-def put_children(fine: Grid, x: int, y: int, columns: int, means: tuple[int, ...]) -> None:
-    """Write the children of block (x, y) into the grid of the next size down."""
-    upper = cell(2 * x, 2 * y, 2 * columns)
-    lower = upper + 2 * columns + 2
-    fine[np.uint64(upper)], fine[np.uint64(upper + 1)] = means[0], means[1]
-    fine[np.uint64(lower)], fine[np.uint64(lower + 1)] = means[2], means[3]
+@vector_code
+def survey_grid(grid: Memory, columns: Value, rows: Value, quantum: Value, out: Memory) -> None:
+    """Do `survey` for every block of a grid. `out` is three grids: the class, across and down."""
+    stride, length = columns + 2, ((columns + 2) * (rows + 2) + _SPARE) & -4
+    for at in span(stride, (rows + 1) * stride, _LANES):
+        cells = (at, at - 1, at + 1, at - stride, at + stride)
+        mean, left, right, above, below = (grid.load(each, _LANES).to(INT32) for each in cells)
+        for number, result in enumerate(survey(mean, left, right, above, below, quantum)):
+            out.store(length * number + at, result.to(INT16))
 
 
-@helper
-def inherit(grid: Grid, fine: Grid, columns: int, rows: int) -> None:
+@vector_code
+def inherit(grid: Memory, columns: Value, rows: Value, fine: Memory) -> None:
     """Give every block of the next size down its parent's mean."""
-    for y in range(2 * rows):
-        parents, line = grid[cell(0, y >> 1, columns) :], fine[cell(0, y, 2 * columns) :]
-        for x in range(columns):
-            line[2 * x] = line[2 * x + 1] = parents[x]
+    for y in span(0, rows * 2):
+        parents = grid.after(((y >> 1) + 1) * (columns + 2) + 1)
+        line = fine.after((y + 1) * (columns * 2 + 2) + 1)
+        for x in span(0, columns, _LANES):
+            line.store(x * 2, parents.load(x, _LANES).shuffle(np.arange(2 * _LANES) // 2))
 
 
-@helper
-def fill_border(grid: Grid, columns: int, rows: int) -> None:
-    for y in range(rows):
-        at = cell(0, y, columns)
-        grid[at - 1], grid[at + columns] = grid[at], grid[at + columns - 1]
-    above, first = grid[cell(0, -1, columns) :], grid[cell(0, 0, columns) :]
-    below, last = grid[cell(0, rows, columns) :], grid[cell(0, rows - 1, columns) :]
-    for x in range(columns):
-        above[x], below[x] = first[x], last[x]
+@vector_code
+def put_children(
+    fine: Memory, at: Value, columns: Value, mean: Value, across: Value, down: Value, diagonal: Value
+) -> None:
+    """Write a branch's children from cell `at` of a grid that is `columns` wide."""
+    for child, value in enumerate(child_means(mean, across, down, diagonal)):
+        fine.store(at + (columns + 2) * (child >> 1) + (child & 1), value.to(INT16))

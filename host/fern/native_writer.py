@@ -1,4 +1,4 @@
-"""Writes a native plane: walks a quadtree from the top, and quantises its means on the way."""
+"""Writes a native pdetail: walks a quadtree from the top, and quantises its means on the way."""
 
 import struct
 from collections.abc import Sequence
@@ -37,13 +37,13 @@ def families(top: int) -> list[int]:
 
 
 def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[bytes, bytes]:
-    """Return a plane's bytes, and the choice of tables that is in them.
+    """Return a pdetail's bytes, and the choice of tables that is in them.
 
     `roots` holds the means of the largest blocks, in samples. `layers` run from that size to 1.
     """
     top, (rows, columns) = len(layers), roots.shape
     first = int(np.clip(np.rint((roots[0, 0] - BLACK) / GREY_LEVEL), 0, 255))
-    grid = np.empty((rows + 2) * (columns + 2), np.int16)
+    grid = np.empty(means.grid_length(columns, rows), np.int16)
     pieces = [np.empty(roots.size, np.uint32)]
     _write_roots(roots, first, quantum(step, top), grid, pieces[0])
     blocks = np.indices(roots.shape, np.uint16).reshape(2, -1).T[:, ::-1].copy()
@@ -51,11 +51,11 @@ def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[byte
     for depth, layer in enumerate(layers):
         size = top - depth
         rows, columns = layer.roles.shape
-        fine = np.empty((2 * rows + 2) * (2 * columns + 2) if size > 1 else 0, np.int16)
+        fine = np.empty(means.grid_length(2 * columns, 2 * rows) if size > 1 else 0, np.int16)
         children = np.empty((4 * len(blocks), 2), np.uint16)
         words = np.empty(4 * len(blocks), np.uint32)
         slot = means.SLOTS_PER_SIZE * depth
-        count, split = _write_size(*layer, blocks, slot, quantum(step, size), grid, fine, children, words)
+        count, split = _write_size(*layer, blocks, slot, quantum(step, size), grid, np.empty((3, len(grid)), np.int16), fine, children, words)
         pieces.append(words[:count])
         blocks, grid, branches = children[: 4 * split], fine, branches + split
     choices, stream = tokens.pack(np.concatenate(pieces), families(top))
@@ -85,7 +85,7 @@ def _write_roots(roots: Reals, first: int, unit: int, grid: Grid, words: Tokens)
             while abs(guess + number * unit) > SAMPLE_LIMIT:
                 number -= np.sign(number)
             grid[means.cell(x, y, columns)] = guess + number * unit
-            words[y * columns + x] = number_token(means.ROOT_SLOT, 0, number, 0)
+            words[y * columns + x] = number_token(means.ROOT_SLOT, 0, number)
 
 
 @kernel
@@ -97,21 +97,23 @@ def _write_size(
     slot: int,
     unit: int,
     grid: Grid,
+    surveyed: Grid,
     fine: Grid,
     children: NDArray[np.uint16],
     words: Tokens,
 ) -> tuple[int, int]:
     """Write the tokens of one size. Return how many there are, and how many blocks split."""
     rows, columns = roles.shape
-    inverse, count, branches = means.inverse(unit), 0, 0
+    count = branches = 0
     means.fill_border(grid, columns, rows)
+    means.survey_grid(grid, columns, rows, unit, surveyed)
+    classes = surveyed[0]
     if len(fine):
-        means.inherit(grid, fine, columns, rows)
+        means.inherit(grid, columns, rows, fine)
     for at in range(len(blocks)):
         x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
-        _, _, across, down = means.surroundings(grid, means.cell(x, y, columns), columns)
-        context = means.role_context(across, down, inverse)
-        words[count] = token(slot + means.ROLE_SLOT, context, roles[y, x], 0, 0)
+        context = means.CONTEXTS_OF[classes[means.cell(x, y, columns)], means.ROLE_CONTEXT]
+        words[count] = token(slot + means.ROLE_SLOT, context, roles[y, x], 0)
         count += 1
     for at in range(len(blocks)):
         x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
@@ -119,27 +121,28 @@ def _write_size(
             chosen = maps[y, x]
             place = pack_place(chosen, x, y, columns, rows)
             symbol = map_symbol(chosen.window, chosen.scale)
-            words[count] = token(slot + means.MAP_SLOT, 0, symbol, place, 0)
+            words[count] = token(slot + means.MAP_SLOT, 0, symbol, place)
             count += 1
     for at in range(len(blocks)):
         x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
         if roles[y, x] != BRANCH:
             continue
         cell = means.cell(x, y, columns)
-        guess_across, guess_down, across, down = means.surroundings(grid, cell, columns)
-        contexts = means.detail_contexts(across, down, inverse)
+        across, down = surveyed[1, cell], surveyed[2, cell]
         numbers = (
-            quantise(details[y, x, 0] - guess_across, unit),
-            quantise(details[y, x, 1] - guess_down, unit),
+            quantise(details[y, x, 0] - across, unit),
+            quantise(details[y, x, 1] - down, unit),
             quantise(details[y, x, 2], unit),
         )
-        for lane in range(3):
-            words[count] = number_token(slot + means.DETAIL_SLOT, contexts[lane], numbers[lane], lane)
+        for detail in range(3):
+            context = means.CONTEXTS_OF[classes[cell], detail]
+            words[count] = number_token(slot + means.DETAIL_SLOT, context, numbers[detail])
             count += 1
         if len(fine):
-            across, down = guess_across + numbers[0] * unit, guess_down + numbers[1] * unit
-            four = means.children(means.get(grid, cell), across, down, numbers[2] * unit)
-            means.put_children(fine, x, y, columns, four)
+            means.put_children(
+                fine, means.cell(2 * x, 2 * y, 2 * columns), 2 * columns, grid[cell],
+                across + numbers[0] * unit, down + numbers[1] * unit, numbers[2] * unit,
+            )  # fmt: skip
         for child in range(4):
             children[4 * branches + child, 0] = 2 * x + (child & 1)
             children[4 * branches + child, 1] = 2 * y + (child >> 1)

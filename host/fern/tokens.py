@@ -30,9 +30,9 @@ _BUCKET_OF = np.arange(len(BUCKETS) - 1, dtype=np.uint8).repeat(np.diff(BUCKETS)
 
 
 @inline
-def token(slot: int, context: int, symbol: int, extra: int, lane: int) -> int:
-    """Return a symbol and its plain bits as one word. `lane` is the state that codes it."""
-    return (slot * CONTEXTS + context) * SYMBOLS + symbol | lane << 14 | extra << 16
+def token(slot: int, context: int, symbol: int, extra: int) -> int:
+    """Return a symbol and its plain bits as one word."""
+    return (slot * CONTEXTS + context) * SYMBOLS + symbol | extra << 16
 
 
 @inline
@@ -41,9 +41,9 @@ def bucket_of(number: int) -> int:
 
 
 @inline
-def number_token(slot: int, context: int, number: int, lane: int) -> int:
+def number_token(slot: int, context: int, number: int) -> int:
     bucket = bucket_of(number)
-    return token(slot, context, bucket, (abs(number) - BUCKETS[bucket]) << 1 | (number < 0), lane)
+    return token(slot, context, bucket, (abs(number) - BUCKETS[bucket]) << 1 | (number < 0))
 
 
 class _Coder(NamedTuple):
@@ -93,7 +93,7 @@ def pack(tokens: Tokens, families: Sequence[int]) -> tuple[bytes, bytes]:
 @kernel
 def _count(tokens: Tokens, counts: Integers) -> None:
     for word in tokens:
-        counts[word & 0x3FFF] += 1
+        counts[word & 0xFFFF] += 1
 
 
 @kernel
@@ -121,7 +121,7 @@ def _pack(
     # tANS codes the last symbol first. Each token is replaced by its bits and their count.
     for at in range(len(words) - 1, -1, -1):
         word = np.int64(words[at])
-        table, symbol, lane = tables[(word & 0x3FFF) // SYMBOLS], word % SYMBOLS, word >> 14 & 3
+        table, symbol, lane = tables[(word & 0xFFFF) // SYMBOLS], word % SYMBOLS, at % ans.LANES
         frequency, state, count = symbols[table, symbol, 0], states[lane], 0
         while state >> count >= 2 * frequency:
             count += 1

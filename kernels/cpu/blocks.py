@@ -1,37 +1,20 @@
 """Vector loops over a group of blocks of one size: the heart of the `cpu` executor."""
 
-from fernboard.kernels.cpu.tiles import (
-    index,
-    load_rows,
-    multiply,
-    round_to_pixels,
-    store_rows,
-    turn,
-)
-from fernboard.kernels.cpu.vectors import INT8, INT16, Memory, Value, span, vector_code
-from fernboard.kernels.plan import FLIP_X, FLIP_Y, MAP, TRANSPOSE
+import numpy as np
 
-LARGE = 16  # as a tile's side: a block of any size from here up
+from fernboard.kernels.cpu.batches import batches
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.tiles import load_rows, multiply, round_to_pixels, store_rows, turn
+from fernboard.kernels.cpu.vectors import INT8, INT64, Value, native_lanes, span
+from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
 
-
-class _Map:
-    """One row of the table of maps."""
-
-    def __init__(self, maps: Memory, row: Value) -> None:
-        self._words = maps.after(row).view(INT16)
-
-    def __getitem__(self, field: str) -> Value:
-        return self._words[MAP.names.index(field)]  # type: ignore[union-attr]
-
-    def corner(self, prefix: str, level: Value, stride: Value) -> Value:
-        """Return the index in a level of the range's first sample, or of the domain's."""
-        at = index(self[prefix + "y"]) * stride + index(self[prefix + "x"])
-        return at << (level * -1).maximum(0) >> level.maximum(0)
+LARGE = 16  # the side of the tiles that fill the largest flat blocks
 
 
 @vector_code
 def map_blocks(
-    tile_side: int,
+    tile: int,
     maps: Memory,
     offsets: Memory,
     first: Value,
@@ -45,39 +28,40 @@ def map_blocks(
     low: Value,
     high: Value,
 ) -> None:
-    """Zoom the maps in rows `first` to `last` into `target`, which holds samples or pixels."""
-    for row in span(first, last):
-        block = _Map(maps, row)
-        domain = block.corner("domain_", level + 1, source_stride)
-        corner = block.corner("", level, target_stride)
-        isometry, scale, offset = index(block["isometry"]), block["scale"], offsets[row]
-        flips_y = (isometry & FLIP_Y) >> 1
-        step_y = source_stride - source_stride * 2 * flips_y
+    """Zoom the maps in rows `first` to `last` into `target`, which holds samples or pixels.
 
-        def map_tile(at: Value, to: Value, n: int) -> None:
-            scaled = multiply(load_rows(source, at, step_y, n), scale)
-            if target.element == INT8:  # the clamp range holds black and white, so it can go
-                tile = round_to_pixels(scaled, offset)
-            else:
-                tile = scaled.saturating_add(offset).clamp(low, high)
-            store_rows(target, to, target_stride, n, turn(tile, isometry, n))
+    A block's `side` is that of a `tile`, or a multiple of it.
+    """
+    count = native_lanes() // tile
+    for batch in batches(maps, first, last, count, offsets.after(first)):
+        assert batch.beside is not None
+        scales, isometries = batch.field("scale", tile), batch.field("isometry", tile)
+        offset = batch.beside.shuffle(np.arange(count).repeat(tile))
+        ranges, domains = batch.ranges(level, target_stride), batch.domains(level + 1, source_stride)
 
-        if tile_side < LARGE:
-            map_tile(domain + source_stride * (tile_side - 1) * flips_y, corner, tile_side)
-            continue
-        flips_x = isometry & FLIP_X
-        step_x = flips_x * -2 + 1
-        start = domain + source_stride * (side - 1) * flips_y + (side - 8) * flips_x
-        down = isometry.if_less(TRANSPOSE, step_y, step_x)
-        across = isometry.if_less(TRANSPOSE, step_x, step_y)
-        for y in span(0, side, 8):
-            for x in span(0, side, 8):
-                map_tile(start + down * y + across * x, corner + target_stride * y + x, 8)
+        # Where each domain is read from first, and which way its rows and its tiles run.
+        bits = batch.field("isometry").to(INT64)
+        flips_x, flips_y, transposes = ((bits & bit).differs(0) for bit in (FLIP_X, FLIP_Y, TRANSPOSE))
+        step_x = flips_x.choose(bits.like(-1), 1)
+        step_y = flips_y.choose(bits.like(source_stride * -1), source_stride)
+        domains += flips_y.choose(bits.like(source_stride * (side - 1)), 0)
+        domains += flips_x.choose(bits.like(side - tile), 0)
+        down, across = transposes.choose(step_x, step_y), transposes.choose(step_y, step_x)
+
+        for y in span(0, side, tile):
+            for x in span(0, side, tile):
+                strip = load_rows(source, domains + down * y + across * x, step_y, tile)
+                strip = [multiply(row, scales) for row in turn(strip, isometries)]
+                if target.element == INT8:  # the clamp range holds black and white, so it can go
+                    strip = [round_to_pixels(row, offset) for row in strip]
+                else:
+                    strip = [row.saturating_add(offset).clamp(low, high) for row in strip]
+                store_rows(target, ranges + (target_stride * y + x), target_stride, strip)
 
 
 @vector_code
 def fill_blocks(
-    tile_side: int,
+    tile: int,
     maps: Memory,
     first: Value,
     last: Value,
@@ -87,16 +71,21 @@ def fill_blocks(
     stride: Value,
 ) -> None:
     """Fill the blocks in rows `first` to `last` with their values, as samples or pixels."""
-    for row in span(first, last):
-        block = _Map(maps, row)
-        corner = block.corner("", level, stride)
-        value = round_to_pixels(block["value"]) if target.element == INT8 else block["value"]
-        line = value.constant(target.element, [0] * tile_side).like(value)
-        if tile_side < LARGE:
-            for y in range(tile_side):
-                target.store(corner + stride * y, line)
-            continue
-        for top in span(0, side, LARGE):
-            for x in span(0, side, LARGE):
-                for y in range(LARGE):
-                    target.store(corner + stride * (top + y) + x, line)
+    count = 8 if tile < LARGE else 1
+    for batch in batches(maps, first, last, count):
+        corners, values = batch.ranges(level, stride), batch.field("value")
+        if target.element == INT8:
+            values = round_to_pixels(values)
+        for block in range(count):
+            corner, line = corners.lane(block), values.shuffle([block] * tile)
+            for top in span(0, side, tile):
+                for x in span(0, side, tile):
+                    for y in range(tile):
+                        target.store(corner + stride * (top + y) + x, line)
+
+
+@vector_code
+def copy_offsets(maps: Memory, count: Value, offsets: Memory) -> None:
+    """Take the maps' values as their offsets. `offsets` must have 16 words to spare."""
+    for batch in batches(maps, count.like(0), count, 16):
+        offsets.store(batch.start, batch.field("value"))

@@ -7,7 +7,9 @@ from fernboard.kernels import arithmetic
 from fernboard.kernels.arithmetic import BLACK, SAMPLE_BITS
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.tiles import multiply, round_to_pixels
-from fernboard.kernels.cpu.vectors import INT16, Memory, Value, join, span, vector_code
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import INT16, Value, join, span
 from fernboard.kernels.jit import helper, kernel
 from fernboard.kernels.plan import Pixels
 
@@ -100,7 +102,7 @@ def merge_rows(
     part: int,
     parts: int,
 ) -> None:
-    """Write one share of the rows of `out`. Up to `LANES` bytes past each plane are read."""
+    """Write one share of the rows of `out`. Each plane must have `LANES` bytes to spare."""
     height, width, channels = out.shape
     last = height * (part + 1) // parts
     row_bytes = width * channels

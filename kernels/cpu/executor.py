@@ -39,14 +39,14 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
 def _decode_canvas(plane: PlanePlan, threads: int | None) -> Pixels:
     program = lower(plane.schedule)
     height, width = program.canvas
-    canvas = np.empty(height * width + LANES, np.uint8)[:-LANES].reshape(height, width)
+    canvas = np.empty((height + LANES // width + 1, width), np.uint8)  # room for a vector's tail
     _run(plane, program, canvas, threads)
     return canvas
 
 
 def _run(plane: PlanePlan, program: Program, canvas: Pixels, threads: int | None) -> None:
     maps, groups, _ = plane
-    memory = np.empty(program.scratch + LANES + len(maps), np.int16)
+    memory = np.empty(program.scratch + len(maps) + 2 * LANES, np.int16)
     if not program.large or threads == 1:
         run_steps(program.steps, maps, groups, memory, canvas, 0, 1)
         return

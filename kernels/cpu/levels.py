@@ -4,8 +4,11 @@ They work in whole vectors, so they may read and write up to `LANES` samples pas
 read twice as far. The scratch layout leaves that room.
 """
 
+from fernboard.kernels.cpu.batches import batches
 from fernboard.kernels.cpu.tiles import decimate, mean_of_four, multiply, round_to_pixels
-from fernboard.kernels.cpu.vectors import INT16, INT32, Memory, Value, Variable, span, vector_code
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import INT16, INT32, Value, Variable, span
 
 LANES = 32
 
@@ -36,10 +39,27 @@ def update_row(scratch: Memory, at: Value, copy: Value, width: Value) -> Value:
     for x in span(0, width, LANES):
         after = scratch.load(at + x, LANES)
         difference = abs(after - scratch.load(copy + x, LANES))
-        inside = lanes.if_less((width - x).minimum(LANES), difference, 0)
+        inside = (lanes < (width - x).minimum(LANES)).choose(difference, 0)
         change.set(change.get().maximum(inside))
         scratch.store(copy + x, after)
     return change.get().largest()
+
+
+@vector_code
+def unpack_grid(
+    maps: Memory,
+    count: Value,
+    level: Value,
+    width: Value,
+    domains: Memory,
+    scales: Memory,
+    offsets: Memory,
+) -> None:
+    """Copy the fields that `iterate_grid` needs into an array each."""
+    for batch in batches(maps, count.like(0), count, 16):
+        domains.store(batch.start, batch.domains(level, width).to(INT32))
+        scales.store(batch.start, batch.field("scale"))
+        offsets.store(batch.start, batch.field("value"))
 
 
 @vector_code
@@ -65,7 +85,7 @@ def iterate_grid(
         means.store(at, mean_of_four(upper, lower))
     change = Variable(samples.load(0, LANES).like(0))
     for at in span(0, count, LANES):
-        gathered = means.gather(domains.view(INT32).after(at), LANES)
+        gathered = means.gather(domains.load(at, LANES), 2).view(INT32).to(INT16)
         scaled = multiply(gathered, scales.load(at, LANES))
         after = scaled.saturating_add(offsets.load(at, LANES)).clamp(low, high)
         change.set(change.get().maximum(abs(after - samples.load(at, LANES))))

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from fernboard.kernels.arithmetic import BLACK, SCALE_BITS, UNIT_SCALE
 from fernboard.kernels.cpu import program
-from fernboard.kernels.cpu.blocks import LARGE, fill_blocks, map_blocks
-from fernboard.kernels.cpu.levels import LANES, decimate_row, iterate_grid, round_row, update_row
+from fernboard.kernels.cpu.blocks import LARGE, copy_offsets, fill_blocks, map_blocks
+from fernboard.kernels.cpu.levels import LANES, decimate_row, iterate_grid, round_row, unpack_grid, update_row
 from fernboard.kernels.jit import helper, inline, kernel
 from fernboard.kernels.plan import BRANCH, FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
 
@@ -27,9 +27,9 @@ def run_steps(
     part: int,
     parts: int,
 ) -> None:
-    """Do one of `parts` shares of each step. The offsets are the last words of `memory`."""
+    """Do one of `parts` shares of each step. `memory` holds the levels, and then the offsets."""
     scratch = memory[(-np.int64(memory.ctypes.data) >> 1) & (LANES - 1) :]  # on a cache line
-    offsets = memory[len(memory) - len(maps) :]
+    offsets = memory[len(memory) - len(maps) - LANES :]
     for step in steps:
         action = step.action
         if action == program.ZOOM:
@@ -61,9 +61,7 @@ def run_steps(
             first, last = _share(0, step.height * step.target_stride, part, parts)
             _fill(scratch[step.target + first : step.target + last], BLACK)
         elif action == program.COPY_OFFSETS:
-            first, last = _share(0, len(maps), part, parts)
-            for row in range(np.uint64(first), np.uint64(last)):
-                offsets[row] = maps[row].value
+            copy_offsets(maps, len(maps), offsets)
         elif action == program.ITERATE_GRID:
             _iterate_grid(step, maps, scratch)
         else:
@@ -106,14 +104,12 @@ def _zoom(
         elif side == 4:
             map_blocks(4, maps, offsets, a, b, 4, level, source, pitch, target, stride, low, high)
             fill_blocks(4, maps, c, d, 4, level, target, stride)
-        elif side == 8:
-            map_blocks(8, maps, offsets, a, b, 8, level, source, pitch, target, stride, low, high)
-            fill_blocks(8, maps, c, d, 8, level, target, stride)
         else:
-            map_blocks(
-                LARGE, maps, offsets, a, b, side, level, source, pitch, target, stride, low, high
-            )
-            fill_blocks(LARGE, maps, c, d, side, level, target, stride)
+            map_blocks(8, maps, offsets, a, b, side, level, source, pitch, target, stride, low, high)
+            if side == 8:
+                fill_blocks(8, maps, c, d, 8, level, target, stride)
+            else:
+                fill_blocks(LARGE, maps, c, d, side, level, target, stride)
 
 
 @helper
@@ -172,10 +168,7 @@ def _iterate_grid(step: Step, maps: Maps, scratch: Samples) -> None:
     samples, spare = scratch[step.target :], scratch[step.spare :]
     scales, offsets, means = spare[:room], spare[room : 2 * room], spare[4 * room :]
     domains = spare[2 * room : 4 * room].view(np.int32)
-    for row in range(count):
-        block = maps[row]
-        scales[row], offsets[row] = block.scale, block.value
-        domains[row] = (np.int64(block.domain_y) * step.width + block.domain_x) >> step.level
+    unpack_grid(maps, count, step.level, step.width, domains, scales, offsets)
     for row in range(count, room):  # lanes past the last map stay at zero
         samples[row] = scales[row] = offsets[row] = domains[row] = 0
     for _ in range(step.repeats):

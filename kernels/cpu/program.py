@@ -17,6 +17,7 @@ COPY_OFFSETS = 7  # take the offsets as they are stored
 ZOOM_PIXELS, SEED_PIXELS = 8, 9  # write pixels, so that the largest level is never stored
 ROUND = 10  # turn a stored level into pixels
 
+_UNSHARED = (SETTLE, ITERATE_GRID)  # one thread does all of such a step
 _ACTIONS = {Op.CLEAR: CLEAR, Op.ZOOM: ZOOM, Op.SEED: SEED, Op.CENTRE: CENTRE, Op.REDUCE: REDUCE}
 
 # A smaller level takes less time than waking a thread does.
@@ -61,8 +62,11 @@ def lower(schedule: Schedule) -> Program:
     nowhere = _Area(0, 0, 0, 0)
     rows, large = [], []
     for action, step in actions:
-        target = _Area(0, width, height, width) if action >= ZOOM_PIXELS else layout[step.level]
-        source, spare = nowhere, 0
+        target, source, spare = nowhere, nowhere, 0
+        if action in (ZOOM_PIXELS, SEED_PIXELS, ROUND):
+            target = _Area(0, width, height, width)
+        elif action != COPY_OFFSETS:
+            target = layout[step.level]
         if action in (ZOOM, ZOOM_PIXELS, SETTLE):
             source = layout[step.level + 1]
         elif action in (REDUCE, ROUND):
@@ -71,7 +75,7 @@ def lower(schedule: Schedule) -> Program:
         if action in (SETTLE, ITERATE_GRID):
             spare = layout.reserve(samples if action == SETTLE else 5 * (samples + LANES))
         rows.append((action, *step[1:], *schedule.clamp, *target, *source, spare))
-        large.append(samples >= SHARED_SAMPLES and action not in (SETTLE, ITERATE_GRID))
+        large.append(samples >= SHARED_SAMPLES and action not in _UNSHARED)
     return Program(
         np.array(rows, STEP), layout.end, (height, width), tuple(large) if any(large) else ()
     )

@@ -1,14 +1,18 @@
 """The pieces from which the `cpu` kernels are built: gather, turn, scale, store.
 
-A tile is a square of 2, 4 or 8 samples a side, held row after row in one vector. No piece branches
-on a map's fields, so maps run in the order of the picture and nothing is mispredicted.
+A *tile* is a square of 2, 4 or 8 samples a side. A *strip* is the tiles of several maps side by side,
+as many as fill a vector register, with one vector for each row. No piece branches on an isometry,
+so maps run in the order of the picture and need no sorting.
 """
 
 import numpy as np
 
 from fernboard.kernels.arithmetic import GREY_LEVEL, SAMPLE_BITS, SCALE_BITS, UNIT_SCALE
-from fernboard.kernels.cpu.vectors import INT8, INT16, INT32, INT64, Memory, Value, join, target_has
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import INT8, INT16, INT32, INT64, Value, join, target_has
 from fernboard.kernels.plan import FLIP_X, TRANSPOSE
+
+Strip = list[Value]
 
 # x86's rounding multiply, by lanes. LLVM does not find it in the portable form, as it does NEON's.
 _ROUNDING_MULTIPLY = [
@@ -18,41 +22,55 @@ _ROUNDING_MULTIPLY = [
 ]
 
 
-def load_rows(source: Memory, at: Value, stride: Value, side: int) -> Value:
-    """Gather a tile. A negative stride turns it upside down."""
-    return join([source.load(at + stride * row, side) for row in range(side)])
+def load_rows(source: Memory, corners: Value, strides: Value, side: int) -> Strip:
+    """Gather a tile from each corner. A negative stride turns a tile upside down."""
+    if side == 8:  # too wide for the CPU's gather, so the addresses are best added one by one
+        tiles = [(corners.lane(tile), strides.lane(tile)) for tile in range(corners.lanes)]
+        return [join([source.load(at + step * y, side) for at, step in tiles]) for y in range(side)]
+    return [source.gather(corners + strides * y, side) for y in range(side)]
 
 
-def store_rows(target: Memory, at: Value, stride: Value, side: int, tile: Value) -> None:
-    for row, samples in enumerate(tile.split(side)):
-        target.store(at + stride * row, samples)
+def store_rows(target: Memory, corners: Value, stride: Value, strip: Strip) -> None:
+    """Store each tile at its corner; whole rows at once, if the tiles are side by side."""
+    first = corners.lane(0)
+    in_line = corners.constant(INT64, np.arange(corners.lanes) * len(strip)) + first
+    with corners.differs(in_line).any().branches() as (apart, together):
+        with apart:
+            pieces = [row.split(corners.lanes) for row in strip]
+            for tile in range(corners.lanes):
+                for y, row in enumerate(pieces):
+                    target.store(corners.lane(tile) + stride * y, row[tile])
+        with together:
+            for y, row in enumerate(strip):
+                target.store(first + stride * y, row)
 
 
-def turn(tile: Value, isometry: Value, side: int) -> Value:
-    """Apply an isometry's FLIP_X and TRANSPOSE; `load_rows` has seen to FLIP_Y."""
-    lanes = np.arange(side * side).reshape(side, side)
-    tile = _if_set(isometry, FLIP_X, tile.shuffle(lanes[:, ::-1].flat), tile)
-    return _if_set(isometry, TRANSPOSE, tile.shuffle(lanes.T.flat), tile)
-
-
-def _if_set(isometry: Value, bit: int, then: Value, otherwise: Value) -> Value:
-    # A mask from a table, since LLVM makes a branch of a choice between two whole vectors.
-    masks = np.where(np.arange(8) & bit, -1, 0).astype(np.int32)
-    mask = Memory.table(isometry.builder, f"isometry_mask_{bit}", masks)[isometry]
-    differences = (then ^ otherwise).view(INT32)
-    return otherwise ^ (differences & mask).view(then.element)
+def turn(strip: Strip, isometries: Value) -> Strip:
+    """Apply FLIP_X and TRANSPOSE, given in every lane; `load_rows` has seen to FLIP_Y."""
+    side, lanes = len(strip), np.arange(isometries.lanes)
+    flips = (isometries & FLIP_X).differs(0)
+    strip = [flips.choose(row.shuffle(lanes ^ (side - 1)), row) for row in strip]
+    # To transpose is to swap each bit of the row's number with that bit of the column's.
+    for bit in (1, 2, 4)[: side.bit_length() - 1]:
+        takes = [
+            (isometries & isometries.constant(INT16, (lanes & bit != own) * TRANSPOSE)).differs(0)
+            for own in (0, bit)
+        ]
+        strip = [
+            takes[bool(y & bit)].choose(strip[y ^ bit].shuffle(lanes ^ bit), row)
+            for y, row in enumerate(strip)
+        ]
+    return strip
 
 
 def multiply(samples: Value, scale: Value | int) -> Value:
     """Do `arithmetic.multiply`."""
     scales = samples.like(scale)
     for lanes, feature, name in _ROUNDING_MULTIPLY:
-        if samples.lanes >= lanes and target_has(feature):
+        if target_has(feature):
             parts = samples.lanes // lanes
             pairs = zip((samples + samples).split(parts), scales.split(parts), strict=True)
             return join([twice.call(name, factor) for twice, factor in pairs])
-    if samples.lanes == 4 and target_has("ssse3"):
-        return multiply(join([samples] * 2), join([scales] * 2)).split(2)[0]
     return ((samples.to(INT32) * scales.to(INT32) + UNIT_SCALE // 2) >> SCALE_BITS).to(INT16)
 
 
@@ -72,8 +90,3 @@ def decimate(upper: Value, lower: Value) -> Value:
     """Do `arithmetic.decimate` on two rows."""
     pairs = (upper + lower).view(INT32)
     return (((pairs << 16 >> 16) + (pairs >> 16) + 2) >> 2).to(INT16)
-
-
-def index(field: Value) -> Value:
-    """Widen an unsigned field for use in an address."""
-    return field.to(INT64, unsigned=True)

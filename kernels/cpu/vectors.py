@@ -1,23 +1,21 @@
 """Explicit vectors for Numba, because LLVM does not vectorise loops as short as a block's row.
 
-A function marked `@vector_code` runs once, while its caller is compiled. Its arguments arrive as
-`Memory` and `Value`, and whatever it does with them becomes LLVM instructions in the caller. Python
-loops are therefore unrolled. LLVM splits wide vectors to fit the machine, so one text serves SSE2,
-AVX2, AVX-512 and NEON.
+Whatever is done with a `Value` becomes LLVM instructions in the function that is being compiled
+(see `embedding.vector_code`). Python loops are therefore unrolled; `span` loops at run time. LLVM
+splits wide vectors to fit the machine, so one text serves SSE2, AVX2, AVX-512 and NEON.
 """
 
 from __future__ import annotations
 
+import contextlib
 import functools
-import inspect
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic
 
 INT8, INT16, INT32, INT64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 FLOAT32 = ir.FloatType()
@@ -28,6 +26,11 @@ def target_has(feature: str) -> bool:
     """Say whether Numba compiles for a CPU with this LLVM feature."""
     _triple, _cpu, features = cpu_target.target_context.codegen().magic_tuple()
     return f"+{feature}" in features.split(",")
+
+
+def native_lanes() -> int:
+    """Return how many 16-bit words fit in one of the target's vector registers."""
+    return 32 if target_has("avx512bw") else 16 if target_has("avx2") else 8
 
 
 class Value:
@@ -73,6 +76,10 @@ class Value:
     def __mul__(self, other: Operand) -> Value:
         return self._binary("mul", other)
 
+    def __floordiv__(self, other: Operand) -> Value:
+        """Divide numbers that are not negative."""
+        return self._binary("udiv", other)
+
     def __and__(self, other: Operand) -> Value:
         return self._binary("and_", other)
 
@@ -87,6 +94,10 @@ class Value:
 
     def __rshift__(self, other: Operand) -> Value:
         return self._binary("ashr", other)
+
+    def shift_down(self, other: Operand) -> Value:
+        """Shift right, bringing in zeros."""
+        return self._binary("lshr", other)
 
     def __abs__(self) -> Value:
         if self.element == FLOAT32:
@@ -104,17 +115,38 @@ class Value:
         lanes = f"v{self.lanes}" if self.is_vector else ""
         return self.call(f"llvm.{name}.{lanes}{self.element.intrinsic_name}", *others)
 
-    def if_less(self, other: Operand, then: Value, otherwise: Operand) -> Value:
-        """Return `then` in the lanes where this value is less than `other`."""
+    def _compare(self, relation: str, other: Operand) -> Value:
         compare = self.builder.fcmp_ordered if self.element == FLOAT32 else self.builder.icmp_signed
-        less = compare("<", self.llvm, self.like(other).llvm)
-        return self._new(self.builder.select(less, then.llvm, then.like(otherwise).llvm))
+        return self._new(compare(relation, self.llvm, self.like(other).llvm))
+
+    def __lt__(self, other: Operand) -> Value:
+        return self._compare("<", other)
+
+    def differs(self, other: Operand) -> Value:
+        return self._compare("!=", other)
+
+    def choose(self, then: Value, otherwise: Operand) -> Value:
+        """Return `then` where this comparison holds, and `otherwise` elsewhere."""
+        return self._new(self.builder.select(self.llvm, then.llvm, then.like(otherwise).llvm))
+
+    def any(self) -> Value:
+        """Say whether this comparison holds in some lane."""
+        return self._new(self.builder.bitcast(self.llvm, ir.IntType(self.lanes))).differs(0)
+
+    @contextlib.contextmanager
+    def branches(self) -> Iterator[Any]:
+        """Branch at run time on this comparison: gives two contexts, `then` and `otherwise`."""
+        with self.builder.if_else(self.llvm) as both:
+            yield both
+
+    def __bool__(self) -> bool:
+        raise TypeError("a Value is known only at run time: use choose or branches")
 
     def minimum(self, other: Operand) -> Value:
-        return self.if_less(other, self, other)
+        return (self < other).choose(self, other)
 
     def maximum(self, other: Operand) -> Value:
-        return self.if_less(other, self.like(other), self)
+        return (self < other).choose(self.like(other), self)
 
     def clamp(self, low: Operand, high: Operand) -> Value:
         return self.maximum(low).minimum(high)
@@ -144,7 +176,7 @@ class Value:
     def shuffle(self, order: Iterable[int], second: Value | None = None) -> Value:
         """Pick lanes by number; those of `second` are numbered after this vector's own."""
         mask = self.constant(INT32, (int(lane) for lane in order))
-        return self._new(self.builder.shuffle_vector(self.llvm, (second or self).llvm, mask.llvm))
+        return self._new(self.builder.shuffle_vector(self.llvm, (self if second is None else second).llvm, mask.llvm))
 
     def split(self, parts: int) -> list[Value]:
         """Cut a vector into equal pieces."""
@@ -182,100 +214,18 @@ class Variable:
         self._builder.store(value.llvm, self._slot)
 
 
+def vector(*numbers: Value) -> Value:
+    """Return numbers of one type as a vector."""
+    builder = numbers[0].builder
+    result = ir.Constant(ir.VectorType(numbers[0].element, len(numbers)), None)
+    for lane, number in enumerate(numbers):
+        result = builder.insert_element(result, number.llvm, INT32(lane))
+    return Value(builder, result)
+
+
 def join(pieces: Sequence[Value]) -> Value:
     """Put a power of two of equal vectors end to end."""
     if len(pieces) == 1:
         return pieces[0]
     first, second = join(pieces[: len(pieces) // 2]), join(pieces[len(pieces) // 2 :])
     return first.shuffle(range(2 * first.lanes), second)
-
-
-class Memory:
-    """The elements of a contiguous array, by flat index. Nothing checks bounds."""
-
-    def __init__(self, builder: ir.IRBuilder, pointer: ir.Value, element: ir.Type) -> None:
-        self.builder = builder
-        self.element = element
-        self._pointer = pointer
-
-    @classmethod
-    def table(cls, builder: ir.IRBuilder, name: str, numbers: np.ndarray) -> Memory:
-        """Return integers that are compiled into the program."""
-        element = ir.IntType(8 * numbers.itemsize)
-        variable = builder.module.globals.get(name)
-        if variable is None:
-            values = ir.Constant(ir.ArrayType(element, numbers.size), numbers.ravel().tolist())
-            variable = cgutils.global_constant(builder, name, values)
-            variable.align = 64
-        return cls(builder, builder.bitcast(variable, element.as_pointer()), element)
-
-    def view(self, element: ir.Type) -> Memory:
-        """Return the same memory as elements of another type."""
-        return Memory(self.builder, self._address(0, element), element)
-
-    def after(self, count: Value) -> Memory:
-        """Return the memory that starts `count` elements on."""
-        return Memory(self.builder, self._address(count, self.element), self.element)
-
-    def _address(self, index: int | Value, pointee: ir.Type) -> ir.Value:
-        position = index.to(INT64).llvm if isinstance(index, Value) else INT64(index)
-        address = self.builder.gep(self._pointer, [position])
-        return self.builder.bitcast(address, pointee.as_pointer())
-
-    def __getitem__(self, index: int | Value) -> Value:
-        return Value(self.builder, self.builder.load(self._address(index, self.element)))
-
-    def load(self, index: int | Value, lanes: int) -> Value:
-        address = self._address(index, ir.VectorType(self.element, lanes))
-        return Value(self.builder, self.builder.load(address, align=1))
-
-    def gather(self, indices: Memory, lanes: int) -> Value:
-        """Load the element at each of the first `lanes` indices."""
-        result = ir.Constant(ir.VectorType(self.element, lanes), None)
-        for lane in range(lanes):
-            result = self.builder.insert_element(result, self[indices[lane]].llvm, INT32(lane))
-        return Value(self.builder, result)
-
-    def store(self, index: int | Value, value: Value) -> None:
-        self.builder.store(value.llvm, self._address(index, value.llvm.type), align=1)
-
-
-def vector_code(function: Callable[..., Value | None]) -> Any:
-    """Make a function of `Memory` and `Value` callable from compiled code.
-
-    A parameter annotated `int` takes a constant and stays a Python number. The result is nothing
-    or an integer.
-    """
-    signature = inspect.signature(function)
-    constants = [each.annotation in (int, "int") for each in signature.parameters.values()]
-    returns = types.none if signature.return_annotation in (None, "None") else types.int64
-
-    def wrap(context: Any, builder: ir.IRBuilder, kind: Any, llvm: ir.Value) -> Memory | Value:
-        if isinstance(kind, types.Array):
-            data = context.make_array(kind)(context, builder, llvm).data
-            return Memory(builder, data, context.get_data_type(kind.dtype))
-        wanted = types.float32 if isinstance(kind, types.Float) else types.int64
-        return Value(builder, context.cast(builder, llvm, kind, wanted))
-
-    def generate(context: Any, builder: ir.IRBuilder, call: Any, values: Any) -> ir.Value:
-        result = function(
-            *(
-                kind.literal_value if constant else wrap(context, builder, kind, llvm)
-                for constant, kind, llvm in zip(constants, call.args, values, strict=True)
-            )
-        )
-        return context.get_dummy_value() if result is None else result.to(INT64).llvm
-
-    def declare(_typing: Any, *kinds: Any) -> Any:
-        for constant, kind in zip(constants, kinds, strict=True):
-            if constant and not isinstance(kind, types.IntegerLiteral):
-                return None
-        return returns(*kinds), generate
-
-    context = inspect.Parameter("_typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    declare.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [context, *signature.parameters.values()]
-    )
-    declare.__name__ = declare.__qualname__ = function.__name__
-    declare.__doc__ = function.__doc__
-    return intrinsic(prefer_literal=True)(declare)

@@ -1,0 +1,67 @@
+"""Walks the table of maps several rows at a time, so that even addresses are worked out in lanes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import INT16, INT64, Value, span
+from fernboard.kernels.plan import MAP
+
+FIELDS: tuple[str, ...] = MAP.names or ()  # each is one word
+
+
+class Batch(NamedTuple):
+    """Consecutive rows of the table."""
+
+    start: Value  # the first one's number
+    words: Value
+    beside: Value | None  # what an array with an element for each row has for these
+
+    def field(self, name: str, repeat: int = 1) -> Value:
+        """Return a field of each row, in `repeat` lanes each."""
+        lanes = np.arange(FIELDS.index(name), self.words.lanes, len(FIELDS))
+        return self.words.shuffle(lanes.repeat(repeat))
+
+    def ranges(self, level: Value, stride: Value) -> Value:
+        """Return the index of each range's first sample in a level."""
+        return self._corners(0, level, stride)
+
+    def domains(self, level: Value, stride: Value) -> Value:
+        """Return the index of each domain's first sample in a level."""
+        return self._corners(32, level, stride)
+
+    def _corners(self, bit: int, level: Value, stride: Value) -> Value:
+        halves = self.words.view(INT64)
+        positions = halves.shuffle(range(0, halves.lanes, 2)) >> bit
+        # Masking the stride tells LLVM that a 32-bit multiply will do.
+        at = (positions >> 16 & 0xFFFF) * (stride & 0xFFFFFFFF) + (positions & 0xFFFF)
+        return (at << (level * -1).maximum(0)).shift_down(level.maximum(0))
+
+
+def batches(
+    maps: Memory, first: Value, last: Value, rows: int, beside: Memory | None = None
+) -> Iterator[Batch]:
+    """Loop over rows `first` to `last` in whole batches, so that some rows may come twice.
+
+    The last batch overlaps the one before it. Too few rows for one are made up with copies.
+    `beside` has an element for each row from `first` on.
+    """
+    count = last - first
+    is_short = count < rows
+    table, copies = maps.view(INT16), maps.local(rows).view(INT16)
+    spare = copies if beside is None else beside.local(rows)
+    stop = (count < 1).choose(count, count.maximum(rows))
+    for copy in span(0, is_short.choose(stop, 0)):
+        row = (first + copy).minimum(last - 1)
+        copies.store(copy * len(FIELDS), table.load(row * len(FIELDS), len(FIELDS)))
+        if beside is not None:
+            spare.store(copy, beside[row - first])
+    table = copies.instead(is_short, table.after(first * len(FIELDS)))
+    if beside is not None:
+        beside = spare.instead(is_short, beside)
+    for done in span(0, stop, rows):
+        at = done.minimum(stop - rows)
+        words = table.load(at * len(FIELDS), rows * len(FIELDS))
+        yield Batch(first + at, words, None if beside is None else beside.load(at, rows))
