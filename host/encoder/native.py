@@ -81,7 +81,11 @@ class NativePlane:
     def _write(self, step: int, price: float) -> tuple[bytes, bytes]:
         layers: list[Layer] = []
         below = np.empty((0, 0), np.float32)
+        surveys = {
+            size: quadtree.survey(blocks, quantum(step, size)) for size, blocks in self._blocks.items()
+        }
         for size, blocks in self._blocks.items():
+            parents = surveys[size + 1][0] if size < self._top else np.empty(0, np.int16)
             first = 1 + means.SLOTS_PER_SIZE * (self._top - size)
             slots = slice(first, first + means.SLOTS_PER_SIZE)
             bits = map(tokens.costs, families(self._top)[slots], self._choices[slots])
@@ -89,8 +93,8 @@ class NativePlane:
             layer = Layer(np.empty(shape, np.uint8), blocks.details, np.empty(shape, CHOSEN_MAP))
             costs = np.empty(shape, np.float32)
             quadtree.weigh(
-                *blocks, self._matches[size], *bits, below, size, quantum(step, size), price,
-                np.empty((3, len(blocks.grid)), np.int16), layer.roles, layer.maps, costs,
+                blocks.details, blocks.energy, self._matches[size], *bits, below, size, quantum(step, size), price,
+                surveys[size], parents, layer.roles, layer.maps, costs,
             )  # fmt: skip
             layers.insert(0, layer)
             below = costs

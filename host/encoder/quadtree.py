@@ -52,6 +52,18 @@ def describe(levels: list[Level]) -> list[Blocks]:
     return result
 
 
+def survey(blocks: Blocks, unit: int) -> Grid:
+    """Return three grids: the class that each block would have, and its predicted details."""
+    surveyed = np.empty((3, len(blocks.grid)), np.int16)
+    _survey(blocks.grid, *blocks.energy.shape, unit, surveyed)
+    return surveyed
+
+
+@kernel
+def _survey(grid: Grid, rows: int, columns: int, unit: int, surveyed: Grid) -> None:
+    means.survey_grid(grid, columns, rows, unit, surveyed)
+
+
 def worth_searching(blocks: Blocks, price: float) -> NDArray[np.bool_]:
     """Return which blocks have enough in them to pay for a map."""
     return blocks.energy > np.float32(1.5 * _FEWEST_BITS * price)
@@ -69,7 +81,6 @@ def local_price(price: float, x: int, y: int) -> float:
 
 @kernel
 def weigh(
-    grid: Grid,
     details: Level,
     energy: Level,
     matches: Matches,
@@ -81,20 +92,24 @@ def weigh(
     unit: int,
     usual_price: float,
     surveyed: Grid,
+    parents: Grid,
     roles: NDArray[np.uint8],
     maps: NDArray[Any],
     costs: Level,
 ) -> None:
-    """Fill in `roles`, `maps` and `costs` for one size; `below` is the next size down's costs."""
+    """Fill in `roles`, `maps` and `costs` for one size; `below` is the next size down's costs.
+
+    `parents` has the classes of the next size up, or is empty.
+    """
     rows, columns = energy.shape
     area = 1 << 2 * size
-    means.survey_grid(grid, columns, rows, unit, surveyed)
     for y in range(rows):
         for x in range(columns):
             price = local_price(usual_price, x, y)
             cell = means.cell(x, y, columns)
             contexts = means.CONTEXTS_OF[means.get(surveyed[0], cell)]
-            bits = role_bits[contexts[means.ROLE_CONTEXT]]
+            parent = means.get(parents, means.cell(x >> 1, y >> 1, columns >> 1)) if len(parents) else 0
+            bits = role_bits[means.CONTEXTS_OF[parent, means.ROLE_CONTEXT]]
             role, least = FLAT, energy[y, x] + price * bits[FLAT]
             if least > price * (min(bits[MAPPED], bits[BRANCH]) + _FEWEST_BITS):
                 cost = price * (bits[BRANCH] + _BITS_FOR_TIME)

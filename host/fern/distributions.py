@@ -22,6 +22,9 @@ CLASSIC_SCALE_STEPS = 16  # classic scales are 0 and ±1/16 to ±15/16
 # A number is a symbol for its magnitude's bucket, then its sign and its place in the bucket.
 BUCKETS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096], np.int64)
 
+# ROLES_OF[symbol] has the roles of four blocks: they are its digits in base 3, lowest first.
+ROLES_OF = np.arange(81)[:, None] // 3 ** np.arange(4) % 3
+
 
 class Family(NamedTuple):
     """The tables for one field of a file."""
@@ -37,9 +40,12 @@ def _family(
     choices: Integers | None = None,
     values: Integers | None = None,
     extra_bits: Integers | None = None,
+    possible: NDArray[np.bool_] | None = None,
 ) -> Family:
     tables, symbols = weights.shape
-    frequencies = 1 + weights * (STATES - symbols) // weights.sum(axis=1, keepdims=True)
+    least = np.ones_like(weights) if possible is None else possible.astype(np.int64)
+    spare = STATES - least.sum(axis=1, keepdims=True)
+    frequencies = least + weights * spare // weights.sum(axis=1, keepdims=True)
     frequencies[np.arange(tables), weights.argmax(axis=1)] += STATES - frequencies.sum(axis=1)
     if choices is None:
         choices = np.arange(tables)[:, None].repeat(CONTEXTS, axis=1)
@@ -66,14 +72,15 @@ def _numbers() -> Family:
 
 
 def _roles() -> Family:
-    """Mapped, flat or branch: by how many blocks are not flat, and how many of those are mapped."""
-    busy = np.array([1, 3, 6, 10, 16, 24, 34, 46, 59, 72, 85, 97, 108, 117, 124, 128])[:, None]
+    """The roles of four blocks: by how many blocks are not flat, and how many of those are mapped."""
+    busy = np.array([1, 3, 6, 10, 16, 24, 34, 46, 59, 72, 85, 97, 108, 116, 122, 126])[:, None]
     share = np.array([0, 1, 2, 4, 6, 8, 11, 14])
-    weights = np.broadcast_arrays(busy * share, 16 * (128 - busy), busy * (16 - share))
+    single = np.broadcast_arrays(busy * share, 16 * (128 - busy), busy * (16 - share))
+    weights = np.stack(single, axis=-1).reshape(-1, 3)[:, ROLES_OF].prod(axis=-1)
     choice, context = np.ogrid[:256, :CONTEXTS]
     rise = (choice // 128 + 1) * context
     choices = 8 * np.minimum(choice // 8 % 16 + rise, 15) + choice % 8
-    return _family(np.stack(weights, axis=-1).reshape(-1, 3), choices)
+    return _family(weights, choices, possible=weights > 0)
 
 
 def _window_weights() -> Integers:

@@ -34,7 +34,7 @@ def _contexts() -> NDArray[np.uint8]:
     return np.digitize(np.stack(variations, axis=1), [1, 2, 4, 8, 15]).astype(np.uint8)
 
 
-# CONTEXTS_OF[class] has the contexts of the three details, and then that of the role.
+# CONTEXTS_OF[class] has the contexts of the three details, and then that of the children's roles.
 CONTEXTS_OF = _contexts()
 ROLE_CONTEXT = 3
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fernboard.code import Outline, Table
 from fernboard.fern import ans, fields, means, native_rows
 from fernboard.fern.ans import Cursor
-from fernboard.fern.distributions import NATIVE_MAP, NATIVE_SCALE_STEPS, NUMBER, ROLE, Integers
+from fernboard.fern.distributions import NATIVE_MAP, NATIVE_SCALE_STEPS, NUMBER, ROLE, ROLES_OF, Integers
 from fernboard.fern.domains import put_domain
 from fernboard.fern.fields import Rows, put_block, quantum, read_varint
 from fernboard.fern.means import Grid
@@ -18,6 +18,10 @@ from fernboard.kernels.arithmetic import SAMPLE_LIMIT, UNIT_SCALE
 from fernboard.kernels.jit import allocating_kernel, helper, read_only
 from fernboard.kernels.plan import BRANCH, FLAT, GROUPS_SHAPE, MAP, MAPPED, MAX_SIZE, ROLES, Maps
 
+Words = NDArray[np.uint16]
+
+# For each symbol of four roles: how many are mapped + (how many are branches << 32).
+_TALLIES = np.array([1, 0, 1 << 32])[ROLES_OF].sum(axis=1)
 _SCALES = np.array(
     [step for step in range(-NATIVE_SCALE_STEPS, NATIVE_SCALE_STEPS + 1) if step], np.int64
 ) * (UNIT_SCALE // NATIVE_SCALE_STEPS)
@@ -43,8 +47,10 @@ def read_native(
     maps, groups = np.empty(count + native_rows.SPARE_ROWS, MAP), np.zeros(GROUPS_SHAPE, np.int64)
     if not fault:
         grids = np.empty((2, cells), np.int16)
-        spare = np.empty(4 * min(count, cells) + native_rows.SPARE_ROWS, np.int64)
-        fault = _read(entries, tables, stream, header, columns, rows, grids, spare, maps, groups)
+        # Blocks of one pixel go straight into the table; no other size has more than this.
+        most = min(count, cells) + native_rows.SPARE_ROWS
+        unsorted, notes = np.empty(most, MAP), np.empty((2, most), np.int64)
+        fault = _read(entries, tables, stream, header, columns, rows, grids, unsorted, notes, maps, groups)
     outline = width, height, top, columns << top, rows << top
     return fault, outline, (read_only(maps[:count]), read_only(groups))
 
@@ -76,19 +82,23 @@ def _read(
     columns: int,
     rows: int,
     grids: Grid,
-    spare: Rows,
+    unsorted: Maps,
+    notes: Integers,
     maps: Maps,
     groups: Integers,
 ) -> int:
     top, step, first = np.int64(stream[0]), ans.peek(stream, 8, 16), np.int64(stream[3])
     choices, cursor = stream[header:], ans.begin(stream, header + 1 + means.SLOTS_PER_SIZE * top)
-    grid, fine, table = grids[0], grids[1], maps.view(np.int64)
+    grid, fine = grids[0], grids[1]
+    # Four words for each branch of one size: its survey, and its three numbers.
+    surveys, numbers = notes[0].view(np.uint16), notes[1].view(np.uint16)
     count = len(maps) - native_rows.SPARE_ROWS
     root_table = tables[NUMBER, choices[means.ROOT_SLOT], 0]
     if root_table < 0:
         return fields.BAD_CHOICE
     fault, cursor = _roots(
-        entries, root_table, stream, cursor, top, step, first, columns, rows, grid, table
+        entries, root_table, stream, cursor, top, step, first, columns, rows, grid,
+        (unsorted if top else maps).view(np.int64),
     )
     if fault:
         return fault
@@ -100,30 +110,34 @@ def _read(
         detail_tables = tables[NUMBER, chosen[means.DETAIL_SLOT]]
         if map_table < 0 or detail_tables[0] < 0:
             return fields.BAD_CHOICE
-        unit = quantum(step, size)
-        means.fill_border(grid, columns, rows)
-        native_rows.survey(maps, start, end, size, unit, grid, columns)
-        flat, branch, cursor = _roles(entries, role_tables, stream, cursor, maps, start, end, spare)
-        if flat < 0:
-            return fields.RAN_OUT
+        fault, flat, branch, cursor = _roles(
+            entries, role_tables, stream, cursor, surveys[: 0 if size == top else len(surveys)],
+            end - start, numbers,
+        )
+        if fault:
+            return fault
+        flat, branch = start + flat, start + branch
         groups[size, MAPPED], groups[size, FLAT] = start, flat
         groups[size, BRANCH], groups[size, ROLES] = branch, end
         branches = end - branch
         if end + 4 * branches > count:
             return fields.BAD_COUNT
+        native_rows.sort(unsorted, end - start, numbers, start, flat, branch, maps)
         fault, cursor = _domains(
             entries, map_table, stream, cursor, maps, start, flat, size, columns | rows << 32
         )
         if fault:
             return fault
-        numbers = spare.view(np.uint16)
-        fault, cursor = _details(entries, detail_tables, stream, cursor, maps[branch:end], numbers)
+        unit = quantum(step, size)
+        means.fill_border(grid, columns, rows)
+        native_rows.survey(maps, branch, end, size, unit, grid, columns, surveys)
+        fault, cursor = _details(entries, detail_tables, stream, cursor, surveys, branches, numbers)
         if fault:
             return fault
         if size > 1:
             means.inherit(grid, columns, rows, fine)
-        native_rows.split(maps, branch, end, size, unit, numbers, fine, 2 * columns)
-        native_rows.forget_survey(maps, flat, end)
+        children = unsorted if size > 1 else maps[end:]
+        native_rows.split(maps, branch, end, size, unit, surveys, numbers, children, fine, 2 * columns)
         start, end = end, end + 4 * branches
         grid, fine, columns, rows = fine, grid, 2 * columns, 2 * rows
     groups[0, MAPPED] = groups[0, FLAT] = start
@@ -168,28 +182,27 @@ def _roles(
     tables: Integers,
     stream: ans.Stream,
     cursor: Cursor,
-    maps: Maps,
-    start: int,
-    end: int,
-    spare: Rows,
-) -> tuple[int, int, Cursor]:
-    """Read the roles of rows `start` to `end`, and sort the rows by them.
+    parents: Words,
+    count: int,
+    symbols: Words,
+) -> tuple[int, int, int, Cursor]:
+    """Read the roles of `count` blocks, four to a symbol; `parents` is empty if they are roots.
 
-    Return the first flat row, or -1 if the stream runs out, and the first branch.
+    Return a fault, and how many blocks come before the flat ones and before the branches.
     """
-    mapped, flats, branches = start, 0, end - start
-    for row in range(np.uint64(start), np.uint64(end)):
+    tally = symbol = 0
+    for four in range((count + 3) >> 2):
         if ans.ran_out(stream, cursor):
-            return -1, 0, cursor
-        roles = tables[means.CONTEXTS_OF[maps[row].isometry, means.ROLE_CONTEXT]]
-        role, _, cursor = ans.read(entries, roles, stream, cursor)
-        native_rows.offer(maps, row, mapped, spare, flats, branches)
-        flats += role & FLAT
-        branches += role // BRANCH
-        mapped += role == MAPPED
-    native_rows.copy(spare, 0, flats, maps, mapped)
-    native_rows.copy(spare, end - start, branches, maps, mapped + flats)
-    return mapped, mapped + flats, cursor
+            return fields.RAN_OUT, 0, 0, cursor
+        kind = parents[np.uint64(4 * four)] if len(parents) else np.uint16(0)
+        table = tables[means.CONTEXTS_OF[kind, means.ROLE_CONTEXT]]
+        symbol, _, cursor = ans.read(entries, table, stream, cursor)
+        symbols[four] = symbol
+        tally += _TALLIES[symbol]
+    for place in range(count & 3 or 4, 4):
+        if ROLES_OF[symbol, place] != FLAT:  # past the last root
+            return fields.BAD_COUNT, 0, 0, cursor
+    return fields.SOUND, tally & 0xFFFFFFFF, count - (tally >> 32), cursor
 
 
 @helper
@@ -219,14 +232,15 @@ def _details(
     tables: Integers,
     stream: ans.Stream,
     cursor: Cursor,
-    branches: Maps,
-    numbers: NDArray[np.uint16],
+    surveys: Words,
+    branches: int,
+    numbers: Words,
 ) -> tuple[int, Cursor]:
     """Read three folded numbers for each branch, into four words of `numbers`."""
-    for at in range(len(branches)):
+    for at in range(branches):
         if ans.ran_out(stream, cursor):
             return fields.RAN_OUT, cursor
-        contexts = means.CONTEXTS_OF[branches[at].isometry]
+        contexts = means.CONTEXTS_OF[surveys[np.uint64(4 * at)]]
         for detail in range(3):
             number, cursor = ans.read_folded(entries, tables[contexts[detail]], stream, cursor)
             numbers[np.uint64(4 * at + detail)] = number

@@ -1,18 +1,24 @@
-"""The vector work of reading a native plane, done on rows of the table of maps.
-
-Between `survey` and `forget_survey`, fields that a block has no use for yet hold its survey: its
-class is in `isometry`, and its predicted details are in `domain_x` and `domain_y`.
-"""
+"""The vector work of reading a native plane, done on rows of the table of maps."""
 
 import numpy as np
 
 from fernboard.fern import means
-from fernboard.kernels.cpu.batches import FIELDS, Batch, batches
+from fernboard.fern.distributions import ROLES_OF
+from fernboard.kernels.cpu.batches import Batch, batches
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.vectors import INT16, INT32, INT64, Value, join, native_lanes, span
+from fernboard.kernels.cpu.vectors import INT16, INT32, INT64, Value, join, native_lanes, span, vector
 
 SPARE_ROWS = 64  # a short batch may write this far past the table's last row
+
+
+# For each symbol of four roles: the roles; each block's place among those with its role; and how
+# many there are of each role.
+_SAME = ROLES_OF[:, :, None] == ROLES_OF[:, None, :]
+_SORTING = np.stack(
+    [ROLES_OF, np.tril(_SAME, -1).sum(axis=2), (ROLES_OF[:, :, None] == np.arange(4)).sum(axis=1)],
+    axis=1,
+).astype(np.int32)
 
 
 def _corners(batch: Batch) -> Value:
@@ -26,7 +32,7 @@ def _cells(corners: Value, size: Value, columns: Value) -> Value:
     return (blocks.shift_down(16) + 1) * (columns + 2) + (blocks & 0xFFFF) + 1
 
 
-def _rows(*columns: Value) -> Value:
+def _interleave(*columns: Value) -> Value:
     """Interleave vectors lane by lane."""
     lanes = np.arange(len(columns) * columns[0].lanes).reshape(len(columns), -1)
     return join(columns).shuffle(lanes.T.flat)
@@ -34,12 +40,11 @@ def _rows(*columns: Value) -> Value:
 
 @vector_code
 def survey(
-    maps: Memory, first: Value, last: Value, size: Value, unit: Value, grid: Memory, columns: Value
+    maps: Memory, first: Value, last: Value, size: Value, unit: Value, grid: Memory, columns: Value, surveys: Memory,
 ) -> None:
-    """Do `means.survey` for rows `first` to `last`."""
+    """Do `means.survey` for rows `first` to `last`, into four words each of `surveys`."""
     for batch in batches(maps, first, last, native_lanes() // 2):
-        corners = _corners(batch)
-        cells = _cells(corners, size, columns)
+        cells = _cells(_corners(batch), size, columns)
         before, right, above, below = (
             grid.gather(cells + step, 2).view(INT32) for step in (-1, 0, columns * -1 - 3, columns + 1)
         )
@@ -47,24 +52,31 @@ def survey(
         kind, across, down = means.survey(
             mean, before << 16 >> 16, right >> 16, above >> 16, below >> 16, unit
         )
-        rows = _rows(corners, across & 0xFFFF | down << 16, mean << 16, kind | size << 16)
-        maps.after(batch.start).view(INT32).store(0, rows)
+        words = _interleave(kind, across & 0xFFFF | down << 16)
+        surveys.view(INT32).store((batch.start - first) * 2, words)
 
 
 @vector_code
-def offer(maps: Memory, row: Value, to: Value, spare: Memory, one: Value, other: Value) -> None:
-    """Copy a row to the end of three lists, so that the one that keeps it costs no branch."""
-    words = maps.after(row).view(INT64).load(0, 2)
-    maps.after(to).view(INT64).store(0, words)
-    spare.store(one * 2, words)
-    spare.store(other * 2, words)
+def sort(
+    unsorted: Memory, count: Value, symbols: Memory, start: Value, flat: Value, branch: Value, maps: Memory
+) -> None:
+    """Copy rows into the table's three groups, which begin at `start`, `flat` and `branch`."""
+    sorting = Memory.table(maps.builder, "sorting", _SORTING)
+    ends = sorting.local(4)
+    ends.store(0, vector(*(row.to(INT32) for row in (start, flat, branch, branch))))
 
+    def move(four: Value, block: int | Value) -> Memory:
+        entry = sorting.after(symbols[four].to(INT64) * 12)
+        to = (ends[entry[block]] + entry.after(4)[block]).to(INT64, unsigned=True)
+        row = unsorted.after(four * 4 + block).view(INT64).load(0, 2)
+        maps.after(to).view(INT64).store(0, row)
+        return entry
 
-@vector_code
-def copy(spare: Memory, first: Value, last: Value, maps: Memory, to: Value) -> None:
-    """Bring a list back into the table. Up to three rows more are written."""
-    for row in span(first, last, 4):
-        maps.after(to + row - first).view(INT64).store(0, spare.load(row * 2, 8))
+    for four in span(0, count >> 2):
+        entry, *_ = [move(four, block) for block in range(4)]
+        ends.store(0, ends.load(0, 4) + entry.load(8, 4))
+    for block in span(0, count & 3):
+        move(count >> 2, block)
 
 
 @vector_code
@@ -74,40 +86,35 @@ def split(
     last: Value,
     size: Value,
     unit: Value,
+    surveys: Memory,
     numbers: Memory,
+    children: Memory,
     fine: Memory,
     columns: Value,
 ) -> None:
-    """Write the children of the branches in rows `first` to `last`, from row `last` on.
+    """Write the children of the branches in rows `first` to `last`, four rows each.
 
     Their means also go in the grid `fine`, which is `columns` wide, unless they are single pixels.
     """
     count = native_lanes() // 2
-    for batch in batches(maps, first, last, count, numbers.view(INT64)):
-        assert batch.beside is not None
-        folded = batch.beside.view(INT16)
+    for batch in batches(maps, first, last, count):
+        done = batch.start - first
+        surveyed, folded = (words.load(done * 4, 4 * count) for words in (surveys, numbers))
         details = []
         for lane in range(3):
             number = folded.shuffle(range(lane, folded.lanes, 4)).to(INT32)
             details.append(((number >> 1 ^ (number & 1) * -1) + (number & 1)) * unit)
-        mean, across, down = (batch.field(f).to(INT32) for f in ("value", "domain_x", "domain_y"))
+        across, down = (surveyed.shuffle(range(at, 4 * count, 4)).to(INT32) for at in (2, 3))
+        mean = batch.field("value").to(INT32)
         four = means.child_means(mean, across + details[0], down + details[1], details[2])
-        corners, values = _corners(batch), _rows(*four)
+        corners, values = _corners(batch), _interleave(*four)
         moves = corners.constant(INT32, [0, 1, 1 << 16, 1 | 1 << 16] * count) << (size - 1)
         places = corners.shuffle(np.arange(count).repeat(4)) + moves
-        rows = _rows(places, places.like(0), values << 16, places.like((size - 1) << 16))
-        maps.after(last + (batch.start - first) * 4).view(INT32).store(0, rows)
+        rows = _interleave(places, places.like(0), values << 16, places.like((size - 1) << 16))
+        children.after(done * 4).view(INT32).store(0, rows)
         for _ in span(0, (size - 1).minimum(1)):
             cells, pairs = _cells(corners, size - 1, columns), values.to(INT16).split(2 * count)
-            for branch in range(count):
+            # Backward, so that the copies that fill a short batch are overwritten by their original.
+            for branch in reversed(range(count)):
                 fine.store(cells.lane(branch), pairs[2 * branch])
                 fine.store(cells.lane(branch) + columns + 2, pairs[2 * branch + 1])
-
-
-@vector_code
-def forget_survey(maps: Memory, first: Value, last: Value) -> None:
-    """Clear the fields that held it. Up to three rows more are cleared; they must be new."""
-    kept = [-(name in ("x", "y", "value", "size")) for name in FIELDS] * 4
-    for row in span(first, last, 4):
-        words = maps.after(row).view(INT16)
-        words.store(0, words.load(0, len(kept)) & first.constant(INT16, kept))

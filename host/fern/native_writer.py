@@ -15,7 +15,7 @@ from fernboard.fern.means import Grid
 from fernboard.fern.tokens import Tokens, number_token, token
 from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
 from fernboard.kernels.jit import inline, kernel
-from fernboard.kernels.plan import BRANCH, MAPPED
+from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
 
 Reals = NDArray[np.float32]
 
@@ -46,13 +46,14 @@ def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[byte
     grid = np.empty(means.grid_length(columns, rows), np.int16)
     pieces = [np.empty(roots.size, np.uint32)]
     _write_roots(roots, first, quantum(step, top), grid, pieces[0])
-    blocks = np.indices(roots.shape, np.uint16).reshape(2, -1).T[:, ::-1].copy()
+    # The blocks of one size, in the file's order: x, y and the context of the role.
+    blocks = np.indices((1, *roots.shape), np.uint16).reshape(3, -1).T[:, ::-1].copy()
     branches = 0
     for depth, layer in enumerate(layers):
         size = top - depth
         rows, columns = layer.roles.shape
         fine = np.empty(means.grid_length(2 * columns, 2 * rows) if size > 1 else 0, np.int16)
-        children = np.empty((4 * len(blocks), 2), np.uint16)
+        children = np.empty((4 * len(blocks), 3), np.uint16)
         words = np.empty(4 * len(blocks), np.uint32)
         slot = means.SLOTS_PER_SIZE * depth
         count, split = _write_size(*layer, blocks, slot, quantum(step, size), grid, np.empty((3, len(grid)), np.int16), fine, children, words)
@@ -110,10 +111,12 @@ def _write_size(
     classes = surveyed[0]
     if len(fine):
         means.inherit(grid, columns, rows, fine)
-    for at in range(len(blocks)):
-        x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
-        context = means.CONTEXTS_OF[classes[means.cell(x, y, columns)], means.ROLE_CONTEXT]
-        words[count] = token(slot + means.ROLE_SLOT, context, roles[y, x], 0)
+    for four in range(0, len(blocks), 4):
+        symbol = 0
+        for at in range(four + 3, four - 1, -1):
+            role = np.int64(roles[blocks[at, 1], blocks[at, 0]]) if at < len(blocks) else FLAT
+            symbol = 3 * symbol + role
+        words[count] = token(slot + means.ROLE_SLOT, np.int64(blocks[four, 2]), symbol, 0)
         count += 1
     for at in range(len(blocks)):
         x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
@@ -146,5 +149,6 @@ def _write_size(
         for child in range(4):
             children[4 * branches + child, 0] = 2 * x + (child & 1)
             children[4 * branches + child, 1] = 2 * y + (child >> 1)
+            children[4 * branches + child, 2] = means.CONTEXTS_OF[classes[cell], means.ROLE_CONTEXT]
         branches += 1
     return count, branches

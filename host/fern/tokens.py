@@ -15,6 +15,8 @@ from fernboard.fern.distributions import (
     BUCKETS,
     CONTEXTS,
     FAMILIES,
+    ROLE,
+    ROLES_OF,
     STATE_BITS,
     STATES,
     Integers,
@@ -23,8 +25,9 @@ from fernboard.kernels.jit import inline, kernel
 
 Tokens = NDArray[np.uint32]
 
-SYMBOLS = 64  # at most, in one family
+SYMBOLS = 128  # at most, in one family
 COST_UNIT = 256  # costs are whole 256ths of a bit, so that every machine makes the same choices
+_IMPOSSIBLE = 1 << 30
 LARGEST_NUMBER = int(BUCKETS[-1]) - 1
 _BUCKET_OF = np.arange(len(BUCKETS) - 1, dtype=np.uint8).repeat(np.diff(BUCKETS))
 
@@ -64,13 +67,24 @@ def _coder() -> _Coder:
         states.append(np.argsort(ans.spread(frequencies), axis=1))
     table = np.concatenate(symbols)
     bits = STATE_BITS - np.log2(np.maximum(table[..., 0], 1)) + table[..., 2]
-    costs = np.rint(bits * COST_UNIT).astype(np.int64)
+    costs = np.where(table[..., 0], np.rint(bits * COST_UNIT), _IMPOSSIBLE).astype(np.int64)
     return _Coder(table, np.concatenate(states).astype(np.int16), costs)
 
 
+@functools.cache
 def costs(family: int, choice: int) -> NDArray[np.float32]:
-    """Return [context, symbol]: the bits that each symbol takes, with its plain bits."""
-    return (_coder().costs[ans.TABLES[family, choice] // STATES] / COST_UNIT).astype(np.float32)
+    """Return [context, symbol]: the bits that each symbol takes, with its plain bits.
+
+    For roles, which are coded four at a time, return the bits for one block's role.
+    """
+    if family != ROLE:
+        units = _coder().costs[ans.TABLES[family, choice] // STATES]
+    else:
+        frequencies = FAMILIES[ROLE].frequencies[FAMILIES[ROLE].choices[choice]]
+        counts = frequencies @ (ROLES_OF[:, :, None] == np.arange(3)).sum(axis=1)
+        # A role that these tables rule out is merely dear: if it is used, others will be chosen.
+        units = np.rint(-np.log2(np.maximum(counts / (4 * STATES), 1 / 128)) * COST_UNIT)
+    return (units / COST_UNIT).astype(np.float32)
 
 
 def pack(tokens: Tokens, families: Sequence[int]) -> tuple[bytes, bytes]:
@@ -81,7 +95,9 @@ def pack(tokens: Tokens, families: Sequence[int]) -> tuple[bytes, bytes]:
     choices, tables = [], []
     for family, seen in zip(families, counts, strict=True):
         options = ans.TABLES[family, : len(FAMILIES[family].choices)] // STATES
-        choices.append(_cheapest(options, seen, coder.costs))
+        totals = np.zeros(len(options), np.int64)
+        _add_costs(options, seen, coder.costs, totals)
+        choices.append(int(totals.argmin()))
         tables.append(options[choices[-1]])
     # A symbol takes at most 9 + 15 bits.
     stream = np.empty(3 * len(tokens) + 8, np.uint8)
@@ -97,16 +113,12 @@ def _count(tokens: Tokens, counts: Integers) -> None:
 
 
 @kernel
-def _cheapest(options: Integers, counts: Integers, costs: Integers) -> int:
-    best, least = 0, 1 << 62
-    for choice in range(len(options)):
-        cost = 0
-        for context in range(CONTEXTS):
-            for symbol in range(SYMBOLS):
-                cost += counts[context, symbol] * costs[options[choice, context], symbol]
-        if cost < least:
-            best, least = choice, cost
-    return best
+def _add_costs(options: Integers, counts: Integers, costs: Integers, totals: Integers) -> None:
+    for context in range(CONTEXTS):
+        for symbol in range(SYMBOLS):
+            if counts[context, symbol]:
+                for choice in range(len(options)):
+                    totals[choice] += counts[context, symbol] * costs[options[choice, context], symbol]
 
 
 @kernel
