@@ -34,7 +34,15 @@ class Code:
     It holds maps, never pixels. It can be shared between threads, and pickled.
     """
 
-    __slots__ = ("_file_size", "_icc_profile", "_kind", "_last_plan", "_layout", "_outlines", "_tables")
+    __slots__ = (
+        "_file_size",
+        "_icc_profile",
+        "_kind",
+        "_last_plan",
+        "_layout",
+        "_outlines",
+        "_tables",
+    )
 
     def __init__(
         self,

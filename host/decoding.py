@@ -124,7 +124,11 @@ def _options(*options: object) -> tuple[planner.Request, Executor]:
 
 @functools.lru_cache(maxsize=64, typed=True)
 def _checked(
-    scale: object, backend: object, method: object, iterations: object, threads: object,
+    scale: object,
+    backend: object,
+    method: object,
+    iterations: object,
+    threads: object,
     max_pixels: object,
 ) -> tuple[planner.Request, Executor]:
     whole_number("max_pixels", max_pixels, 1)

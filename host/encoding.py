@@ -40,16 +40,8 @@ def encode(
     max_pixels: the largest picture to accept.
     progress: called now and then with the fraction that is done.
     """
-    _check_target(quality, bpp)
-    plan = EFFORTS[whole_number("effort", effort, 0, options.MAX_EFFORT)]
-    if block is not None and not classic:
-        raise OptionError("block goes with classic; a native code chooses its own blocks")
-    if classic:
-        block = options.DEFAULT_BLOCK if block is None else whole_number("block", block, 1)
-        if block not in options.BLOCKS:
-            raise OptionError(f"block must be one of {options.BLOCKS}, not {block}")
-    if threads is not None:
-        threads = whole_number("threads", threads, 1, options.MAX_THREADS)
+    check_options(quality, bpp, effort, classic, block, threads, max_pixels)
+    side = int(block or options.DEFAULT_BLOCK) if classic else None
     if not isinstance(icc_profile, bytes | None):
         raise OptionError(f"icc_profile must be bytes, not {type(icc_profile).__name__}")
     report = progress or (lambda _done: None)
@@ -59,9 +51,11 @@ def encode(
         if len(profile or b"") > MAX_PROFILE:
             raise FernError(f"the ICC profile is over the limit of {MAX_PROFILE:,} bytes")
         report(0.0)
-        encoder = PictureEncoder(picture.pixels, profile, block, plan, threads, report)
+        encoder = PictureEncoder(picture.pixels, profile, side, EFFORTS[effort], threads, report)
         if bpp is None:
-            data = encoder.at_quality(options.DEFAULT_QUALITY if quality is None else float(quality))
+            data = encoder.at_quality(
+                options.DEFAULT_QUALITY if quality is None else float(quality)
+            )
         else:
             height, width, _ = picture.pixels.shape
             data = encoder.within(int(min(float(bpp) * width * height / 8, _MORE_THAN_ANY_FILE)))
@@ -71,13 +65,30 @@ def encode(
     return data
 
 
-def _check_target(quality: object, bpp: object) -> None:
+def check_options(
+    quality: object,
+    bpp: object,
+    effort: object,
+    classic: object,
+    block: object,
+    threads: object,
+    max_pixels: object,
+) -> None:
+    """Raise OptionError if `encode` could not take these, whatever the picture."""
     if quality is not None and bpp is not None:
         raise OptionError("give quality or bpp, not both")
     if quality is not None and not 0 <= _real(quality) <= options.MAX_QUALITY:
         raise OptionError(f"quality must be from 0 to {options.MAX_QUALITY}, not {quality!r}")
     if bpp is not None and not 0 < _real(bpp) < math.inf:
         raise OptionError(f"bpp must be a number above 0, not {bpp!r}")
+    whole_number("effort", effort, 0, options.MAX_EFFORT)
+    if block is not None and not classic:
+        raise OptionError("block goes with classic; a native code chooses its own blocks")
+    if block is not None and whole_number("block", block, 1) not in options.BLOCKS:
+        raise OptionError(f"block must be a power of two from 2 to 64, not {block}")
+    if threads is not None:
+        whole_number("threads", threads, 1, options.MAX_THREADS)
+    whole_number("max_pixels", max_pixels, 1)
 
 
 def _real(value: object) -> float:

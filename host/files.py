@@ -39,11 +39,21 @@ def naming(path: FilePath) -> Iterator[None]:
         raise FernError(f"{name}: there is not enough memory") from None
 
 
+def check_writable(path: FilePath) -> None:
+    """Refuse a path that `replacing` is sure to fail on."""
+    if Path(path).is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise FernError("this is a folder; give a file's name")
+    if not Path(os.path.realpath(path)).parent.is_dir():
+        raise FernError("its folder does not exist")
+    if Path(path).exists() and not os.access(path, os.W_OK):
+        raise FernError("the file is write-protected")
+
+
 @contextlib.contextmanager
 def replacing(path: FilePath) -> Iterator[IO[bytes]]:
     """Open a file beside `path`, and rename it into place only if all goes well."""
-    if Path(path).exists() and not Path(path).is_file():
-        # A pipe or a device cannot be replaced. A folder is refused here.
+    check_writable(path)
+    if Path(path).exists() and not Path(path).is_file():  # a pipe or a device cannot be replaced
         with Path(path).open("wb") as stream:
             yield stream
         return

@@ -12,5 +12,7 @@ MAX_EFFORT = 9
 DEFAULT_BLOCK = 8
 BLOCKS = (2, 4, 8, 16, 32, 64)
 
+DEMO_SHEET = "fernboard-demo.png"
+
 # Pillow's modes, by the number of channels less one.
 MODES = ("L", "LA", "RGB", "RGBA")

@@ -106,7 +106,9 @@ def _from_image(image: Image.Image, max_pixels: int) -> Picture:
             pixels = _ordinary(image, keep_rgb=profile is not None)
         transposed, down, across = _UPRIGHT.get(_orientation(image), (False, 1, 1))
     pixels = np.atleast_3d(pixels)
-    return Picture((pixels.swapaxes(0, 1) if transposed else pixels)[::down, ::across], profile, frames)
+    return Picture(
+        (pixels.swapaxes(0, 1) if transposed else pixels)[::down, ::across], profile, frames
+    )
 
 
 def _orientation(image: Image.Image) -> int:

@@ -34,7 +34,9 @@ def request(scale: object, method: object, iterations: object) -> Request:
     """Check the options."""
     if not isinstance(method, str) or method not in METHODS:
         raise OptionError(f"method must be {' or '.join(METHODS)}, not {method!r}")
-    count = None if iterations is None else whole_number("iterations", iterations, 0, MAX_ITERATIONS)
+    count = (
+        None if iterations is None else whole_number("iterations", iterations, 0, MAX_ITERATIONS)
+    )
     if isinstance(scale, numbers.Real) and not isinstance(scale, bool) and 0 < scale < math.inf:
         level = -round(math.log2(scale) if scale >= 2.0**-_FURTHEST_LEVEL else -_FURTHEST_LEVEL)
         if scale == 2**-level:

@@ -1,0 +1,38 @@
+"""The `fernboard` command: it parses, calls the API and formats the result."""
+
+import signal
+import sys
+import warnings
+
+import click
+from PIL import Image
+
+from fernboard.cli.commands import fernboard
+from fernboard.errors import FernError, OptionError
+from fernboard.files import printable
+
+
+def main() -> None:
+    """Run the command. A failure is one line, and exit status 1, or 2 for wrong usage."""
+    Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the one limit here
+    warnings.filterwarnings("ignore", module="PIL")  # remarks on metadata that we do not use
+    signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))  # to tidy up
+    try:
+        sys.exit(fernboard.main(prog_name="fernboard", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "fernboard"
+        _fail(f"{error.format_message()} See '{command} --help'.", 2)
+    except FernError as error:
+        _fail(error, 2 if isinstance(error, OptionError) else 1)
+    except OSError as error:  # the API names its own files, so this is standard output
+        _fail(error.strerror or error, 1)
+    except click.Abort:
+        _fail("interrupted", 130)
+
+
+def _fail(message: object, status: int) -> None:
+    click.echo(f"fernboard: {printable(message)}", err=True)
+    sys.exit(status)

@@ -82,7 +82,8 @@ class NativePlane:
         layers: list[Layer] = []
         below = np.empty((0, 0), np.float32)
         surveys = {
-            size: quadtree.survey(blocks, quantum(step, size)) for size, blocks in self._blocks.items()
+            size: quadtree.survey(blocks, quantum(step, size))
+            for size, blocks in self._blocks.items()
         }
         for size, blocks in self._blocks.items():
             parents = surveys[size + 1][0] if size < self._top else np.empty(0, np.int16)

@@ -40,7 +40,9 @@ class PictureEncoder:
         self._layout = Layout(width, height, channels, half_chroma=channels >= 3)
         self._icc_profile, self._block, self._progress = icc_profile, block, progress
         self._effort = effort._replace(searches=1, reviews=0) if block else effort
-        self._threads = 1 if width * height < _THREADED_PIXELS else threads or available_cores()
+        self._threads = (
+            1 if width * height < _THREADED_PIXELS else int(threads or available_cores())
+        )
         self._planes: list[tuple[Plane, float]] = []  # each with its step against luma's
         self._full_chroma: list[Level] = []
         self._halving_error = 0.0

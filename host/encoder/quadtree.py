@@ -108,7 +108,9 @@ def weigh(
             price = local_price(usual_price, x, y)
             cell = means.cell(x, y, columns)
             contexts = means.CONTEXTS_OF[means.get(surveyed[0], cell)]
-            parent = means.get(parents, means.cell(x >> 1, y >> 1, columns >> 1)) if len(parents) else 0
+            parent = (
+                means.get(parents, means.cell(x >> 1, y >> 1, columns >> 1)) if len(parents) else 0
+            )
             bits = role_bits[means.CONTEXTS_OF[parent, means.ROLE_CONTEXT]]
             role, least = FLAT, energy[y, x] + price * bits[FLAT]
             if least > price * (min(bits[MAPPED], bits[BRANCH]) + _FEWEST_BITS):

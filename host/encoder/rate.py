@@ -77,7 +77,9 @@ def _solve(
             over = x, miss
         else:
             under, best = (x, miss), max(best or b"", data, key=len)
-        if budget * (1 - slack) <= len(data) <= budget or x == (high if len(data) > budget else low):
+        if budget * (1 - slack) <= len(data) <= budget or x == (
+            high if len(data) > budget else low
+        ):
             break
         if over and under:
             if under[0] / over[0] < 1.0005:

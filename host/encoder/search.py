@@ -69,7 +69,9 @@ def search_pyramid(
     pool = np.zeros((rows - 1, side * side + 2, columns - 1 + _LANES), np.float32)
 
     def fold(part: int, parts: int) -> None:
-        _fold_domains(domains[level + 1], side, pool, np.empty(side * side, np.float32), part, parts)
+        _fold_domains(
+            domains[level + 1], side, pool, np.empty(side * side, np.float32), part, parts
+        )
 
     def match(part: int, parts: int) -> None:
         folded = np.empty((2, side * side), np.float32)

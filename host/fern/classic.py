@@ -64,7 +64,13 @@ def _write(maps: NDArray[Any], numbers: Integers, words: Tokens) -> int:
 
 @allocating_kernel
 def read_classic(
-    entries: ans.Entries, tables: Integers, data: bytes, start: int, end: int, width: int, height: int
+    entries: ans.Entries,
+    tables: Integers,
+    data: bytes,
+    start: int,
+    end: int,
+    width: int,
+    height: int,
 ) -> tuple[int, Outline, Table]:
     """Read the plane in `data[start:end]`. Return a fault, and else its outline and its table."""
     stream = np.empty(end - start + ans.PADDING, np.uint8)
@@ -77,7 +83,11 @@ def read_classic(
         fault = _read(entries, tables, stream, size, columns, rows, maps)
         for role in range(FLAT, ROLES + 1):
             groups[size, role] = len(maps)
-    return fault, (width, height, size, columns << size, rows << size), (read_only(maps), read_only(groups))
+    return (
+        fault,
+        (width, height, size, columns << size, rows << size),
+        (read_only(maps), read_only(groups)),
+    )
 
 
 @helper

@@ -120,7 +120,13 @@ def inherit(grid: Memory, columns: Value, rows: Value, fine: Memory) -> None:
 
 @vector_code
 def put_children(
-    fine: Memory, at: Value, columns: Value, mean: Value, across: Value, down: Value, diagonal: Value
+    fine: Memory,
+    at: Value,
+    columns: Value,
+    mean: Value,
+    across: Value,
+    down: Value,
+    diagonal: Value,
 ) -> None:
     """Write a branch's children from cell `at` of a grid that is `columns` wide."""
     for child, value in enumerate(child_means(mean, across, down, diagonal)):

@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 from fernboard.code import Outline, Table
 from fernboard.fern import ans, fields, means, native_rows
 from fernboard.fern.ans import Cursor
-from fernboard.fern.distributions import NATIVE_MAP, NATIVE_SCALE_STEPS, NUMBER, ROLE, ROLES_OF, Integers
+from fernboard.fern.distributions import (
+    NATIVE_MAP,
+    NATIVE_SCALE_STEPS,
+    NUMBER,
+    ROLE,
+    ROLES_OF,
+    Integers,
+)
 from fernboard.fern.domains import put_domain
 from fernboard.fern.fields import Rows, put_block, quantum, read_varint
 from fernboard.fern.means import Grid
@@ -38,7 +45,13 @@ def largest_top(width: int, height: int) -> int:
 
 @allocating_kernel
 def read_native(
-    entries: ans.Entries, tables: Integers, data: bytes, start: int, end: int, width: int, height: int
+    entries: ans.Entries,
+    tables: Integers,
+    data: bytes,
+    start: int,
+    end: int,
+    width: int,
+    height: int,
 ) -> tuple[int, Outline, Table]:
     """Read the plane in `data[start:end]`. Return a fault, and else its outline and its table."""
     stream = np.empty(end - start + ans.PADDING, np.uint8)
@@ -50,7 +63,9 @@ def read_native(
         # Blocks of one pixel go straight into the table; no other size has more than this.
         most = min(count, cells) + native_rows.SPARE_ROWS
         unsorted, notes = np.empty(most, MAP), np.empty((2, most), np.int64)
-        fault = _read(entries, tables, stream, header, columns, rows, grids, unsorted, notes, maps, groups)
+        fault = _read(
+            entries, tables, stream, header, columns, rows, grids, unsorted, notes, maps, groups
+        )
     outline = width, height, top, columns << top, rows << top
     return fault, outline, (read_only(maps[:count]), read_only(groups))
 
@@ -97,7 +112,16 @@ def _read(
     if root_table < 0:
         return fields.BAD_CHOICE
     fault, cursor = _roots(
-        entries, root_table, stream, cursor, top, step, first, columns, rows, grid,
+        entries,
+        root_table,
+        stream,
+        cursor,
+        top,
+        step,
+        first,
+        columns,
+        rows,
+        grid,
         (unsorted if top else maps).view(np.int64),
     )
     if fault:
@@ -111,8 +135,13 @@ def _read(
         if map_table < 0 or detail_tables[0] < 0:
             return fields.BAD_CHOICE
         fault, flat, branch, cursor = _roles(
-            entries, role_tables, stream, cursor, surveys[: 0 if size == top else len(surveys)],
-            end - start, numbers,
+            entries,
+            role_tables,
+            stream,
+            cursor,
+            surveys[: 0 if size == top else len(surveys)],
+            end - start,
+            numbers,
         )
         if fault:
             return fault
@@ -137,7 +166,9 @@ def _read(
         if size > 1:
             means.inherit(grid, columns, rows, fine)
         children = unsorted if size > 1 else maps[end:]
-        native_rows.split(maps, branch, end, size, unit, surveys, numbers, children, fine, 2 * columns)
+        native_rows.split(
+            maps, branch, end, size, unit, surveys, numbers, children, fine, 2 * columns
+        )
         start, end = end, end + 4 * branches
         grid, fine, columns, rows = fine, grid, 2 * columns, 2 * rows
     groups[0, MAPPED] = groups[0, FLAT] = start

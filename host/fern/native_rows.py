@@ -7,7 +7,16 @@ from fernboard.fern.distributions import ROLES_OF
 from fernboard.kernels.cpu.batches import Batch, batches
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.vectors import INT16, INT32, INT64, Value, join, native_lanes, span, vector
+from fernboard.kernels.cpu.vectors import (
+    INT16,
+    INT32,
+    INT64,
+    Value,
+    join,
+    native_lanes,
+    span,
+    vector,
+)
 
 SPARE_ROWS = 64  # a short batch may write this far past the table's last row
 
@@ -40,25 +49,38 @@ def _interleave(*columns: Value) -> Value:
 
 @vector_code
 def survey(
-    maps: Memory, first: Value, last: Value, size: Value, unit: Value, grid: Memory, columns: Value, surveys: Memory,
+    maps: Memory,
+    first: Value,
+    last: Value,
+    size: Value,
+    unit: Value,
+    grid: Memory,
+    columns: Value,
+    surveys: Memory,
 ) -> None:
     """Do `means.survey` for rows `first` to `last`, into four words each of `surveys`."""
     for batch in batches(maps, first, last, native_lanes() // 2):
         cells = _cells(_corners(batch), size, columns)
-        before, right, above, below = (
-            grid.gather(cells + step, 2).view(INT32) for step in (-1, 0, columns * -1 - 3, columns + 1)
+        lines = grid.gather(cells - 1, 4)
+        left, mean, right = (lines.shuffle(range(at, lines.lanes, 4)).to(INT32) for at in range(3))
+        above, below = (
+            grid.gather(cells + step, 2).view(INT32) >> 16
+            for step in (columns * -1 - 3, columns + 1)
         )
-        mean = before >> 16
-        kind, across, down = means.survey(
-            mean, before << 16 >> 16, right >> 16, above >> 16, below >> 16, unit
-        )
+        kind, across, down = means.survey(mean, left, right, above, below, unit)
         words = _interleave(kind, across & 0xFFFF | down << 16)
         surveys.view(INT32).store((batch.start - first) * 2, words)
 
 
 @vector_code
 def sort(
-    unsorted: Memory, count: Value, symbols: Memory, start: Value, flat: Value, branch: Value, maps: Memory
+    unsorted: Memory,
+    count: Value,
+    symbols: Memory,
+    start: Value,
+    flat: Value,
+    branch: Value,
+    maps: Memory,
 ) -> None:
     """Copy rows into the table's three groups, which begin at `start`, `flat` and `branch`."""
     sorting = Memory.table(maps.builder, "sorting", _SORTING)

@@ -56,7 +56,17 @@ def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[byte
         children = np.empty((4 * len(blocks), 3), np.uint16)
         words = np.empty(4 * len(blocks), np.uint32)
         slot = means.SLOTS_PER_SIZE * depth
-        count, split = _write_size(*layer, blocks, slot, quantum(step, size), grid, np.empty((3, len(grid)), np.int16), fine, children, words)
+        count, split = _write_size(
+            *layer,
+            blocks,
+            slot,
+            quantum(step, size),
+            grid,
+            np.empty((3, len(grid)), np.int16),
+            fine,
+            children,
+            words,
+        )
         pieces.append(words[:count])
         blocks, grid, branches = children[: 4 * split], fine, branches + split
     choices, stream = tokens.pack(np.concatenate(pieces), families(top))

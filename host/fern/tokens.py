@@ -102,7 +102,9 @@ def pack(tokens: Tokens, families: Sequence[int]) -> tuple[bytes, bytes]:
     # A symbol takes at most 9 + 15 bits.
     stream = np.empty(3 * len(tokens) + 8, np.uint8)
     states = np.full(ans.LANES, STATES, np.int64)
-    length = _pack(tokens.copy(), np.concatenate(tables), coder.symbols, coder.states, states, stream)
+    length = _pack(
+        tokens.copy(), np.concatenate(tables), coder.symbols, coder.states, states, stream
+    )
     return bytes(choices), stream[:length].tobytes()
 
 
@@ -118,7 +120,9 @@ def _add_costs(options: Integers, counts: Integers, costs: Integers, totals: Int
         for symbol in range(SYMBOLS):
             if counts[context, symbol]:
                 for choice in range(len(options)):
-                    totals[choice] += counts[context, symbol] * costs[options[choice, context], symbol]
+                    totals[choice] += (
+                        counts[context, symbol] * costs[options[choice, context], symbol]
+                    )
 
 
 @kernel

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from fernboard.kernels import arithmetic
 from fernboard.kernels.arithmetic import BLACK, SAMPLE_BITS
-from fernboard.kernels.cpu.levels import LANES
-from fernboard.kernels.cpu.tiles import multiply, round_to_pixels
 from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.tiles import multiply, round_to_pixels
 from fernboard.kernels.cpu.vectors import INT16, Value, join, span
 from fernboard.kernels.jit import helper, kernel
 from fernboard.kernels.plan import Pixels

@@ -5,10 +5,10 @@ read twice as far. The scratch layout leaves that room.
 """
 
 from fernboard.kernels.cpu.batches import batches
-from fernboard.kernels.cpu.tiles import decimate, mean_of_four, multiply, round_to_pixels
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.vectors import INT16, INT32, Value, Variable, span
+from fernboard.kernels.cpu.tiles import decimate, mean_of_four, multiply, round_to_pixels
+from fernboard.kernels.cpu.vectors import INT16, INT32, Value, Variable, span, vector
 
 LANES = 32
 
@@ -85,7 +85,7 @@ def iterate_grid(
         means.store(at, mean_of_four(upper, lower))
     change = Variable(samples.load(0, LANES).like(0))
     for at in span(0, count, LANES):
-        gathered = means.gather(domains.load(at, LANES), 2).view(INT32).to(INT16)
+        gathered = vector(*(means[domains[at + lane]] for lane in range(LANES)))
         scaled = multiply(gathered, scales.load(at, LANES))
         after = scaled.saturating_add(offsets.load(at, LANES)).clamp(low, high)
         change.set(change.get().maximum(abs(after - samples.load(at, LANES))))

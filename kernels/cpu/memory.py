@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 
-from fernboard.kernels.cpu.vectors import INT32, INT64, Value, join
+from fernboard.kernels.cpu.vectors import INT64, Value, join
 
 
 class Memory:
@@ -25,7 +25,9 @@ class Memory:
         self._bounds = bounds  # the addresses of the whole array's first byte and of its end
 
     @classmethod
-    def at(cls, builder: ir.IRBuilder, pointer: ir.Value, element: ir.Type, count: ir.Value) -> Memory:
+    def at(
+        cls, builder: ir.IRBuilder, pointer: ir.Value, element: ir.Type, count: ir.Value
+    ) -> Memory:
         """Return `count` elements."""
         start = Value(builder, builder.ptrtoint(pointer, INT64))
         end = start + Value(builder, count) * _bytes(element)
@@ -82,26 +84,19 @@ class Memory:
         self.builder.store(value.llvm, self._address(index, value.llvm.type), align=1)
 
     def gather(self, indices: Value, length: int) -> Value:
-        """Load a run of `length` elements at each of the indices, and join the runs."""
-        bits = 8 * length * _bytes(self.element)
-        if bits > 64 or numba.config.BOUNDSCHECK:
-            return join([self.load(indices.lane(lane), length) for lane in range(indices.lanes)])
-        # A run is one wide integer to the CPU's own gather. LLVM unrolls it where there is none.
-        run, lanes = ir.IntType(bits), indices.lanes
-        addresses = self.builder.gep(self._pointer.llvm, [indices.llvm], source_etype=self.element)
-        addresses.type = ir.VectorType(self._pointer.llvm.type, lanes)  # llvmlite cannot tell
-        addresses = self.builder.bitcast(addresses, ir.VectorType(run.as_pointer(), lanes))
-        everywhere = indices.constant(ir.IntType(1), [1] * lanes).llvm
-        arguments = [addresses, INT32(1), everywhere, indices.constant(run, [0] * lanes).llvm]
-        signature = ir.FunctionType(arguments[-1].type, [each.type for each in arguments])
-        name = f"llvm.masked.gather.v{lanes}i{bits}.v{lanes}p0"
-        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
-        return Value(self.builder, self.builder.call(function, arguments)).view(self.element)
+        """Load a run of `length` elements at each of the indices, and join the runs.
+
+        These are plain loads. They measure faster than x86's gather instruction.
+        """
+        return join([self.load(indices.lane(lane), length) for lane in range(indices.lanes)])
 
     def _address(self, index: int | Value, pointee: ir.Type) -> ir.Value:
         pointer = self.after(index).view(pointee)._pointer.llvm
         if numba.config.BOUNDSCHECK:
-            first, (start, end) = Value(self.builder, self.builder.ptrtoint(pointer, INT64)), self._bounds
+            first, (start, end) = (
+                Value(self.builder, self.builder.ptrtoint(pointer, INT64)),
+                self._bounds,
+            )
             with self.builder.if_then(((first < start) | (end < first + _bytes(pointee))).llvm):
                 cpu_target.target_context.call_conv.return_user_exc(
                     self.builder, IndexError, ("a vector access is out of bounds",)

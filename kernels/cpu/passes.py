@@ -7,8 +7,15 @@ from numpy.typing import NDArray
 
 from fernboard.kernels.arithmetic import BLACK, SCALE_BITS, UNIT_SCALE
 from fernboard.kernels.cpu import program
-from fernboard.kernels.cpu.blocks import LARGE, copy_offsets, fill_blocks, map_blocks
-from fernboard.kernels.cpu.levels import LANES, decimate_row, iterate_grid, round_row, unpack_grid, update_row
+from fernboard.kernels.cpu.blocks import copy_offsets, fill_large, fill_tiles, map_large, map_tiles
+from fernboard.kernels.cpu.levels import (
+    LANES,
+    decimate_row,
+    iterate_grid,
+    round_row,
+    unpack_grid,
+    update_row,
+)
 from fernboard.kernels.jit import helper, inline, kernel
 from fernboard.kernels.plan import BRANCH, FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
 
@@ -99,17 +106,17 @@ def _zoom(
         a, b = _share(groups[size, MAPPED], groups[size, FLAT], part, parts)
         c, d = _share(groups[size, FLAT], groups[size, BRANCH], part, parts)
         if side == 2:
-            map_blocks(2, maps, offsets, a, b, 2, level, source, pitch, target, stride, low, high)
-            fill_blocks(2, maps, c, d, 2, level, target, stride)
+            map_tiles(2, maps, offsets, a, b, level, source, pitch, target, stride, low, high)
+            fill_tiles(2, maps, c, d, level, target, stride)
         elif side == 4:
-            map_blocks(4, maps, offsets, a, b, 4, level, source, pitch, target, stride, low, high)
-            fill_blocks(4, maps, c, d, 4, level, target, stride)
+            map_tiles(4, maps, offsets, a, b, level, source, pitch, target, stride, low, high)
+            fill_tiles(4, maps, c, d, level, target, stride)
+        elif side == 8:
+            map_tiles(8, maps, offsets, a, b, level, source, pitch, target, stride, low, high)
+            fill_tiles(8, maps, c, d, level, target, stride)
         else:
-            map_blocks(8, maps, offsets, a, b, side, level, source, pitch, target, stride, low, high)
-            if side == 8:
-                fill_blocks(8, maps, c, d, 8, level, target, stride)
-            else:
-                fill_blocks(LARGE, maps, c, d, side, level, target, stride)
+            map_large(maps, offsets, a, b, side, level, source, pitch, target, stride, low, high)
+            fill_large(maps, c, d, side, level, target, stride)
 
 
 @helper
@@ -117,7 +124,7 @@ def _seed(
     step: Step, maps: Maps, groups: Groups, target: Samples | Pixels, part: int, parts: int
 ) -> None:
     first, last = _share(groups[step.level, MAPPED], groups[step.level, ROLES], part, parts)
-    fill_blocks(1, maps, first, last, 1, step.level, target, step.target_stride)
+    fill_tiles(1, maps, first, last, step.level, target, step.target_stride)
 
 
 @helper

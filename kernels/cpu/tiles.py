@@ -5,6 +5,8 @@ as many as fill a vector register, with one vector for each row. No piece branch
 so maps run in the order of the picture and need no sorting.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fernboard.kernels.arithmetic import GREY_LEVEL, SAMPLE_BITS, SCALE_BITS, UNIT_SCALE
@@ -24,10 +26,18 @@ _ROUNDING_MULTIPLY = [
 
 def load_rows(source: Memory, corners: Value, strides: Value, side: int) -> Strip:
     """Gather a tile from each corner. A negative stride turns a tile upside down."""
-    if side == 8:  # too wide for the CPU's gather, so the addresses are best added one by one
-        tiles = [(corners.lane(tile), strides.lane(tile)) for tile in range(corners.lanes)]
-        return [join([source.load(at + step * y, side) for at, step in tiles]) for y in range(side)]
-    return [source.gather(corners + strides * y, side) for y in range(side)]
+    tiles = [
+        [source.load(at, side) for at in row_starts(corners.lane(tile), strides.lane(tile), side)]
+        for tile in range(corners.lanes)
+    ]
+    return [join(pieces) for pieces in zip(*tiles, strict=True)]
+
+
+def row_starts(first: Value, stride: Value, rows: int) -> Iterator[Value]:
+    """Yield the index of each row."""
+    for _ in range(rows):
+        yield first
+        first = (first + stride).opaque()
 
 
 def store_rows(target: Memory, corners: Value, stride: Value, strip: Strip) -> None:
@@ -38,29 +48,52 @@ def store_rows(target: Memory, corners: Value, stride: Value, strip: Strip) -> N
         with apart:
             pieces = [row.split(corners.lanes) for row in strip]
             for tile in range(corners.lanes):
-                for y, row in enumerate(pieces):
-                    target.store(corners.lane(tile) + stride * y, row[tile])
+                starts = row_starts(corners.lane(tile), stride, len(strip))
+                for at, row in zip(starts, pieces, strict=True):
+                    target.store(at, row[tile])
         with together:
-            for y, row in enumerate(strip):
-                target.store(first + stride * y, row)
+            for at, whole in zip(row_starts(first, stride, len(strip)), strip, strict=True):
+                target.store(at, whole)
 
 
 def turn(strip: Strip, isometries: Value) -> Strip:
-    """Apply FLIP_X and TRANSPOSE, given in every lane; `load_rows` has seen to FLIP_Y."""
-    side, lanes = len(strip), np.arange(isometries.lanes)
-    flips = (isometries & FLIP_X).differs(0)
-    strip = [flips.choose(row.shuffle(lanes ^ (side - 1)), row) for row in strip]
-    # To transpose is to swap each bit of the row's number with that bit of the column's.
-    for bit in (1, 2, 4)[: side.bit_length() - 1]:
-        takes = [
-            (isometries & isometries.constant(INT16, (lanes & bit != own) * TRANSPOSE)).differs(0)
-            for own in (0, bit)
-        ]
-        strip = [
-            takes[bool(y & bit)].choose(strip[y ^ bit].shuffle(lanes ^ bit), row)
-            for y, row in enumerate(strip)
-        ]
-    return strip
+    """Apply each tile's FLIP_X and TRANSPOSE; `load_rows` has seen to FLIP_Y."""
+    return transpose(flip(strip, isometries & FLIP_X), isometries & TRANSPOSE)
+
+
+def flip(strip: Strip, wanted: Value) -> Strip:
+    """Mirror left to right the tiles for which `wanted` is not zero."""
+    order = np.arange(strip[0].lanes) ^ (len(strip) - 1)
+    return [_by_tile(wanted, row.shuffle(order), row) for row in strip]
+
+
+def transpose(strip: Strip, wanted: Value | None = None) -> Strip:
+    """Transpose the tiles for which `wanted` is not zero, or all."""
+    side, lanes, rows = len(strip), np.arange(strip[0].lanes), strip
+    # Each round deals the samples of two rows into two others, in runs that double in length.
+    for run in (1, 2, 4)[: side.bit_length() - 1]:
+        if side == 8:  # x86 and ARM interleave the halves of 128 bits in one instruction
+            lower = (lanes & ~7) + lanes % 8 // (2 * run) * run + lanes % run
+            orders = [lower + half + len(lanes) * (lanes // run % 2) for half in (0, 4)]
+        else:
+            swapped = len(lanes) + (lanes ^ run)
+            orders = [
+                np.where(lanes & run, swapped, lanes),
+                np.where(lanes & run, swapped ^ run, lanes ^ run),
+            ]
+        rows = [rows[y & ~run].shuffle(orders[bool(y & run)], rows[y | run]) for y in range(side)]
+    if side == 8:  # that leaves the bits of each row's number reversed
+        rows = [rows[y] for y in (0, 4, 2, 6, 1, 5, 3, 7)]
+    if wanted is None:
+        return rows
+    return [_by_tile(wanted, new, old) for new, old in zip(rows, strip, strict=True)]
+
+
+def _by_tile(wanted: Value, then: Value, otherwise: Value) -> Value:
+    unit = INT32 if then.lanes == 2 * wanted.lanes else INT64
+    pieces = then.view(unit)
+    mask = wanted.to(unit).shuffle(np.arange(wanted.lanes).repeat(pieces.lanes // wanted.lanes))
+    return mask.differs(0).choose(pieces, otherwise.view(unit)).view(INT16)
 
 
 def multiply(samples: Value, scale: Value | int) -> Value:

@@ -169,6 +169,14 @@ class Value:
         wanted = ir.VectorType(element, self.lanes * bits[0] // bits[1])
         return self._new(self.builder.bitcast(self.llvm, wanted))
 
+    def opaque(self) -> Value:
+        """Return this number such that LLVM cannot see where it came from.
+
+        That stops LLVM from working out a loop's many addresses ahead, only to spill them.
+        """
+        signature = ir.FunctionType(self.llvm.type, [self.llvm.type])
+        return self._new(self.builder.asm(signature, "", "=r,0", [self.llvm], side_effect=False))
+
     def lane(self, index: int | Value) -> Value:
         position = index.llvm if isinstance(index, Value) else INT32(index)
         return self._new(self.builder.extract_element(self.llvm, position))
@@ -176,7 +184,11 @@ class Value:
     def shuffle(self, order: Iterable[int], second: Value | None = None) -> Value:
         """Pick lanes by number; those of `second` are numbered after this vector's own."""
         mask = self.constant(INT32, (int(lane) for lane in order))
-        return self._new(self.builder.shuffle_vector(self.llvm, (self if second is None else second).llvm, mask.llvm))
+        return self._new(
+            self.builder.shuffle_vector(
+                self.llvm, (self if second is None else second).llvm, mask.llvm
+            )
+        )
 
     def split(self, parts: int) -> list[Value]:
         """Cut a vector into equal pieces."""

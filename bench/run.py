@@ -1,0 +1,77 @@
+"""Runs every benchmark and prints the tables of docs/performance.md."""
+
+import json
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import click
+import corpus
+import quality
+import speed
+import tables
+
+from fernboard.files import check_writable, replacing
+from fernboard.kernels.cpu.vectors import native_lanes
+from fernboard.kernels.threads import available_cores
+
+
+def machine() -> dict[str, Any]:
+    """Return what the figures depend on."""
+    listing = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", listing.read_text() if listing.exists() else "")
+    return {
+        "cpu": model[1] if model else platform.processor() or platform.machine(),
+        "cores": available_cores(),
+        "vector bits": 16 * native_lanes(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("fernboard", "numpy", "numba", "simplejpeg", "pillow")},
+        "pictures": "the corpus" if corpus.folder() else "scikit-image",
+    }
+
+
+def _show(title: str, body: str) -> None:
+    click.echo(f"## {title}\n\n{body}\n")
+
+
+@click.command()
+@click.option("--json", "json_path", metavar="FILE", help="Also write every measurement here.")
+@click.option("--quick", is_flag=True, help="Only the headline figures.")
+@click.option(
+    "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
+)
+def main(json_path: str | None, quick: bool, rounds: int) -> None:
+    """Measure fernboard against libjpeg-turbo and WebP."""
+    if json_path:
+        check_writable(json_path)
+    results: dict[str, Any] = {"machine": machine()}
+    _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
+    groups = {"headline": corpus.headline()} | ({} if quick else {"others": corpus.others()})
+    for name, pictures in groups.items():
+        times, rates = speed.small_pictures(pictures, rounds), quality.measure(pictures)
+        figures = tables.headline(times, rates)
+        results[name] = {"figures": figures, "seconds": times, "psnr": rates}
+        _show(f"Figures on {', '.join(pictures)}", tables.headline_table(figures))
+        _show("Times on one thread", tables.speed_table(times))
+        _show("PSNR in dB: fernboard / JPEG / WebP", tables.quality_table(rates))
+    if not quick:
+        results["colour"] = quality.measure({"coffee, 600x400": corpus.colour()})
+        _show(
+            "Colour, RGB PSNR in dB: fernboard / JPEG / WebP",
+            tables.quality_table(results["colour"]),
+        )
+        results["throughput"] = speed.throughput(max(rounds // 3, 1))
+        _show(
+            f"Throughput at {speed.BPP} bits a pixel",
+            tables.throughput_table(results["throughput"]),
+        )
+    if json_path:
+        with replacing(json_path) as stream:
+            stream.write(json.dumps(results, indent=1).encode())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""Decoding and encoding times. Each decoder races its peer in the same run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import corpus
+
+import fernboard
+from fernboard.comparison import jpeg_decoder, jpeg_of_size, race
+from fernboard.kernels.plan import Pixels
+
+BPP = 0.43
+SIDES = (256, 512, 1024, 2048, 4096)
+BATCH = 64
+
+
+def small_pictures(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str, Any]]:
+    """Return, for each picture, the times in seconds on one thread."""
+    return [{"picture": name} | _small(pixels, rounds) for name, pixels in pictures.items()]
+
+
+def _small(pixels: Pixels, rounds: int) -> dict[str, Any]:
+    data = fernboard.encode(pixels, bpp=BPP)
+    code, jpeg = fernboard.load(data), jpeg_of_size(pixels, len(data))
+    classic = fernboard.encode(pixels, classic=True, block=8)
+    # A Code keeps its latest Plan, so each method gets a Code of its own.
+    first, second = fernboard.load(classic), fernboard.load(classic)
+    one: dict[str, Any] = {"backend": "cpu", "threads": 1}
+    times = race(
+        {
+            "jpeg": jpeg_decoder(jpeg, grey=True),
+            "from_bytes": lambda: fernboard.decode(data, backend="cpu", threads=1),
+            "loaded": lambda: fernboard.decode(code, backend="cpu", threads=1),
+            "pyramid": lambda: fernboard.decode(first, backend="cpu", threads=1),
+            "iterate": lambda: fernboard.decode(second, method="iterate", iterations=8, **one),
+        },
+        rounds,
+    )
+    times |= race({"encode": lambda: fernboard.encode(pixels, bpp=BPP, threads=1)}, 5)
+    return {"bytes": len(data), "jpeg_bytes": len(jpeg), **times}
+
+
+def throughput(rounds: int, sides: tuple[int, ...] = SIDES) -> list[dict[str, Any]]:
+    """Return times in seconds for grey squares, a colour picture and a batch."""
+    rows = [_one_picture(f"{side}x{side} grey", corpus.mosaic(side), rounds) for side in sides]
+    rows.append(_one_picture("600x400 colour", corpus.colour(), rounds))
+    return [*rows, _batch(rounds)]
+
+
+def _one_picture(name: str, pixels: Pixels, rounds: int) -> dict[str, Any]:
+    data = fernboard.encode(pixels, bpp=BPP)
+    code = fernboard.load(data)
+    runners = {
+        "jpeg": jpeg_decoder(jpeg_of_size(pixels, len(data)), grey=pixels.ndim == 2),
+        "from_bytes": lambda: fernboard.decode(data, threads=1),
+        "from_bytes_threaded": lambda: fernboard.decode(data),
+        "loaded": lambda: fernboard.decode(code, threads=1),
+        "loaded_threaded": lambda: fernboard.decode(code),
+    }
+    return {"job": name, "pixels": code.width * code.height} | race(runners, rounds)
+
+
+def _batch(rounds: int) -> dict[str, Any]:
+    pictures = list(corpus.headline().values())
+    files = [fernboard.encode(pixels, bpp=BPP) for pixels in pictures]
+    jpegs = [
+        jpeg_decoder(jpeg_of_size(pixels, len(data)), grey=True)
+        for pixels, data in zip(pictures, files, strict=True)
+    ] * (BATCH // len(files))
+    files *= BATCH // len(files)
+    codes = [fernboard.load(data) for data in files]
+    runners = {
+        "jpeg": lambda: [decode() for decode in jpegs],
+        "from_bytes": lambda: fernboard.decode_batch(files, threads=1),
+        "from_bytes_threaded": lambda: fernboard.decode_batch(files),
+        "loaded": lambda: fernboard.decode_batch(codes, threads=1),
+        "loaded_threaded": lambda: fernboard.decode_batch(codes),
+    }
+    return {"job": f"batch of {BATCH}, 256x256", "pixels": BATCH * 256 * 256} | race(
+        runners, rounds
+    )

@@ -1,0 +1,142 @@
+"""Turns the measurements into the headline figures, and all of it into Markdown tables."""
+
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from quality import gain_over_jpeg
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+def headline(speed: Rows, quality: Rows) -> list[dict[str, Any]]:
+    """Return each figure with its target. A speed is the mean of the pictures' own ratios."""
+
+    def figure(
+        what: str, values: list[float], unit: str, bound: str, target: float
+    ) -> dict[str, Any]:
+        mean = statistics.fmean(values)
+        met = mean <= target if bound == "at most" else mean >= target
+        worst = max(values) if bound == "at most" else min(values)
+        return {
+            "what": what,
+            "value": mean,
+            "worst": worst,
+            "unit": unit,
+            "bound": bound,
+            "target": target,
+            "met": met,
+        }
+
+    def ratios(top: str, bottom: str) -> list[float]:
+        return [row[top] / row[bottom] for row in speed]
+
+    gains = [
+        gain_over_jpeg(row for row in quality if row["picture"] == each["picture"])
+        for each in speed
+    ]
+    return [
+        figure(
+            "Bytes to pixels, against libjpeg-turbo",
+            ratios("from_bytes", "jpeg"),
+            "x",
+            "at most",
+            1.0,
+        ),
+        figure(
+            "Loaded Code to pixels, against libjpeg-turbo",
+            ratios("loaded", "jpeg"),
+            "x",
+            "at most",
+            0.4,
+        ),
+        figure(
+            "Pyramid's speed against 8 iterations, classic 8x8",
+            ratios("iterate", "pyramid"),
+            "x",
+            "at least",
+            6.0,
+        ),
+        figure("Gain over JPEG", gains, " dB", "at least", 1.0),
+        figure("Encoding to a given bpp", [row["encode"] for row in speed], " s", "at most", 0.3),
+    ]
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(len(row[column]) for row in cells) for column in range(len(header))]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(
+        "| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |"
+        for row in cells
+    )
+
+
+def headline_table(figures: Rows) -> str:
+    return markdown(
+        ["What", "Mean", "Worst picture", "Target", "Met"],
+        (
+            [
+                row["what"],
+                f"{row['value']:.2f}{row['unit']}",
+                f"{row['worst']:.2f}{row['unit']}",
+                f"{row['bound']} {row['target']}{row['unit']}",
+                "yes" if row["met"] else "NO",
+            ]
+            for row in figures
+        ),
+    )
+
+
+def speed_table(rows: Rows) -> str:
+    times = {
+        "jpeg": "JPEG",
+        "from_bytes": "From bytes",
+        "loaded": "Loaded",
+        "pyramid": "Classic pyramid",
+        "iterate": "8 iterations",
+    }
+    return markdown(
+        ["Picture", "Bytes", "JPEG's bytes", *(f"{name} (us)" for name in times.values())],
+        (
+            [
+                row["picture"],
+                row["bytes"],
+                row["jpeg_bytes"],
+                *(round(row[key] * 1e6) for key in times),
+            ]
+            for row in rows
+        ),
+    )
+
+
+def throughput_table(rows: Rows) -> str:
+    rates = {
+        "jpeg": "JPEG",
+        "from_bytes": "From bytes",
+        "from_bytes_threaded": "on all cores",
+        "loaded": "Loaded",
+        "loaded_threaded": "on all cores",
+    }
+    return markdown(
+        ["Megapixels a second", *rates.values(), "From bytes, time against JPEG"],
+        (
+            [
+                row["job"],
+                *(round(row["pixels"] / row[key] / 1e6) for key in rates),
+                f"{row['from_bytes'] / row['jpeg']:.2f}x",
+            ]
+            for row in rows
+        ),
+    )
+
+
+def quality_table(rows: Rows) -> str:
+    """Return a picture a line and a rate a column, each cell as fernboard / JPEG / WebP."""
+    lines: dict[str, list[str]] = {}
+    for row in rows:
+        values = (row[codec] for codec in ("fernboard", "jpeg", "webp"))
+        cell = " / ".join("-" if value is None else f"{value:.1f}" for value in values)
+        lines.setdefault(row["picture"], []).append(cell)
+    rates = dict.fromkeys(f"{row['bpp']} bpp" for row in rows)
+    return markdown(["Picture", *rates], ([name, *cells] for name, cells in lines.items()))

@@ -1,0 +1,89 @@
+"""What the commands show: results in words, and signs of life on a terminal."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import click
+
+from fernboard.files import printable
+
+_COLOURS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Give a function that moves a bar, which shows only on a terminal and after a second."""
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(desc=title, total=100, bar_format=layout, delay=1, leave=False, disable=None) as bar:
+
+        def move(done: float) -> None:
+            bar.update(int(100 * done) - bar.n)
+
+        yield move
+
+
+@contextlib.contextmanager
+def compiling_notice() -> Iterator[None]:
+    """Explain the wait, on a terminal, if Numba has to compile anything."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        due = sys.stderr is not None and sys.stderr.isatty()
+
+        def on_start(self, _event: object) -> None:
+            if self.due:
+                self.due = False
+                click.echo("Compiling kernels for this CPU; they are kept for next time.", err=True)
+
+        def on_end(self, _event: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield
+
+
+def written(path: str, size: int, shape: tuple[int, ...]) -> str:
+    height, width = shape[:2]
+    return f"{printable(path)}: {width}x{height}, {size:,} bytes, {8 * size / (width * height):.3f} bpp"
+
+
+def describe(facts: Mapping[str, Any]) -> str:
+    """Return the result of `fernboard.info` as a table."""
+    colours = _COLOURS[facts["mode"]] + (f", chroma {facts['chroma']}" if facts["chroma"] else "")
+    blocks = ", ".join(f"{count:,} of {side}x{side}" for side, count in facts["blocks"].items())
+    rows = {
+        "picture": f"{facts['width']}x{facts['height']}, {colours}",
+        "frames": facts["frames"],
+        "code": facts["kind"],
+        "maps": f"{facts['maps']:,} ({blocks})",
+        "size": f"{facts['bytes']:,} bytes, {facts['bpp']:.3f} bpp",
+    }
+    if facts["icc_profile_bytes"]:
+        rows["profile"] = f"ICC, {facts['icc_profile_bytes']:,} bytes"
+    return "\n".join(f"{name:9}{value}" for name, value in rows.items())
+
+
+def demo(report: Mapping[str, Any]) -> str:
+    """Return the result of `fernboard.demo` in words."""
+    picture = f"{report['width']}x{report['height']} {_COLOURS[report['mode']]}"
+    if report["reduced"]:
+        picture += " (reduced for the demo)"
+    lines = [
+        f"{picture}: {report['maps']:,} maps, {report['bpp']:.2f} bits a pixel",
+        "",
+        f"{'':22}{'size':>15}{'PSNR':>11}{'frames a second':>18}",
+    ]
+    for name, key in (("fernboard", ""), ("JPEG (libjpeg-turbo)", "jpeg_")):
+        size, psnr, fps = (report[key + field] for field in ("bytes", "psnr", "fps"))
+        lines.append(f"{name:22}{size:9,} bytes{psnr:8.2f} dB{fps:18,.0f}")
+    for name, key in (
+        ("fernboard, once loaded", "loaded_fps"),
+        ("fernboard, once loaded, at 4x", "zoomed_fps"),
+    ):
+        lines.append(f"{name:48}{report[key]:18,.0f}")
+    lines += ["", f"Timed on one thread. The sheet is {printable(report['sheet'])}"]
+    return "\n".join(lines)

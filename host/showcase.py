@@ -1,0 +1,95 @@
+"""`demo`: encodes a photograph, decodes it, enlarges it and times it against JPEG."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from fernboard import comparison
+from fernboard.decoding import decode
+from fernboard.encoding import encode
+from fernboard.errors import FernError
+from fernboard.files import FilePath
+from fernboard.kernels.plan import Pixels
+from fernboard.limits import MAX_PIXELS
+from fernboard.loading import info, load
+from fernboard.options import DEMO_SHEET
+from fernboard.pictures import PictureSource, read_picture
+from fernboard.saving import output_format, save_picture
+from fernboard.sheet import ZOOM, draw_sheet
+
+_LONGEST_SIDE = 1024  # a larger picture is reduced, or the sheet would be no use
+_QUALITY = 42
+
+
+def demo(
+    picture: PictureSource | None = None,
+    *,
+    output: FilePath = DEMO_SHEET,
+    quality: float | None = None,
+    bpp: float | None = None,
+) -> dict[str, Any]:
+    """Write a sheet that sets fernboard beside a JPEG of the same size; return the measurements.
+
+    Without a picture it takes NASA's astronaut from scikit-image. It needs the `demo` extra.
+    """
+    output_format(output, 3)
+    _require("simplejpeg")
+    original, reduced = _photograph(picture)
+    grey = original.ndim == 2
+    data = encode(
+        original, quality=_QUALITY if quality is None and bpp is None else quality, bpp=bpp
+    )
+    code = load(data)
+    decoded = decode(code)
+    jpeg = comparison.jpeg_of_size(original, len(data))
+    from_jpeg = comparison.pillow_pixels(jpeg, "L" if grey else "RGB")
+    seconds = comparison.race(
+        {
+            "fps": lambda: decode(data, threads=1),
+            "loaded_fps": lambda: decode(code, threads=1),
+            "zoomed_fps": lambda: decode(code, scale=ZOOM, threads=1),
+            "jpeg_fps": comparison.jpeg_decoder(jpeg, grey),
+        }
+    )
+    facts = info(code)
+    report = {name: facts[name] for name in ("width", "height", "mode", "maps", "bytes", "bpp")}
+    report |= {name: 1 / time for name, time in seconds.items()}
+    report |= {
+        "psnr": comparison.psnr(original, decoded),
+        "jpeg_bytes": len(jpeg),
+        "jpeg_psnr": comparison.psnr(original, from_jpeg),
+        "reduced": reduced,
+        "sheet": str(Path(output)),
+    }
+    levels = [decode(code, scale=2.0**-level) for level in range(5, 0, -1)]
+    sheet = draw_sheet(original, decoded, from_jpeg, levels, decode(code, scale=ZOOM), report)
+    save_picture(output, np.asarray(sheet))
+    return report
+
+
+def _photograph(picture: PictureSource | None) -> tuple[Pixels, bool]:
+    """Return grey or RGB pixels, as JPEG needs, and whether the user's picture had to be reduced."""
+    if picture is None:
+        astronaut = Image.fromarray(_require("skimage.data").astronaut())
+        return np.asarray(astronaut.reduce(2)), False
+    pixels = read_picture(picture, MAX_PIXELS).pixels
+    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    if image.has_transparency_data:
+        opaque = Image.new(image.mode[:-1], image.size, "white")
+        opaque.paste(image, mask=image.getchannel("A"))
+        image = opaque
+    reduced = max(image.size) > _LONGEST_SIDE
+    image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE), Image.Resampling.LANCZOS)
+    return np.asarray(image), reduced
+
+
+def _require(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise FernError(
+            f'the demo needs {module}: install the "demo" extra, as in pip install ".[demo]"'
+        ) from None
