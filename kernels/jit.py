@@ -57,14 +57,3 @@ def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper that always becomes part of its caller's loop."""
     return helper(function, inline=True)
-
-
-@numba.extending.intrinsic
-def read_only(_typing: Any, array: Any) -> Any:
-    """Return the same array, such that neither compiled code nor Python can write to it."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        context.nrt.incref(builder, signature.args[0], values[0])
-        return values[0]
-
-    return array.copy(readonly=True)(array), generate

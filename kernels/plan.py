@@ -8,10 +8,11 @@ it is one sample.
 Executors check nothing. They rely on what the readers and the planner guarantee:
 
 - The MAPPED and FLAT blocks tile the canvas. Each BRANCH is a block that the quadtree splits.
+- Each group goes down the canvas by rows of the largest blocks.
 - Ranges and domains lie inside the canvas, at multiples of their block's side.
 - Means lie within `arithmetic.SAMPLE_LIMIT`, and offsets, stored or worked out, within
   `arithmetic.OFFSET_LIMIT`. The clamp range holds black and white, and lies within the former.
-- A pass reads only levels that earlier passes have filled.
+- A pass reads only levels that earlier passes have filled. Below the top, SEED follows ZOOM.
 - A plane with an ITERATE pass has one grid of MAPPED blocks, in raster order.
 """
 

@@ -126,6 +126,12 @@ def read_number(entries: Entries, table: int, stream: Stream, cursor: Cursor) ->
 
 
 @inline
+def most_symbols(stream: Stream) -> int:
+    """Return a bound on what a stream can hold: a symbol that takes no bit lowers its state."""
+    return STATES * (8 * len(stream) + LANES)
+
+
+@inline
 def ran_out(stream: Stream, cursor: Cursor) -> bool:
     """Say whether the cursor is in the padding."""
     return cursor[3] > 8 * (len(stream) - PADDING)

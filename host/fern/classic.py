@@ -18,8 +18,9 @@ from fernboard.fern.distributions import (
 from fernboard.fern.domains import WINDOWS, pack_place, put_domain
 from fernboard.fern.fields import put_block, quantum
 from fernboard.fern.tokens import Tokens, number_token, token
+from fernboard.kernels.allocation import read_only
 from fernboard.kernels.arithmetic import OFFSET_LIMIT, UNIT_SCALE
-from fernboard.kernels.jit import allocating_kernel, helper, kernel, read_only
+from fernboard.kernels.jit import allocating_kernel, helper, kernel
 from fernboard.kernels.plan import FLAT, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES, Maps
 
 FAMILIES = (CLASSIC_WINDOW, CLASSIC_SCALE, NUMBER)
@@ -76,8 +77,11 @@ def read_classic(
     stream = np.empty(end - start + ans.PADDING, np.uint8)
     ans.pad(data, start, stream)
     size = np.int64(stream[0])
-    fault = fields.SOUND if 1 <= size <= MAX_SIZE else fields.BAD_SIZE
-    rows, columns = (0, 0) if fault else grid_shape(width, height, size)
+    fault, (rows, columns) = fields.BAD_SIZE, (0, 0)
+    if 1 <= size <= MAX_SIZE:
+        fault, (rows, columns) = fields.SOUND, grid_shape(width, height, size)
+    if rows * columns > ans.most_symbols(stream):
+        fault, rows = fields.RAN_OUT, 0
     maps, groups = np.empty(rows * columns, MAP), np.zeros(GROUPS_SHAPE, np.int64)
     if not fault:
         fault = _read(entries, tables, stream, size, columns, rows, maps)

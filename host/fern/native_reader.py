@@ -21,8 +21,9 @@ from fernboard.fern.distributions import (
 from fernboard.fern.domains import put_domain
 from fernboard.fern.fields import Rows, put_block, quantum, read_varint
 from fernboard.fern.means import Grid
+from fernboard.kernels.allocation import prefer_huge_pages, read_only
 from fernboard.kernels.arithmetic import SAMPLE_LIMIT, UNIT_SCALE
-from fernboard.kernels.jit import allocating_kernel, helper, read_only
+from fernboard.kernels.jit import allocating_kernel, helper
 from fernboard.kernels.plan import BRANCH, FLAT, GROUPS_SHAPE, MAP, MAPPED, MAX_SIZE, ROLES, Maps
 
 Words = NDArray[np.uint16]
@@ -59,10 +60,16 @@ def read_native(
     fault, header, top, columns, rows, count, cells = _header(stream, width, height)
     maps, groups = np.empty(count + native_rows.SPARE_ROWS, MAP), np.zeros(GROUPS_SHAPE, np.int64)
     if not fault:
-        grids = np.empty((2, cells), np.int16)
-        # Blocks of one pixel go straight into the table; no other size has more than this.
+        # Blocks of one pixel go straight into the table; no other size has more than `most`.
         most = min(count, cells) + native_rows.SPARE_ROWS
-        unsorted, notes = np.empty(most, MAP), np.empty((2, most), np.int64)
+        # One allocation, because malloc gives several back to the system, to fault in next time.
+        memory = np.empty(
+            cells // 2 + 2 * most + 2 * (count // 4 + native_rows.SPARE_ROWS), np.int64
+        )
+        prefer_huge_pages(maps)
+        prefer_huge_pages(memory)
+        grids, rest = memory[: cells // 2].view(np.int16), memory[cells // 2 :]
+        unsorted, notes = rest[: 2 * most].view(MAP), rest[2 * most :].view(np.uint16)
         fault = _read(
             entries, tables, stream, header, columns, rows, grids, unsorted, notes, maps, groups
         )
@@ -83,6 +90,8 @@ def _header(stream: ans.Stream, width: int, height: int) -> tuple[int, ...]:
     roots = columns * rows
     if 3 * branches > (roots << 2 * top) - roots:
         return fields.BAD_COUNT, 0, 0, 0, 0, 0, 0
+    if roots + 3 * branches > ans.most_symbols(stream):
+        return fields.RAN_OUT, 0, 0, 0, 0, 0, 0
     finest = max(top - 1, 0)  # a block of one pixel is flat, so it needs no grid and no sorting
     cells = means.grid_length(columns << finest, rows << finest)
     return fields.SOUND, header, top, columns, rows, roots + 4 * branches, cells
@@ -98,15 +107,15 @@ def _read(
     rows: int,
     grids: Grid,
     unsorted: Maps,
-    notes: Integers,
+    notes: Words,
     maps: Maps,
     groups: Integers,
 ) -> int:
     top, step, first = np.int64(stream[0]), ans.peek(stream, 8, 16), np.int64(stream[3])
     choices, cursor = stream[header:], ans.begin(stream, header + 1 + means.SLOTS_PER_SIZE * top)
-    grid, fine = grids[0], grids[1]
+    grid, fine = grids[: len(grids) // 2], grids[len(grids) // 2 :]
     # Four words for each branch of one size: its survey, and its three numbers.
-    surveys, numbers = notes[0].view(np.uint16), notes[1].view(np.uint16)
+    surveys, numbers = notes[: len(notes) // 2], notes[len(notes) // 2 :]
     count = len(maps) - native_rows.SPARE_ROWS
     root_table = tables[NUMBER, choices[means.ROOT_SLOT], 0]
     if root_table < 0:

@@ -17,10 +17,11 @@ from fernboard.kernels.cpu.levels import (
     update_row,
 )
 from fernboard.kernels.jit import helper, inline, kernel
-from fernboard.kernels.plan import BRANCH, FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
+from fernboard.kernels.plan import FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
 
 Samples = NDArray[np.int16]
 Groups = NDArray[np.int64]
+Band = tuple[int, int]  # the top and bottom, in pixels, of whole rows of the largest blocks
 Step = Any  # a record of program.STEP
 
 
@@ -39,16 +40,16 @@ def run_steps(
     offsets = memory[len(memory) - len(maps) - LANES :]
     for step in steps:
         action = step.action
-        if action == program.ZOOM:
-            _zoom(step, maps, groups, offsets, scratch, scratch[step.target :], part, parts)
-        elif action == program.ZOOM_PIXELS:
-            _zoom(step, maps, groups, offsets, scratch, pixels, part, parts)
-        elif action == program.SEED:
-            _seed(step, maps, groups, scratch[step.target :], part, parts)
-        elif action == program.SEED_PIXELS:
-            _seed(step, maps, groups, pixels, part, parts)
-        elif action == program.CENTRE:
-            _centre(step, maps, groups, offsets, scratch, part, parts)
+        if action in (program.FILL, program.FILL_PIXELS, program.CENTRE):
+            first, last = _share(0, step.bands, part, parts)
+            for number in range(first, last):
+                band = number * step.band_height, (number + 1) * step.band_height
+                if action == program.FILL:
+                    _fill(step, maps, groups, offsets, scratch, scratch[step.target :], band)
+                elif action == program.FILL_PIXELS:
+                    _fill(step, maps, groups, offsets, scratch, pixels, band)
+                else:
+                    _centre(step, maps, groups, offsets, scratch, band)
         elif action == program.REDUCE:
             first, last = _share(0, step.height, part, parts)
             _reduce(
@@ -66,7 +67,7 @@ def run_steps(
                 round_row(scratch, at, pixels, y * step.width, step.width)
         elif action == program.CLEAR:
             first, last = _share(0, step.height * step.target_stride, part, parts)
-            _fill(scratch[step.target + first : step.target + last], BLACK)
+            _clear(scratch[step.target + first : step.target + last])
         elif action == program.COPY_OFFSETS:
             copy_offsets(maps, len(maps), offsets)
         elif action == program.ITERATE_GRID:
@@ -83,28 +84,45 @@ def _share(first: int, last: int, part: int, parts: int) -> tuple[int, int]:
 
 
 @helper
-def _fill(samples: Samples, value: int) -> None:
-    for at in range(len(samples)):
-        samples[at] = value
+def _first_row_from(maps: Maps, first: int, last: int, y: int) -> int:
+    while first < last:
+        middle = (first + last) >> 1
+        first, last = (middle + 1, last) if maps[middle].y < y else (first, middle)
+    return first
+
+
+@inline
+def _rows(step: Step, maps: Maps, group: Groups, role: int, band: Band) -> tuple[int, int]:
+    """Return the rows of one role that lie in a band."""
+    first, last = group[role], group[role + 1]
+    if step.bands == 1:
+        return first, last
+    return _first_row_from(maps, first, last, band[0]), _first_row_from(maps, first, last, band[1])
 
 
 @helper
-def _zoom(
+def _clear(samples: Samples) -> None:
+    for at in range(len(samples)):
+        samples[at] = BLACK
+
+
+@helper
+def _fill(
     step: Step,
     maps: Maps,
     groups: Groups,
     offsets: Samples,
     scratch: Samples,
     target: Samples | Pixels,
-    part: int,
-    parts: int,
+    band: Band,
 ) -> None:
+    """Do a ZOOM pass, and then a SEED pass if the step says so, in one band."""
     level, stride, low, high = step.level, step.target_stride, step.low, step.high
     source, pitch = scratch[step.source :], step.source_stride
     for size in range(max(level + 1, 0), MAX_SIZE + 1):
         side = 1 << (size - level)
-        a, b = _share(groups[size, MAPPED], groups[size, FLAT], part, parts)
-        c, d = _share(groups[size, FLAT], groups[size, BRANCH], part, parts)
+        a, b = _rows(step, maps, groups[size], MAPPED, band)
+        c, d = _rows(step, maps, groups[size], FLAT, band)
         if side == 2:
             map_tiles(2, maps, offsets, a, b, level, source, pitch, target, stride, low, high)
             fill_tiles(2, maps, c, d, level, target, stride)
@@ -117,29 +135,19 @@ def _zoom(
         else:
             map_large(maps, offsets, a, b, side, level, source, pitch, target, stride, low, high)
             fill_large(maps, c, d, side, level, target, stride)
-
-
-@helper
-def _seed(
-    step: Step, maps: Maps, groups: Groups, target: Samples | Pixels, part: int, parts: int
-) -> None:
-    first, last = _share(groups[step.level, MAPPED], groups[step.level, ROLES], part, parts)
-    fill_tiles(1, maps, first, last, step.level, target, step.target_stride)
+    if step.seeds:
+        for role in range(ROLES):
+            a, b = _rows(step, maps, groups[level], role, band)
+            fill_tiles(1, maps, a, b, level, target, stride)
 
 
 @helper
 def _centre(
-    step: Step,
-    maps: Maps,
-    groups: Groups,
-    offsets: Samples,
-    scratch: Samples,
-    part: int,
-    parts: int,
+    step: Step, maps: Maps, groups: Groups, offsets: Samples, scratch: Samples, band: Band
 ) -> None:
     level, stride = step.level, step.target_stride
     upper, lower = scratch[step.target :], scratch[step.target + stride :]
-    first, last = _share(groups[level, MAPPED], groups[level, FLAT], part, parts)
+    first, last = _rows(step, maps, groups[level], MAPPED, band)
     for row in range(np.uint64(first), np.uint64(last)):
         block = maps[row]
         left = np.uint64((np.int64(block.domain_y) * stride + block.domain_x) >> level)
@@ -192,7 +200,9 @@ def _settle(step: Step, maps: Maps, groups: Groups, offsets: Samples, scratch: S
     _update_copy(step, scratch)
     for _ in range(step.repeats):
         _reduce(scratch, level, step.source, step.source_stride, 0, step.source_height)
-        _zoom(step, maps, groups, offsets, scratch, scratch[step.target :], 0, 1)
+        for number in range(step.bands):
+            band = number * step.band_height, (number + 1) * step.band_height
+            _fill(step, maps, groups, offsets, scratch, scratch[step.target :], band)
         if _update_copy(step, scratch) <= step.tolerance:
             break
 

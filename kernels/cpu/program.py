@@ -9,17 +9,21 @@ from numpy.typing import NDArray
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.plan import NEVER_SETTLES, Op, Pass, Schedule
 
-# What a step does. The first five are the passes of those names.
-CLEAR, ZOOM, SEED, CENTRE, REDUCE = range(5)
-SETTLE = 5  # iterate blocks of several samples until they settle
-ITERATE_GRID = 6  # iterate blocks of one sample
-COPY_OFFSETS = 7  # take the offsets as they are stored
-ZOOM_PIXELS, SEED_PIXELS = 8, 9  # write pixels, so that the largest level is never stored
-ROUND = 10  # turn a stored level into pixels
+# What a step does. The first three are the passes of those names.
+CLEAR, CENTRE, REDUCE = range(3)
+FILL = 3  # a ZOOM pass, a SEED pass, or the one and then the other
+SETTLE = 4  # iterate blocks of several samples until they settle
+ITERATE_GRID = 5  # iterate blocks of one sample
+COPY_OFFSETS = 6  # take the offsets as they are stored
+FILL_PIXELS = 7  # a last FILL, so that the largest level is never stored as samples
+ROUND = 8  # turn a stored level into pixels
 
 _UNSHARED = (SETTLE, ITERATE_GRID)  # one thread does all of such a step
-_ACTIONS = {Op.CLEAR: CLEAR, Op.ZOOM: ZOOM, Op.SEED: SEED, Op.CENTRE: CENTRE, Op.REDUCE: REDUCE}
+_ACTIONS = {Op.CLEAR: CLEAR, Op.CENTRE: CENTRE, Op.REDUCE: REDUCE, Op.ZOOM: FILL, Op.SEED: FILL}
 
+# A level is filled in bands of about this many samples, so that blocks of every size are written
+# to a band while it is in the cache. Threads take whole bands.
+_BAND_SAMPLES = 1 << 16
 # A smaller level takes less time than waking a thread does.
 SHARED_SAMPLES = 1 << 19
 
@@ -28,6 +32,7 @@ STEP = np.dtype(
         (field, np.int64)
         for field in (
             *("action", "level", "repeats", "tolerance", "low", "high"),
+            *("seeds", "bands", "band_height"),
             *("target", "target_stride", "height", "width"),
             *("source", "source_stride", "source_height", "source_width"),
             "spare",  # where the room starts that SETTLE and ITERATE_GRID work in
@@ -63,18 +68,21 @@ def lower(schedule: Schedule) -> Program:
     rows, large = [], []
     for action, step in actions:
         target, source, spare = nowhere, nowhere, 0
-        if action in (ZOOM_PIXELS, SEED_PIXELS, ROUND):
+        if action in (FILL_PIXELS, ROUND):
             target = _Area(0, width, height, width)
         elif action != COPY_OFFSETS:
             target = layout[step.level]
-        if action in (ZOOM, ZOOM_PIXELS, SETTLE):
+        if action in (FILL, FILL_PIXELS, SETTLE) and step.level < schedule.top:
             source = layout[step.level + 1]
         elif action in (REDUCE, ROUND):
             source = layout[step.level - (action == REDUCE)]
         samples = target.height * target.stride
         if action in (SETTLE, ITERATE_GRID):
             spare = layout.reserve(samples if action == SETTLE else 5 * (samples + LANES))
-        rows.append((action, *step[1:], *schedule.clamp, *target, *source, spare))
+        roots = schedule.canvas[1] >> schedule.top
+        deep = max(roots * _BAND_SAMPLES // max(samples, 1), 1)
+        bands = step.op is Op.SEED, -(-roots // deep), deep << schedule.top
+        rows.append((action, *step[1:], *schedule.clamp, *bands, *target, *source, spare))
         large.append(samples >= SHARED_SAMPLES and action not in _UNSHARED)
     return Program(
         np.array(rows, STEP), layout.end, (height, width), tuple(large) if any(large) else ()
@@ -86,7 +94,9 @@ def _actions(schedule: Schedule) -> list[tuple[int, Pass]]:
     if not any(step.op is Op.CENTRE for step in schedule.passes):
         actions.append((COPY_OFFSETS, Pass(Op.CENTRE, schedule.passes[0].level)))
     for step in schedule.passes:
-        if step.op is not Op.ITERATE:
+        if step.op is Op.SEED and actions[-1:] == [(FILL, Pass(Op.ZOOM, step.level))]:
+            actions[-1] = FILL, step
+        elif step.op is not Op.ITERATE:
             actions.append((_ACTIONS[step.op], step))
         elif step.level == schedule.top:
             actions.append((ITERATE_GRID, step))
@@ -94,13 +104,10 @@ def _actions(schedule: Schedule) -> list[tuple[int, Pass]]:
             actions.append((SETTLE, step))
         else:
             # Domains overlap: decimating the level once is a quarter of the work of decimating each.
-            actions += [(REDUCE, Pass(Op.REDUCE, step.level + 1)), (ZOOM, step)] * step.repeats
+            actions += [(REDUCE, Pass(Op.REDUCE, step.level + 1)), (FILL, step)] * step.repeats
     final = schedule.passes[-1]
-    ending = [action for action, _ in actions[-2:]]
-    if ending == [ZOOM, SEED]:
-        return [*actions[:-2], (ZOOM_PIXELS, final), (SEED_PIXELS, final)]
-    if ending[-1] == ZOOM:
-        return [*actions[:-1], (ZOOM_PIXELS, final)]
+    if actions[-1][0] == FILL:
+        return [*actions[:-1], (FILL_PIXELS, final)]
     return [*actions, (ROUND, final)]
 
 
