@@ -1,8 +1,10 @@
 """Takes pictures as people have them, and gives upright 8-bit grey, RGB, or either with alpha."""
 
+import codecs
 import contextlib
 import io
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -82,10 +84,23 @@ def _pillow_errors() -> Iterator[None]:
 
 
 def _from_file(stream: IO[bytes], max_pixels: int) -> Picture:
-    with _pillow_errors(), Image.open(stream) as image:
+    with _pillow_errors(), Image.open(_as_ascii_if_typed(stream)) as image:
         if image.format == "EPS":  # Pillow would hand the file to Ghostscript, to be run
             raise FernError("PostScript is not read; save the picture as PNG")
         return _from_image(image, max_pixels)
+
+
+def _as_ascii_if_typed(stream: IO[bytes]) -> IO[bytes]:
+    """Take off what an editor may put before a plain-text PBM, PGM or PPM, which Pillow refuses."""
+    if not stream.seekable():
+        stream = io.BytesIO(stream.read())
+    stream.seek(0)  # as Pillow will
+    start = stream.read(256)
+    wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    encoding = "utf-16" if wide else "utf-8-sig"
+    if start.startswith(b"P") or not re.match(r"\s*P[123]\s", start.decode(encoding, "replace")):
+        return stream
+    return io.BytesIO((start + stream.read()).decode(encoding, "replace").lstrip().encode())
 
 
 def _from_image(image: Image.Image, max_pixels: int) -> Picture:

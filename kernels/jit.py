@@ -34,6 +34,8 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     stale after an update. The fingerprint in the name, which names the cache's files, stops that.
     """
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
+    if numba.config.BOUNDSCHECK:  # the cache does not watch this setting either
+        function.__qualname__ += "_checked"
     compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, no_cfunc_wrapper=True)(
         function
     )

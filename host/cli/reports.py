@@ -9,6 +9,7 @@ import click
 
 from fernboard.files import printable
 
+_PATIENCE = 1  # seconds before a progress bar shows
 _COLOURS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
 
 
@@ -18,7 +19,9 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(desc=title, total=100, bar_format=layout, delay=1, leave=False, disable=None) as bar:
+    with tqdm(
+        desc=title, total=100, bar_format=layout, delay=_PATIENCE, leave=False, disable=None
+    ) as bar:
 
         def move(done: float) -> None:
             bar.update(int(100 * done) - bar.n)

@@ -17,7 +17,7 @@ EFFORTS = (
     Effort(4, 2, 1),
     Effort(5, 2, 1),
     Effort(5, 3, 1),
-    Effort(6, 2, 2),
-    Effort(6, 3, 2),
-    Effort(6, 5, 3),
+    Effort(6, 3, 1),
+    Effort(6, 4, 2),
+    Effort(6, 6, 3),
 )

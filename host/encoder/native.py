@@ -21,7 +21,7 @@ _SMALLEST_MAP = 2  # a size: maps of 2×2 pixels never pay for their bits
 _SCALES = Scales(NATIVE_SCALE_STEPS, NATIVE_SCALE_STEPS)
 # Domains are judged mostly as the decoder will have them. Some of the original is left in, because
 # the next code differs from the last, and trusting the last one wholly is worse.
-_TRUST = np.float32(0.75)
+_TRUST = np.float32(0.65)
 # The tables that suit a photograph, until this plane has shown its own.
 _FIRST_ROOTS, _FIRST_SIZE = bytes([12]), bytes([44, 25, 35])
 

@@ -19,9 +19,10 @@ from fernboard.fern.tokens import bucket_of
 from fernboard.kernels.jit import inline, kernel
 from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
 
-# A split is charged this many bits more than it takes, because it costs decoding time. Without the
-# charge a photograph is about 0.25 dB better, and has twice the blocks.
-_BITS_FOR_TIME = 3.0
+# Bits that are charged on top of the real ones. A split pays for its decoding time: free of charge,
+# photographs gain about 0.2 dB but have three times the blocks. A map pays for its optimism, since
+# its domain will not decode quite as it was when it was measured.
+_SPLIT_CHARGE, _MAP_CHARGE = 3.0, 2.0
 _FEWEST_BITS = 4.0  # that a map or a split adds; a block that cannot repay them stays flat
 
 
@@ -114,7 +115,7 @@ def weigh(
             bits = role_bits[means.CONTEXTS_OF[parent, means.ROLE_CONTEXT]]
             role, least = FLAT, energy[y, x] + price * bits[FLAT]
             if least > price * (min(bits[MAPPED], bits[BRANCH]) + _FEWEST_BITS):
-                cost = price * (bits[BRANCH] + _BITS_FOR_TIME)
+                cost = price * (bits[BRANCH] + _SPLIT_CHARGE)
                 if size > 1:
                     cost += below[2 * y, 2 * x] + below[2 * y, 2 * x + 1]
                     cost += below[2 * y + 1, 2 * x] + below[2 * y + 1, 2 * x + 1]
@@ -133,7 +134,9 @@ def weigh(
                     if scale == 0:
                         continue
                     cost = energy[y, x] - error_saved(match, scale / NATIVE_SCALE_STEPS)
-                    cost += price * (bits[MAPPED] + map_bits[0, map_symbol(window, scale)])
+                    cost += price * (
+                        bits[MAPPED] + _MAP_CHARGE + map_bits[0, map_symbol(window, scale)]
+                    )
                     if cost < least:
                         role, least, chosen = MAPPED, cost, maps[y, x]
                         chosen.x, chosen.y, chosen.isometry = match.x, match.y, match.isometry

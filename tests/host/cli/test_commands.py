@@ -1,0 +1,180 @@
+import contextlib
+import json
+import os
+import pty
+import re
+import subprocess
+import sys
+import termios
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image, ImageCms
+
+import fernboard
+from fernboard.cli import main
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, cat):
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(cat).save("cat.png")
+    Path("cat.fern").write_bytes(fernboard.encode(cat, effort=0))
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Run the command in this process; return its status, its output and its errors."""
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", Image.MAX_IMAGE_PIXELS)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["fernboard", *words])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return run
+
+
+def test_a_picture_goes_there_and_back_with_its_profile(run, cat):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    Image.fromarray(cat).save("mon été.JPG", "PNG", icc_profile=profile)
+    status, output, errors = run("encode", "mon été.JPG", "à b.fern", "--bpp", "1.5")
+    data = Path("à b.fern").read_bytes()
+    assert data == fernboard.encode(cat, bpp=1.5, icc_profile=profile)
+    assert (status, errors) == (0, "") and output.startswith(
+        f"à b.fern: 151x100, {len(data):,} bytes"
+    )
+    assert run("decode", "à b.fern", "OUT.PNG", "--scale", "1/2") == (0, "", "")
+    with Image.open("OUT.PNG") as image:
+        np.testing.assert_array_equal(image, fernboard.decode(data, scale=0.5))
+        assert image.info["icc_profile"] == profile
+
+
+def test_options_reach_the_api(run, cat):
+    run(
+        "encode",
+        "cat.png",
+        "c.fern",
+        "--classic",
+        "--block",
+        "4",
+        "--quality",
+        "70",
+        "--effort",
+        "2",
+    )
+    data = Path("c.fern").read_bytes()
+    assert data == fernboard.encode(cat, classic=True, block=4, quality=70, effort=2)
+    run(
+        "decode",
+        "c.fern",
+        "c.ppm",
+        "--backend",
+        "float",
+        "--method",
+        "iterate",
+        "--iterations",
+        "2",
+    )
+    expected = fernboard.decode(data, backend="float", method="iterate", iterations=2)
+    with Image.open("c.ppm") as image:
+        np.testing.assert_array_equal(image, expected)
+
+
+@pytest.mark.parametrize("extension", ["png", "tif", "webp", "bmp", "ppm"])
+def test_decode_writes_lossless_formats_exactly(run, extension):
+    run("decode", "cat.fern", f"out.{extension}")
+    with Image.open(f"out.{extension}") as image:
+        np.testing.assert_array_equal(image, fernboard.decode("cat.fern"))
+
+
+def test_info_speaks_words_or_json(run):
+    facts = json.loads(run("info", "cat.fern", "--json")[1])
+    assert facts == fernboard.info("cat.fern")
+    assert (facts["width"], facts["height"], facts["frames"]) == (151, 100, 1)
+    words = run("info", "cat.fern")[1]
+    assert "151x100, colour" in words and f"{facts['maps']:,}" in words
+
+
+def test_the_demo_prints_size_psnr_and_frames_a_second(run):
+    status, output, _ = run("demo")
+    rows = re.findall(r"([\d,]+) bytes +([\d.]+) dB +[\d,]+\n", output)
+    assert status == 0 and "frames a second" in output and float(rows[0][1]) > float(rows[1][1])
+    with Image.open("fernboard-demo.png") as sheet:
+        assert sheet.width > 3 * 256
+
+
+def test_frames_that_are_left_out_are_mentioned(run, cat):
+    Image.fromarray(cat).save("two.tif", save_all=True, append_images=[Image.fromarray(~cat)])
+    assert "2 frames; the first" in run("encode", "two.tif", "two.fern")[2]
+
+
+@pytest.mark.parametrize(
+    "words, status, message",
+    [
+        ("encode gone.png old.png", 1, "gone.png: No such file"),
+        ("encode junk old.png", 1, "junk: not a picture"),
+        (
+            "encode cat.png old.png --bpp 0.001",
+            1,
+            "cat.png: the budget is 1 bytes, but the smallest",
+        ),
+        ("encode cat.png old.png --max-pixels 99", 1, "cat.png: the picture is 151x100, past"),
+        ("encode cat.png cat.png", 1, "cat.png: the output is the input"),
+        ("encode cat.png no/x.fern", 1, "no/x.fern: its folder does not exist"),
+        ("encode cat.png .", 1, ".: this is a folder"),
+        ("decode cat.png old.png", 1, "cat.png: not a .fern file"),
+        ("decode cut.fern old.png", 1, "cut.fern: the file is cut short"),
+        ("decode cat.fern old.png --scale 4096", 1, "cat.fern: the decoded picture is"),
+        ("decode cat.fern x.doc", 1, "x.doc: the extension"),
+        ("decode cat.fern x.pgm", 1, "x.pgm: the picture is in colour"),
+        ("decode alpha.fern x.jpg", 1, "x.jpg: the picture has alpha"),
+        ("decode wide.fern x.webp", 1, "x.webp: "),
+        ("info junk", 1, "junk: not a .fern file"),
+        ("info new\nline", 1, "new\\nline: No such file"),
+        ("demo junk -o old.png", 1, "junk: not a picture"),
+        ("encode cat.png", 2, "Missing argument"),
+        ("encode gone.png old.png --quality 5 --bpp 1", 2, "give quality or bpp"),
+        ("encode cat.png old.png --quality 101", 2, "quality must"),
+        ("encode cat.png old.png --block 8", 2, "block goes with classic"),
+        ("decode cat.fern old.png --scale 3", 2, "scale must be a power of two"),
+        ("decode cat.fern old.png --scale 1/0", 2, "Invalid value for '--scale'"),
+        ("decode cat.fern old.png --backend abacus", 2, "Invalid value for '--backend'"),
+        ("paint", 2, "No such command"),
+    ],
+)
+def test_a_failure_is_one_line_and_changes_no_file(run, words, status, message):
+    for name in ("old.png", "junk", "x.webp"):
+        Path(name).write_text("as it was")
+    Path("cut.fern").write_bytes(Path("cat.fern").read_bytes()[:-1])
+    Path("alpha.fern").write_bytes(fernboard.encode(np.zeros((2, 2, 4), np.uint8)))
+    Path("wide.fern").write_bytes(fernboard.encode(np.zeros((1, 17000), np.uint8)))
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    actual, output, errors = run(*words.split(" "))
+    assert (actual, output, errors.count("\n")) == (status, "", 1)
+    assert errors.startswith(f"fernboard: {message}")
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_the_progress_bar_shows_on_a_terminal_only():
+    script = """
+import fernboard.cli.reports as reports
+reports._PATIENCE = 0
+from fernboard.cli import main
+main()
+"""
+    command = [sys.executable, "-c", script, "encode", "cat.png", "out.fern"]
+    assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
+    os.close(terminal)
+    shown = b""
+    with contextlib.suppress(OSError):  # Linux's way to say that the other end is closed
+        while more := os.read(screen, 4096):
+            shown += more
+    os.close(screen)
+    assert re.search(rb"encoding +\d+%", shown)

@@ -1,0 +1,22 @@
+"""Run by test_targets.py under other settings of Numba: repeats the jobs in a pickle."""
+
+import pickle
+import sys
+from pathlib import Path
+
+import fernboard
+from fernboard.kernels.cpu.vectors import native_lanes
+
+
+def outcome(function, source, options):
+    try:
+        result = getattr(fernboard, function)(source, **options)
+    except fernboard.FernError as error:
+        return str(error)
+    return bytes(result)
+
+
+if __name__ == "__main__":
+    jobs = pickle.loads(Path(sys.argv[1]).read_bytes())
+    wrong = [number for number, (job, expected) in enumerate(jobs) if outcome(*job) != expected]
+    print(f"{native_lanes()} lanes, {len(jobs)} jobs, wrong: {wrong}")

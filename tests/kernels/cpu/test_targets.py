@@ -1,0 +1,91 @@
+"""The compiled code again: for other CPUs, and with every access checked."""
+
+import os
+import pickle
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import codes
+import numpy as np
+import pytest
+
+import fernboard
+from fernboard.kernels.cpu.vectors import native_lanes, target_has
+
+SCRIPT = Path(__file__).with_name("other_target.py")
+AVX2 = "+avx,+avx2,+bmi,+bmi2,+fma,+sse3,+ssse3,+sse4.1,+sse4.2"
+TARGETS = {
+    "generic": ({"NUMBA_CPU_NAME": "generic"}, 8),
+    "avx2": ({"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": AVX2}, 16),
+    "bounds checked": ({"NUMBA_BOUNDSCHECK": "1"}, native_lanes()),
+}
+
+
+def decode_jobs():
+    rng = np.random.default_rng(0)
+    for kind in ("native", "classic"):
+        large = codes.random_file(0, kind, "calm", (900, 601), 3)
+        yield "decode", large, {"threads": 3}
+        for style in codes.STYLES:
+            for seed in range(10):
+                data = codes.random_file(seed, kind, style)
+                yield "decode", data, {"scale": 2.0 ** (seed % 5 - 2)}
+                yield "decode", data, {"scale": 1 / 128}
+                yield "decode", data, {"method": "iterate", "iterations": [None, 2][seed % 2]}
+                for _ in range(25):
+                    yield "decode", codes.nonsense(data, rng), {"max_pixels": 100_000}
+
+
+def expected(function, source, options):
+    if function == "encode":
+        return fernboard.encode(source, **options)
+    try:
+        return fernboard.decode(source, backend="reference", **options).tobytes()
+    except fernboard.FernError as error:
+        return str(error)
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory, cat):
+    """Start all the targets at once, since each must compile."""
+    decodes = [(job, expected(*job)) for job in decode_jobs()]
+    jobs = [("encode", cat, {"bpp": 1}), ("encode", cat, {"classic": True, "effort": 9})]
+    jobs += [("encode", cat[:rows, :9].copy(), {"quality": 80}) for rows in (1, 2, 5)]
+    encodes = [(job, expected(*job)) for job in jobs]
+    processes = {}
+    for name, (settings, _) in TARGETS.items():
+        if name == "avx2" and not target_has("avx2"):
+            continue
+        work = decodes if name == "avx2" else decodes + encodes
+        path = tmp_path_factory.mktemp("target") / "jobs.pickle"
+        path.write_bytes(pickle.dumps(work))
+        command, environment = [sys.executable, SCRIPT, path], os.environ | settings
+        process = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+        processes[name] = process, len(work)
+    yield processes
+    for process, _ in processes.values():
+        with process:
+            process.kill()
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_other_targets_give_the_same_pixels_files_and_errors(runs, name):
+    if name not in runs:
+        assert not (os.environ.get("CI") and platform.machine() == "x86_64"), "CI needs AVX2"
+        pytest.skip("this CPU has no AVX2")
+    process, count = runs[name]
+    output, _ = process.communicate()
+    assert output == f"{TARGETS[name][1]} lanes, {count} jobs, wrong: []\n"
+
+
+def test_the_bounds_check_catches_a_stray_vector():
+    script = """
+import numba, numpy as np
+from fernboard.kernels.cpu.levels import decimate_row
+numba.njit(lambda samples: decimate_row(samples, 0, 1, 0, 1))(np.zeros(64, np.int16))
+"""
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert b"IndexError: a vector access is out of bounds" in done.stderr

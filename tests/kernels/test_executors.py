@@ -1,0 +1,150 @@
+"""Every executor against the reference, the float decoder and the papers."""
+
+import codes
+import numpy as np
+import pytest
+
+import fernboard
+from fernboard import planner
+from fernboard.kernels import floating, reference
+from fernboard.limits import MAX_PIXELS
+
+FAST = ["cpu"]
+ALL = [*FAST, "reference", "float"]
+KINDS = ["native", "classic"]
+
+
+def random_options(seed):
+    rng = np.random.default_rng(seed)
+    method = str(rng.choice(["pyramid", "iterate"]))
+    iterations = rng.choice([None, None, 0, 1, 2, 5])
+    scales = [1 / 256, 1 / 16, 1 / 4, 1 / 2, 1, 1, 1, 2, 4]
+    if method == "iterate" and iterations is None:  # NumPy would take long to settle
+        scales = scales[:5]
+    return {"scale": float(rng.choice(scales)), "method": method, "iterations": iterations}
+
+
+@pytest.mark.parametrize("style", codes.STYLES)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("backend", FAST)
+def test_fast_executors_give_the_bytes_of_the_reference(backend, kind, style):
+    for seed in range(40):
+        code = fernboard.load(codes.random_file(seed, kind, style))
+        for options in ({}, random_options(seed), random_options(seed + 1000)):
+            expected = fernboard.decode(code, backend="reference", **options)
+            actual = fernboard.decode(code, backend=backend, **options)
+            np.testing.assert_array_equal(actual, expected, f"seed {seed}, {options}")
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize(
+    "kind, size, channels, options",
+    [
+        ("native", (1100, 700), 1, {}),
+        ("native", (901, 603), 4, {}),
+        ("native", (70, 90), 3, {"scale": 16}),
+        ("native", (1024, 520), 1, {"method": "iterate", "iterations": 2}),
+        ("classic", (1100, 700), 2, {}),
+        ("classic", (300, 500), 1, {"method": "iterate", "iterations": 2, "scale": 2}),
+    ],
+)
+@pytest.mark.parametrize("backend", FAST)
+def test_large_pictures_do_not_depend_on_bands_or_threads(
+    backend, kind, size, channels, options, threads
+):
+    code = fernboard.load(codes.random_file(threads, kind, "calm", size, channels))
+    expected = fernboard.decode(code, backend="reference", **options)
+    actual = fernboard.decode(code, backend=backend, threads=threads, **options)
+    np.testing.assert_array_equal(actual, expected)
+
+
+@pytest.mark.parametrize("style", codes.STYLES)
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
+    for seed in range(16):
+        code = fernboard.load(codes.random_file(seed, kind, style, channels=1 + seed % 2))
+        for options in (
+            {"scale": 4, "method": "pyramid", "iterations": None},
+            random_options(seed),
+        ):
+            for plane in planner.plan(code, planner.request(**options), MAX_PIXELS).planes:
+                exact = floating.decode_plane(plane).clip(0, 255)
+                # So that the rounded ones differ by one at most.
+                assert np.abs(reference.decode_plane(plane) - exact).max() < 1.5, (seed, options)
+
+
+@pytest.mark.parametrize("scale", [0.5, 1, 2])
+def test_colour_conversion_agrees_with_float(cat, scale):
+    code = fernboard.load(fernboard.encode(cat, quality=40))
+    exact = fernboard.decode(code, backend="float", scale=scale).astype(int)
+    error = np.abs(fernboard.decode(code, scale=scale) - exact)
+    assert error.max() <= 3  # one level of Y, and 1.772 for one of Cb
+    assert error.mean() < 0.1
+
+
+@pytest.mark.parametrize("method", ["pyramid", "iterate"])
+@pytest.mark.parametrize(
+    "scale, row",
+    [
+        (1 / 4, [20, 12, 4, 12]),
+        (1 / 2, [22, 18, 10, 14, 6, 2, 14, 10]),
+        (1, [23, 21, 17, 19, 11, 9, 15, 13, 5, 7, 3, 1, 15, 13, 9, 11]),
+    ],
+)
+@pytest.mark.parametrize("backend", ALL)
+def test_baharavs_code_has_the_papers_fixed_points(backend, scale, row, method):
+    for block in (2, 4):  # the code has no resolution of its own
+        options = {"backend": backend, "method": method, "scale": scale * 4 / block}
+        pixels = fernboard.decode(codes.baharav(block), **options)
+        assert pixels.tolist() == [row] * (len(row) // 2)
+
+
+@pytest.mark.parametrize(
+    "iterations, row",
+    [
+        (0, [0] * 16),
+        (1, [12, 12, 12, 12, 8, 8, 8, 8, 0, 0, 0, 0, 4, 4, 4, 4]),
+        (2, [18, 18, 16, 16, 8, 8, 10, 10, 4, 4, 0, 0, 10, 10, 8, 8]),
+        (3, [21, 20, 16, 17, 10, 8, 13, 12, 4, 5, 2, 0, 13, 12, 8, 9]),
+    ],
+)
+@pytest.mark.parametrize("backend", ALL)
+def test_baharavs_code_has_the_papers_iterates(backend, iterations, row):
+    options = {"backend": backend, "method": "iterate", "iterations": iterations}
+    assert fernboard.decode(codes.baharav(4), **options).tolist() == [row] * 8
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("backend", ALL)
+def test_zooming_in_then_averaging_gives_the_coarser_level(backend, kind):
+    for seed in range(6):
+        code = fernboard.load(codes.random_file(seed, kind, "calm", (64, 128), channels=1))
+        for scale in (1 / 64, 1 / 8, 1 / 2, 1, 2):
+            coarse = fernboard.decode(code, backend=backend, scale=scale)
+            fine = fernboard.decode(code, backend=backend, scale=2 * scale)
+            averaged = fine.reshape(len(coarse), 2, -1, 2).mean(axis=(1, 3))
+            assert np.abs(averaged - coarse).max() <= 1, (seed, scale)  # each was rounded
+        assert fine.std() > 3
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_zoom_theorem_is_exact_in_float(kind):
+    for seed in range(6):
+        code = fernboard.load(codes.random_file(seed, kind, "calm", (64, 64), channels=1))
+        coarse, fine = (
+            floating.decode_plane(
+                planner.plan(code, planner.request(scale, "pyramid", None), MAX_PIXELS).planes[0]
+            )
+            for scale in (1, 4)
+        )
+        np.testing.assert_allclose(fine.reshape(64, 4, 64, 4).mean(axis=(1, 3)), coarse, atol=1e-6)
+
+
+@pytest.mark.parametrize("classic", [False, True])
+@pytest.mark.parametrize("backend", ALL)
+def test_both_methods_reach_the_same_picture(camera, backend, classic):
+    code = fernboard.load(fernboard.encode(camera[40:168, 60:188], classic=classic))
+    pyramid = fernboard.decode(code, backend=backend).astype(int)
+    assert np.abs(fernboard.decode(code, backend=backend, method="iterate") - pyramid).max() <= 1
+    early = fernboard.decode(code, backend=backend, method="iterate", iterations=2)
+    assert np.abs(early - pyramid).max() > 10

@@ -1,0 +1,43 @@
+import os
+import subprocess
+import sys
+
+# Two modules that pose as ours: a kernel, and a constant from another file that it inlines.
+SCRIPT = """
+import fernboard
+fernboard.__path__.append(".")
+from fernboard.trial import answer
+print(answer(), sum(answer.stats.cache_hits.values()))
+"""
+KERNEL = """
+from fernboard.constant import VALUE
+from fernboard.kernels.jit import kernel
+
+@kernel
+def answer():
+    return VALUE
+"""
+
+
+def run(folder, **environment):
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", **environment}
+    command = [sys.executable, "-c", SCRIPT]
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
+
+
+def test_the_cache_is_used_until_an_imported_module_changes(tmp_path):
+    (tmp_path / "trial.py").write_text(KERNEL)
+    (tmp_path / "constant.py").write_text("VALUE = 1")
+    assert run(tmp_path) == ["1", "0"]
+    assert run(tmp_path) == ["1", "1"]
+    (tmp_path / "constant.py").write_text("VALUE = 2")
+    assert run(tmp_path) == ["2", "0"]
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "trial.py").write_text(KERNEL)
+    (tmp_path / "constant.py").write_text("VALUE = 1")
+    blocked = tmp_path / "__pycache__"
+    blocked.write_text("a file, so that not even root can make this folder")
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    assert run(tmp_path, **nowhere) == run(tmp_path, **nowhere) == ["1", "0"]
