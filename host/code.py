@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from fernboard.kernels.plan import Maps, Plan
 
-# A plane's width and height, the size of its largest blocks, and its canvas's width and height.
-Outline = tuple[int, int, int, int, int]
+# The size of a plane's largest blocks, and the width and height of its canvas.
+Outline = tuple[int, int, int]
 # The maps of one plane and their groups, read-only and laid out as `kernels.plan` describes.
 Table = tuple[Maps, NDArray[np.int64]]
 

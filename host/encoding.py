@@ -1,14 +1,13 @@
 """`encode`: checks the options, reads the picture and runs the encoder."""
 
 import math
-import numbers
 from collections.abc import Callable
 
 from fernboard import options
 from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.picture import PictureEncoder
 from fernboard.errors import FernError, OptionError
-from fernboard.limits import MAX_PIXELS, MAX_PROFILE, whole_number
+from fernboard.limits import MAX_PIXELS, MAX_PROFILE, real_number, whole_number
 from fernboard.pictures import PictureSource, read_picture
 
 _MORE_THAN_ANY_FILE = 1 << 48  # bytes
@@ -58,7 +57,9 @@ def encode(
             )
         else:
             height, width, _ = picture.pixels.shape
-            data = encoder.within(int(min(float(bpp) * width * height / 8, _MORE_THAN_ANY_FILE)))
+            data = encoder.within(
+                int(min(real_number(bpp) * width * height / 8, _MORE_THAN_ANY_FILE))
+            )
     except MemoryError:
         raise FernError("there is not enough memory to encode the picture") from None
     report(1.0)
@@ -77,9 +78,9 @@ def check_options(
     """Raise OptionError if `encode` could not take these, whatever the picture."""
     if quality is not None and bpp is not None:
         raise OptionError("give quality or bpp, not both")
-    if quality is not None and not 0 <= _real(quality) <= options.MAX_QUALITY:
+    if quality is not None and not 0 <= real_number(quality) <= options.MAX_QUALITY:
         raise OptionError(f"quality must be from 0 to {options.MAX_QUALITY}, not {quality!r}")
-    if bpp is not None and not 0 < _real(bpp) < math.inf:
+    if bpp is not None and not 0 < real_number(bpp) < math.inf:
         raise OptionError(f"bpp must be a number above 0, not {bpp!r}")
     whole_number("effort", effort, 0, options.MAX_EFFORT)
     if block is not None and not classic:
@@ -89,10 +90,3 @@ def check_options(
     if threads is not None:
         whole_number("threads", threads, 1, options.MAX_THREADS)
     whole_number("max_pixels", max_pixels, 1)
-
-
-def _real(value: object) -> float:
-    """Return a number as a float, and anything else as NaN, which is inside no range."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return float(value) if abs(value) < 1e300 else math.inf
-    return math.nan

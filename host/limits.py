@@ -1,6 +1,8 @@
-"""How large a picture may be. These are checked before any memory is taken for it."""
+"""Bounds on options and on pictures. They are checked before any memory is taken."""
 
+import math
 import numbers
+import sys
 
 from fernboard.errors import FernError, OptionError
 
@@ -17,6 +19,16 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
             return number
     bounds = f"of {least} or more" if most is None else f"from {least} to {most}"
     raise OptionError(f"{name} must be a whole number {bounds}, not {value!r}")
+
+
+def real_number(value: object) -> float:
+    """Return an option as a float; if it is no number, as NaN, which lies within no bounds."""
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return -sys.float_info.max if value < 0 else sys.float_info.max
 
 
 def check_pixels(width: int, height: int, max_pixels: int, what: str = "the picture") -> None:

@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from fernboard.code import Code
 from fernboard.errors import FernError
 from fernboard.fern.container import HEADER, check_signature, read_fern
@@ -53,7 +55,7 @@ def read_whole(stream: IO[bytes]) -> bytes:
 def info(source: Source, *, max_pixels: int = MAX_PIXELS) -> dict[str, Any]:
     """Return the facts of a file, as `fernboard info --json` prints them."""
     code = load(source, max_pixels=max_pixels)
-    counts = sum(groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables)
+    counts = np.sum([groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables], axis=0)
     blocks = {str(1 << size): int(count) for size, count in enumerate(counts) if count}
     chroma = None
     if code.channels >= 3:

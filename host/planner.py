@@ -2,18 +2,20 @@
 
 import functools
 import math
-import numbers
 from typing import NamedTuple
 
 from fernboard.code import Code, Layout, Outline
 from fernboard.errors import FernError, OptionError
 from fernboard.kernels.arithmetic import SAMPLE_LIMIT
 from fernboard.kernels.plan import Op, Pass, Plan, PlanePlan, Schedule, side_at
-from fernboard.limits import check_pixels, whole_number
+from fernboard.limits import check_pixels, real_number, whole_number
 from fernboard.options import MAX_ITERATIONS, METHODS
 
 _CLAMP = (-SAMPLE_LIMIT, SAMPLE_LIMIT)
 _FURTHEST_LEVEL = 30
+_LONGEST_SIDE = (
+    1 << 28
+)  # of a level, whatever the pixel limit: its size in bytes then fits an int64
 
 # A classic code has |s| <= 15/16, so a level that has just moved by at most d is within 15 d of
 # the fixed point. A change of 2/64 thus leaves it within half a grey level...
@@ -37,12 +39,11 @@ def request(scale: object, method: object, iterations: object) -> Request:
     count = (
         None if iterations is None else whole_number("iterations", iterations, 0, MAX_ITERATIONS)
     )
-    if isinstance(scale, numbers.Real) and not isinstance(scale, bool) and 0 < scale < math.inf:
-        level = -round(math.log2(scale) if scale >= 2.0**-_FURTHEST_LEVEL else -_FURTHEST_LEVEL)
-        if scale == 2**-level:
-            if level < -_FURTHEST_LEVEL:
-                raise FernError(f"a scale of 2**{-level} is past any limit on pixels")
-            return Request(level, method, count)
+    mantissa, exponent = math.frexp(real_number(scale))
+    if mantissa > 0 and exponent > _FURTHEST_LEVEL + 1:
+        raise FernError("the scale is past any limit on pixels")
+    if mantissa == 0.5 and exponent > -_FURTHEST_LEVEL:
+        return Request(1 - exponent, method, count)
     raise OptionError(f"scale must be a power of two, such as 0.25, 0.5, 2 or 4, not {scale!r}")
 
 
@@ -68,21 +69,28 @@ def _outline(
     width, height = side_at(layout.width, level), side_at(layout.height, level)
     check_pixels(width, height, max_pixels, "the decoded picture")
     # A canvas is under twice each side of its picture, except a classic one of a few pixels.
-    across, down = (side_at(side, level) for side in outlines[0][3:])
+    across, down = (side_at(side, level) for side in outlines[0][1:])
     if level < 0 and across * down > 4 * max_pixels:
         check_pixels(across, down, max_pixels, "the decoded picture, in whole blocks,")
-    requests = [wanted] * layout.channels
-    if layout.half_chroma and level > 0:  # chroma has this very size, and need not be doubled
-        requests[1] = requests[2] = wanted._replace(level=level - 1)
-    schedules = [schedule(kind, *each) for each in zip(outlines, requests, strict=True)]
+    if max(across, down) > _LONGEST_SIDE:
+        raise FernError(f"there is not enough memory for a picture of {width}x{height}")
+    schedules = []
+    for number, outline in enumerate(outlines):
+        own, size = wanted, (width, height)
+        if layout.half_chroma and number in (1, 2):
+            if level > 0:  # chroma has a level of this very size, and need not be doubled
+                own = wanted._replace(level=level - 1)
+            else:
+                size = side_at(width, 1), side_at(height, 1)
+        schedules.append(schedule(kind, outline, own, size))
     shape = (height, width) if layout.channels == 1 else (height, width, layout.channels)
     return schedules, shape, layout.half_chroma and level <= 0
 
 
 @functools.lru_cache(maxsize=256)
-def schedule(kind: str, outline: Outline, wanted: Request) -> Schedule:
-    """Return the passes for one plane."""
-    width, height, top = outline[:3]
+def schedule(kind: str, outline: Outline, wanted: Request, size: tuple[int, int]) -> Schedule:
+    """Return the passes for one plane, whose result has this width and height."""
+    top = outline[0]
     # Above the top a block is less than a sample, so those levels are averages of the top.
     level = min(wanted.level, top)
     if kind == "classic":
@@ -92,8 +100,7 @@ def schedule(kind: str, outline: Outline, wanted: Request) -> Schedule:
     else:
         passes = _native_iteration(top, level, wanted.iterations)
     passes += [Pass(Op.REDUCE, above) for above in range(top + 1, wanted.level + 1)]
-    size = side_at(width, wanted.level), side_at(height, wanted.level)
-    return Schedule(outline[3:], top, size, _CLAMP, tuple(passes))
+    return Schedule(outline[1:], top, size, _CLAMP, tuple(passes))
 
 
 def _classic(iterated: int, final: int, iterations: int | None) -> list[Pass]:

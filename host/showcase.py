@@ -71,7 +71,7 @@ def demo(
 
 
 def _photograph(picture: PictureSource | None) -> tuple[Pixels, bool]:
-    """Return grey or RGB pixels, as JPEG needs, and whether the user's picture had to be reduced."""
+    """Return grey or RGB pixels, as JPEG needs, and whether the user's picture was reduced."""
     if picture is None:
         astronaut = Image.fromarray(_require("skimage.data").astronaut())
         return np.asarray(astronaut.reduce(2)), False

@@ -4,11 +4,10 @@ import mmap
 from typing import Any
 
 import numba.extending
-import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from fernboard.kernels.jit import helper
+from fernboard.kernels.jit import helper, signed
 
 _LARGE = 1 << 21  # bytes
 _PAGE, _HUGE_PAGES = mmap.PAGESIZE, getattr(mmap, "MADV_HUGEPAGE", 0)
@@ -17,7 +16,7 @@ _madvise = types.ExternalFunction("madvise", types.intc(types.intp, types.intp, 
 
 def _advise(array: NDArray[Any]) -> None:
     if array.nbytes >= _LARGE:
-        start = np.int64(array.ctypes.data)
+        start = signed(array.ctypes.data)
         skipped = -start & (_PAGE - 1)
         _madvise(start + skipped, (array.nbytes - skipped) & -_PAGE, _HUGE_PAGES)
 

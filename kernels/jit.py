@@ -7,10 +7,15 @@ import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numba.extending
+import numpy as np
+
+# Numba makes a float of a signed plus an unsigned 64-bit integer, and widens a small unsigned one
+# to the latter. So whatever is read from an unsigned array goes through this first.
+signed = cast(Callable[[Any], int], np.int64)
 
 _IMPORT = re.compile(r"^from (fernboard[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 

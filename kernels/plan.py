@@ -124,7 +124,7 @@ class Plan(NamedTuple):
 
     planes: tuple[PlanePlan, ...]
     shape: tuple[int, ...]  # of the result: (height, width) or (height, width, channels)
-    half_chroma: bool  # Cb and Cr come out at half the size, and are doubled
+    half_chroma: bool  # Cb and Cr come out at half of each side, rounded up, and are doubled
 
 
 def side_at(pixels: int, level: int) -> int:

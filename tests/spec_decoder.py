@@ -100,7 +100,7 @@ def pixel(v):
 
 
 def grade(n):
-    return sum(limit <= n for limit in (1, 2, 4, 8, 15))
+    return sum(limit <= int(n) for limit in (1, 2, 4, 8, 15))
 
 
 def native_blocks(data, width, height):

@@ -15,7 +15,7 @@ from fernboard.files import check_writable, naming, printable, replacing
 from fernboard.limits import MAX_PIXELS
 
 
-class _Scale(click.ParamType):  # type: ignore[type-arg]
+class _Scale(click.ParamType):
     name = "S"
 
     def convert(
@@ -112,7 +112,7 @@ def encode(source: str, target: str, **settings: Any) -> None:
     "--iterations",
     type=int,
     metavar="N",
-    help="Default: until the picture settles. The pyramid iterates only a classic code's top level.",
+    help="Default: until it settles. The pyramid iterates only a classic code's top level.",
 )
 @_threads
 @_max_pixels

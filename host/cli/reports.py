@@ -51,7 +51,8 @@ def compiling_notice() -> Iterator[None]:
 
 def written(path: str, size: int, shape: tuple[int, ...]) -> str:
     height, width = shape[:2]
-    return f"{printable(path)}: {width}x{height}, {size:,} bytes, {8 * size / (width * height):.3f} bpp"
+    bpp = 8 * size / (width * height)
+    return f"{printable(path)}: {width}x{height}, {size:,} bytes, {bpp:.3f} bpp"
 
 
 def describe(facts: Mapping[str, Any]) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.encoder.planes import Level, canvas_pyramid
-from fernboard.encoder.quadtree import local_price
 from fernboard.encoder.search import (
     MATCH,
     Matches,
@@ -39,11 +38,13 @@ class ClassicPlane:
         self._matches = np.zeros((0, 0, 0), MATCH)
         self._windows, self._threads = windows, threads
 
-    def write(self, step: int, price: float) -> bytes:
-        """Return the best code at this price of a bit."""
+    def write(self, step: int, price: float, trim: float) -> bytes:
+        """Return the best code at this price of a bit, with a share of its blocks made flat."""
         means = self._levels[-1]
         maps, offsets = np.zeros(means.shape, CHOSEN_MAP), means.copy()
         _choose(self._matches, means, price * _DISCOUNT, maps, offsets)
+        kept = round((1 - trim) * maps.size)
+        maps.ravel()[kept:], offsets.ravel()[kept:] = 0, means.ravel()[kept:]
         return write_classic(self._size, maps, offsets, step)
 
     def find_domains(self, price: float, again: bool, tick: Callable[[float], None]) -> None:
@@ -73,7 +74,7 @@ def _choose(
                 steps = best_scale(match, CLASSIC_SCALE_STEPS, CLASSIC_SCALE_STEPS - 1)
                 scale = steps / CLASSIC_SCALE_STEPS
                 bits = PLACE_BITS[window] + _SCALE_AND_WINDOW_BITS
-                gain = error_saved(match, scale) - local_price(price, x, y) * bits
+                gain = error_saved(match, scale) - price * bits
                 if gain > most:
                     most, chosen = gain, maps[y, x]
                     chosen.x, chosen.y, chosen.isometry = match.x, match.y, match.isometry

@@ -15,7 +15,7 @@ from fernboard.fern.fields import quantum
 from fernboard.fern.native_reader import largest_top, read_native
 from fernboard.fern.native_writer import Layer, families, write_native
 from fernboard.kernels.cpu.executor import execute
-from fernboard.kernels.plan import Plan, PlanePlan
+from fernboard.kernels.plan import FLAT, Plan, PlanePlan
 
 _SMALLEST_MAP = 2  # a size: maps of 2×2 pixels never pay for their bits
 _SCALES = Scales(NATIVE_SCALE_STEPS, NATIVE_SCALE_STEPS)
@@ -40,9 +40,13 @@ class NativePlane:
         self._windows, self._threads = windows, threads
         self._choices = _FIRST_ROOTS + _FIRST_SIZE * top
 
-    def write(self, step: int, price: float) -> bytes:
-        """Return the best code at this price of a bit."""
-        return self._write(step, price)[0]
+    def write(self, step: int, price: float, trim: float) -> bytes:
+        """Return the best code at this price of a bit, less a share of it, finest blocks first."""
+        layers = self._choose(step, price)
+        for finer, layer in enumerate(reversed(layers)):
+            cut = min(max(trim * self._top - finer, 0), 1)
+            layer.roles.ravel()[round((1 - cut) * layer.roles.size) :] = FLAT
+        return write_native(self._levels[-1], layers, step)[0]
 
     def find_domains(self, price: float, again: bool, tick: Callable[[float], None]) -> None:
         """Search for domains, or with `again` unset just weigh those found. `tick` adds up to 1."""
@@ -63,24 +67,26 @@ class NativePlane:
     def learn(self, step: int, price: float, decode: bool) -> None:
         """Write a trial code and take its bit counts; with `decode`, take its domains too."""
         for _ in range(2):
-            data, self._choices = self._write(step, price)
+            data, self._choices = write_native(self._levels[-1], self._choose(step, price), step)
         if not decode or self._top < _SMALLEST_MAP:
             return
         size = self._width, self._height
-        fault, outline, table = read_native(ans.ENTRIES, ans.TABLES, data, 0, len(data), *size)
+        fault, outline, (maps, groups) = read_native(
+            ans.ENTRIES, ans.TABLES, data, 0, len(data), *size
+        )
         assert not fault
-        whole_canvas = outline[3:] + outline[2:]
-        half = planner.schedule("native", whole_canvas, planner.Request(1, "pyramid", None))
+        wanted = planner.Request(1, "pyramid", None)
+        half = planner.schedule("native", outline, wanted, (outline[1] // 2, outline[2] // 2))
         pixels = np.empty(self._levels[1].shape, np.uint8)
-        execute(Plan((PlanePlan(*table, half),), pixels.shape, False), pixels, self._threads)
+        execute(Plan((PlanePlan(maps, groups, half),), pixels.shape, False), pixels, self._threads)
         level = self._levels[1] + _TRUST * (to_level(pixels) - self._levels[1])
         self._domains = [self._levels[0], level]
         for _ in range(self._top - 1):
             self._domains.append(halve(self._domains[-1]))
 
-    def _write(self, step: int, price: float) -> tuple[bytes, bytes]:
+    def _choose(self, step: int, price: float) -> list[Layer]:
         layers: list[Layer] = []
-        below = np.empty((0, 0), np.float32)
+        below: Level = np.empty((0, 0), np.float32)
         surveys = {
             size: quadtree.survey(blocks, quantum(step, size))
             for size, blocks in self._blocks.items()
@@ -94,9 +100,9 @@ class NativePlane:
             layer = Layer(np.empty(shape, np.uint8), blocks.details, np.empty(shape, CHOSEN_MAP))
             costs = np.empty(shape, np.float32)
             quadtree.weigh(
-                blocks.details, blocks.energy, self._matches[size], *bits, below, size, quantum(step, size), price,
-                surveys[size], parents, layer.roles, layer.maps, costs,
+                blocks.details, blocks.energy, self._matches[size], *bits, below, size,
+                quantum(step, size), price, surveys[size], parents, layer.roles, layer.maps, costs,
             )  # fmt: skip
             layers.insert(0, layer)
             below = costs
-        return write_native(self._levels[-1], layers, step)
+        return layers

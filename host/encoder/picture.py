@@ -62,12 +62,12 @@ class PictureEncoder:
 
     def within(self, budget: int) -> bytes:
         """Return a file of at most `budget` bytes, and as near to that as can be."""
-        smallest = self._write(rate.COARSEST)
+        smallest = self._write(rate.SMALLEST)
         if len(smallest) > budget:
             raise self._too_small(budget, len(smallest))
 
         def steer(start: Setting) -> Setting:
-            return rate.approach(self._write, budget, start, 0.08)[0]
+            return rate.approach(self._write, budget, start, 0.08).setting
 
         setting = steer(rate.for_quality(50))
         if self._block:  # without maps, a classic code's size says nothing of the step it will need
@@ -113,7 +113,10 @@ class PictureEncoder:
         return setting
 
     def _write(self, setting: Setting) -> bytes:
-        planes = [plane.write(*setting.for_plane(coarseness)) for plane, coarseness in self._planes]
+        planes = [
+            plane.write(*setting.for_plane(coarseness), setting.trim)
+            for plane, coarseness in self._planes
+        ]
         kind = "classic" if self._block else "native"
         return write_fern(self._layout, kind, planes, self._icc_profile)
 
@@ -123,6 +126,6 @@ class PictureEncoder:
         enough = math.ceil(bpp * 10**digits + 1e-6) / 10**digits
         profile = ", with its ICC profile," if self._icc_profile else ""
         return FernError(
-            f"the budget is {budget} bytes, but the smallest possible size for this picture{profile}"
-            f" is {smallest} bytes ({enough:.{digits}f} bpp)"
+            f"the budget is {budget} bytes, but the smallest possible size for this picture"
+            f"{profile} is {smallest} bytes ({enough:.{digits}f} bpp)"
         )

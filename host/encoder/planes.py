@@ -66,7 +66,7 @@ def _double(half: Level, shape: tuple[int, ...]) -> Level:
 def canvas_pyramid(plane: Level, top: int, rows: int, columns: int) -> list[Level]:
     """Return levels 0 to `top` of a canvas that is `rows` × `columns` at the top.
 
-    A block outside the picture is made flat, with its neighbour's mean, so it costs next to nothing.
+    A block outside the picture is made flat, with its neighbour's mean, so that it costs little.
     """
     inside = [plane]
     for _ in range(top):

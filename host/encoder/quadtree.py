@@ -16,7 +16,7 @@ from fernboard.fern.distributions import NATIVE_SCALE_STEPS
 from fernboard.fern.means import Grid
 from fernboard.fern.native_writer import map_symbol, quantise
 from fernboard.fern.tokens import bucket_of
-from fernboard.kernels.jit import inline, kernel
+from fernboard.kernels.jit import kernel
 from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
 
 # Bits that are charged on top of the real ones. A split pays for its decoding time: free of charge,
@@ -43,7 +43,10 @@ def describe(levels: list[Level]) -> list[Blocks]:
         down = fine[0::2] - fine[1::2]
         details = np.stack([upper + lower, down[:, 0::2] + down[:, 1::2], upper - lower], axis=-1)
         details *= np.float32(0.25)
-        energy = sum(np.square(details[..., each]) for each in range(3)) * np.float32(4**size)
+        energy = (
+            np.square(details[..., 0]) + np.square(details[..., 1]) + np.square(details[..., 2])
+        )
+        energy *= np.float32(4**size)
         if result:
             rows = result[-1].energy[0::2] + result[-1].energy[1::2]
             energy += rows[:, 0::2] + rows[:, 1::2]
@@ -70,16 +73,6 @@ def worth_searching(blocks: Blocks, price: float) -> NDArray[np.bool_]:
     return blocks.energy > np.float32(1.5 * _FEWEST_BITS * price)
 
 
-@inline
-def local_price(price: float, x: int, y: int) -> float:
-    """Vary the price of a bit by a few per cent from block to block.
-
-    Otherwise all the blocks of a regular pattern would change their minds at the same price, and
-    some file sizes could not be reached.
-    """
-    return price * (0.96 + ((x * 40503 + y * 25033) & 0xFFFF) * (0.08 / 0x10000))
-
-
 @kernel
 def weigh(
     details: Level,
@@ -91,7 +84,7 @@ def weigh(
     below: Level,
     size: int,
     unit: int,
-    usual_price: float,
+    price: float,
     surveyed: Grid,
     parents: Grid,
     roles: NDArray[np.uint8],
@@ -106,7 +99,6 @@ def weigh(
     area = 1 << 2 * size
     for y in range(rows):
         for x in range(columns):
-            price = local_price(usual_price, x, y)
             cell = means.cell(x, y, columns)
             contexts = means.CONTEXTS_OF[means.get(surveyed[0], cell)]
             parent = (

@@ -11,83 +11,74 @@ from fernboard.options import MAX_QUALITY
 _PRICE_PER_SQUARED_STEP = 0.1
 _QUALITY_PER_OCTAVE = 11
 _SIZE_PER_STEP = -1.1  # the usual slope of log(size) against log(step)
+_TRIALS = 24  # at most, in one search
 
 
 class Setting(NamedTuple):
     """How coarsely to code."""
 
     step: float  # of the quantiser, in samples
-    thrift: float = 1.0  # multiplies the price of a bit that goes with that step
+    trim: float = 0.0  # how much of the best code to cut away: at 1, only flat blocks are left
 
     def for_plane(self, coarseness: float) -> tuple[int, float]:
         """Return a plane's stored step, and its price of a bit in squared samples."""
         step = self.step * coarseness
-        return min(round(step), MAX_STEP), _PRICE_PER_SQUARED_STEP * step * step * self.thrift
+        return min(round(step), MAX_STEP), _PRICE_PER_SQUARED_STEP * step * step
 
 
-FINEST = Setting(GREY_LEVEL / 2)
-COARSEST = Setting(4.0 * MAX_STEP, 1e12)  # no plane can afford one map or split
+Writer = Callable[[Setting], bytes]
+
+_FINEST_STEP, _COARSEST_STEP = GREY_LEVEL / 2, 4.0 * MAX_STEP
+SMALLEST = Setting(_COARSEST_STEP, trim=1)
+
+
+class Outcome(NamedTuple):
+    setting: Setting  # the last that was tried
+    best: bytes  # the largest file that fitted; empty if none did
+    too_fine: float | None  # the coarsest step that did not fit
 
 
 def for_quality(quality: float) -> Setting:
     return Setting(round(GREY_LEVEL * 2 ** ((MAX_QUALITY - quality) / _QUALITY_PER_OCTAVE)))
 
 
-def approach(
-    write: Callable[[Setting], bytes], budget: int, start: Setting, slack: float
-) -> tuple[Setting, bytes | None]:
-    """Vary the step until a file is at most `slack`, as a fraction, under the budget.
-
-    Return the last setting, and the largest file that fitted.
-    """
-    step, data = _solve(
-        lambda step: write(Setting(step)), budget, start.step, FINEST.step, COARSEST.step, slack
-    )
-    return Setting(step), data
-
-
-def fit(write: Callable[[Setting], bytes], budget: int, start: Setting) -> bytes | None:
-    """Return the file that comes closest to the budget without passing it, if any was found."""
-    setting, best = approach(write, budget, start, 0.004)
-    # Size can jump with the step, since many numbers may round alike. The price of a bit has no
-    # such jumps, so start from steps that give too much, and make bits dearer.
-    for finer in (1.05, 1.3, 2, 4):
-        if setting == FINEST or (best and len(best) >= 0.985 * budget):
-            break
-        step = max(setting.step / finer, FINEST.step)
-        _, data = _solve(
-            lambda root, step=step: write(Setting(step, root * root)),  # type: ignore[misc]
-            budget, finer, 1 / 8, 1024, 0.01,
-        )  # fmt: skip
-        best = max(best or b"", data or b"", key=len) or None
-    return best
-
-
-def _solve(
-    write: Callable[[float], bytes], budget: int, x: float, low: float, high: float, slack: float
-) -> tuple[float, bytes | None]:
-    """Search between `low` and `high` for the x at which a falling size meets the budget."""
-    aim = budget * (1 - slack / 2)
-    over = under = None  # (x, log(size / aim)) of the nearest files that are too large and small
-    best = None
-    for trial in range(24):
-        data = write(x)
-        miss = math.log(len(data) / aim)
+def approach(write: Writer, budget: int, start: Setting, slack: float) -> Outcome:
+    """Vary the step until a file is under the budget by at most `slack`, a fraction."""
+    step, best = start.step, b""
+    over = under = None  # (step, log(size / aim)) of the nearest files that are too large and small
+    for trial in range(_TRIALS):
+        data = write(Setting(step))
+        miss = math.log(len(data) / (budget * (1 - slack / 2)))
         if len(data) > budget:
-            over = x, miss
+            over, limit = (step, miss), _COARSEST_STEP
         else:
-            under, best = (x, miss), max(best or b"", data, key=len)
-        if budget * (1 - slack) <= len(data) <= budget or x == (
-            high if len(data) > budget else low
-        ):
+            under, limit, best = (step, miss), _FINEST_STEP, max(best, data, key=len)
+        if budget * (1 - slack) <= len(data) <= budget or step == limit:
             break
         if over and under:
-            if under[0] / over[0] < 1.0005:
+            if under[0] / over[0] < 1.001:
                 break
             part = min(max(over[1] / (over[1] - under[1]), 0.15), 0.85)
-            x = over[0] * (under[0] / over[0]) ** part
+            step = over[0] * (under[0] / over[0]) ** part
         else:  # stride further each time, in case the size hardly answers
-            x *= math.exp(min(max(-miss / _SIZE_PER_STEP * 1.5**trial, -3), 3))
-        # Machines differ in the last bit of a logarithm; that must not reach the file.
-        x = min(max(float(f"{x:.5g}"), low), high)
-    return x, best
+            step *= math.exp(min(max(-miss / _SIZE_PER_STEP * 1.5**trial, -3), 3))
+        # Machines differ in the last bit of a logarithm, and that must not reach the file.
+        step = min(max(float(f"{step:.5g}"), _FINEST_STEP), _COARSEST_STEP)
+    return Outcome(Setting(step), best, over[0] if over else None)
+
+
+def fit(write: Writer, budget: int, start: Setting) -> bytes:
+    """Return the file that comes closest to the budget without passing it; empty if none does."""
+    _, best, too_fine = approach(write, budget, start, 0.004)
+    # In a regular pattern all the blocks change at the same step, and the size jumps over the
+    # budget. Cutting blocks one by one from the file that was too large has no such jumps.
+    low, high = 0.0, 1.0
+    for _ in range(_TRIALS):
+        if too_fine is None or len(best) >= 0.985 * budget:
+            break
+        data = write(Setting(too_fine, trim := (low + high) / 2))
+        if len(data) > budget:
+            low = trim
+        else:
+            high, best = trim, max(best, data, key=len)
+    return best

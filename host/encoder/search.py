@@ -17,7 +17,7 @@ from fernboard.fern.domains import window_start
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.vectors import FLOAT32, INT32, Value, Variable, span
-from fernboard.kernels.jit import helper, inline, kernel
+from fernboard.kernels.jit import helper, inline, kernel, signed
 from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
 from fernboard.kernels.threads import share
 
@@ -261,7 +261,7 @@ def _measure(
                 continue
             for window in range(windows):
                 match = matches[y, x, window]
-                start, across, down = (np.int64(match.y) * pitch + match.x) * side // 2, 1, pitch
+                start, across, down = (signed(match.y) * pitch + match.x) * side // 2, 1, pitch
                 if match.isometry & FLIP_X:
                     start, across = start + side - 1, -1
                 if match.isometry & FLIP_Y:

@@ -20,7 +20,7 @@ from fernboard.fern.fields import put_block, quantum
 from fernboard.fern.tokens import Tokens, number_token, token
 from fernboard.kernels.allocation import read_only
 from fernboard.kernels.arithmetic import OFFSET_LIMIT, UNIT_SCALE
-from fernboard.kernels.jit import allocating_kernel, helper, kernel
+from fernboard.kernels.jit import allocating_kernel, helper, kernel, signed
 from fernboard.kernels.plan import FLAT, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES, Maps
 
 FAMILIES = (CLASSIC_WINDOW, CLASSIC_SCALE, NUMBER)
@@ -76,7 +76,7 @@ def read_classic(
     """Read the plane in `data[start:end]`. Return a fault, and else its outline and its table."""
     stream = np.empty(end - start + ans.PADDING, np.uint8)
     ans.pad(data, start, stream)
-    size = np.int64(stream[0])
+    size = signed(stream[0])
     fault, (rows, columns) = fields.BAD_SIZE, (0, 0)
     if 1 <= size <= MAX_SIZE:
         fault, (rows, columns) = fields.SOUND, grid_shape(width, height, size)
@@ -89,7 +89,7 @@ def read_classic(
             groups[size, role] = len(maps)
     return (
         fault,
-        (width, height, size, columns << size, rows << size),
+        (size, columns << size, rows << size),
         (read_only(maps), read_only(groups)),
     )
 

@@ -93,7 +93,7 @@ def read_fern(data: bytes, max_pixels: int) -> Code:
 def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, int, bytes | None]:
     """Check all of a file but its planes.
 
-    Return its layout, the sizes of its planes, where its frame starts and ends, and its ICC profile.
+    Return its layout, its planes' sizes, where its frame starts and ends, and its ICC profile.
     """
     checked, at = 0, HEADER.size  # the first record's checksum covers the header too
     if not data.startswith(_START) or len(data) < at:

@@ -72,7 +72,7 @@ def _numbers() -> Family:
 
 
 def _roles() -> Family:
-    """The roles of four blocks: by how many blocks are not flat, and how many of those are mapped."""
+    """The roles of four blocks: by how many are not flat, and how many of those are mapped."""
     busy = np.array([1, 3, 6, 10, 16, 24, 34, 46, 59, 72, 85, 97, 108, 116, 122, 126])[:, None]
     share = np.array([0, 1, 2, 4, 6, 8, 11, 14])
     single = np.broadcast_arrays(busy * share, 16 * (128 - busy), busy * (16 - share))

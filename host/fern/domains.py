@@ -7,7 +7,7 @@ import numpy as np
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.vectors import INT16, INT32, Value, vector
-from fernboard.kernels.jit import inline
+from fernboard.kernels.jit import inline, signed
 
 # A window is a square of places for a domain's corner. The first holds just the four domains that
 # contain the range, and allows no isometry: a cheap way to carry on a slope or a straight edge.
@@ -45,7 +45,7 @@ def window_start(block: int, blocks: int, window: int) -> int:
 @inline
 def pack_place(chosen: Any, x: int, y: int, columns: int, rows: int) -> int:
     """Return the bits for the domain of block (x, y), given its CHOSEN_MAP."""
-    window = np.int64(chosen.window)
+    window = signed(chosen.window)
     across = chosen.x - window_start(x, columns, window)
     down = chosen.y - window_start(y, rows, window)
     return across | down << (window + 1) | chosen.isometry << (2 * window + 2)

@@ -41,7 +41,7 @@ def varint(number: int) -> bytes:
 
 @helper
 def read_varint(data: bytes, at: int, end: int) -> tuple[int, int]:
-    """Return a varint and the index after it, which is past `end` if it does not end in five bytes."""
+    """Return a varint and the index after it, which is past `end` if it is cut or too long."""
     number = shift = 0
     while at < end and shift < 35:
         byte = int(data[at])

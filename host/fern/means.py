@@ -15,7 +15,7 @@ from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.vectors import INT16, INT32, Value, span
-from fernboard.kernels.jit import inline
+from fernboard.kernels.jit import inline, signed
 
 Grid = NDArray[np.int16]
 
@@ -53,7 +53,7 @@ def cell(x: int, y: int, columns: int) -> int:
 
 @inline
 def get(grid: Grid, at: int) -> int:
-    return np.int64(grid[np.uint64(at)])  # type: ignore[return-value]
+    return signed(grid[np.uint64(at)])
 
 
 @inline

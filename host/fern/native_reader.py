@@ -23,7 +23,7 @@ from fernboard.fern.fields import Rows, put_block, quantum, read_varint
 from fernboard.fern.means import Grid
 from fernboard.kernels.allocation import prefer_huge_pages, read_only
 from fernboard.kernels.arithmetic import SAMPLE_LIMIT, UNIT_SCALE
-from fernboard.kernels.jit import allocating_kernel, helper
+from fernboard.kernels.jit import allocating_kernel, helper, signed
 from fernboard.kernels.plan import BRANCH, FLAT, GROUPS_SHAPE, MAP, MAPPED, MAX_SIZE, ROLES, Maps
 
 Words = NDArray[np.uint16]
@@ -73,14 +73,14 @@ def read_native(
         fault = _read(
             entries, tables, stream, header, columns, rows, grids, unsorted, notes, maps, groups
         )
-    outline = width, height, top, columns << top, rows << top
+    outline = top, columns << top, rows << top
     return fault, outline, (read_only(maps[:count]), read_only(groups))
 
 
 @helper
 def _header(stream: ans.Stream, width: int, height: int) -> tuple[int, ...]:
     """Return a fault, or where the choices start and how much the plane holds."""
-    top, length = np.int64(stream[0]), len(stream) - ans.PADDING
+    top, length = signed(stream[0]), len(stream) - ans.PADDING
     if top > largest_top(width, height):
         return fields.BAD_SIZE, 0, 0, 0, 0, 0, 0
     branches, header = read_varint(stream, 4, length)
@@ -111,7 +111,7 @@ def _read(
     maps: Maps,
     groups: Integers,
 ) -> int:
-    top, step, first = np.int64(stream[0]), ans.peek(stream, 8, 16), np.int64(stream[3])
+    top, step, first = signed(stream[0]), ans.peek(stream, 8, 16), signed(stream[3])
     choices, cursor = stream[header:], ans.begin(stream, header + 1 + means.SLOTS_PER_SIZE * top)
     grid, fine = grids[: len(grids) // 2], grids[len(grids) // 2 :]
     # Four words for each branch of one size: its survey, and its three numbers.

@@ -136,7 +136,7 @@ def split(
         children.after(done * 4).view(INT32).store(0, rows)
         for _ in span(0, (size - 1).minimum(1)):
             cells, pairs = _cells(corners, size - 1, columns), values.to(INT16).split(2 * count)
-            # Backward, so that the copies that fill a short batch are overwritten by their original.
+            # Backward, so that the copies that fill a short batch give way to their original.
             for branch in reversed(range(count)):
                 fine.store(cells.lane(branch), pairs[2 * branch])
                 fine.store(cells.lane(branch) + columns + 2, pairs[2 * branch + 1])

@@ -14,7 +14,7 @@ from fernboard.fern.fields import quantum, varint
 from fernboard.fern.means import Grid
 from fernboard.fern.tokens import Tokens, number_token, token
 from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
-from fernboard.kernels.jit import inline, kernel
+from fernboard.kernels.jit import inline, kernel, signed
 from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
 
 Reals = NDArray[np.float32]
@@ -124,12 +124,12 @@ def _write_size(
     for four in range(0, len(blocks), 4):
         symbol = 0
         for at in range(four + 3, four - 1, -1):
-            role = np.int64(roles[blocks[at, 1], blocks[at, 0]]) if at < len(blocks) else FLAT
+            role = signed(roles[blocks[at, 1], blocks[at, 0]]) if at < len(blocks) else FLAT
             symbol = 3 * symbol + role
-        words[count] = token(slot + means.ROLE_SLOT, np.int64(blocks[four, 2]), symbol, 0)
+        words[count] = token(slot + means.ROLE_SLOT, signed(blocks[four, 2]), symbol, 0)
         count += 1
     for at in range(len(blocks)):
-        x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
+        x, y = signed(blocks[at, 0]), signed(blocks[at, 1])
         if roles[y, x] == MAPPED:
             chosen = maps[y, x]
             place = pack_place(chosen, x, y, columns, rows)
@@ -137,7 +137,7 @@ def _write_size(
             words[count] = token(slot + means.MAP_SLOT, 0, symbol, place)
             count += 1
     for at in range(len(blocks)):
-        x, y = np.int64(blocks[at, 0]), np.int64(blocks[at, 1])
+        x, y = signed(blocks[at, 0]), signed(blocks[at, 1])
         if roles[y, x] != BRANCH:
             continue
         cell = means.cell(x, y, columns)

@@ -21,7 +21,7 @@ from fernboard.fern.distributions import (
     STATES,
     Integers,
 )
-from fernboard.kernels.jit import inline, kernel
+from fernboard.kernels.jit import inline, kernel, signed
 
 Tokens = NDArray[np.uint32]
 
@@ -40,7 +40,7 @@ def token(slot: int, context: int, symbol: int, extra: int) -> int:
 
 @inline
 def bucket_of(number: int) -> int:
-    return np.int64(_BUCKET_OF[min(abs(number), LARGEST_NUMBER)])  # type: ignore[return-value]
+    return signed(_BUCKET_OF[min(abs(number), LARGEST_NUMBER)])
 
 
 @inline
@@ -136,7 +136,7 @@ def _pack(
 ) -> int:
     # tANS codes the last symbol first. Each token is replaced by its bits and their count.
     for at in range(len(words) - 1, -1, -1):
-        word = np.int64(words[at])
+        word = signed(words[at])
         table, symbol, lane = tables[(word & 0xFFFF) // SYMBOLS], word % SYMBOLS, at % ans.LANES
         frequency, state, count = symbols[table, symbol, 0], states[lane], 0
         while state >> count >= 2 * frequency:
@@ -151,7 +151,7 @@ def _pack(
         count += STATE_BITS
     for at in range(len(words) + 1):
         if at < len(words):
-            pending |= np.int64(words[at]) >> 5 << count
+            pending |= signed(words[at]) >> 5 << count
             count += words[at] & 31
         else:
             count += 7  # fills the last byte

@@ -1,4 +1,4 @@
-"""Walks the table of maps several rows at a time, so that even addresses are worked out in lanes."""
+"""Walks the table of maps several rows at a time, so that even addresses are found in lanes."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -16,7 +16,7 @@ from fernboard.kernels.cpu.levels import (
     unpack_grid,
     update_row,
 )
-from fernboard.kernels.jit import helper, inline, kernel
+from fernboard.kernels.jit import helper, inline, kernel, signed
 from fernboard.kernels.plan import FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
 
 Samples = NDArray[np.int16]
@@ -36,7 +36,7 @@ def run_steps(
     parts: int,
 ) -> None:
     """Do one of `parts` shares of each step. `memory` holds the levels, and then the offsets."""
-    scratch = memory[(-np.int64(memory.ctypes.data) >> 1) & (LANES - 1) :]  # on a cache line
+    scratch = memory[(-signed(memory.ctypes.data) >> 1) & (LANES - 1) :]  # on a cache line
     offsets = memory[len(memory) - len(maps) - LANES :]
     for step in steps:
         action = step.action
@@ -150,9 +150,9 @@ def _centre(
     first, last = _rows(step, maps, groups[level], MAPPED, band)
     for row in range(np.uint64(first), np.uint64(last)):
         block = maps[row]
-        left = np.uint64((np.int64(block.domain_y) * stride + block.domain_x) >> level)
+        left = np.uint64((signed(block.domain_y) * stride + block.domain_x) >> level)
         right = left + np.uint64(1)
-        mean = (np.int64(upper[left]) + upper[right] + lower[left] + lower[right] + 2) >> 2
+        mean = (signed(upper[left]) + upper[right] + lower[left] + lower[right] + 2) >> 2
         offsets[row] = block.value - ((mean * block.scale + UNIT_SCALE // 2) >> SCALE_BITS)
 
 
@@ -172,7 +172,7 @@ def _reduce(
         to = target + y * target_stride
         decimate_row(scratch, upper, lower, to, width >> 1)
         if width & 1:
-            column = np.int64(scratch[upper + width - 1]) + scratch[lower + width - 1]
+            column = signed(scratch[upper + width - 1]) + scratch[lower + width - 1]
             scratch[to + (width >> 1)] = (column + 1) >> 1
 
 

@@ -103,7 +103,7 @@ def _actions(schedule: Schedule) -> list[tuple[int, Pass]]:
         elif step.tolerance != NEVER_SETTLES:
             actions.append((SETTLE, step))
         else:
-            # Domains overlap: decimating the level once is a quarter of the work of decimating each.
+            # Domains overlap: decimating the level once is a quarter of decimating each one.
             actions += [(REDUCE, Pass(Op.REDUCE, step.level + 1)), (FILL, step)] * step.repeats
     final = schedule.passes[-1]
     if actions[-1][0] == FILL:

@@ -1,8 +1,8 @@
 """The pieces from which the `cpu` kernels are built: gather, turn, scale, store.
 
-A *tile* is a square of 2, 4 or 8 samples a side. A *strip* is the tiles of several maps side by side,
-as many as fill a vector register, with one vector for each row. No piece branches on an isometry,
-so maps run in the order of the picture and need no sorting.
+A *tile* is a square of 2, 4 or 8 samples a side. A *strip* is the tiles of several maps side by
+side, as many as fill a vector register, with one vector for each row. No piece branches on an
+isometry, so maps run in the order of the picture and need no sorting.
 """
 
 from collections.abc import Iterator

@@ -10,7 +10,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 from llvmlite import ir
@@ -181,7 +181,7 @@ class Value:
         position = index.llvm if isinstance(index, Value) else INT32(index)
         return self._new(self.builder.extract_element(self.llvm, position))
 
-    def shuffle(self, order: Iterable[int], second: Value | None = None) -> Value:
+    def shuffle(self, order: Iterable[SupportsInt], second: Value | None = None) -> Value:
         """Pick lanes by number; those of `second` are numbered after this vector's own."""
         mask = self.constant(INT32, (int(lane) for lane in order))
         return self._new(

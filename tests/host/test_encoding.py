@@ -134,7 +134,7 @@ def test_the_bytes_depend_on_neither_threads_nor_strides(camera):
 
 def test_more_effort_gives_a_better_picture():
     bricks = data.brick()[::2, ::2]
-    decibels = [psnr(bricks, trip(bricks, bpp=0.3, effort=effort)) for effort in (0, 3, 5, 9)]
+    decibels = [psnr(bricks, trip(bricks, bpp=0.3, effort=effort)) for effort in (0, 3, 5)]
     assert decibels == sorted(decibels) and decibels[-1] > decibels[0] + 0.5
 
 

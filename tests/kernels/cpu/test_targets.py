@@ -14,6 +14,8 @@ import pytest
 import fernboard
 from fernboard.kernels.cpu.vectors import native_lanes, target_has
 
+pytestmark = pytest.mark.targets
+
 SCRIPT = Path(__file__).with_name("other_target.py")
 AVX2 = "+avx,+avx2,+bmi,+bmi2,+fma,+sse3,+ssse3,+sse4.1,+sse4.2"
 TARGETS = {

@@ -1,0 +1,43 @@
+# Every target sets up what it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-targets test-install lint bench clean
+
+# Test data that lies beside the checkout is used if it is there.
+ifneq ($(wildcard ../shared/images),)
+export FERNBOARD_CORPUS ?= $(abspath ../shared)
+endif
+
+demo: .venv/demo
+	$(BIN)/fernboard demo
+
+test: .venv/dev
+	$(BIN)/pytest -q -m "not targets"
+
+test-targets: .venv/dev
+	$(BIN)/pytest -q -m targets
+
+test-install: .venv/dev
+	bash tests/install.sh $(BIN)/python
+
+# mypy cannot follow package-dir, so it reads the source through links with the packages' names.
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typing && mkdir -p build/typing/fernboard
+	ln -s "$(CURDIR)"/host/* "$(CURDIR)"/kernels build/typing/fernboard
+	MYPYPATH=build/typing $(BIN)/mypy -p fernboard
+
+bench: .venv/demo
+	$(BIN)/python bench/run.py $(ARGS)
+
+clean:
+	rm -rf .venv build dist *.egg-info fernboard-demo.png
+
+.venv/demo .venv/dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$(@F)]"
+	touch $@
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv

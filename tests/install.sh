@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Installs the last commit from a wheel and from a git URL, and uses it outside the checkout.
+# The argument is a Python that has `build`.
+set -euo pipefail
+python="$PWD/$1"
+work="$(mktemp -d)"
+trap 'rm -rf "$work"' EXIT
+
+git clone --quiet . "$work/clone"
+cd "$work"
+"$python" -m build --outdir dist clone >build.log 2>&1 || { cat build.log; exit 1; }
+"$python" -m venv user
+
+user/bin/pip install --quiet dist/*.whl
+user/bin/python -c "from PIL import Image; Image.radial_gradient('L').save('in.png')"
+user/bin/fernboard encode in.png out.fern --bpp 0.2
+user/bin/fernboard decode out.fern out.png --scale 2
+
+user/bin/pip uninstall --quiet --yes fernboard
+user/bin/pip install --quiet "git+file://$work/clone"
+rm -rf clone
+user/bin/python - <<'PYTHON'
+import numpy as np
+from PIL import Image
+
+import fernboard
+
+assert "site-packages" in fernboard.__file__
+original, decoded = Image.open("in.png"), Image.open("out.fern")
+assert np.abs(np.asarray(decoded, int) - original).mean() < 2
+assert (fernboard.decode("out.fern", scale=2) == Image.open("out.png")).all()
+PYTHON
+echo "The wheel and the git URL install and run."
