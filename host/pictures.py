@@ -96,6 +96,8 @@ def _as_ascii_if_typed(stream: IO[bytes]) -> IO[bytes]:
         stream = io.BytesIO(stream.read())
     stream.seek(0)  # as Pillow will
     start = stream.read(256)
+    if not start:
+        raise FernError("the file is empty")
     wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     encoding = "utf-16" if wide else "utf-8-sig"
     if start.startswith(b"P") or not re.match(r"\s*P[123]\s", start.decode(encoding, "replace")):

@@ -18,7 +18,7 @@ from fernboard.kernels.threads import available_cores
 # A plane's step against luma's. A sample of halved chroma stands for four pixels.
 _HALF_CHROMA, _FULL_CHROMA, _ALPHA = 0.6, 1.1, 0.5
 # Chroma is halved unless the error of that, in a plane, passes this share of the squared step.
-_HALVING_ERROR = 0.04
+_HALVING_ERROR = 0.03
 _THREADED_PIXELS = 1 << 15
 
 Plane = NativePlane | ClassicPlane

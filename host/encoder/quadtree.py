@@ -23,6 +23,9 @@ from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
 # photographs gain about 0.2 dB but have three times the blocks. A map pays for its optimism, since
 # its domain will not decode quite as it was when it was measured.
 _SPLIT_CHARGE, _MAP_CHARGE = 3.0, 2.0
+# A speck that a domain brings into a clear sky has little squared error, but it shows, and other
+# maps copy it on. So a map's overshoot is counted as if it covered this share of the block.
+_GHOST_CHARGE = 0.2
 _FEWEST_BITS = 4.0  # that a map or a split adds; a block that cannot repay them stays flat
 
 
@@ -129,6 +132,7 @@ def weigh(
                     cost += price * (
                         bits[MAPPED] + _MAP_CHARGE + map_bits[0, map_symbol(window, scale)]
                     )
+                    cost += _GHOST_CHARGE * area * match.overshoot**2
                     if cost < least:
                         role, least, chosen = MAPPED, cost, maps[y, x]
                         chosen.x, chosen.y, chosen.isometry = match.x, match.y, match.isometry

@@ -31,6 +31,7 @@ MATCH = np.dtype(
         # Both are zero where nothing was looked for.
         ("correlation", np.float32),
         ("energy", np.float32),
+        ("overshoot", np.float32),  # how far the map goes past the range's darkest or lightest
     ],
     align=True,
 )
@@ -85,7 +86,7 @@ def search_pyramid(
 def measure(
     ranges: Level, domains: Level, wanted: NDArray[np.bool_], matches: Matches, threads: int
 ) -> None:
-    """Work out the correlation and energy of each wanted block's matches, at full size."""
+    """Work out the sums and the overshoot of each wanted block's matches, at full size."""
     share(lambda part, parts: _measure(ranges, domains, wanted, matches, part, parts), threads)
 
 
@@ -259,23 +260,37 @@ def _measure(
         for x in range(columns):
             if not wanted[y, x]:
                 continue
+            block, area = ranges[y * side :, x * side :], side * side
+            mean, darkest, lightest = 0.0, block[0, 0], block[0, 0]
+            for row in range(side):
+                for sample in block[row, :side]:
+                    mean += sample / area
+                    darkest, lightest = min(darkest, sample), max(lightest, sample)
             for window in range(windows):
                 match = matches[y, x, window]
-                start, across, down = (signed(match.y) * pitch + match.x) * side // 2, 1, pitch
-                if match.isometry & FLIP_X:
-                    start, across = start + side - 1, -1
-                if match.isometry & FLIP_Y:
-                    start, down = start + (side - 1) * pitch, -pitch
-                if match.isometry & TRANSPOSE:
-                    across, down = down, across
-                range_sum = domain_sum = products = squares = 0.0
+                start, across, down = _walk(match, side, pitch)
+                total = products = squares = 0.0
+                low = high = source[start]
                 for row in range(side):
-                    line = ranges[y * side + row, x * side :]
                     for column in range(side):
-                        sample = np.float64(source[np.uint64(start + row * down + column * across)])
-                        range_sum += line[column]
-                        domain_sum += sample
-                        products += sample * line[column]
-                        squares += sample * sample
-                match.correlation = products - range_sum * domain_sum / (side * side)
-                match.energy = squares - domain_sum * domain_sum / (side * side)
+                        sample = source[np.uint64(start + row * down + column * across)]
+                        total += sample
+                        products += np.float64(sample) * block[row, column]
+                        squares += np.float64(sample) * sample
+                        low, high = min(low, sample), max(high, sample)
+                match.correlation = products - total * mean
+                match.energy = squares - total * total / area
+                scale = min(max(match.correlation / (match.energy + _TINY), -1), 1)
+                ends = mean + scale * (low - total / area), mean + scale * (high - total / area)
+                match.overshoot = max(max(ends) - lightest, darkest - min(ends), 0)
+
+
+@inline
+def _walk(match: Any, side: int, pitch: int) -> tuple[int, int, int]:
+    """Return the index of a turned domain's first sample, and its steps across and down."""
+    start, across, down = (signed(match.y) * pitch + match.x) * side // 2, 1, pitch
+    if match.isometry & FLIP_X:
+        start, across = start + side - 1, -1
+    if match.isometry & FLIP_Y:
+        start, down = start + (side - 1) * pitch, -pitch
+    return (start, down, across) if match.isometry & TRANSPOSE else (start, across, down)

@@ -90,6 +90,12 @@ def test_alpha_keeps_clear_and_opaque_exact_away_from_edges(cat):
     assert psnr(alpha, decoded) > 35
 
 
+@pytest.mark.parametrize("bpp", [0.25, 0.43, 0.5])
+def test_maps_copy_no_specks_into_a_clear_sky(camera, bpp):
+    sky = np.s_[:56, 160:]  # the tip of a white tower is just below
+    assert np.abs(trip(camera, bpp=bpp)[sky].astype(int) - camera[sky]).max() <= 10
+
+
 @pytest.mark.parametrize("bpp", [0.05, 0.2, 0.43, 1, 3])
 def test_a_budget_is_met_within_three_per_cent(camera, cat, bpp):
     for pixels, rate in [(camera, bpp), (cat, 2 * bpp), (np.dstack([cat, cat[..., 1]]), 3 * bpp)]:
