@@ -31,12 +31,12 @@ _DISCOUNT = 0.125
 class ClassicPlane:
     """A plane, and the best domains for its blocks."""
 
-    def __init__(self, plane: Level, block: int, windows: int, threads: int) -> None:
+    def __init__(self, plane: Level, block: int, threads: int) -> None:
         self._size = size = block.bit_length() - 1
         height, width = plane.shape
         self._levels = canvas_pyramid(plane, size, *grid_shape(width, height, size))
         self._matches = np.zeros((0, 0, 0), MATCH)
-        self._windows, self._threads = windows, threads
+        self._threads = threads
 
     def write(self, step: int, price: float, trim: float) -> bytes:
         """Return the best code at this price of a bit, with a share of its blocks made flat."""
@@ -47,12 +47,12 @@ class ClassicPlane:
         maps.ravel()[kept:], offsets.ravel()[kept:] = 0, means.ravel()[kept:]
         return write_classic(self._size, maps, offsets, step)
 
-    def find_domains(self, price: float, again: bool, tick: Callable[[float], None]) -> None:
+    def find_domains(self, price: float, windows: int, tick: Callable[[float], None]) -> None:
         """Search for every block's domains, once."""
         if not self._matches.size:
             levels, wanted = self._levels, np.ones(self._levels[-1].shape, bool)
             self._matches = search_pyramid(
-                levels, levels, self._size, wanted, self._windows, _SCALES, self._threads
+                levels, levels, self._size, wanted, windows, _SCALES, self._threads
             )
             measure(levels[0], levels[1], wanted, self._matches, self._threads)
         tick(1)

@@ -1,23 +1,17 @@
 """What each setting of `effort` buys."""
 
-from typing import NamedTuple
-
-
-class Effort(NamedTuple):
-    windows: int  # how many of the windows are searched; the sixth is 64 × 64 places
-    searches: int  # the first is among the original's domains, the rest among decoded ones
-    reviews: int  # further rounds that weigh the matches found against a fresh decode
-
-
+# For each effort, the rounds of search; for each round, how many of the windows it searches. The
+# sixth window is 64 × 64 places. The first round is among the original's domains, and the rest are
+# among decoded ones. A round of 0 only weighs the last finds against a fresh decode.
 EFFORTS = (
-    Effort(2, 1, 0),
-    Effort(3, 1, 0),
-    Effort(4, 1, 0),
-    Effort(4, 1, 1),
-    Effort(4, 2, 1),
-    Effort(5, 2, 1),
-    Effort(5, 3, 1),
-    Effort(6, 3, 1),
-    Effort(6, 4, 2),
-    Effort(6, 6, 3),
+    (2,),
+    (3,),
+    (4,),
+    (4, 0),
+    (3, 4, 0),
+    (4, 5, 0),
+    (4, 5, 5, 0),
+    (5, 5, 6, 0),
+    (5, 6, 6, 0, 0),
+    (5, 6, 6, 6, 6, 0, 0),
 )

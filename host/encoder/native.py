@@ -29,7 +29,7 @@ _FIRST_ROOTS, _FIRST_SIZE = bytes([12]), bytes([44, 25, 35])
 class NativePlane:
     """A plane, and the best domains that are known so far for its blocks."""
 
-    def __init__(self, plane: Level, windows: int, threads: int) -> None:
+    def __init__(self, plane: Level, threads: int) -> None:
         self._height, self._width = plane.shape
         # Small pictures have no use for blocks of 64, and each size costs three bytes.
         self._top = top = min(largest_top(*plane.shape), 5 if plane.size <= 512 * 512 else 6)
@@ -37,7 +37,7 @@ class NativePlane:
         self._domains = self._levels
         self._blocks = dict(enumerate(quadtree.describe(self._levels), start=1))
         self._matches = {size: np.zeros((0, 0, 0), MATCH) for size in self._blocks}
-        self._windows, self._threads = windows, threads
+        self._threads = threads
         self._choices = _FIRST_ROOTS + _FIRST_SIZE * top
 
     def write(self, step: int, price: float, trim: float) -> bytes:
@@ -48,8 +48,8 @@ class NativePlane:
             layer.roles.ravel()[round((1 - cut) * layer.roles.size) :] = FLAT
         return write_native(self._levels[-1], layers, step)[0]
 
-    def find_domains(self, price: float, again: bool, tick: Callable[[float], None]) -> None:
-        """Search for domains, or with `again` unset just weigh those found. `tick` adds up to 1."""
+    def find_domains(self, price: float, windows: int, tick: Callable[[float], None]) -> None:
+        """Search so many windows, or with none just weigh the last finds. `tick` adds up to 1."""
         sizes = [
             size
             for size, blocks in self._blocks.items()
@@ -57,9 +57,9 @@ class NativePlane:
         ]
         for size in sizes:
             wanted = quadtree.worth_searching(self._blocks[size], price)
-            if again:
+            if windows:
                 self._matches[size] = search_pyramid(
-                    self._levels, self._domains, size, wanted, self._windows, _SCALES, self._threads
+                    self._levels, self._domains, size, wanted, windows, _SCALES, self._threads
                 )
             measure(self._levels[0], self._domains[1], wanted, self._matches[size], self._threads)
             tick(1 / len(sizes))

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from fernboard.code import Layout
 from fernboard.encoder import rate
 from fernboard.encoder.classic import ClassicPlane
-from fernboard.encoder.effort import Effort
 from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import Level, halve_chroma, split_planes
 from fernboard.encoder.rate import Setting
@@ -32,14 +31,14 @@ class PictureEncoder:
         pixels: Pixels,
         icc_profile: bytes | None,
         block: int | None,
-        effort: Effort,
+        rounds: tuple[int, ...],
         threads: int | None,
         progress: Callable[[float], None],
     ) -> None:
         height, width, channels = pixels.shape
         self._layout = Layout(width, height, channels, half_chroma=channels >= 3)
         self._icc_profile, self._block, self._progress = icc_profile, block, progress
-        self._effort = effort._replace(searches=1, reviews=0) if block else effort
+        self._rounds = (max(rounds),) if block else rounds
         self._threads = (
             1 if width * height < _THREADED_PIXELS else int(threads or available_cores())
         )
@@ -79,8 +78,8 @@ class PictureEncoder:
 
     def _plane(self, level: Level) -> Plane:
         if self._block:
-            return ClassicPlane(level, self._block, self._effort.windows, self._threads)
-        return NativePlane(level, self._effort.windows, self._threads)
+            return ClassicPlane(level, self._block, self._threads)
+        return NativePlane(level, self._threads)
 
     def _choose_chroma(self, setting: Setting) -> bool:
         """Go back to chroma of full size if halving would spoil this setting; say if it did."""
@@ -93,11 +92,10 @@ class PictureEncoder:
 
     def _search(self, setting: Setting, steer: Callable[[Setting], Setting]) -> Setting:
         """Find domains in rounds, each against the decode of the last. Return the final setting."""
-        _, searches, reviews = self._effort
         areas = [width * height for width, height in self._layout.plane_sizes()]
-        shares = [1.0] * searches + [0.3] * reviews  # of the time, roughly
+        shares = [100 + (4**windows if windows else 0) for windows in self._rounds]  # of the time
         done = 0.0
-        for number, time in enumerate(shares):
+        for number, (windows, time) in enumerate(zip(self._rounds, shares, strict=True)):
             for (plane, coarseness), area in zip(self._planes, areas, strict=True):
                 weight = 0.9 * time / sum(shares) * area / sum(areas)
 
@@ -106,7 +104,7 @@ class PictureEncoder:
                     done += part * weight
                     self._progress(done)
 
-                plane.find_domains(setting.for_plane(coarseness)[1], number < searches, tick)
+                plane.find_domains(setting.for_plane(coarseness)[1], windows, tick)
             setting = steer(setting)
             for plane, coarseness in self._planes:
                 plane.learn(*setting.for_plane(coarseness), decode=number + 1 < len(shares))

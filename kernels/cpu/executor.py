@@ -7,7 +7,7 @@ import numpy as np
 from fernboard.kernels.cpu.colour import line_length, merge_rows
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.passes import run_steps
-from fernboard.kernels.cpu.program import SHARED_SAMPLES, Program, lower
+from fernboard.kernels.cpu.program import Program, lower
 from fernboard.kernels.plan import Pixels, Plan, PlanePlan
 from fernboard.kernels.threads import available_cores, share
 
@@ -30,10 +30,10 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
         lines = np.empty((4, line_length(width)), np.int16)
         merge_rows(*planes[:3], planes[-1], plan.half_chroma, lines, out, part, parts)
 
-    if height * width < SHARED_SAMPLES:
-        merge(0, 1)
-    else:
+    if lower(plan.planes[0].schedule).large:
         share(merge, threads or available_cores())
+    else:
+        merge(0, 1)
 
 
 def _decode_canvas(plane: PlanePlan, threads: int | None) -> Pixels:

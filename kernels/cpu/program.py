@@ -24,8 +24,8 @@ _ACTIONS = {Op.CLEAR: CLEAR, Op.CENTRE: CENTRE, Op.REDUCE: REDUCE, Op.ZOOM: FILL
 # A level is filled in bands of about this many samples, so that blocks of every size are written
 # to a band while it is in the cache. Threads take whole bands.
 _BAND_SAMPLES = 1 << 16
-# A smaller level takes less time than waking a thread does.
-SHARED_SAMPLES = 1 << 19
+# On a smaller level, waking a thread and filling its cache take more time than it saves.
+_SHARED_SAMPLES = 1 << 21
 
 STEP = np.dtype(
     [
@@ -83,7 +83,7 @@ def lower(schedule: Schedule) -> Program:
         deep = max(roots * _BAND_SAMPLES // max(samples, 1), 1)
         bands = step.op is Op.SEED, -(-roots // deep), deep << schedule.top
         rows.append((action, *step[1:], *schedule.clamp, *bands, *target, *source, spare))
-        large.append(samples >= SHARED_SAMPLES and action not in _UNSHARED)
+        large.append(samples >= _SHARED_SAMPLES and action not in _UNSHARED)
     return Program(
         np.array(rows, STEP), layout.end, (height, width), tuple(large) if any(large) else ()
     )

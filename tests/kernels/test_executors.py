@@ -7,11 +7,21 @@ import pytest
 import fernboard
 from fernboard import planner
 from fernboard.kernels import floating, reference
+from fernboard.kernels.cpu import program
 from fernboard.limits import MAX_PIXELS
 
 FAST = ["cpu"]
 ALL = [*FAST, "reference", "float"]
 KINDS = ["native", "classic"]
+
+
+@pytest.fixture
+def sooner_threads(monkeypatch):
+    """Share levels among threads from a size that the reference still decodes quickly."""
+    monkeypatch.setattr(program, "_SHARED_SAMPLES", 1 << 15)
+    program.lower.cache_clear()
+    yield
+    program.lower.cache_clear()
 
 
 def random_options(seed):
@@ -50,7 +60,7 @@ def test_fast_executors_give_the_bytes_of_the_reference(backend, kind, style):
 )
 @pytest.mark.parametrize("backend", FAST)
 def test_large_pictures_do_not_depend_on_bands_or_threads(
-    backend, kind, size, channels, options, threads
+    backend, kind, size, channels, options, threads, sooner_threads
 ):
     code = fernboard.load(codes.random_file(threads, kind, "calm", size, channels))
     expected = fernboard.decode(code, backend="reference", **options)

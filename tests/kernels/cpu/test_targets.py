@@ -29,7 +29,7 @@ def decode_jobs():
     rng = np.random.default_rng(0)
     for kind in ("native", "classic"):
         large = codes.random_file(0, kind, "calm", (900, 601), 3)
-        yield "decode", large, {"threads": 3}
+        yield "decode", large, {"threads": 3, "scale": 2}
         for style in codes.STYLES:
             for seed in range(10):
                 data = codes.random_file(seed, kind, style)
