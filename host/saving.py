@@ -9,7 +9,15 @@ from fernboard.errors import FernError
 from fernboard.files import FilePath, naming, printable, replacing
 from fernboard.kernels.plan import Pixels
 
-_ADVICE = "use .png, .tif, .webp, .jpg, .bmp, .pgm or .ppm"
+# Pillow writes more, but some of those drop colours or shrink the picture without a word.
+_FORMATS = {
+    **dict.fromkeys([".png"], "PNG"),
+    **dict.fromkeys([".tif", ".tiff"], "TIFF"),
+    **dict.fromkeys([".webp"], "WEBP"),
+    **dict.fromkeys([".jpg", ".jpeg"], "JPEG"),
+    **dict.fromkeys([".bmp"], "BMP"),
+    **dict.fromkeys([".pgm", ".ppm", ".pnm"], "PPM"),
+}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True},
@@ -21,10 +29,8 @@ def output_format(path: FilePath, channels: int) -> str:
     """Return Pillow's name for the format, if it can hold this many channels."""
     extension = Path(path).suffix.lower()
     with naming(path):
-        Image.preinit()
-        name = Image.EXTENSION.get(extension) or Image.registered_extensions().get(extension)
-        if name is None or name not in Image.SAVE or name == "FERN":
-            raise FernError(f"the extension does not name a format to decode to; {_ADVICE}")
+        if (name := _FORMATS.get(extension)) is None:
+            raise FernError(f"the extension must be one of {', '.join(_FORMATS)}")
         if channels in (2, 4) and name in _WITHOUT_ALPHA:
             raise FernError(f"the picture has alpha, which {extension} cannot hold; use .png")
         if channels == 3 and extension == ".pgm":

@@ -1,5 +1,6 @@
 """The subcommands. Each imports what it needs when it runs, so that --help is quick."""
 
+import contextlib
 import json
 from fractions import Fraction
 from pathlib import Path
@@ -169,10 +170,8 @@ def _check_target(source: str | None, target: str) -> None:
     """Refuse an output that is bound to fail, or to destroy the input, before any long work."""
     with naming(target):
         check_writable(target)
-        if (
-            source
-            and Path(source).exists()
-            and Path(target).exists()
-            and Path(target).samefile(source)
-        ):
+        same = False
+        with contextlib.suppress(OSError, ValueError):  # one is missing, so they are not the same
+            same = source is not None and Path(target).samefile(source)
+        if same:
             raise FernError("the output is the input file; choose another name")

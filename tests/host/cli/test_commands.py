@@ -130,6 +130,8 @@ def test_frames_that_are_left_out_are_mentioned(run, cat):
         ("decode cut.fern old.png", 1, "cut.fern: the file is cut short"),
         ("decode cat.fern old.png --scale 4096", 1, "cat.fern: the decoded picture is"),
         ("decode cat.fern x.doc", 1, "x.doc: the extension"),
+        ("decode cat.fern x.ico", 1, "x.ico: the extension"),
+        (f"encode {'a' * 300} old.png", 1, "aaaa"),
         ("decode cat.fern x.pgm", 1, "x.pgm: the picture is in colour"),
         ("decode alpha.fern x.jpg", 1, "x.jpg: the picture has alpha"),
         ("decode wide.fern x.webp", 1, "x.webp: "),
