@@ -15,13 +15,10 @@ _MODULES = {
     "reference": "reference",
     "float": "floating",
 }
-_found: dict[str, Executor] = {}
 
 
 def executor(backend: object) -> Executor:
     """Return a backend's `execute(plan, out, threads)`."""
     if not isinstance(backend, str) or backend not in BACKENDS:
         raise OptionError(f"backend must be one of {', '.join(BACKENDS)}, not {backend!r}")
-    if backend not in _found:
-        _found[backend] = importlib.import_module(f"fernboard.kernels.{_MODULES[backend]}").execute
-    return _found[backend]
+    return importlib.import_module(f"fernboard.kernels.{_MODULES[backend]}").execute

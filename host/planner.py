@@ -13,9 +13,8 @@ from fernboard.options import MAX_ITERATIONS, METHODS
 
 _CLAMP = (-SAMPLE_LIMIT, SAMPLE_LIMIT)
 _FURTHEST_LEVEL = 30
-_LONGEST_SIDE = (
-    1 << 28
-)  # of a level, whatever the pixel limit: its size in bytes then fits an int64
+# Of a level, whatever the pixel limit: its size in bytes then fits an int64.
+_LONGEST_SIDE = 1 << 28
 
 # A classic code has |s| <= 15/16, so a level that has just moved by at most d is within 15 d of
 # the fixed point. A change of 2/64 thus leaves it within half a grey level...

@@ -70,8 +70,7 @@ class PictureEncoder:
 
         setting = steer(rate.for_quality(50))
         if self._block:  # without maps, a classic code's size says nothing of the step it will need
-            self._search(setting, steer)
-            setting = steer(setting)
+            setting = self._search(setting, steer)
         if self._choose_chroma(setting):
             setting = steer(setting)
         return rate.fit(self._write, budget, self._search(setting, steer)) or smallest

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fernboard.fern.distributions import CONTEXTS, FAMILIES, STATE_BITS, STATES, Integers
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.vectors import INT8, INT16, INT64, Value
+from fernboard.kernels.cpu.vectors import INT8, INT16, INT64, Value, Whole
 from fernboard.kernels.jit import helper, inline
 
 Stream = NDArray[np.uint8]
@@ -119,10 +119,16 @@ def read_folded(entries: Entries, table: int, stream: Stream, cursor: Cursor) ->
 
 
 @inline
+def unfold(folded: Whole) -> Whole:
+    """Return the signed number that `read_folded` stands for."""
+    return (folded >> 1 ^ (folded & 1) * -1) + (folded & 1)
+
+
+@inline
 def read_number(entries: Entries, table: int, stream: Stream, cursor: Cursor) -> tuple[int, Cursor]:
     """Return a signed number and the next cursor."""
     folded, cursor = read_folded(entries, table, stream, cursor)
-    return (folded >> 1 ^ -(folded & 1)) + (folded & 1), cursor
+    return unfold(folded), cursor
 
 
 @inline

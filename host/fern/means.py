@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.vectors import INT16, INT32, Value, span
+from fernboard.kernels.cpu.vectors import INT16, INT32, Value, Whole, span
 from fernboard.kernels.jit import inline, signed
 
 Grid = NDArray[np.int16]
@@ -40,13 +40,13 @@ ROLE_CONTEXT = 3
 
 
 @inline
-def grid_length(columns: int, rows: int) -> int:
+def grid_length(columns: Whole, rows: Whole) -> Whole:
     """Return the length of a grid, with room for a last whole vector."""
     return ((columns + 2) * (rows + 2) + _SPARE) & -4
 
 
 @inline
-def cell(x: int, y: int, columns: int) -> int:
+def cell(x: Whole, y: Whole, columns: Whole) -> Whole:
     """Return where a grid holds a block."""
     return (y + 1) * (columns + 2) + x + 1
 
@@ -100,7 +100,7 @@ def fill_border(grid: Memory, columns: Value, rows: Value) -> None:
 @vector_code
 def survey_grid(grid: Memory, columns: Value, rows: Value, quantum: Value, out: Memory) -> None:
     """Do `survey` for every block of a grid. `out` is three grids: the class, across and down."""
-    stride, length = columns + 2, ((columns + 2) * (rows + 2) + _SPARE) & -4
+    stride, length = columns + 2, grid_length(columns, rows)
     for at in span(stride, (rows + 1) * stride, _LANES):
         cells = (at, at - 1, at + 1, at - stride, at + stride)
         mean, left, right, above, below = (grid.load(each, _LANES).to(INT32) for each in cells)

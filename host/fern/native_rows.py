@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fernboard.fern import means
+from fernboard.fern import ans, means
 from fernboard.fern.distributions import ROLES_OF
 from fernboard.kernels.cpu.batches import Batch, batches
 from fernboard.kernels.cpu.embedding import vector_code
@@ -12,7 +12,7 @@ from fernboard.kernels.cpu.vectors import (
     INT32,
     INT64,
     Value,
-    join,
+    interleave,
     native_lanes,
     span,
     vector,
@@ -36,15 +36,9 @@ def _corners(batch: Batch) -> Value:
 
 
 def _cells(corners: Value, size: Value, columns: Value) -> Value:
-    """Do `means.cell`."""
+    """Return where a grid holds the blocks with these corners."""
     blocks = corners.shift_down(size)
-    return (blocks.shift_down(16) + 1) * (columns + 2) + (blocks & 0xFFFF) + 1
-
-
-def _interleave(*columns: Value) -> Value:
-    """Interleave vectors lane by lane."""
-    lanes = np.arange(len(columns) * columns[0].lanes).reshape(len(columns), -1)
-    return join(columns).shuffle(lanes.T.flat)
+    return means.cell(blocks & 0xFFFF, blocks.shift_down(16), columns)
 
 
 @vector_code
@@ -68,7 +62,7 @@ def survey(
             for step in (columns * -1 - 3, columns + 1)
         )
         kind, across, down = means.survey(mean, left, right, above, below, unit)
-        words = _interleave(kind, across & 0xFFFF | down << 16)
+        words = interleave(kind, across & 0xFFFF | down << 16)
         surveys.view(INT32).store((batch.start - first) * 2, words)
 
 
@@ -125,14 +119,14 @@ def split(
         details = []
         for lane in range(3):
             number = folded.shuffle(range(lane, folded.lanes, 4)).to(INT32)
-            details.append(((number >> 1 ^ (number & 1) * -1) + (number & 1)) * unit)
+            details.append(ans.unfold(number) * unit)
         across, down = (surveyed.shuffle(range(at, 4 * count, 4)).to(INT32) for at in (2, 3))
         mean = batch.field("value").to(INT32)
         four = means.child_means(mean, across + details[0], down + details[1], details[2])
-        corners, values = _corners(batch), _interleave(*four)
+        corners, values = _corners(batch), interleave(*four)
         moves = corners.constant(INT32, [0, 1, 1 << 16, 1 | 1 << 16] * count) << (size - 1)
         places = corners.shuffle(np.arange(count).repeat(4)) + moves
-        rows = _interleave(places, places.like(0), values << 16, places.like((size - 1) << 16))
+        rows = interleave(places, places.like(0), values << 16, places.like((size - 1) << 16))
         children.after(done * 4).view(INT32).store(0, rows)
         for _ in span(0, (size - 1).minimum(1)):
             cells, pairs = _cells(corners, size - 1, columns), values.to(INT16).split(2 * count)

@@ -1,4 +1,4 @@
-"""Writes a native pdetail: walks a quadtree from the top, and quantises its means on the way."""
+"""Writes a native plane: walks a quadtree from the top, and quantises its means on the way."""
 
 import struct
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def families(top: int) -> list[int]:
 
 
 def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[bytes, bytes]:
-    """Return a pdetail's bytes, and the choice of tables that is in them.
+    """Return a plane's bytes, and the choice of tables that is in them.
 
     `roots` holds the means of the largest blocks, in samples. `layers` run from that size to 1.
     """

@@ -9,7 +9,7 @@ from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.tiles import multiply, round_to_pixels
-from fernboard.kernels.cpu.vectors import INT16, Value, join, span
+from fernboard.kernels.cpu.vectors import INT16, Value, interleave, span
 from fernboard.kernels.jit import helper, kernel
 from fernboard.kernels.plan import Pixels
 
@@ -21,11 +21,6 @@ def line_length(width: int) -> int:
 
 def _levels(plane: Memory, at: Value) -> Value:
     return plane.load(at, LANES).to(INT16, unsigned=True)
-
-
-def _interleave(channels: list[Value]) -> Value:
-    order = np.arange(len(channels) * LANES).reshape(-1, LANES).T
-    return join((channels * 2)[:4]).shuffle(order.flat)
 
 
 @vector_code
@@ -45,7 +40,7 @@ def _double_row(
     blend.store(width + 1, blend[width])
     for x in span(0, width, LANES):
         own = blend.load(x + 1, LANES) * 3
-        sixteenths = _interleave([own + blend.load(x, LANES), own + blend.load(x + 2, LANES)])
+        sixteenths = interleave(own + blend.load(x, LANES), own + blend.load(x + 2, LANES))
         line.store(x * 2, (sixteenths << (SAMPLE_BITS - 4)) + BLACK)
 
 
@@ -73,7 +68,7 @@ def _convert_row(
         ]
         if channels == 4:
             pixels.append(alpha.load(alpha_at + x, LANES))
-        out.store(out_at + x * channels, _interleave(pixels))
+        out.store(out_at + x * channels, interleave(*pixels))
 
 
 @helper

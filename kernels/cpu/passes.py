@@ -41,7 +41,7 @@ def run_steps(
     for step in steps:
         action = step.action
         if action in (program.FILL, program.FILL_PIXELS, program.CENTRE):
-            first, last = _share(0, step.bands, part, parts)
+            first, last = _share(step.bands, part, parts)
             for number in range(first, last):
                 band = number * step.band_height, (number + 1) * step.band_height
                 if action == program.FILL:
@@ -51,7 +51,7 @@ def run_steps(
                 else:
                     _centre(step, maps, groups, offsets, scratch, band)
         elif action == program.REDUCE:
-            first, last = _share(0, step.height, part, parts)
+            first, last = _share(step.height, part, parts)
             _reduce(
                 scratch,
                 (step.source, step.source_stride, step.source_height, step.source_width),
@@ -61,12 +61,12 @@ def run_steps(
                 last,
             )
         elif action == program.ROUND:
-            first, last = _share(0, step.height, part, parts)
+            first, last = _share(step.height, part, parts)
             for y in range(first, last):
                 at = step.source + y * step.source_stride
                 round_row(scratch, at, pixels, y * step.width, step.width)
         elif action == program.CLEAR:
-            first, last = _share(0, step.height * step.target_stride, part, parts)
+            first, last = _share(step.height * step.target_stride, part, parts)
             _clear(scratch[step.target + first : step.target + last])
         elif action == program.COPY_OFFSETS:
             copy_offsets(maps, len(maps), offsets)
@@ -77,10 +77,10 @@ def run_steps(
 
 
 @inline
-def _share(first: int, last: int, part: int, parts: int) -> tuple[int, int]:
+def _share(count: int, part: int, parts: int) -> tuple[int, int]:
     if parts == 1:  # spares two divisions
-        return first, last
-    return first + (last - first) * part // parts, first + (last - first) * (part + 1) // parts
+        return 0, count
+    return count * part // parts, count * (part + 1) // parts
 
 
 @helper

@@ -10,7 +10,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, SupportsInt
+from typing import Any, SupportsInt, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -177,9 +177,8 @@ class Value:
         signature = ir.FunctionType(self.llvm.type, [self.llvm.type])
         return self._new(self.builder.asm(signature, "", "=r,0", [self.llvm], side_effect=False))
 
-    def lane(self, index: int | Value) -> Value:
-        position = index.llvm if isinstance(index, Value) else INT32(index)
-        return self._new(self.builder.extract_element(self.llvm, position))
+    def lane(self, index: int) -> Value:
+        return self._new(self.builder.extract_element(self.llvm, INT32(index)))
 
     def shuffle(self, order: Iterable[SupportsInt], second: Value | None = None) -> Value:
         """Pick lanes by number; those of `second` are numbered after this vector's own."""
@@ -203,6 +202,8 @@ class Value:
 
 
 Operand = Value | int | float
+# For a formula that serves both compiled Python and vector code.
+Whole = TypeVar("Whole", int, Value)
 
 
 def span(start: int | Value, stop: Value, step: int = 1) -> Iterator[Value]:
@@ -241,3 +242,10 @@ def join(pieces: Sequence[Value]) -> Value:
         return pieces[0]
     first, second = join(pieces[: len(pieces) // 2]), join(pieces[len(pieces) // 2 :])
     return first.shuffle(range(2 * first.lanes), second)
+
+
+def interleave(*vectors: Value) -> Value:
+    """Take the first lane of each of these equal vectors, then the second, and so on."""
+    lanes = np.arange(len(vectors) * vectors[0].lanes).reshape(len(vectors), -1)
+    power_of_two = (vectors * 2)[: 1 << (len(vectors) - 1).bit_length()]
+    return join(power_of_two).shuffle(lanes.T.flat)
