@@ -45,6 +45,7 @@ class PictureEncoder:
         self._planes: list[tuple[Plane, float]] = []  # each with its step against luma's
         self._full_chroma: list[Level] = []
         self._halving_error = 0.0
+        self._furthest = 0.0  # of the progress reported: `_search` may run more than once
         for number, level in enumerate(split_planes(pixels)):
             coarseness = _ALPHA if number else 1.0
             if channels >= 3 and number in (1, 2):
@@ -101,7 +102,8 @@ class PictureEncoder:
                 def tick(part: float, weight: float = weight) -> None:
                     nonlocal done
                     done += part * weight
-                    self._progress(done)
+                    self._furthest = max(self._furthest, done)
+                    self._progress(self._furthest)
 
                 plane.find_domains(setting.for_plane(coarseness)[1], windows, tick)
             setting = steer(setting)

@@ -180,6 +180,12 @@ def test_a_senseless_option_is_named(cat, options, cause):
         fernboard.encode(cat, **options)
 
 
+def test_progress_never_falls_for_a_classic_code_with_a_budget(cat):
+    seen = []
+    fernboard.encode(cat, bpp=0.3, classic=True, progress=seen.append)
+    assert seen == sorted(seen) and seen[-1] == 1
+
+
 def test_a_photograph_is_better_than_a_jpeg_of_its_size(camera):
     assert rate_curves.gain_over_jpeg(rate_curves.measure({"camera": camera})) > 1.5
 
