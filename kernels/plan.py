@@ -9,6 +9,8 @@ Executors check nothing. They rely on what the readers and the planner guarantee
 
 - The MAPPED and FLAT blocks tile the canvas. Each BRANCH is a block that the quadtree splits.
 - Each group goes down the canvas by rows of the largest blocks.
+- Below the top, blocks of one pixel are FLAT. They come four to each BRANCH of size 1, in the order
+  of those branches, and in raster order within each.
 - Ranges and domains lie inside the canvas, at multiples of their block's side.
 - Means lie within `arithmetic.SAMPLE_LIMIT`, and offsets, stored or worked out, within
   `arithmetic.OFFSET_LIMIT`. The clamp range holds black and white, and lies within the former.

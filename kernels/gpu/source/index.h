@@ -1,0 +1,32 @@
+// A plane in the store is its Blocks and then its index, which says what covers each place.
+//
+// The index has a grid for each size from the top down to 1, or to 0 if that is the top. A cell
+// holds the row of the map that covers it, or of the BRANCH that is that very cell. A grid of
+// single pixels would be three times all the rest, so a BRANCH of size 1 names its children.
+
+// Turns one Map that has just been uploaded into a Block, and enters it in the index.
+FUNCTION void install_map(const GLOBAL Plane *plane, const GLOBAL u8 *inbox, GLOBAL u8 *store,
+                          int row) {
+    const GLOBAL i64 *groups = (const GLOBAL i64 *)(inbox + plane->arrival);
+    const Map map = ((const GLOBAL Map *)(groups + GROUPS_LENGTH))[row];
+    const GLOBAL i64 *group = groups + map.size * (ROLES + 1);
+    Block block;
+    block.domain_x = map.domain_x, block.domain_y = map.domain_y;
+    block.scale = map.scale, block.value = map.value;
+    block.isometry = map.isometry, block.size = map.size;
+    block.role = row >= group[BRANCH] ? BRANCH : row >= group[FLAT] ? FLAT : MAPPED;
+    block.children = groups[MAPPED] + 4 * (row - group[BRANCH]);  // if it is a BRANCH of size 1
+    GLOBAL Block *blocks = (GLOBAL Block *)(store + plane->blocks);
+    blocks[row] = block;
+
+    GLOBAL i32 *grid = (GLOBAL i32 *)(blocks + plane->rows);
+    const int finest = block.role == BRANCH ? map.size : min(plane->top, 1);
+    for (int size = plane->top; size >= finest; size--) {
+        const int stride = plane->width >> size;
+        const int side = size <= map.size ? 1 << (map.size - size) : 0;
+        GLOBAL i32 *corner = grid + (map.y >> size) * stride + (map.x >> size);
+        for (int y = 0; y < side; y++)
+            for (int x = 0; x < side; x++) corner[y * stride + x] = row;
+        grid += stride * (plane->height >> size);
+    }
+}

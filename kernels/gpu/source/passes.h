@@ -1,0 +1,219 @@
+// The passes of plan.py, for the tile whose top left sample is (x, y).
+//
+// A level is stored in whole tiles, and what lies past its edge is black.
+
+// What a thread needs for one step of one plane.
+typedef struct {
+    Step step;
+    const GLOBAL Block *blocks;
+    const GLOBAL i32 *index;
+    GLOBAL i16 *source, *target, *offsets;
+    GLOBAL u8 *pixels;
+} Job;
+
+FUNCTION Job job_for(const GLOBAL Plane *plane, const GLOBAL Step *step, const GLOBAL u8 *store,
+                     GLOBAL u8 *scratch, GLOBAL u8 *pixels) {
+    GLOBAL i16 *samples = (GLOBAL i16 *)(scratch + plane->scratch);
+    Job job;
+    job.step = *step;
+    job.blocks = (const GLOBAL Block *)(store + plane->blocks);
+    job.index = (const GLOBAL i32 *)(job.blocks + plane->rows);
+    job.source = samples + job.step.source;
+    job.target = samples + job.step.target;
+    job.offsets = samples + job.step.offsets;
+    job.pixels = pixels + plane->pixels;
+    return job;
+}
+
+FUNCTION bool inside(const Job *job, int x, int y) {
+    return x < job->step.width && y < job->step.height;
+}
+
+// Returns the row of the block that covers the square of side 2**n at (x, y), or of the BRANCH
+// that is that square. The square must be no larger than the largest blocks.
+FUNCTION int block_at(const Job *job, int n, int x, int y) {
+    const int level = job->step.level, shift = job->step.grid_shift[n];
+    const int cell = (y >> shift) * job->step.grid_stride[n] + (x >> shift);
+    const int row = job->index[job->step.grid[n] + cell];
+    if (level + n > 0 || job->blocks[row].role != BRANCH) return row;
+    return job->blocks[row].children + (y >> -level & 1) * 2 + (x >> -level & 1);
+}
+
+FUNCTION int offset_of(const Job *job, Block block, int row) {
+    return job->step.centred ? job->offsets[row] : block.value;
+}
+
+#define AFFINE(job, block, samples, offset) \
+    HELD(MULTIPLY((int)(block).scale, samples) + (offset), (job)->step.low, (job)->step.high)
+
+// Returns where the source has the part of a domain that goes to the square of side `piece` at
+// (x, y). `spread` is 1 if the source is the level above, and 2 if it is still to be decimated.
+FUNCTION const GLOBAL i16 *domain_at(const Job *job, Block block, int x, int y, int piece,
+                                     int spread) {
+    // Within a block, to XOR with this is to mirror.
+    const int last = (1 << (block.size - job->step.level)) - piece;
+    const int across = (block.isometry & TRANSPOSE ? y : x) & last;
+    const int down = (block.isometry & TRANSPOSE ? x : y) & last;
+    const int level = job->step.level + 2 - spread, up = max(-level, 0), back = max(level, 0);
+    const int left = block.domain_x << up >> back, top = block.domain_y << up >> back;
+    return job->source + left + spread * (across ^ (block.isometry & FLIP_X ? last : 0)) +
+           (top + spread * (down ^ (block.isometry & FLIP_Y ? last : 0))) * job->step.source_stride;
+}
+
+FUNCTION Tile apply_map(const Job *job, Block block, int offset, Tile domain) {
+    Tile tile = turn_tile(domain, block.isometry);
+    EACH_ROW(tile, AFFINE(job, block, row, offset));
+    return tile;
+}
+
+FUNCTION int centre(Block block, Four domain) {
+    return block.value - MULTIPLY(block.scale, decimate_quad(domain));
+}
+
+FUNCTION int seed_sample(const Job *job, int x, int y) {
+    return inside(job, x, y) ? job->blocks[block_at(job, 0, x, y)].value : BLACK;
+}
+
+FUNCTION Four zoom_quad(const Job *job, int x, int y) {
+    if (!inside(job, x, y)) return same(BLACK);
+    if (job->step.level < job->step.top) {
+        const int row = block_at(job, 1, x, y);
+        const Block block = job->blocks[row];
+        if (block.role == FLAT) return same(block.value);
+        if (block.role == MAPPED) {
+            // The tile is split, so this is the whole map: its domain's mean is at hand.
+            const Four domain = load_quad(domain_at(job, block, x, y, 2, 1),
+                                          job->step.source_stride);
+            if (job->step.centres && block.size == job->step.level + 1)
+                job->offsets[row] = centre(block, domain);
+            return AFFINE(job, block, turn_quad(domain, block.isometry),
+                          offset_of(job, block, row));
+        }
+    }
+    return four(seed_sample(job, x, y), seed_sample(job, x + 1, y), seed_sample(job, x, y + 1),
+                seed_sample(job, x + 1, y + 1));
+}
+
+// ZOOM and SEED at once (Baharav, Malah and Karnin 1993, eq. 12).
+FUNCTION Tile zoom_tile(const Job *job, int x, int y) {
+    if (job->step.level + 2 <= job->step.top) {
+        const int row = block_at(job, 2, x, y);
+        const Block block = job->blocks[row];
+        if (block.role == FLAT) return flat_tile(block.value);
+        if (block.role == MAPPED) {
+            const Tile domain = load_tile(domain_at(job, block, x, y, 4, 1),
+                                          job->step.source_stride);
+            return apply_map(job, block, offset_of(job, block, row), domain);
+        }
+    }
+    return tile_of_quads(zoom_quad(job, x, y), zoom_quad(job, x + 2, y), zoom_quad(job, x, y + 2),
+                         zoom_quad(job, x + 2, y + 2));
+}
+
+// Gathers a row of a tile, sample by sample.
+#define ROW_BY_SAMPLES(sample, job, x, y) \
+    four(sample(job, x, y), sample(job, x + 1, y), sample(job, x + 2, y), sample(job, x + 3, y))
+
+FUNCTION int iterate_sample(const Job *job, int x, int y) {
+    if (!inside(job, x, y)) return BLACK;
+    const Block block = job->blocks[block_at(job, 0, x, y)];
+    const Four domain = load_quad(domain_at(job, block, x, y, 1, 2), job->step.source_stride);
+    return AFFINE(job, block, decimate_quad(domain), block.value);
+}
+
+// One run of ITERATE (ibid., eq. 6), from one copy of a level to the other.
+FUNCTION Tile iterate_tile(const Job *job, int x, int y) {
+    if (job->step.level + 2 > job->step.top)
+        return tile_of(ROW_BY_SAMPLES(iterate_sample, job, x, y),
+                       ROW_BY_SAMPLES(iterate_sample, job, x, y + 1),
+                       ROW_BY_SAMPLES(iterate_sample, job, x, y + 2),
+                       ROW_BY_SAMPLES(iterate_sample, job, x, y + 3));
+    const Block block = job->blocks[block_at(job, 2, x, y)];
+    const GLOBAL i16 *domain = domain_at(job, block, x, y, 4, 2);
+    return apply_map(job, block, block.value, load_decimated_tile(domain, job->step.source_stride));
+}
+
+FUNCTION int reduce_sample(const Job *job, int x, int y) {
+    if (!inside(job, x, y)) return BLACK;
+    const GLOBAL i16 *at = job->source + 2 * y * job->step.source_stride + 2 * x;
+    const int right = 2 * x + 1 < job->step.source_width;
+    const int below = 2 * y + 1 < job->step.source_height ? job->step.source_stride : 0;
+    return decimate_quad(four(at[0], at[right], at[below], at[below + right]));
+}
+
+FUNCTION Tile source_tile(const Job *job, int x, int y) {
+    return load_tile(job->source + y * job->step.source_stride + x, job->step.source_stride);
+}
+
+FUNCTION void put_samples(const Job *job, int x, int y, Tile tile) {
+    store_tile(job->target + y * job->step.target_stride + x, job->step.target_stride, tile);
+}
+
+FUNCTION void put_pixel_row(const Job *job, int x, int y, Four samples) {
+    if (y >= job->step.height) return;
+    const Four pixels = to_pixels(samples);
+    GLOBAL u8 *at = job->pixels + y * job->step.target_stride + x;
+    if (job->step.target_stride % 4 == 0) {
+        store_pixels(at, pixels);
+        return;
+    }
+    at[0] = pixels.x;
+    if (x + 1 < job->step.width) at[1] = pixels.y;
+    if (x + 2 < job->step.width) at[2] = pixels.z;
+    if (x + 3 < job->step.width) at[3] = pixels.w;
+}
+
+FUNCTION void put_pixels(const Job *job, int x, int y, Tile tile) {
+    put_pixel_row(job, x, y, tile.a);
+    put_pixel_row(job, x, y + 1, tile.b);
+    put_pixel_row(job, x, y + 2, tile.c);
+    put_pixel_row(job, x, y + 3, tile.d);
+}
+
+FUNCTION void do_zoom(const Job *job, int x, int y) {
+    const Tile tile = zoom_tile(job, x, y);
+    if (job->step.action == ZOOM_TO_PIXELS) put_pixels(job, x, y, tile);
+    else put_samples(job, x, y, tile);
+}
+
+// Returns whether a sample moved by more than the tolerance. A level that has `settled` is only
+// copied, so that both copies hold it, however many runs were planned.
+FUNCTION bool do_iterate(const Job *job, int x, int y, bool settled) {
+    const Tile before = source_tile(job, x, y);
+    Tile after = before;
+    if (!settled) after = iterate_tile(job, x, y);
+    put_samples(job, x, y, after);
+    return !settled && largest_change(before, after) > job->step.tolerance;
+}
+
+FUNCTION void do_reduce(const Job *job, int x, int y) {
+    const int stride = job->step.source_stride;
+    if (2 * x + 8 <= job->step.source_width && 2 * y + 8 <= job->step.source_height) {
+        put_samples(job, x, y, load_decimated_tile(job->source + 2 * y * stride + 2 * x, stride));
+        return;
+    }
+    for (int row = y; row < y + 4; row++)
+        store_samples(job->target + row * job->step.target_stride + x,
+                      ROW_BY_SAMPLES(reduce_sample, job, x, row));
+}
+
+FUNCTION void do_centre(const Job *job, int x, int y) {
+    for (int n = 0; n < 16; n++) {
+        if (!inside(job, x + n % 4, y + n / 4)) continue;
+        const int row = block_at(job, 0, x + n % 4, y + n / 4);
+        const Block block = job->blocks[row];
+        if (block.role == MAPPED && block.size == job->step.level)
+            job->offsets[row] = centre(
+                block, load_quad(domain_at(job, block, 0, 0, 1, 2), job->step.source_stride));
+    }
+}
+
+// The passes that apply no map.
+FUNCTION void do_plain(const Job *job, int x, int y) {
+    switch (job->step.action) {
+    case CLEAR: put_samples(job, x, y, flat_tile(BLACK)); break;
+    case REDUCE: do_reduce(job, x, y); break;
+    case CENTRE: do_centre(job, x, y); break;
+    case ROUND: put_pixels(job, x, y, source_tile(job, x, y)); break;
+    }
+}
