@@ -11,6 +11,7 @@ import numpy as np
 
 from fernboard.kernels.gpu.driver import Buffer, DeviceError, Driver, Event, TooLarge
 from fernboard.kernels.gpu.parts import Part, split
+from fernboard.kernels.gpu.program import Stage
 from fernboard.kernels.gpu.records import GROUP_THREADS, TILE
 from fernboard.kernels.gpu.staging import Staging
 from fernboard.kernels.gpu.store import Store
@@ -154,27 +155,30 @@ class Executor:
         log.uploads += self._staging.send(pieces, inbox)
         log.bytes_up += sent
 
-        launches: list[tuple[str, tuple[int, int, int], tuple[Any, ...]]] = []
-        if new:
-            rows = max(len(part.planes[number].maps) for number in new)
-            grid = -(-rows // math.prod(self._group)), 1, len(part.planes)
-            launches.append(("install_maps", grid, (inbox, store)))
-        for number, (kernel, width, height) in part.stages():
-            grid = self._grid(width, height, len(part.planes))
-            launches.append((kernel, grid, (inbox, store, scratch, pixels, np.int32(number))))
-        if part.merged:
-            height, width, channels = part.shape
-            sizes = np.int64(start), np.int32(width), np.int32(height), np.int32(channels)
-            grid = self._grid(width, height, part.pictures)
-            launches.append(("merge_planes", grid, (inbox, pixels, out, *sizes)))
         after = log.uploads[-1]
-        for kernel, grid, arguments in launches:
+
+        def launch(kernel: str, grid: tuple[int, int, int], *arguments: Any) -> None:
+            nonlocal after
             log.launches.append(self.driver.launch(kernel, grid, self._group, arguments, after))
             after = None
 
-    def _grid(self, width: int, height: int, depth: int) -> tuple[int, int, int]:
-        across, down = -(-width // (TILE * self._group[0])), -(-height // (TILE * self._group[1]))
-        return across, min(down, self.driver.limits.grid[0]), depth
+        def cover(stage: Stage, depth: int, *arguments: Any) -> None:
+            across = -(-stage.width // (TILE * self._group[0]))
+            down, most = -(-stage.height // (TILE * self._group[1])), self.driver.limits.grid[0]
+            for skipped in range(0, down, most):
+                grid = across, min(down - skipped, most), depth
+                launch(stage.kernel, grid, *arguments, np.int32(skipped))
+
+        if new:
+            rows = max(len(part.planes[number].maps) for number in new)
+            grid = -(-rows // math.prod(self._group)), 1, len(part.planes)
+            launch("install_maps", grid, inbox, store)
+        for number, stage in part.stages():
+            cover(stage, len(part.planes), inbox, store, scratch, pixels, np.int32(number))
+        if part.merged:
+            height, width, channels = part.shape
+            sizes = np.int64(start), np.int32(width), np.int32(height), np.int32(channels)
+            cover(Stage("merge_planes", width, height), part.pictures, inbox, pixels, out, *sizes)
 
     def _buffer(self, name: str, size: int) -> Buffer:
         """Return the buffer of this name, grown to the size if need be. Growing loses its bytes."""

@@ -1,17 +1,16 @@
 // The kernels. The grid's Z is the plane, or for merge_planes the picture, so that one launch
 // serves a whole batch. Threads that are neighbours in X take tiles that are neighbours in a row.
 
-// Visits this thread's tiles of a level. The grid is as wide as the level, but may be less tall.
-#define FOR_OWN_TILES(width, height)                                                           \
-    for (int x = 4 * (group_in_grid(X) * group_side(X) + thread_in_group(X)),                  \
-             y = 4 * (group_in_grid(Y) * group_side(Y) + thread_in_group(Y));                  \
-         x < (width) && y < (height); y += 4 * grid_side(Y) * group_side(Y))
+// The top left sample of this thread's tile. A grid begins `skipped` groups down its level, since
+// a very tall level takes several.
+#define OWN_X (4 * (group_in_grid(X) * group_side(X) + thread_in_group(X)))
+#define OWN_Y (4 * ((skipped + group_in_grid(Y)) * group_side(Y) + thread_in_group(Y)))
 
 // A stage is one step, or a run of small ones. Planes may differ in what a stage holds, so each
 // of these kernels passes over the planes that want another.
 #define STAGE_PARAMETERS                                                                       \
     const GLOBAL u8 *RESTRICT inbox, const GLOBAL u8 *RESTRICT store,                          \
-        GLOBAL u8 *RESTRICT scratch, GLOBAL u8 *RESTRICT pixels, i32 stage
+        GLOBAL u8 *RESTRICT scratch, GLOBAL u8 *RESTRICT pixels, i32 stage, i32 skipped
 
 FUNCTION const GLOBAL Plane *own_plane(const GLOBAL u8 *inbox) {
     return (const GLOBAL Plane *)inbox + group_in_grid(Z);
@@ -37,13 +36,12 @@ KERNEL install_maps(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *RESTRICT store) 
 
 KERNEL zoom_level(STAGE_PARAMETERS) {
     const Job job = job_for(own_plane(inbox), own_stage(inbox, stage), store, scratch, pixels);
-    if (job.step.action == ZOOM || job.step.action == ZOOM_TO_PIXELS)
-        FOR_OWN_TILES(job.step.width, job.step.height) do_zoom(&job, x, y);
+    if (zooms(&job) && inside(&job, OWN_X, OWN_Y)) do_zoom(&job, OWN_X, OWN_Y);
 }
 
 KERNEL plain_level(STAGE_PARAMETERS) {
     const Job job = job_for(own_plane(inbox), own_stage(inbox, stage), store, scratch, pixels);
-    FOR_OWN_TILES(job.step.width, job.step.height) do_plain(&job, x, y);
+    if (inside(&job, OWN_X, OWN_Y)) do_plain(&job, OWN_X, OWN_Y);
 }
 
 // One run. Each sets the low bit of its own flag if it moved the level, so the host need not ask
@@ -57,9 +55,8 @@ KERNEL iterate_level(STAGE_PARAMETERS) {
     group_barrier();
     if (job.step.action == ITERATE && (job.step.run < 2 || flag[-2] & 1)) {
         const bool settled = job.step.run > 0 && !(flag[-1] & 1);
-        bool own = false;
-        FOR_OWN_TILES(job.step.width, job.step.height) own |= do_iterate(&job, x, y, settled);
-        if (own) set_low_bit(&moved);
+        if (inside(&job, OWN_X, OWN_Y) && do_iterate(&job, OWN_X, OWN_Y, settled))
+            set_low_bit(&moved);
     }
     group_barrier();
     if (first_in_group() && moved) set_low_bit(flag);
@@ -74,7 +71,7 @@ FUNCTION bool do_small(Job job, int run, bool settled) {
     bool moved = false;
     for (int y = 4 * thread_in_group(Y); y < job.step.height; y += 4 * group_side(Y))
         for (int x = 4 * thread_in_group(X); x < job.step.width; x += 4 * group_side(X)) {
-            if (job.step.action == ZOOM || job.step.action == ZOOM_TO_PIXELS) do_zoom(&job, x, y);
+            if (zooms(&job)) do_zoom(&job, x, y);
             else if (job.step.action == ITERATE) moved |= do_iterate(&job, x, y, settled);
             else do_plain(&job, x, y);
         }
@@ -104,9 +101,10 @@ KERNEL small_levels(STAGE_PARAMETERS) {
 }
 
 KERNEL merge_planes(const GLOBAL u8 *RESTRICT inbox, const GLOBAL u8 *RESTRICT pixels,
-                    GLOBAL u8 *RESTRICT out, i64 start, i32 width, i32 height, i32 channels) {
+                    GLOBAL u8 *RESTRICT out, i64 start, i32 width, i32 height, i32 channels,
+                    i32 skipped) {
     const GLOBAL Plane *planes = (const GLOBAL Plane *)inbox + group_in_grid(Z) * channels;
     GLOBAL u8 *picture = out + start + (i64)group_in_grid(Z) * width * height * channels;
-    FOR_OWN_TILES(width, height)
-        merge_tile(planes, pixels, picture, width, height, channels, x, y);
+    if (OWN_X < width && OWN_Y < height)
+        merge_tile(planes, pixels, picture, width, height, channels, OWN_X, OWN_Y);
 }

@@ -84,10 +84,14 @@ FUNCTION Four zoom_quad(const Job *job, int x, int y) {
             // The tile is split, so this is the whole map: its domain's mean is at hand.
             const Four domain = load_quad(domain_at(job, block, x, y, 2, 1),
                                           job->step.source_stride);
-            if (job->step.centres && block.size == job->step.level + 1)
-                job->offsets[row] = centre(block, domain);
-            return AFFINE(job, block, turn_quad(domain, block.isometry),
-                          offset_of(job, block, row));
+            const int offset =
+                job->step.centres ? centre(block, domain) : offset_of(job, block, row);
+            if (job->step.centres) job->offsets[row] = offset;
+            return AFFINE(job, block, turn_quad(domain, block.isometry), offset);
+        }
+        if (job->step.level == 0) {
+            const GLOBAL Block *pixels = job->blocks + block.children;
+            return four(pixels[0].value, pixels[1].value, pixels[2].value, pixels[3].value);
         }
     }
     return four(seed_sample(job, x, y), seed_sample(job, x + 1, y), seed_sample(job, x, y + 1),
@@ -168,6 +172,10 @@ FUNCTION void put_pixels(const Job *job, int x, int y, Tile tile) {
     put_pixel_row(job, x, y + 1, tile.b);
     put_pixel_row(job, x, y + 2, tile.c);
     put_pixel_row(job, x, y + 3, tile.d);
+}
+
+FUNCTION bool zooms(const Job *job) {
+    return job->step.action == ZOOM || job->step.action == ZOOM_TO_PIXELS;
 }
 
 FUNCTION void do_zoom(const Job *job, int x, int y) {
