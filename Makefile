@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-targets test-install lint bench clean
+.PHONY: demo test test-targets test-tools test-install lint bench bench-devices clean
 
 # Test data that lies beside the checkout is used if it is there.
 ifneq ($(wildcard ../shared/images),)
@@ -13,10 +13,13 @@ demo: .venv/demo
 	$(BIN)/fernboard demo
 
 test: .venv/dev
-	$(BIN)/pytest -q -m "not targets"
+	$(BIN)/pytest -q -m "not targets and not tools"
 
 test-targets: .venv/dev
 	$(BIN)/pytest -q -m targets
+
+test-tools: .venv/dev
+	$(BIN)/pytest -q -m tools
 
 test-install: .venv/dev
 	bash tests/install.sh $(BIN)/python
@@ -31,6 +34,9 @@ lint: .venv/dev
 
 bench: .venv/demo
 	$(BIN)/python bench/run.py $(ARGS)
+
+bench-devices: .venv/dev
+	$(BIN)/python bench/run.py --devices $(ARGS)
 
 clean:
 	rm -rf .venv build dist *.egg-info fernboard-demo.png

@@ -9,10 +9,13 @@ from typing import Any
 
 import click
 import corpus
+import devices
 import quality
 import speed
 import tables
 
+import fernboard
+from fernboard.cli import reports
 from fernboard.files import check_writable, replacing
 from fernboard.kernels.cpu.vectors import native_lanes
 from fernboard.kernels.threads import available_cores
@@ -40,15 +43,35 @@ def _show(title: str, body: str) -> None:
 @click.command()
 @click.option("--json", "json_path", metavar="FILE", help="Also write every measurement here.")
 @click.option("--quick", is_flag=True, help="Only the headline figures.")
+@click.option("--devices", "on_devices", is_flag=True, help="Time every backend and device.")
 @click.option(
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
-def main(json_path: str | None, quick: bool, rounds: int) -> None:
+def main(json_path: str | None, quick: bool, on_devices: bool, rounds: int) -> None:
     """Measure fernboard against libjpeg-turbo and WebP."""
     if json_path:
         check_writable(json_path)
     results: dict[str, Any] = {"machine": machine()}
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
+    results |= _devices(quick, rounds) if on_devices else _codec(quick, rounds)
+    if json_path:
+        with replacing(json_path) as stream:
+            stream.write(json.dumps(results, indent=1).encode())
+
+
+def _devices(quick: bool, rounds: int) -> dict[str, Any]:
+    found = fernboard.devices()
+    _show("Devices", reports.devices(found))
+    usable = [row["id"] for row in found["devices"] if row["available"]]
+    jobs = [(256, 256)] if quick else devices.JOBS
+    rows = list(devices.measure(usable, max(rounds // 3, 1), jobs))
+    _show("Loaded codes to pixels; JPEG has one thread", tables.device_speed_table(rows))
+    _show("On the device: a Code's first decode / later ones", tables.device_traffic_table(rows))
+    return {"devices": found["devices"], "batches": rows}
+
+
+def _codec(quick: bool, rounds: int) -> dict[str, Any]:
+    results: dict[str, Any] = {}
     groups = {"headline": corpus.headline()} | ({} if quick else {"others": corpus.others()})
     for name, pictures in groups.items():
         times, rates = speed.small_pictures(pictures, rounds), quality.measure(pictures)
@@ -68,9 +91,7 @@ def main(json_path: str | None, quick: bool, rounds: int) -> None:
             f"Throughput at {speed.BPP} bits a pixel",
             tables.throughput_table(results["throughput"]),
         )
-    if json_path:
-        with replacing(json_path) as stream:
-            stream.write(json.dumps(results, indent=1).encode())
+    return results
 
 
 if __name__ == "__main__":

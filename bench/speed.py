@@ -52,10 +52,10 @@ def _one_picture(name: str, pixels: Pixels, rounds: int) -> dict[str, Any]:
     code = fernboard.load(data)
     runners = {
         "jpeg": jpeg_decoder(jpeg_of_size(pixels, len(data)), grey=pixels.ndim == 2),
-        "from_bytes": lambda: fernboard.decode(data, threads=1),
-        "from_bytes_threaded": lambda: fernboard.decode(data),
-        "loaded": lambda: fernboard.decode(code, threads=1),
-        "loaded_threaded": lambda: fernboard.decode(code),
+        "from_bytes": lambda: fernboard.decode(data, backend="cpu", threads=1),
+        "from_bytes_threaded": lambda: fernboard.decode(data, backend="cpu"),
+        "loaded": lambda: fernboard.decode(code, backend="cpu", threads=1),
+        "loaded_threaded": lambda: fernboard.decode(code, backend="cpu"),
     }
     return {"job": name, "pixels": code.width * code.height} | race(runners, rounds)
 
@@ -71,10 +71,10 @@ def _batch(rounds: int) -> dict[str, Any]:
     codes = [fernboard.load(data) for data in files]
     runners = {
         "jpeg": lambda: [decode() for decode in jpegs],
-        "from_bytes": lambda: fernboard.decode_batch(files, threads=1),
-        "from_bytes_threaded": lambda: fernboard.decode_batch(files),
-        "loaded": lambda: fernboard.decode_batch(codes, threads=1),
-        "loaded_threaded": lambda: fernboard.decode_batch(codes),
+        "from_bytes": lambda: fernboard.decode_batch(files, backend="cpu", threads=1),
+        "from_bytes_threaded": lambda: fernboard.decode_batch(files, backend="cpu"),
+        "loaded": lambda: fernboard.decode_batch(codes, backend="cpu", threads=1),
+        "loaded_threaded": lambda: fernboard.decode_batch(codes, backend="cpu"),
     }
     return {"job": f"batch of {BATCH}, 256x256", "pixels": BATCH * 256 * 256} | race(
         runners, rounds

@@ -140,3 +140,58 @@ def quality_table(rows: Rows) -> str:
         lines.setdefault(row["picture"], []).append(cell)
     rates = dict.fromkeys(f"{row['bpp']} bpp" for row in rows)
     return markdown(["Picture", *rates], ([name, *cells] for name, cells in lines.items()))
+
+
+def _job(row: Mapping[str, Any]) -> list[str]:
+    return [f"{row['batch']} of {row['side']}x{row['side']}", row["device"]]
+
+
+def _milliseconds(seconds: float | None) -> str:
+    return "-" if seconds is None else f"{seconds * 1e3:.{3 if seconds < 0.01 else 1}f}"
+
+
+def device_speed_table(rows: Rows) -> str:
+    return markdown(
+        ["Job", "Device", "Call (ms)", "Left on device (ms)", "Frames a second", "Against JPEG"],
+        (
+            [
+                *_job(row),
+                _milliseconds(row["seconds"]),
+                _milliseconds(row.get("on_device")),
+                f"{row['batch'] / row['seconds']:,.0f}",
+                f"{row['seconds'] / row['jpeg']:.2f}x",
+            ]
+            for row in rows
+        ),
+    )
+
+
+def device_traffic_table(rows: Rows) -> str:
+    """Return what the device did, as the first decode of a Code / each later one."""
+    times = ("upload", "kernels", "download")
+    counts = {"launches": "Launches", "bytes_up": "Bytes up", "bytes_down": "Bytes down"}
+
+    def cells(row: Mapping[str, Any], call: str) -> list[str]:
+        shares = [row[call][key] / row["batch"] for key in counts]
+        return [
+            *(_milliseconds(row[call][key]) for key in times),
+            f"{shares[0]:.2g}",
+            *(f"{share:,.0f}" for share in shares[1:]),
+        ]
+
+    return markdown(
+        [
+            *("Job", "Device"),
+            *(f"{key.capitalize()} (ms)" for key in times),
+            *(f"{name} a frame" for name in counts.values()),
+        ],
+        (
+            _job(row)
+            + [
+                " / ".join(dict.fromkeys(pair))
+                for pair in zip(cells(row, "first"), cells(row, "loaded"), strict=True)
+            ]
+            for row in rows
+            if "first" in row
+        ),
+    )

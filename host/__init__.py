@@ -17,11 +17,22 @@ if _typing.TYPE_CHECKING:
     from fernboard.code import Code
     from fernboard.decoding import decode, decode_batch
     from fernboard.encoding import encode
+    from fernboard.inventory import devices
     from fernboard.loading import info, load
     from fernboard.showcase import demo
 
 __version__ = "0.1.0"
-__all__ = ["Code", "FernError", "decode", "decode_batch", "demo", "encode", "info", "load"]
+__all__ = [
+    "Code",
+    "FernError",
+    "decode",
+    "decode_batch",
+    "demo",
+    "devices",
+    "encode",
+    "info",
+    "load",
+]
 
 # These load NumPy and Numba, so each waits until it is first used.
 _HOMES = {
@@ -29,6 +40,7 @@ _HOMES = {
     "decode": "decoding",
     "decode_batch": "decoding",
     "demo": "showcase",
+    "devices": "inventory",
     "encode": "encoding",
     "info": "loading",
     "load": "loading",

@@ -2,12 +2,13 @@
 
 import functools
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
-from fernboard import planner
-from fernboard.backends import Executor, executor
+from fernboard import backends, gpus, planner
+from fernboard.backends import Choice
 from fernboard.code import Code
 from fernboard.errors import FernError, OptionError
 from fernboard.kernels.plan import Pixels, Plan
@@ -17,52 +18,88 @@ from fernboard.loading import Source, load
 from fernboard.options import MAX_THREADS
 
 
+class _Options(TypedDict, total=False):
+    scale: float
+    backend: str
+    device: str | int | None
+    method: str
+    iterations: int | None
+    threads: int | None
+    max_pixels: int
+
+
+@overload
+def decode(
+    source: Source, *, on_device: Literal[False] = False, **options: Unpack[_Options]
+) -> Pixels: ...
+@overload
+def decode(source: Source, *, on_device: bool, **options: Unpack[_Options]) -> Any: ...
 def decode(
     source: Source,
     *,
     scale: float = 1,
     backend: str = "auto",
+    device: str | int | None = None,
+    on_device: bool = False,
     method: str = "pyramid",
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
-) -> Pixels:
+) -> Any:
     """Decode a picture to a fresh uint8 array of shape (h, w) or (h, w, channels).
 
     source: a Code, or whatever `load` takes.
     scale: a power of two. Reduced sides are rounded up.
-    backend: "auto", "cpu", "reference" or "float".
+    backend: "auto", "cuda", "opencl", "cpu", "reference" or "float".
+    device: an id that `devices` lists, such as "opencl:1"; or its number, if `backend` is given.
+    on_device: return a CuPy or PyOpenCL array, in place of a NumPy one.
     method: "pyramid", or "iterate" for plain iteration at full size.
     iterations: how often to iterate; by default, until the picture settles. The pyramid iterates
         only the top level of a classic code.
-    threads: the most to use on a large picture; by default, one for each core.
+    threads: the most that "cpu" uses on a large picture; by default, one for each core.
     max_pixels: the largest picture to accept, stored or decoded.
     """
-    wanted, execute = _options(scale, backend, method, iterations, threads, max_pixels)
+    wanted, choice = _options(
+        scale, backend, device, on_device, method, iterations, threads, max_pixels
+    )
     plan = _plan(source, wanted, max_pixels)
     try:
+        if gpus.takes(choice) and (out := gpus.decode(choice, [plan], plan.shape)) is not None:
+            return out
         out = np.empty(plan.shape, np.uint8)
-        execute(plan, out, threads)
+        backends.executor(choice.host)(plan, out, threads)
     except MemoryError:
         raise _no_memory(plan.shape) from None
     return out
 
 
+@overload
+def decode_batch(
+    sources: Iterable[Source], *, on_device: Literal[False] = False, **options: Unpack[_Options]
+) -> Pixels: ...
+@overload
+def decode_batch(
+    sources: Iterable[Source], *, on_device: bool, **options: Unpack[_Options]
+) -> Any: ...
 def decode_batch(
     sources: Iterable[Source],
     *,
     scale: float = 1,
     backend: str = "auto",
+    device: str | int | None = None,
+    on_device: bool = False,
     method: str = "pyramid",
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
-) -> Pixels:
+) -> Any:
     """Decode pictures of one shape, side by side, to an array (n, h, w) or (n, h, w, channels).
 
     The options are those of `decode`; `max_pixels` holds for each picture.
     """
-    wanted, execute = _options(scale, backend, method, iterations, threads, max_pixels)
+    wanted, choice = _options(
+        scale, backend, device, on_device, method, iterations, threads, max_pixels
+    )
     single = isinstance(sources, str | bytes | bytearray | memoryview | os.PathLike)
     if single or hasattr(sources, "read") or not isinstance(sources, Iterable):
         raise FernError("decode_batch wants a list of sources; for one, use decode")
@@ -70,44 +107,62 @@ def decode_batch(
     if not batch:
         raise FernError("the batch is empty")
 
+    plans: dict[int, Plan] = {}  # those that are needed twice: an open file can be read only once
+
     def plan_of(number: int) -> Plan:
         try:
-            return _plan(batch[number], wanted, max_pixels)
+            plan = plans.get(number) or _plan(batch[number], wanted, max_pixels)
         except OptionError:
             raise
         except FernError as error:
             raise FernError(f"picture {number} of the batch: {error}") from None
+        if number and plan.shape != plans[0].shape:
+            raise FernError(
+                f"picture {number} of the batch has shape {plan.shape},"
+                f" but the first has {plans[0].shape}"
+            )
+        return plan
 
-    first = plan_of(0)
+    def keep_plan(number: int) -> None:
+        plans[number] = plan_of(number)
+
+    keep_plan(0)
+    shape = len(batch), *plans[0].shape
     cores = threads or available_cores()
     workers = min(cores, len(batch))
-    numbers = iter(range(len(batch)))
+    try:
+        if gpus.takes(choice):
+            parsing = not all(isinstance(source, Code) for source in batch)
+            _for_each(keep_plan, len(batch), workers if parsing else 1)
+            if (
+                out := gpus.decode(choice, [plans[n] for n in range(len(batch))], shape)
+            ) is not None:
+                return out
+        pixels, execute = np.empty(shape, np.uint8), backends.executor(choice.host)
+        _for_each(lambda n: execute(plan_of(n), pixels[n], cores // workers), len(batch), workers)
+    except MemoryError:
+        raise _no_memory(shape) from None
+    return pixels
+
+
+def _for_each(work: Callable[[int], None], count: int, workers: int) -> None:
+    """Share a batch among threads. Raise the error of the first picture that failed."""
+    numbers = iter(range(count))
     failures: dict[int, BaseException] = {}
 
-    def work(_part: int, _parts: int) -> None:
+    def take_turns(_part: int, _parts: int) -> None:
         number = 0
         try:
             for number in numbers:
-                plan = plan_of(number) if number else first
-                if plan.shape != first.shape:
-                    raise FernError(
-                        f"picture {number} of the batch has shape {plan.shape},"
-                        f" but the first has {first.shape}"
-                    )
-                execute(plan, out[number], cores // workers)
+                work(number)
                 if failures:
                     return
         except BaseException as error:  # Ctrl-C too must stop the other threads
             failures[number] = error
 
-    try:
-        out = np.empty((len(batch), *first.shape), np.uint8)
-        share(work, workers)
-        if failures:
-            raise failures[min(failures)]
-    except MemoryError:
-        raise _no_memory((len(batch), *first.shape)) from None
-    return out
+    share(take_turns, workers)
+    if failures:
+        raise failures[min(failures)]
 
 
 def _plan(source: Source, wanted: planner.Request, max_pixels: int) -> Plan:
@@ -115,7 +170,7 @@ def _plan(source: Source, wanted: planner.Request, max_pixels: int) -> Plan:
     return planner.plan(code, wanted, max_pixels)
 
 
-def _options(*options: object) -> tuple[planner.Request, Executor]:
+def _options(*options: object) -> tuple[planner.Request, Choice]:
     try:
         return _checked(*options)
     except TypeError:  # an option that cannot be hashed; the check itself names it
@@ -126,15 +181,17 @@ def _options(*options: object) -> tuple[planner.Request, Executor]:
 def _checked(
     scale: object,
     backend: object,
+    device: object,
+    on_device: object,
     method: object,
     iterations: object,
     threads: object,
     max_pixels: object,
-) -> tuple[planner.Request, Executor]:
+) -> tuple[planner.Request, Choice]:
     whole_number("max_pixels", max_pixels, 1)
     if threads is not None:
         whole_number("threads", threads, 1, MAX_THREADS)
-    return planner.request(scale, method, iterations), executor(backend)
+    return planner.request(scale, method, iterations), backends.choice(backend, device, on_device)
 
 
 def _no_memory(shape: tuple[int, ...]) -> FernError:

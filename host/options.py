@@ -1,6 +1,8 @@
 """The values that options may take. The command line reads them without loading NumPy."""
 
-BACKENDS = ("auto", "cpu", "reference", "float")
+GPU_BACKENDS = ("cuda", "opencl")  # in the order that "auto" tries them
+HOST_BACKENDS = ("cpu", "reference", "float")
+BACKENDS = ("auto", *GPU_BACKENDS, *HOST_BACKENDS)
 METHODS = ("pyramid", "iterate")
 MAX_ITERATIONS = 1000
 MAX_THREADS = 1024

@@ -40,7 +40,8 @@ class _Decoder(ImageFile.PyDecoder):
         from fernboard.decoding import decode
 
         assert self.fd is not None
-        self.set_as_raw(decode(self.fd, max_pixels=MAX_SIDE**2).tobytes())
+        # Pillow's callers cannot choose a backend, and do not expect a GPU to be opened.
+        self.set_as_raw(decode(self.fd, backend="cpu", max_pixels=MAX_SIDE**2).tobytes())
         return -1, 0
 
 

@@ -43,14 +43,14 @@ def demo(
         original, quality=_QUALITY if quality is None and bpp is None else quality, bpp=bpp
     )
     code = load(data)
-    decoded = decode(code)
+    decoded = decode(code, backend="cpu")
     jpeg = comparison.jpeg_of_size(original, len(data))
     from_jpeg = comparison.pillow_pixels(jpeg, "L" if grey else "RGB")
     seconds = comparison.race(
         {
-            "fps": lambda: decode(data, threads=1),
-            "loaded_fps": lambda: decode(code, threads=1),
-            "zoomed_fps": lambda: decode(code, scale=ZOOM, threads=1),
+            "fps": lambda: decode(data, backend="cpu", threads=1),
+            "loaded_fps": lambda: decode(code, backend="cpu", threads=1),
+            "zoomed_fps": lambda: decode(code, scale=ZOOM, backend="cpu", threads=1),
             "jpeg_fps": comparison.jpeg_decoder(jpeg, grey),
         }
     )
@@ -64,8 +64,9 @@ def demo(
         "reduced": reduced,
         "sheet": str(Path(output)),
     }
-    levels = [decode(code, scale=2.0**-level) for level in range(5, 0, -1)]
-    sheet = draw_sheet(original, decoded, from_jpeg, levels, decode(code, scale=ZOOM), report)
+    levels = [decode(code, backend="cpu", scale=2.0**-level) for level in range(5, 0, -1)]
+    zoomed = decode(code, backend="cpu", scale=ZOOM)
+    sheet = draw_sheet(original, decoded, from_jpeg, levels, zoomed, report)
     save_picture(output, np.asarray(sheet))
     return report
 

@@ -1,78 +1,13 @@
-"""Makes `.fern` files that no encoder would: random, worst-case, damaged and from the papers."""
+"""Makes `.fern` files that no encoder would: damaged ones, and one from the papers."""
 
 import zlib
 
 import numpy as np
 
 from fernboard.code import Layout
-from fernboard.fern.classic import grid_shape, write_classic
+from fernboard.fern.classic import write_classic
 from fernboard.fern.container import HEADER, write_fern
-from fernboard.fern.domains import CHOSEN_MAP, WINDOWS
-from fernboard.fern.native_reader import largest_top
-from fernboard.fern.native_writer import Layer, write_native
-from fernboard.kernels.arithmetic import OFFSET_LIMIT, SAMPLE_LIMIT
-from fernboard.kernels.plan import FLAT, MAPPED
-
-# "calm" stays clear of black and white, and so decodes linearly. "wild" uses every field's range.
-# "worst" has every scale and value at a limit. "slow" has scales of one sign at their limit and
-# small values, so that rounding errors pile up and are not clamped away.
-STYLES = ("calm", "wild", "worst", "slow")
-
-
-def random_maps(rng, rows, columns, largest_scale, style):
-    maps = np.zeros((rows, columns), CHOSEN_MAP)
-    window = rng.integers(0, WINDOWS, maps.shape)
-    for axis, block, count in zip("yx", np.indices(maps.shape), maps.shape, strict=True):
-        start = np.maximum(np.minimum(block - (1 << window), count - 1 - (2 << window)), 0)
-        maps[axis] = start + rng.integers(0, np.minimum(2 << window, max(count - 1, 1)))
-    maps["window"], maps["isometry"] = window, rng.integers(0, 8, maps.shape) * (window > 0)
-    signs = rng.choice([-1, 1], () if style == "slow" else maps.shape)
-    most = largest_scale // 2 if style == "calm" else largest_scale
-    least = most if style in ("worst", "slow") else 1
-    maps["scale"] = signs * rng.integers(least, most + 1, maps.shape)
-    return maps
-
-
-def values(rng, shape, style, calm, limit):
-    if style == "worst":
-        return rng.choice([-limit, limit], shape).astype(np.float32)
-    reach = {"calm": calm, "slow": calm / 3, "wild": limit}[style]
-    return rng.uniform(-reach, reach, shape).astype(np.float32)
-
-
-def native_plane(rng, width, height, style):
-    top = int(max(largest_top(width, height) - rng.choice([0, 0, 1, 2, 3]), 0))
-    rows, columns = -(-height >> top), -(-width >> top)
-    roots = values(rng, (rows, columns), style, 2000, SAMPLE_LIMIT)
-    layers = []
-    for _ in range(top):
-        odds = [0.45, 0.0, 0.55] if style in ("worst", "slow") else rng.dirichlet([2, 1, 4])
-        roles = rng.choice(3, (rows, columns), p=odds).astype(np.uint8)
-        if min(rows, columns) < 2:
-            roles[roles == MAPPED] = FLAT
-        details = values(rng, (rows, columns, 3), style, 150, SAMPLE_LIMIT // 2)
-        layers.append(Layer(roles, details, random_maps(rng, rows, columns, 4, style)))
-        rows, columns = 2 * rows, 2 * columns
-    step = rng.choice([0, 300, 3000, 0xFFFF]) if style == "wild" else rng.integers(0, 200)
-    return write_native(roots, layers, int(step))[0]
-
-
-def classic_plane(rng, width, height, style):
-    size = int(rng.integers(1, 7))
-    maps = random_maps(rng, *grid_shape(width, height, size), 15, style)
-    if style == "wild":
-        maps["scale"] *= rng.random(maps.shape) < 0.8
-    offsets = values(rng, maps.shape, style, 2000, OFFSET_LIMIT)
-    return write_classic(size, maps, offsets, int(rng.integers(0, 500)))
-
-
-def random_file(seed, kind, style, size=None, channels=None):
-    rng = np.random.default_rng([seed, STYLES.index(style), kind == "native"])
-    width, height = size or (int(side) for side in rng.integers(1, rng.choice([12, 70, 150]), 2))
-    channels = channels or int(rng.choice([1, 1, 2, 3, 4]))
-    layout = Layout(width, height, channels, channels >= 3 and bool(rng.random() < 0.7))
-    plane = native_plane if kind == "native" else classic_plane
-    return write_fern(layout, kind, [plane(rng, *each, style) for each in layout.plane_sizes()])
+from fernboard.fern.domains import CHOSEN_MAP
 
 
 def baharav(block):

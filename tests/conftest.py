@@ -1,10 +1,68 @@
 import os
+import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from cuda_shim import compiler
+from cuda_shim.stand_in import Machine
 from PIL import Image
 from skimage import data
+
+from fernboard import gpus
+
+
+def _need(present, reason):
+    """Skip a test for want of a tool; but in CI, which installs them all, fail it."""
+    if not present:
+        (pytest.fail if os.environ.get("FERNBOARD_NO_SKIPS") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def need():
+    return _need
+
+
+@pytest.fixture
+def stand_in(monkeypatch):
+    """Give a function that puts a new `Machine` in CuPy's place, for one test."""
+    _need(compiler.COMPILER, "g++ is not installed, so CUDA cannot be compiled for the CPU")
+    opencl = gpus.listed("opencl")
+
+    def install(**options):
+        machine = Machine(**options)
+        monkeypatch.setitem(sys.modules, "cupy", machine.cupy)
+        monkeypatch.setattr(gpus, "_registry", gpus._Registry())
+        gpus._registry.found["opencl"] = opencl  # which would be slow to open again
+        return machine
+
+    return install
+
+
+@pytest.fixture
+def opencl():
+    found = gpus.listed("opencl")
+    _need(isinstance(found, list), str(found))
+    on_gpu = any(device.listing.kind == "gpu" for device in found)
+    _need(on_gpu or shutil.which("ld"), "PoCL needs the linker ld")
+
+
+@pytest.fixture(autouse=True)
+def _ready_backend(request):
+    """Prepare a test's `backend` parameter. CUDA runs on a real GPU if there is one."""
+    backend = getattr(getattr(request.node, "callspec", None), "params", {}).get("backend")
+    if backend == "opencl":
+        request.getfixturevalue("opencl")
+    if backend == "cuda" and isinstance(gpus.listed("cuda"), str):
+        request.getfixturevalue("stand_in")()
+
+
+def pytest_terminal_summary(terminalreporter):
+    found = gpus._registry.found.get("cuda")
+    if found:
+        where = found[0].listing.name if isinstance(found, list) else "the CPU, through the shim"
+        terminalreporter.write_line(f"CUDA ran on {where}.")
 
 
 @pytest.fixture(scope="session")

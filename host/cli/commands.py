@@ -34,6 +34,7 @@ _bpp = click.option(
     "--bpp", type=float, metavar="R", help="A budget in bits a pixel; never passed."
 )
 _threads = click.option("--threads", type=int, metavar="N", help="Default: one for each core.")
+_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 _max_pixels = click.option(
     "--max-pixels",
     default=MAX_PIXELS,
@@ -108,6 +109,7 @@ def encode(source: str, target: str, **settings: Any) -> None:
     "--scale", type=_Scale(), default=1.0, help="A power of two, such as 4 or 1/2. Default: 1."
 )
 @click.option("--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True)
+@click.option("--device", metavar="ID", help="One that 'fernboard devices' lists, such as cuda:1.")
 @click.option("--method", type=click.Choice(options.METHODS), default="pyramid", show_default=True)
 @click.option(
     "--iterations",
@@ -135,13 +137,36 @@ def decode(source: str, target: str, **settings: Any) -> None:
 
 @fernboard.command()
 @_source
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@_json
 @_max_pixels
 @reports.compiling_notice()
 def info(source: str, as_json: bool, max_pixels: int) -> None:
     """Check a .fern file and describe it."""
     facts = api.info(source, max_pixels=max_pixels)
     click.echo(json.dumps(facts) if as_json else reports.describe(facts))
+
+
+@fernboard.command()
+@click.argument("device", metavar="[ID]", required=False)
+@click.option("--check", is_flag=True, help="Hold each device to the bytes of the reference.")
+@_json
+def devices(device: str | None, check: bool, as_json: bool) -> None:
+    """List the devices that can decode, and say why others cannot.
+
+    ID narrows the list to one backend, such as opencl, or to one device, such as opencl:1.
+    """
+    with contextlib.ExitStack() as stack:
+        progress = None
+        if check:
+            stack.enter_context(reports.compiling_notice())
+            progress = stack.enter_context(reports.progress_bar("checking"))
+        found = api.devices(device, check=check, progress=progress)
+    click.echo(json.dumps(found) if as_json else reports.devices(found))
+    if check:
+        if failed := [row["id"] for row in found["devices"] if row["check"] == "failed"]:
+            raise FernError(f"the check failed on {' and '.join(failed)}")
+        if not any(row["available"] for row in found["devices"]):
+            raise FernError("there is no device to check")
 
 
 @fernboard.command()

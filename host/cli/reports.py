@@ -11,6 +11,7 @@ from fernboard.files import printable
 
 _PATIENCE = 1  # seconds before a progress bar shows
 _COLOURS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
+_KINDS = {"gpu": "a GPU", "cpu": "a CPU", "other": "an accelerator"}
 
 
 @contextlib.contextmanager
@@ -69,6 +70,24 @@ def describe(facts: Mapping[str, Any]) -> str:
     if facts["icc_profile_bytes"]:
         rows["profile"] = f"ICC, {facts['icc_profile_bytes']:,} bytes"
     return "\n".join(f"{name:9}{value}" for name, value in rows.items())
+
+
+def devices(found: Mapping[str, Any]) -> str:
+    """Return the result of `fernboard.devices` as a list."""
+    lines = []
+    for row in found["devices"]:
+        facts = [row["name"]] if row["name"] else []
+        if row["memory"]:
+            facts += [_KINDS[row["kind"]], f"{row['memory'] / 2**30:.1f} GiB"]
+        notes = [", ".join(facts)] if facts else []
+        if not row["available"]:
+            notes.append(f"unavailable: {row['reason']}")
+        elif row["check"] == "failed":
+            notes.append(f"FAILED the check: {row['reason']}")
+        elif row["check"]:
+            notes.append("passed the check: it gives the bytes of the reference")
+        lines += [f"{'' if n else row['id']:10}{printable(note)}" for n, note in enumerate(notes)]
+    return "\n".join([*lines, "", f"The backend auto takes {found['auto']}."])
 
 
 def demo(report: Mapping[str, Any]) -> str:

@@ -20,7 +20,7 @@ from fernboard.kernels.gpu.text import KERNELS, kernel_text
 from fernboard.kernels.plan import Pixels
 
 _GET_A_DRIVER = (
-    "install your GPU's OpenCL driver, or the \"pocl\" extra to run OpenCL on the CPU,"
+    'install your GPU\'s OpenCL driver, or the "pocl" extra to run OpenCL on the CPU,'
     ' as in pip install ".[pocl]"'
 )
 _MEND_THE_DRIVER = "update the device's OpenCL driver, or choose another device or backend"

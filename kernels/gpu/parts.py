@@ -37,7 +37,7 @@ class Part:
         for maps, groups, schedule in plan.planes:
             program = lower(schedule, self.merged)
             programs.append(program)
-            stored.append(len(maps) * BLOCK.itemsize + program.index)
+            stored.append(len(maps) * BLOCK.itemsize + program.index_size)
             facts = len(program.stages), len(maps), schedule.top, *schedule.canvas
             rows.append((scratch, pixels, *facts, plan.half_chroma))
             scratch += program.levels + aligned(2 * len(maps), _LINE)

@@ -48,7 +48,7 @@ class Program(NamedTuple):
     steps: NDArray[np.uint8]  # a STEP for each stage, an IDLE one, and then the small ones
     stages: tuple[Stage, ...]
     levels: int  # of scratch; the maps' offsets follow
-    index: int  # in the store
+    index_size: int  # in the store
     pixels: int
 
 

@@ -13,6 +13,7 @@ import pytest
 import fernboard
 from fernboard import FernError
 from fernboard.limits import MAX_PIXELS
+from fernboard.random_files import random_file
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +89,8 @@ def test_sides_are_scaled_and_rounded_up(data, scale):
         ("method", "fast"),
         ("backend", "abacus"),
         ("backend", None),
+        *(("device", each) for each in (0, "1", -1, "gpu", "", "cuda:x", "cpu:0", True, 1.0, [0])),
+        ("on_device", "yes"),
         ("threads", 0),
         ("max_pixels", 0),
         ("max_pixels", None),
@@ -126,20 +129,22 @@ def test_a_picture_beyond_any_memory_is_an_error_too(data):
 
 @pytest.mark.parametrize("threads", [None, 1, 4])
 @pytest.mark.parametrize("channels", [1, 2, 3])
-def test_a_batch_is_its_pictures_in_order(channels, threads):
+@pytest.mark.parametrize("backend", ["cpu", "cuda", "opencl"])
+def test_a_batch_is_its_pictures_in_order(backend, channels, threads):
     kinds = ["native", "classic"] * 5
-    files = [codes.random_file(n, kind, "wild", (45, 32), channels) for n, kind in enumerate(kinds)]
+    files = [random_file(n, kind, "wild", (45, 32), channels) for n, kind in enumerate(kinds)]
     sources = (fernboard.load(data) if n % 3 else data for n, data in enumerate(files))
     expected = [fernboard.decode(data, scale=2, backend="reference") for data in files]
-    actual = fernboard.decode_batch(sources, scale=2, threads=threads)
+    actual = fernboard.decode_batch(sources, scale=2, backend=backend, threads=threads)
     np.testing.assert_array_equal(actual, expected)
 
 
-def test_a_bad_batch_names_its_first_bad_picture(data):
+@pytest.mark.parametrize("backend", ["cpu", "opencl"])
+def test_a_bad_batch_names_its_first_bad_picture(data, backend):
     with pytest.raises(FernError, match=r"picture 2 of the batch: .*cut short"):
-        fernboard.decode_batch([data, data, data[:-1], b"", data])
+        fernboard.decode_batch([data, data, data[:-1], b"", data], backend=backend)
     with pytest.raises(FernError, match=r"picture 1 of the batch has shape \(8, 16\)"):
-        fernboard.decode_batch([data, codes.baharav(4)])
+        fernboard.decode_batch([data, codes.baharav(4)], backend=backend)
     with pytest.raises(FernError, match="empty"):
         fernboard.decode_batch([])
     for single in (data, "a.fern", fernboard.load(data), io.BytesIO(data)):
@@ -147,16 +152,23 @@ def test_a_bad_batch_names_its_first_bad_picture(data):
             fernboard.decode_batch(single)
 
 
-def test_many_threads_may_decode_one_code_at_different_scales(data):
+@pytest.mark.parametrize("backend", ["cpu", "cuda", "opencl", "reference", "float"])
+def test_many_threads_may_decode_one_code_at_different_scales(data, backend):
     code = fernboard.load(data)
-    scales = [0.5, 1, 2, 8]
-    expected = {scale: fernboard.decode(data, scale=scale) for scale in scales}
+    scales = [0.25, 0.5, 1, 2]
+    exact = "float" if backend == "float" else "reference"
+    expected = {scale: fernboard.decode(data, scale=scale, backend=exact) for scale in scales}
 
-    def is_right(scale):
-        return np.array_equal(fernboard.decode(code, scale=scale), expected[scale])
+    def is_right(number):
+        scale = scales[number % 4]
+        if number % 3:
+            pixels = fernboard.decode(code, scale=scale, backend=backend)
+        else:
+            pixels = fernboard.decode_batch([data, code], scale=scale, backend=backend)
+        return (pixels == expected[scale]).all()
 
     with ThreadPoolExecutor(8) as pool:
-        assert all(pool.map(is_right, scales * 20))
+        assert all(pool.map(is_right, range(60)))
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")

@@ -1,5 +1,7 @@
 """Every executor against the reference, the float decoder and the papers."""
 
+import functools
+
 import codes
 import numpy as np
 import pytest
@@ -9,10 +11,10 @@ from fernboard import planner
 from fernboard.kernels import floating, reference
 from fernboard.kernels.cpu import program
 from fernboard.limits import MAX_PIXELS
+from fernboard.random_files import KINDS, STYLES, random_file
 
-FAST = ["cpu"]
+FAST = ["cpu", "cuda", "opencl"]
 ALL = [*FAST, "reference", "float"]
-KINDS = ["native", "classic"]
 
 
 @pytest.fixture
@@ -34,19 +36,27 @@ def random_options(seed):
     return {"scale": float(rng.choice(scales)), "method": method, "iterations": iterations}
 
 
-@pytest.mark.parametrize("style", codes.STYLES)
+@functools.cache
+def random_jobs(kind, style):
+    jobs = []
+    for seed in range(40):
+        code = fernboard.load(random_file(seed, kind, style))
+        for options in ({}, random_options(seed), random_options(seed + 1000)):
+            jobs.append(
+                (seed, code, options, fernboard.decode(code, backend="reference", **options))
+            )
+    return jobs
+
+
+@pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("backend", FAST)
 def test_fast_executors_give_the_bytes_of_the_reference(backend, kind, style):
-    for seed in range(40):
-        code = fernboard.load(codes.random_file(seed, kind, style))
-        for options in ({}, random_options(seed), random_options(seed + 1000)):
-            expected = fernboard.decode(code, backend="reference", **options)
-            actual = fernboard.decode(code, backend=backend, **options)
-            np.testing.assert_array_equal(actual, expected, f"seed {seed}, {options}")
+    for seed, code, options, expected in random_jobs(kind, style):
+        actual = fernboard.decode(code, backend=backend, **options)
+        np.testing.assert_array_equal(actual, expected, f"seed {seed}, {options}")
 
 
-@pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize(
     "kind, size, channels, options",
     [
@@ -58,21 +68,23 @@ def test_fast_executors_give_the_bytes_of_the_reference(backend, kind, style):
         ("classic", (300, 500), 1, {"method": "iterate", "iterations": 2, "scale": 2}),
     ],
 )
-@pytest.mark.parametrize("backend", FAST)
+@pytest.mark.parametrize(
+    "backend, threads", [("cpu", 1), ("cpu", 2), ("cpu", 5), ("cuda", 1), ("opencl", 1)]
+)
 def test_large_pictures_do_not_depend_on_bands_or_threads(
     backend, kind, size, channels, options, threads, sooner_threads
 ):
-    code = fernboard.load(codes.random_file(threads, kind, "calm", size, channels))
+    code = fernboard.load(random_file(threads, kind, "calm", size, channels))
     expected = fernboard.decode(code, backend="reference", **options)
     actual = fernboard.decode(code, backend=backend, threads=threads, **options)
     np.testing.assert_array_equal(actual, expected)
 
 
-@pytest.mark.parametrize("style", codes.STYLES)
+@pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
     for seed in range(16):
-        code = fernboard.load(codes.random_file(seed, kind, style, channels=1 + seed % 2))
+        code = fernboard.load(random_file(seed, kind, style, channels=1 + seed % 2))
         for options in (
             {"scale": 4, "method": "pyramid", "iterations": None},
             random_options(seed),
@@ -128,7 +140,7 @@ def test_baharavs_code_has_the_papers_iterates(backend, iterations, row):
 @pytest.mark.parametrize("backend", ALL)
 def test_zooming_in_then_averaging_gives_the_coarser_level(backend, kind):
     for seed in range(6):
-        code = fernboard.load(codes.random_file(seed, kind, "calm", (64, 128), channels=1))
+        code = fernboard.load(random_file(seed, kind, "calm", (64, 128), channels=1))
         for scale in (1 / 64, 1 / 8, 1 / 2, 1, 2):
             coarse = fernboard.decode(code, backend=backend, scale=scale)
             fine = fernboard.decode(code, backend=backend, scale=2 * scale)
@@ -140,7 +152,7 @@ def test_zooming_in_then_averaging_gives_the_coarser_level(backend, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_zoom_theorem_is_exact_in_float(kind):
     for seed in range(6):
-        code = fernboard.load(codes.random_file(seed, kind, "calm", (64, 64), channels=1))
+        code = fernboard.load(random_file(seed, kind, "calm", (64, 64), channels=1))
         coarse, fine = (
             floating.decode_plane(
                 planner.plan(code, planner.request(scale, "pyramid", None), MAX_PIXELS).planes[0]

@@ -56,7 +56,9 @@ FUNCTION u32 packed(int a, int b, int c, int d) {
 }
 
 FUNCTION void put_bytes(GLOBAL u8 *at, int count, u32 word) {
-    for (int n = 0; n < count; n++) at[n] = word >> 8 * n;
+    at[0] = word, at[1] = word >> 8;
+    if (count > 2) at[2] = word >> 16;
+    if (count > 3) at[3] = word >> 24;
 }
 
 // Writes the four pixels at (x, y), of 2, 3 or 4 channels: as whole words, if rows are aligned.

@@ -1,6 +1,6 @@
 // What the kernels need of CUDA C++. opencl.h gives the same names.
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(GROUP_THREADS)
+#define KERNEL extern "C" __global__ void __launch_bounds__(GROUP_THREADS, 2)
 #define FUNCTION static __device__ __forceinline__
 #define GLOBAL
 #define SHARED __shared__
@@ -20,7 +20,6 @@ typedef long long i64;
 #define thread_in_group(axis) ((int)threadIdx.axis)
 #define group_side(axis) ((int)blockDim.axis)
 #define group_in_grid(axis) ((int)blockIdx.axis)
-#define grid_side(axis) ((int)gridDim.axis)
 #define group_barrier() __syncthreads()
 #define set_low_bit(address) atomicOr(address, 1)
 
@@ -39,8 +38,8 @@ LANEWISE(operator+, a + b) WITH_SCALAR(operator+)
 LANEWISE(operator-, a - b)
 LANEWISE(operator*, a * b) WITH_SCALAR(operator*)
 LANEWISE(operator>>, a >> b) WITH_SCALAR(operator>>)
-LANEWISE(min, min(a, b)) WITH_SCALAR(min)
-LANEWISE(max, max(a, b)) WITH_SCALAR(max)
+LANEWISE(min, min(a, b))
+LANEWISE(max, max(a, b))
 
 // The address is a multiple of two samples for a load, and of four for the rest.
 FUNCTION Four load_samples(const i16 *address) {
@@ -56,4 +55,10 @@ FUNCTION Four load_pixels(const u8 *address) {
 }
 FUNCTION void store_pixels(u8 *address, Four values) {
     *(uchar4 *)address = make_uchar4(values.x, values.y, values.z, values.w);
+}
+
+// Reads a record of 16 bytes, at once. Left alone, NVRTC fetches each field when it is needed.
+template <class Record> FUNCTION Record load_whole(const Record *address) {
+    union { uint4 words; Record record; } whole = {*(const uint4 *)address};
+    return whole.record;
 }

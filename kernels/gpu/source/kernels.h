@@ -50,11 +50,11 @@ KERNEL iterate_level(STAGE_PARAMETERS) {
     SHARED i32 moved;
     const GLOBAL Plane *plane = own_plane(inbox);
     const Job job = job_for(plane, own_stage(inbox, stage), store, scratch, pixels);
-    GLOBAL i32 *flag = (GLOBAL i32 *)(scratch + plane->scratch) + job.step.flag;
+    GLOBAL i32 *flag = (GLOBAL i32 *)(scratch + plane->scratch) + job.step->flag;
     if (first_in_group()) moved = 0;
     group_barrier();
-    if (job.step.action == ITERATE && (job.step.run < 2 || flag[-2] & 1)) {
-        const bool settled = job.step.run > 0 && !(flag[-1] & 1);
+    if (job.step->action == ITERATE && (job.step->run < 2 || flag[-2] & 1)) {
+        const bool settled = job.step->run > 0 && !(flag[-1] & 1);
         if (inside(&job, OWN_X, OWN_Y) && do_iterate(&job, OWN_X, OWN_Y, settled))
             set_low_bit(&moved);
     }
@@ -69,10 +69,10 @@ FUNCTION bool do_small(Job job, int run, bool settled) {
         job.source = job.target, job.target = other;
     }
     bool moved = false;
-    for (int y = 4 * thread_in_group(Y); y < job.step.height; y += 4 * group_side(Y))
-        for (int x = 4 * thread_in_group(X); x < job.step.width; x += 4 * group_side(X)) {
+    for (int y = 4 * thread_in_group(Y); y < job.step->height; y += 4 * group_side(Y))
+        for (int x = 4 * thread_in_group(X); x < job.step->width; x += 4 * group_side(X)) {
             if (zooms(&job)) do_zoom(&job, x, y);
-            else if (job.step.action == ITERATE) moved |= do_iterate(&job, x, y, settled);
+            else if (job.step->action == ITERATE) moved |= do_iterate(&job, x, y, settled);
             else do_plain(&job, x, y);
         }
     return moved;

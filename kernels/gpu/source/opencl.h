@@ -20,7 +20,6 @@ typedef long i64;
 #define thread_in_group(axis) ((int)get_local_id(axis))
 #define group_side(axis) ((int)get_local_size(axis))
 #define group_in_grid(axis) ((int)get_group_id(axis))
-#define grid_side(axis) ((int)get_num_groups(axis))
 #define group_barrier() barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)
 #define set_low_bit(address) atomic_or(address, 1)
 
@@ -33,3 +32,6 @@ typedef int4 Four;
 #define store_samples(address, values) (*(global short4 *)(address) = convert_short4(values))
 #define load_pixels(address) convert_int4(*(const global uchar4 *)(address))
 #define store_pixels(address, values) (*(global uchar4 *)(address) = convert_uchar4(values))
+
+// Reads a record of 16 bytes.
+#define load_whole(address) (*(address))

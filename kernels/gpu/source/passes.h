@@ -4,7 +4,7 @@
 
 // What a thread needs for one step of one plane.
 typedef struct {
-    Step step;
+    const GLOBAL Step *step;
     const GLOBAL Block *blocks;
     const GLOBAL i32 *index;
     GLOBAL i16 *source, *target, *offsets;
@@ -15,60 +15,76 @@ FUNCTION Job job_for(const GLOBAL Plane *plane, const GLOBAL Step *step, const G
                      GLOBAL u8 *scratch, GLOBAL u8 *pixels) {
     GLOBAL i16 *samples = (GLOBAL i16 *)(scratch + plane->scratch);
     Job job;
-    job.step = *step;
+    job.step = step;
     job.blocks = (const GLOBAL Block *)(store + plane->blocks);
     job.index = (const GLOBAL i32 *)(job.blocks + plane->rows);
-    job.source = samples + job.step.source;
-    job.target = samples + job.step.target;
-    job.offsets = samples + job.step.offsets;
+    job.source = samples + job.step->source;
+    job.target = samples + job.step->target;
+    job.offsets = samples + job.step->offsets;
     job.pixels = pixels + plane->pixels;
     return job;
 }
 
 FUNCTION bool inside(const Job *job, int x, int y) {
-    return x < job->step.width && y < job->step.height;
+    return x < job->step->width && y < job->step->height;
 }
 
 // Returns the row of the block that covers the square of side 2**n at (x, y), or of the BRANCH
 // that is that square. The square must be no larger than the largest blocks.
 FUNCTION int block_at(const Job *job, int n, int x, int y) {
-    const int level = job->step.level, shift = job->step.grid_shift[n];
-    const int cell = (y >> shift) * job->step.grid_stride[n] + (x >> shift);
-    const int row = job->index[job->step.grid[n] + cell];
+    const int level = job->step->level, shift = job->step->grid_shift[n];
+    const int cell = (y >> shift) * job->step->grid_stride[n] + (x >> shift);
+    const int row = job->index[job->step->grid[n] + cell];
     if (level + n > 0 || job->blocks[row].role != BRANCH) return row;
     return job->blocks[row].children + (y >> -level & 1) * 2 + (x >> -level & 1);
 }
 
 FUNCTION int offset_of(const Job *job, Block block, int row) {
-    return job->step.centred ? job->offsets[row] : block.value;
+    return job->step->centred ? job->offsets[row] : block.value;
 }
 
-#define AFFINE(job, block, samples, offset) \
-    HELD(MULTIPLY((int)(block).scale, samples) + (offset), (job)->step.low, (job)->step.high)
+FUNCTION Four affine(const Job *job, Block block, Four samples, int offset) {
+    return HELD(MULTIPLY((int)block.scale, samples) + offset, same(job->step->low),
+                same(job->step->high));
+}
 
 // Returns where the source has the part of a domain that goes to the square of side `piece` at
 // (x, y). `spread` is 1 if the source is the level above, and 2 if it is still to be decimated.
 FUNCTION const GLOBAL i16 *domain_at(const Job *job, Block block, int x, int y, int piece,
                                      int spread) {
     // Within a block, to XOR with this is to mirror.
-    const int last = (1 << (block.size - job->step.level)) - piece;
+    const int last = (1 << (block.size - job->step->level)) - piece;
     const int across = (block.isometry & TRANSPOSE ? y : x) & last;
     const int down = (block.isometry & TRANSPOSE ? x : y) & last;
-    const int level = job->step.level + 2 - spread, up = max(-level, 0), back = max(level, 0);
+    const int level = job->step->level + 2 - spread, up = max(-level, 0), back = max(level, 0);
     const int left = block.domain_x << up >> back, top = block.domain_y << up >> back;
-    return job->source + left + spread * (across ^ (block.isometry & FLIP_X ? last : 0)) +
-           (top + spread * (down ^ (block.isometry & FLIP_Y ? last : 0))) * job->step.source_stride;
+    const int column = left + spread * (across ^ (block.isometry & FLIP_X ? last : 0));
+    const int row = top + spread * (down ^ (block.isometry & FLIP_Y ? last : 0));
+    return job->source + row * job->step->source_stride + column;
 }
 
 FUNCTION Tile apply_map(const Job *job, Block block, int offset, Tile domain) {
     Tile tile = turn_tile(domain, block.isometry);
-    EACH_ROW(tile, AFFINE(job, block, row, offset));
+    EACH_ROW(tile, affine(job, block, row, offset));
     return tile;
+}
+
+// Returns the domain of a map that is one sample in the source.
+FUNCTION Four small_domain(const Job *job, Block block) {
+    const int stride = job->step->source_stride;
+    const int x = block.domain_x >> block.size, y = block.domain_y >> block.size;
+    return load_quad(job->source + y * stride + x, stride);
 }
 
 FUNCTION int centre(Block block, Four domain) {
     return block.value - MULTIPLY(block.scale, decimate_quad(domain));
 }
+
+#define ROW_BY_SAMPLES(sample, job, x, y) \
+    four(sample(job, x, y), sample(job, x + 1, y), sample(job, x + 2, y), sample(job, x + 3, y))
+#define TILE_BY_QUADS(quad, job, x, y) \
+    tile_of_quads(quad(job, x, y), quad(job, x + 2, y), quad(job, x, y + 2), \
+                  quad(job, x + 2, y + 2))
 
 FUNCTION int seed_sample(const Job *job, int x, int y) {
     return inside(job, x, y) ? job->blocks[block_at(job, 0, x, y)].value : BLACK;
@@ -76,20 +92,19 @@ FUNCTION int seed_sample(const Job *job, int x, int y) {
 
 FUNCTION Four zoom_quad(const Job *job, int x, int y) {
     if (!inside(job, x, y)) return same(BLACK);
-    if (job->step.level < job->step.top) {
+    if (job->step->level < job->step->top) {
         const int row = block_at(job, 1, x, y);
-        const Block block = job->blocks[row];
+        const Block block = load_whole(job->blocks + row);
         if (block.role == FLAT) return same(block.value);
         if (block.role == MAPPED) {
             // The tile is split, so this is the whole map: its domain's mean is at hand.
-            const Four domain = load_quad(domain_at(job, block, x, y, 2, 1),
-                                          job->step.source_stride);
+            const Four domain = small_domain(job, block);
             const int offset =
-                job->step.centres ? centre(block, domain) : offset_of(job, block, row);
-            if (job->step.centres) job->offsets[row] = offset;
-            return AFFINE(job, block, turn_quad(domain, block.isometry), offset);
+                job->step->centres ? centre(block, domain) : offset_of(job, block, row);
+            if (job->step->centres) job->offsets[row] = offset;
+            return affine(job, block, turn_quad(domain, block.isometry), offset);
         }
-        if (job->step.level == 0) {
+        if (job->step->level == 0) {
             const GLOBAL Block *pixels = job->blocks + block.children;
             return four(pixels[0].value, pixels[1].value, pixels[2].value, pixels[3].value);
         }
@@ -100,71 +115,77 @@ FUNCTION Four zoom_quad(const Job *job, int x, int y) {
 
 // ZOOM and SEED at once (Baharav, Malah and Karnin 1993, eq. 12).
 FUNCTION Tile zoom_tile(const Job *job, int x, int y) {
-    if (job->step.level + 2 <= job->step.top) {
+    if (job->step->level + 2 <= job->step->top) {
         const int row = block_at(job, 2, x, y);
-        const Block block = job->blocks[row];
+        const Block block = load_whole(job->blocks + row);
         if (block.role == FLAT) return flat_tile(block.value);
         if (block.role == MAPPED) {
             const Tile domain = load_tile(domain_at(job, block, x, y, 4, 1),
-                                          job->step.source_stride);
+                                          job->step->source_stride);
             return apply_map(job, block, offset_of(job, block, row), domain);
         }
     }
-    return tile_of_quads(zoom_quad(job, x, y), zoom_quad(job, x + 2, y), zoom_quad(job, x, y + 2),
-                         zoom_quad(job, x + 2, y + 2));
+    return TILE_BY_QUADS(zoom_quad, job, x, y);
 }
 
-// Gathers a row of a tile, sample by sample.
-#define ROW_BY_SAMPLES(sample, job, x, y) \
-    four(sample(job, x, y), sample(job, x + 1, y), sample(job, x + 2, y), sample(job, x + 3, y))
-
-FUNCTION int iterate_sample(const Job *job, int x, int y) {
+// At the top, the table itself is the grid.
+FUNCTION int iterate_top_sample(const Job *job, int x, int y) {
     if (!inside(job, x, y)) return BLACK;
-    const Block block = job->blocks[block_at(job, 0, x, y)];
-    const Four domain = load_quad(domain_at(job, block, x, y, 1, 2), job->step.source_stride);
-    return AFFINE(job, block, decimate_quad(domain), block.value);
+    const Block block = load_whole(job->blocks + y * job->step->width + x);
+    const int mean = decimate_quad(small_domain(job, block));
+    return HELD(MULTIPLY(block.scale, mean) + block.value, job->step->low, job->step->high);
+}
+
+FUNCTION Four iterate_quad(const Job *job, int x, int y) {
+    if (!inside(job, x, y)) return same(BLACK);
+    const Block block = load_whole(job->blocks + block_at(job, 1, x, y));
+    const Tile t = load_tile(domain_at(job, block, x, y, 2, 2), job->step->source_stride);
+    return affine(job, block, turn_quad(decimate_columns(t.a + t.b, t.c + t.d), block.isometry),
+                  block.value);
 }
 
 // One run of ITERATE (ibid., eq. 6), from one copy of a level to the other.
 FUNCTION Tile iterate_tile(const Job *job, int x, int y) {
-    if (job->step.level + 2 > job->step.top)
-        return tile_of(ROW_BY_SAMPLES(iterate_sample, job, x, y),
-                       ROW_BY_SAMPLES(iterate_sample, job, x, y + 1),
-                       ROW_BY_SAMPLES(iterate_sample, job, x, y + 2),
-                       ROW_BY_SAMPLES(iterate_sample, job, x, y + 3));
-    const Block block = job->blocks[block_at(job, 2, x, y)];
+    if (job->step->level == job->step->top)
+        return tile_of(ROW_BY_SAMPLES(iterate_top_sample, job, x, y),
+                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 1),
+                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 2),
+                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 3));
+    if (job->step->level + 1 == job->step->top) return TILE_BY_QUADS(iterate_quad, job, x, y);
+    const Block block = load_whole(job->blocks + block_at(job, 2, x, y));
     const GLOBAL i16 *domain = domain_at(job, block, x, y, 4, 2);
-    return apply_map(job, block, block.value, load_decimated_tile(domain, job->step.source_stride));
+    const int stride = job->step->source_stride;
+    return apply_map(job, block, block.value, load_decimated_tile(domain, stride));
 }
 
 FUNCTION int reduce_sample(const Job *job, int x, int y) {
     if (!inside(job, x, y)) return BLACK;
-    const GLOBAL i16 *at = job->source + 2 * y * job->step.source_stride + 2 * x;
-    const int right = 2 * x + 1 < job->step.source_width;
-    const int below = 2 * y + 1 < job->step.source_height ? job->step.source_stride : 0;
+    const GLOBAL i16 *at = job->source + 2 * y * job->step->source_stride + 2 * x;
+    const int right = 2 * x + 1 < job->step->source_width;
+    const int below = 2 * y + 1 < job->step->source_height ? job->step->source_stride : 0;
     return decimate_quad(four(at[0], at[right], at[below], at[below + right]));
 }
 
 FUNCTION Tile source_tile(const Job *job, int x, int y) {
-    return load_tile(job->source + y * job->step.source_stride + x, job->step.source_stride);
+    return load_tile(job->source + y * job->step->source_stride + x, job->step->source_stride);
 }
 
 FUNCTION void put_samples(const Job *job, int x, int y, Tile tile) {
-    store_tile(job->target + y * job->step.target_stride + x, job->step.target_stride, tile);
+    store_tile(job->target + y * job->step->target_stride + x, job->step->target_stride, tile);
 }
 
 FUNCTION void put_pixel_row(const Job *job, int x, int y, Four samples) {
-    if (y >= job->step.height) return;
+    if (y >= job->step->height) return;
     const Four pixels = to_pixels(samples);
-    GLOBAL u8 *at = job->pixels + y * job->step.target_stride + x;
-    if (job->step.target_stride % 4 == 0) {
+    GLOBAL u8 *at = job->pixels + y * job->step->target_stride + x;
+    if (job->step->target_stride % 4 == 0) {
         store_pixels(at, pixels);
         return;
     }
     at[0] = pixels.x;
-    if (x + 1 < job->step.width) at[1] = pixels.y;
-    if (x + 2 < job->step.width) at[2] = pixels.z;
-    if (x + 3 < job->step.width) at[3] = pixels.w;
+    if (x + 1 < job->step->width) at[1] = pixels.y;
+    if (x + 2 < job->step->width) at[2] = pixels.z;
+    if (x + 3 < job->step->width) at[3] = pixels.w;
 }
 
 FUNCTION void put_pixels(const Job *job, int x, int y, Tile tile) {
@@ -175,12 +196,12 @@ FUNCTION void put_pixels(const Job *job, int x, int y, Tile tile) {
 }
 
 FUNCTION bool zooms(const Job *job) {
-    return job->step.action == ZOOM || job->step.action == ZOOM_TO_PIXELS;
+    return job->step->action == ZOOM || job->step->action == ZOOM_TO_PIXELS;
 }
 
 FUNCTION void do_zoom(const Job *job, int x, int y) {
     const Tile tile = zoom_tile(job, x, y);
-    if (job->step.action == ZOOM_TO_PIXELS) put_pixels(job, x, y, tile);
+    if (job->step->action == ZOOM_TO_PIXELS) put_pixels(job, x, y, tile);
     else put_samples(job, x, y, tile);
 }
 
@@ -191,17 +212,17 @@ FUNCTION bool do_iterate(const Job *job, int x, int y, bool settled) {
     Tile after = before;
     if (!settled) after = iterate_tile(job, x, y);
     put_samples(job, x, y, after);
-    return !settled && largest_change(before, after) > job->step.tolerance;
+    return !settled && largest_change(before, after) > job->step->tolerance;
 }
 
 FUNCTION void do_reduce(const Job *job, int x, int y) {
-    const int stride = job->step.source_stride;
-    if (2 * x + 8 <= job->step.source_width && 2 * y + 8 <= job->step.source_height) {
+    const int stride = job->step->source_stride;
+    if (2 * x + 8 <= job->step->source_width && 2 * y + 8 <= job->step->source_height) {
         put_samples(job, x, y, load_decimated_tile(job->source + 2 * y * stride + 2 * x, stride));
         return;
     }
     for (int row = y; row < y + 4; row++)
-        store_samples(job->target + row * job->step.target_stride + x,
+        store_samples(job->target + row * job->step->target_stride + x,
                       ROW_BY_SAMPLES(reduce_sample, job, x, row));
 }
 
@@ -209,16 +230,15 @@ FUNCTION void do_centre(const Job *job, int x, int y) {
     for (int n = 0; n < 16; n++) {
         if (!inside(job, x + n % 4, y + n / 4)) continue;
         const int row = block_at(job, 0, x + n % 4, y + n / 4);
-        const Block block = job->blocks[row];
-        if (block.role == MAPPED && block.size == job->step.level)
-            job->offsets[row] = centre(
-                block, load_quad(domain_at(job, block, 0, 0, 1, 2), job->step.source_stride));
+        const Block block = load_whole(job->blocks + row);
+        if (block.role == MAPPED && block.size == job->step->level)
+            job->offsets[row] = centre(block, small_domain(job, block));
     }
 }
 
 // The passes that apply no map.
 FUNCTION void do_plain(const Job *job, int x, int y) {
-    switch (job->step.action) {
+    switch (job->step->action) {
     case CLEAR: put_samples(job, x, y, flat_tile(BLACK)); break;
     case REDUCE: do_reduce(job, x, y); break;
     case CENTRE: do_centre(job, x, y); break;

@@ -13,13 +13,13 @@ typedef struct { Four a, b, c, d; } Tile;  // its rows, from the top
 
 // These three take one sample or Four.
 #define MULTIPLY(scale, samples) (((samples) * (scale) + UNIT_SCALE / 2) >> SCALE_BITS)
-#define HELD(samples, low, high) min(max(samples, low), high)
+#define HELD(samples, low, high) min(max(samples, low), high)  // with bounds of the same type
 #define QUARTER(sum) (((sum) + 2) >> 2)
 
 FUNCTION Four same(int value) { return four(value, value, value, value); }
 
 FUNCTION Four to_pixels(Four samples) {
-    return HELD((samples + (GREY_LEVEL / 2 - BLACK)) >> SAMPLE_BITS, 0, 255);
+    return HELD((samples + (GREY_LEVEL / 2 - BLACK)) >> SAMPLE_BITS, same(0), same(255));
 }
 
 FUNCTION Tile tile_of(Four a, Four b, Four c, Four d) {
@@ -56,11 +56,15 @@ FUNCTION void store_tile(GLOBAL i16 *at, int stride, Tile tile) {
     store_samples(at + 3 * stride, tile.d);
 }
 
+// Averages four quads, given the sums of their columns.
+FUNCTION Four decimate_columns(Four p, Four q) {
+    return QUARTER(four(p.x, p.z, q.x, q.z) + four(p.y, p.w, q.y, q.w));
+}
+
 // Averages 8x2 samples.
 FUNCTION Four load_decimated_row(const GLOBAL i16 *at, int stride) {
-    const Four p = load_samples(at) + load_samples(at + stride);
-    const Four q = load_samples(at + 4) + load_samples(at + stride + 4);
-    return QUARTER(four(p.x, p.z, q.x, q.z) + four(p.y, p.w, q.y, q.w));
+    return decimate_columns(load_samples(at) + load_samples(at + stride),
+                            load_samples(at + 4) + load_samples(at + stride + 4));
 }
 
 // Averages 8x8 samples.

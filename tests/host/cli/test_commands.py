@@ -180,3 +180,29 @@ main()
             shown += more
     os.close(screen)
     assert re.search(rb"encoding +\d+%", shown)
+
+
+def test_a_device_from_the_list_decodes(run, opencl):
+    status, output, errors = run("devices", "opencl", "--json")
+    assert (status, errors) == (0, "")
+    name = next(row["id"] for row in json.loads(output)["devices"] if row["available"])
+    assert run("decode", "cat.fern", "out.png", "--device", name) == (0, "", "")
+    expected = fernboard.decode("cat.fern", backend="reference")
+    np.testing.assert_array_equal(Image.open("out.png"), expected)
+
+
+def test_a_backend_that_cannot_run_is_one_line_and_no_picture(run, stand_in):
+    stand_in(count=0)
+    status, output, errors = run("decode", "cat.fern", "out.png", "--backend", "cuda")
+    assert (status, output, Path("out.png").exists()) == (1, "", False)
+    assert re.fullmatch(r"fernboard: cat.fern: .*no CUDA device was found; .*nvidia-smi\n", errors)
+    status, output, _ = run("devices", "cuda")
+    assert status == 0 and output.startswith("cuda      unavailable: no CUDA device")
+    assert run("devices", "cuda", "--check")[::2] == (1, "fernboard: there is no device to check\n")
+
+
+def test_a_failed_check_is_a_failure(run, stand_in):
+    stand_in().failures["small_levels"] = RuntimeError("it broke")
+    status, output, errors = run("devices", "cuda", "--check")
+    assert (status, errors) == (1, "fernboard: the check failed on cuda:0\n")
+    assert "it broke" in output

@@ -12,6 +12,7 @@ from fernboard.code import Layout
 from fernboard.fern.container import HEADER, write_fern
 from fernboard.fern.fields import varint
 from fernboard.limits import MAX_PROFILE
+from fernboard.random_files import random_file
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +119,7 @@ def test_a_bad_profile_is_refused(data, payloads):
 )
 def test_a_small_file_that_claims_much_is_refused_before_memory_is_taken(data, kind, side, plane):
     bomb = write_fern(Layout(side, side, 1, False), kind, [plane])
-    fernboard.load(codes.random_file(0, kind, "calm"))  # compiles
+    fernboard.load(random_file(0, kind, "calm"))  # compiles
     tracemalloc.start()
     try:
         with pytest.raises(FernError, match=r"past the limit|data ends"):
@@ -146,7 +147,7 @@ def test_nonsense_under_a_valid_checksum_is_refused_or_is_another_valid_code(kin
     rng = np.random.default_rng(1)
     causes, decoded = set(), 0
     for seed in range(12):
-        data = codes.random_file(seed, kind, "wild", (40, 24))
+        data = random_file(seed, kind, "wild", (40, 24))
         for _ in range(250):
             try:
                 code = fernboard.load(codes.nonsense(data, rng), max_pixels=100_000)

@@ -13,6 +13,7 @@ import pytest
 
 import fernboard
 from fernboard.kernels.cpu.vectors import native_lanes, target_has
+from fernboard.random_files import STYLES, random_file
 
 pytestmark = pytest.mark.targets
 
@@ -28,11 +29,11 @@ TARGETS = {
 def decode_jobs():
     rng = np.random.default_rng(0)
     for kind in ("native", "classic"):
-        large = codes.random_file(0, kind, "calm", (900, 601), 3)
+        large = random_file(0, kind, "calm", (900, 601), 3)
         yield "decode", large, {"threads": 3, "scale": 2}
-        for style in codes.STYLES:
+        for style in STYLES:
             for seed in range(10):
-                data = codes.random_file(seed, kind, style)
+                data = random_file(seed, kind, style)
                 yield "decode", data, {"scale": 2.0 ** (seed % 5 - 2)}
                 yield "decode", data, {"scale": 1 / 128}
                 yield "decode", data, {"method": "iterate", "iterations": [None, 2][seed % 2]}

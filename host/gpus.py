@@ -1,0 +1,157 @@
+"""Finds and opens the CUDA and OpenCL devices, once each, and takes a job to the right one."""
+
+import functools
+import importlib
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+from typing import Any
+
+from fernboard.backends import Choice
+from fernboard.errors import FernError
+from fernboard.kernels.gpu.driver import DeviceError, Listing, TooLarge
+from fernboard.kernels.gpu.executor import Executor
+from fernboard.kernels.plan import Plan
+from fernboard.options import GPU_BACKENDS
+
+_FORKED = (
+    "its driver was started before this process was forked, and does not survive that;"
+    ' start workers with the method "spawn"'
+)
+
+
+class Device:
+    """A device that a driver lists."""
+
+    def __init__(self, api: ModuleType, backend: str, number: int, listing: Listing) -> None:
+        self.id = f"{backend}:{number}"
+        self.listing = listing
+        self.fault: str | None = None  # why it would not open, or failed a job of `auto`'s
+        self._open = functools.partial(api.Device, number)
+        self._executor: Executor | None = None
+
+    def executor(self) -> Executor | None:
+        """Open the device and compile the kernels, the first time. None means `fault`."""
+        if self._executor is None:
+            with _registry.lock:
+                if self._executor is None and self.fault is None:
+                    try:
+                        self._executor = Executor(self._open())
+                    except DeviceError as error:
+                        self.fault = str(error)
+        return self._executor
+
+
+class _Registry:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.found: dict[str, list[Device] | str] = {}  # or the reason that there are none
+        self.no_gpu = False  # `auto` has looked, and need not again
+        self._inherited: list[list[Device]] = []
+
+    def after_fork(self) -> None:
+        self.lock = threading.Lock()
+        for backend, found in self.found.items():
+            if isinstance(found, list):
+                self._inherited.append(found)  # even to free them would call the driver
+                self.found[backend] = _FORKED
+
+
+_registry = _Registry()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _registry.after_fork())
+
+
+def listed(backend: str) -> list[Device] | str:
+    """Return a backend's devices, or the reason that it has none."""
+    if backend not in _registry.found:
+        with _registry.lock:
+            if backend not in _registry.found:
+                api = importlib.import_module(f"fernboard.kernels.gpu.{backend}")
+                try:
+                    devices = [Device(api, backend, *each) for each in enumerate(api.listings())]
+                    _registry.found[backend] = devices
+                except DeviceError as error:
+                    _registry.found[backend] = str(error)
+    return _registry.found[backend]
+
+
+def automatic() -> Iterator[tuple[Device, Executor]]:
+    """Yield the GPUs that work, best first. A backend is not started until it is needed."""
+    for backend in GPU_BACKENDS:
+        found = listed(backend)
+        for device in found if isinstance(found, list) else []:
+            if (
+                device.listing.kind == "gpu"
+                and (executor := device.executor())
+                and not device.fault
+            ):
+                yield device, executor
+
+
+def numbered(backend: str, found: list[Device], number: int) -> Device:
+    if number >= len(found):
+        ids = ", ".join(device.id for device in found)
+        raise FernError(f"there is no device {backend}:{number}; {backend} has {ids}")
+    return found[number]
+
+
+def named(backend: str, number: int | None) -> tuple[Device, Executor]:
+    """Return the device with this number, or else the backend's first that opens.
+
+    A CPU never stands in for a broken GPU.
+    """
+    found = listed(backend)
+    if isinstance(found, str):
+        raise FernError(f"the backend {backend} cannot run: {found}")
+    if number is None:
+        found = [device for device in found if device.listing.kind == "gpu"] or found
+    else:
+        found = [numbered(backend, found, number)]
+    for device in found:
+        if executor := device.executor():
+            return device, executor
+    raise FernError(f"the device {found[0].id} cannot run: {found[0].fault}")
+
+
+def takes(choice: Choice) -> bool:
+    """Return whether a job is one for `decode`."""
+    if choice.backend != "auto":
+        return choice.backend in GPU_BACKENDS
+    if not _registry.no_gpu and not any(automatic()):
+        _registry.no_gpu = True
+    return choice.on_device or not _registry.no_gpu
+
+
+def decode(choice: Choice, plans: Sequence[Plan], shape: tuple[int, ...]) -> Any:
+    """Return an array of this shape that holds the pictures; or None, to leave them to `cpu`."""
+    if choice.backend != "auto":
+        device, executor = named(choice.backend, choice.number)
+        try:
+            return executor.decode(plans, shape, choice.on_device)
+        except DeviceError as error:
+            raise _failure(device, error) from error
+    failure = FernError(
+        "on_device needs a GPU, and none works here: 'fernboard devices' says why;"
+        ' for OpenCL on the CPU, ask for backend="opencl"'
+    )
+    for device, executor in automatic():
+        try:
+            return executor.decode(plans, shape, choice.on_device)
+        except DeviceError as error:
+            failure = _failure(device, error)
+            if not isinstance(error, TooLarge):
+                device.fault = str(error)
+    if choice.on_device:
+        raise failure
+    return None
+
+
+def _failure(device: Device, error: DeviceError) -> FernError:
+    if isinstance(error, TooLarge):
+        return FernError(
+            f"the job does not fit the memory of {device.id}: {error};"
+            " use the backend cpu, or decode less at once"
+        )
+    return FernError(f"the device {device.id} failed: {error}")

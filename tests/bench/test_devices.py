@@ -1,0 +1,13 @@
+import devices
+import tables
+
+
+def test_each_device_gets_a_row_with_its_traffic(opencl):
+    on_opencl, on_cpu = devices.measure(["opencl:0", "cpu"], 1, [(256, 4)])
+    first, loaded = on_opencl["first"], on_opencl["loaded"]
+    assert (
+        first["launches"] == loaded["launches"] + 1 and first["bytes_up"] > 50 * loaded["bytes_up"]
+    )
+    assert tables.device_speed_table([on_opencl, on_cpu]).count("4 of 256x256") == 2
+    (line,) = tables.device_traffic_table([on_opencl, on_cpu]).splitlines()[2:]
+    assert "| 0.75 / 0.5 " in line and "| 65,536 " in line

@@ -1,0 +1,54 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fernboard
+from fernboard.random_files import random_file
+
+
+@pytest.fixture
+def oclgrind(need):
+    need(shutil.which("oclgrind"), "Oclgrind is not installed")
+
+    def run(*arguments):
+        options = "--data-races", "--uniform-writes", "--max-wgsize", "64", "--max-errors", "999"
+        program = Path(__file__).with_name("under_oclgrind.py")
+        command = ["oclgrind", *options, sys.executable, program, *arguments]
+        return subprocess.run(command, capture_output=True, text=True, timeout=1200)
+
+    return run
+
+
+@pytest.mark.tools
+def test_oclgrind_finds_no_race_and_no_stray_access(oclgrind):
+    run = oclgrind()
+    assert (run.stdout, run.stderr, run.returncode) == ("right\n", "", 0)
+
+
+@pytest.mark.tools
+@pytest.mark.parametrize(
+    "old, new, finding",
+    [
+        ("CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE", "CLK_LOCAL_MEM_FENCE", "data race"),
+        ("if (y >= job->step->height) return;", "", "Invalid write"),
+    ],
+)
+def test_oclgrind_would_find_them(oclgrind, old, new, finding):
+    assert finding in oclgrind(old, new).stderr
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_result_on_the_device_is_a_fresh_pyopencl_array(opencl, channels):
+    import pyopencl.array
+
+    files = [random_file(seed, "native", "wild", (33, 20), channels) for seed in range(3)]
+    first = fernboard.decode_batch(files, backend="opencl", on_device=True)
+    second = fernboard.decode(files[1], backend="opencl", on_device=True)
+    assert isinstance(first, pyopencl.array.Array)
+    expected = fernboard.decode_batch(files, backend="reference")
+    np.testing.assert_array_equal(first.get(), expected, strict=True)
+    np.testing.assert_array_equal(second.get(), expected[1], strict=True)

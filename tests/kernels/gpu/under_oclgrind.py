@@ -1,0 +1,55 @@
+"""Decodes small jobs on Oclgrind, which must have started this program."""
+
+import sys
+
+import numpy as np
+
+import fernboard
+from fernboard import gpus
+from fernboard.kernels.gpu import opencl, program, staging
+from fernboard.random_files import KINDS, random_file
+
+JOBS = [
+    ((21, 14), 1, {}),
+    ((70, 36), 1, {}),
+    ((10, 7), 2, {"scale": 4}),
+    ((27, 18), 3, {}),
+    ((12, 9), 4, {"scale": 2}),
+    ((1, 1), 3, {}),
+    ((43, 70), 1, {"scale": 1 / 128}),
+    ((22, 13), 1, {"method": "iterate", "iterations": 3}),
+    ((9, 6), 1, {"method": "iterate"}),
+    ((12, 12), 1, {"method": "iterate", "iterations": 2, "scale": 1 / 2}),
+]
+
+
+def main(old=None, new=None):
+    """With arguments, first break the kernels by putting `new` in place of `old`."""
+    text = opencl.kernel_text("opencl")
+    assert old is None or old in text
+    opencl.kernel_text = lambda _api: text.replace(old, new) if old else text
+    staging._SLICE = 1 << 12
+    device, executor = gpus.named("opencl", None)
+    assert "Oclgrind" in device.listing.name
+    right = True
+    # First the fused kernel, with planes side by side. Then the kernels for large levels, one
+    # picture at a time in buffers of the exact size, so that a stray access leaves the buffer.
+    for small, part_bytes in ((program._SMALL_SAMPLES, 1 << 20), (0, 0)):
+        program._SMALL_SAMPLES, executor._part_bytes = small, part_bytes
+        program.lower.cache_clear()
+        for seed, (size, channels, options) in enumerate(JOBS[:1] if old else JOBS):
+            styles = ("calm", "wild") if seed % 2 else ("wild", "calm")
+            files = [
+                random_file(seed, kind, style, size, channels)
+                for kind, style in zip(KINDS, styles, strict=True)
+            ]
+            executor._buffers.clear()
+            executor._store.clear()
+            actual = fernboard.decode_batch(files, backend="opencl", **options)
+            expected = fernboard.decode_batch(files, backend="reference", **options)
+            right &= np.array_equal(actual, expected)
+    print("right" if right else "wrong")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
