@@ -78,7 +78,7 @@ class Executor:
                 f"the result has {size:,} bytes, and the device allows {limits.allocation:,}"
             )
         most = self._part_bytes
-        parts = list(split(plans, limits, most))
+        parts = split(plans, limits, most)
         out = None if on_device else np.empty(shape, np.uint8)
         with self._lock:
             while True:
@@ -91,8 +91,8 @@ class Executor:
                     if not kept:
                         if len(parts) == len(plans):
                             raise
-                        most = min(most, max(part.largest for part in parts)) // 2
-                        parts = list(split(plans, limits, most))
+                        most = max(max(part.sizes) for part in parts if part.pictures > 1) // 2
+                        parts = split(plans, limits, most)
 
     def _attempt(
         self, parts: list[Part], shape: tuple[int, ...], out: Pixels | None, traffic: Traffic | None
@@ -146,7 +146,7 @@ class Executor:
 
     def _queue(self, part: Part, inbox_name: str, out: Buffer, start: int, log: _Log) -> None:
         """Queue a part's upload and launches. Its pictures go to `out`, from `start` on."""
-        blocks, new = self._store.place([plane.maps for plane in part.planes], part.stored)
+        blocks, new = self._store.place(part.tables, part.stored)
         pieces = part.inbox(blocks, new, start)
         sent = sum(map(len, pieces))
         inbox, store = self._buffer(inbox_name, sent), self._store.buffer
@@ -170,7 +170,7 @@ class Executor:
                 launch(stage.kernel, grid, *arguments, np.int32(skipped))
 
         if new:
-            rows = max(len(part.planes[number].maps) for number in new)
+            rows = max(len(part.tables[number]) for number in new)
             grid = -(-rows // math.prod(self._group)), 1, len(part.planes)
             launch("install_maps", grid, inbox, store)
         for number, stage in part.stages():

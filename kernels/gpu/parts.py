@@ -1,76 +1,57 @@
-"""Splits a batch into parts that fit the device, and writes what each part sends up."""
+"""Splits a batch into parts that fit the device, and writes what each part sends up.
+
+A GPU decodes a small picture in less time than a few lines of Python take, so this works on arrays.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from fernboard.kernels.gpu.driver import Limits, TooLarge
-from fernboard.kernels.gpu.program import Program, Stage, lower
-from fernboard.kernels.gpu.records import BLOCK, PLANE, aligned
-from fernboard.kernels.plan import Pixels, Plan, PlanePlan
+from fernboard.kernels.gpu.program import Stage, lower
+from fernboard.kernels.gpu.records import BLOCK, GROUPS_LENGTH, PLANE
+from fernboard.kernels.plan import MAP, Pixels, Plan, Schedule
 
 _LINE = 128  # bytes in a line of a GPU's cache
+_MOST_ROWS = 1 << 29  # that a cell of the index can name
 
 
 class Part:
     """Pictures that are decoded by the same launches. Sizes are in bytes."""
 
-    def __init__(self, first: int, shape: tuple[int, ...]) -> None:
+    def __init__(self, plans: Sequence[Plan], first: int) -> None:
         self.first = first  # its first picture's number in the batch
-        self.shape = shape  # of one picture
-        self.pictures = 0
-        self.merged = len(shape) > 2  # or else a plane is written straight to the result
-        self.planes: list[PlanePlan] = []
-        self.stored: list[int] = []  # what each plane takes in the store
-        self.scratch = self.pixels = self.out = 0
-        self.largest = 0  # of its buffers
-        self._store = self._inbox = 0  # the most that they could need
-        self._programs: list[Program] = []
-        self._distinct: dict[int, Program] = {}
-        self._rows: list[tuple[int, ...]] = []  # each PLANE, from "scratch" on
+        self.pictures, self.shape = len(plans), plans[0].shape
+        self.merged = len(self.shape) > 2  # or else a plane is written straight to the result
+        self.planes = [plane for plan in plans for plane in plan.planes]
+        self.tables = [plane.maps for plane in self.planes]
+        schedules: dict[Schedule, int] = {}
+        which = [schedules.setdefault(plane.schedule, len(schedules)) for plane in self.planes]
+        self._programs = [lower(schedule, self.merged) for schedule in schedules]
 
-    def add(self, plan: Plan, most: int) -> bool:
-        """Take a picture, unless there are others and some buffer would then pass `most`."""
-        scratch, pixels, store, inbox = self.scratch, self.pixels, self._store, self._inbox
-        programs, stored, rows = [], [], []
-        for maps, groups, schedule in plan.planes:
-            program = lower(schedule, self.merged)
-            programs.append(program)
-            stored.append(len(maps) * BLOCK.itemsize + program.index_size)
-            facts = len(program.stages), len(maps), schedule.top, *schedule.canvas
-            rows.append((scratch, pixels, *facts, plan.half_chroma))
-            scratch += program.levels + aligned(2 * len(maps), _LINE)
-            pixels += program.pixels
-            store += stored[-1]
-            inbox += PLANE.itemsize + groups.nbytes + maps.nbytes
-            if id(program) not in self._distinct:
-                inbox += len(program.steps)
-        out = self.out + math.prod(self.shape)
-        largest = max(scratch, pixels, store, inbox, out)
-        if self.pictures and largest > most:
-            return False
-        self.scratch, self.pixels, self._store, self._inbox = scratch, pixels, store, inbox
-        self.out, self.largest = out, largest
-        self.pictures += 1
-        self.planes += plan.planes
-        self.stored += stored
-        self._rows += rows
-        self._programs += programs
-        self._distinct.update((id(program), program) for program in programs)
-        return True
+        self._arrivals = len(self.planes) * PLANE.itemsize  # in the end, where new maps begin
+        templates, sizes = [], []
+        for schedule, program in zip(schedules, self._programs, strict=True):
+            facts = len(program.stages), schedule.top, *schedule.canvas
+            templates.append((self._arrivals, *facts, 0, 0, 0, 0, 0, 0))
+            sizes.append((program.levels, program.pixels, program.index_size))
+            self._arrivals += len(program.steps)
+        chosen = np.array(which)
+        self._table = table = np.array(templates, PLANE)[chosen]
+        levels, pixels, index = np.array(sizes, np.int64)[chosen].T
+        table["rows"] = rows = np.array(list(map(len, self.tables)), np.int64)
+        scratch = levels + (2 * rows + _LINE - 1 & -_LINE)  # a map's offset is two bytes
+        table["scratch"], table["pixels"] = scratch.cumsum() - scratch, pixels.cumsum() - pixels
+        if self.merged:
+            table["half_chroma"] = np.repeat([plan.half_chroma for plan in plans], self.shape[2])
 
-    def check(self, limits: Limits) -> None:
-        sizes = self.scratch, self.pixels * self.merged, self._store, self._inbox, self.out
-        if self.largest > limits.allocation:
-            raise TooLarge(
-                f"a picture needs a buffer of {self.largest:,} bytes,"
-                f" and the device allows {limits.allocation:,}"
-            )
-        if sum(sizes) > limits.memory:
-            raise TooLarge(
-                f"a picture needs {sum(sizes):,} bytes, and the device has {limits.memory:,}"
-            )
+        self.stored: list[int] = (rows * BLOCK.itemsize + index).tolist()  # by each plane
+        self.scratch, self.pixels = int(scratch.sum()), int(pixels.sum()) * self.merged
+        self.out = len(plans) * math.prod(self.shape)
+        inbox = self._arrivals + 8 * GROUPS_LENGTH * len(rows) + int(rows.sum()) * MAP.itemsize
+        # The most that it could need of each buffer.
+        self.sizes = self.scratch, self.pixels, self.out, inbox, sum(self.stored)
 
     def inbox(self, blocks: Sequence[int], new: Sequence[int], start: int) -> list[Pixels]:
         """Return the pieces of the upload: the planes, their programs, and the new maps.
@@ -79,44 +60,53 @@ class Part:
         new: the planes that are not there yet.
         start: where the part's pictures begin in the result.
         """
-        pieces, end = [], len(self.planes) * PLANE.itemsize
-        steps, arrivals = {}, [0] * len(self.planes)
-        for key, program in self._distinct.items():
-            pieces.append(program.steps)
-            steps[key], end = end, end + len(program.steps)
+        table = self._table.copy()
+        table["blocks"] = blocks
+        if start and not self.merged:
+            table["pixels"] += start
+        pieces = [table.view(np.uint8), *(program.steps for program in self._programs)]
+        arrivals, end = table["arrival"], self._arrivals
         for number in new:
             maps, groups, _ = self.planes[number]
             pieces += [groups.reshape(-1).view(np.uint8), maps.view(np.uint8)]
             arrivals[number], end = end, end + groups.nbytes + maps.nbytes
-        rows = [
-            (blocks[number], arrivals[number], steps[id(self._programs[number])], *row)
-            for number, row in enumerate(self._rows)
-        ]
-        table = np.array(rows, PLANE)
-        if start and not self.merged:
-            table["pixels"] += start
-        return [table.view(np.uint8), *pieces]
+        return pieces
 
     def stages(self) -> list[tuple[int, Stage]]:
         """Return the launches, in order. Planes share one where a stage has the same kernel."""
         sizes: dict[tuple[int, str], tuple[int, int]] = {}
-        for program in self._distinct.values():
+        for program in self._programs:
             for number, (kernel, width, height) in enumerate(program.stages):
                 across, down = sizes.get((number, kernel), (0, 0))
                 sizes[number, kernel] = max(across, width), max(down, height)
         return [(number, Stage(kernel, *size)) for (number, kernel), size in sorted(sizes.items())]
 
 
-def split(plans: Sequence[Plan], limits: Limits, most: int) -> Iterator[Part]:
-    """Yield a batch in parts. No buffer of a part passes `most` bytes, but for a single picture."""
-    shape = plans[0].shape
-    longest = limits.grid[1] // len(plans[0].planes)
-    part = Part(0, shape)
-    for number, plan in enumerate(plans):
-        if part.pictures == longest or not part.add(plan, most):
-            yield part
-            part = Part(number, shape)
-            part.add(plan, most)
-        if part.pictures == 1:
-            part.check(limits)
-    yield part
+def split(plans: Sequence[Plan], limits: Limits, most: int, first: int = 0) -> list[Part]:
+    """Return a batch in parts, whose buffers are within `most` bytes but for a single picture's."""
+    whole = Part(plans, first)
+    count = max(-(-max(whole.sizes) // most), -(-len(whole.planes) // limits.grid[1]))
+    if count == 1:
+        return [whole]
+    if len(plans) == 1:
+        _check(whole, limits)
+        return [whole]
+    length = max(len(plans) // count, 1)
+    return [
+        part
+        for start in range(0, len(plans), length)
+        for part in split(plans[start : start + length], limits, most, first + start)
+    ]
+
+
+def _check(picture: Part, limits: Limits) -> None:
+    largest, total = max(picture.sizes), sum(picture.sizes)
+    if any(len(maps) > _MOST_ROWS for maps in picture.tables):
+        raise TooLarge("a plane has more maps than the kernels can count")
+    if largest > limits.allocation:
+        raise TooLarge(
+            f"a picture needs a buffer of {largest:,} bytes,"
+            f" and the device allows {limits.allocation:,}"
+        )
+    if total > limits.memory:
+        raise TooLarge(f"a picture needs {total:,} bytes, and the device has {limits.memory:,}")

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fernboard.kernels.plan import GROUPS_SHAPE
+
+GROUPS_LENGTH = GROUPS_SHAPE[0] * GROUPS_SHAPE[1]  # the 64-bit words that go up before the maps
 TILE = 4  # the side of the square of samples that a thread works on
 GROUP_THREADS = 256  # in a work-group, if the device allows so many
 ALIGNMENT = 16  # bytes; every record is a multiple of it, and so is every place in a buffer
@@ -44,24 +47,25 @@ BLOCK = _record(
     ("scale", np.int16),
     ("value", np.int16),
     ("children", np.int32),  # the first row of the four pixels of a BRANCH of size 1
-    ("isometry", np.uint8),
-    ("size", np.uint8),
-    ("role", np.uint16),
+    ("isometry", np.uint16),
+    ("size", np.uint16),
 )
 
-# One plane of a batch. The inbox begins with these. The first five fields count bytes.
+# One plane of a batch. The inbox begins with these. Places, the 64-bit fields, count bytes.
 PLANE = _record(
-    ("blocks", np.int64),  # in the store
-    ("arrival", np.int64),  # its groups and maps in the inbox, or 0 if the store has them
+    # These follow from its schedule.
     ("steps", np.int64),  # in the inbox
-    ("scratch", np.int64),
-    ("pixels", np.int64),
     ("stages", np.int32),
-    ("rows", np.int32),  # of its table of maps
     ("top", np.int32),
     ("width", np.int32),  # of its canvas
     ("height", np.int32),
+    # These are its own.
+    ("rows", np.int32),  # of its table of maps
     ("half_chroma", np.int32),
+    ("blocks", np.int64),  # in the store
+    ("arrival", np.int64),  # its groups and maps in the inbox, or 0 if the store has them
+    ("scratch", np.int64),
+    ("pixels", np.int64),
 )
 
 # Places count samples from the start of the plane's scratch.

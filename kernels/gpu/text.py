@@ -30,7 +30,6 @@ def kernel_text(api: str) -> str:
         if name.isupper() and isinstance(value, int)
     }
     constants |= {action.name: action.value for action in records.Action}
-    constants["GROUPS_LENGTH"] = plan.GROUPS_SHAPE[0] * plan.GROUPS_SHAPE[1]
     return "\n".join(
         [
             *(f"#define {name} ({value})" for name, value in constants.items()),

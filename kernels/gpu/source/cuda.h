@@ -26,11 +26,12 @@ typedef long long i64;
 // Four integers side by side, with the operators + - * >> and with min and max.
 struct Four { int x, y, z, w; };
 FUNCTION Four four(int a, int b, int c, int d) { return Four{a, b, c, d}; }
+FUNCTION Four either(int condition, Four yes, Four no) { return condition ? yes : no; }
 
-#define LANEWISE(name, lane)                                                                  \
-    FUNCTION Four name(Four p, Four q) {                                                      \
-        const auto f = [](int a, int b) { return lane; };                                     \
-        return four(f(p.x, q.x), f(p.y, q.y), f(p.z, q.z), f(p.w, q.w));                      \
+#define LANEWISE(name, lane)                                             \
+    FUNCTION Four name(Four p, Four q) {                                 \
+        const auto f = [](int a, int b) { return lane; };                \
+        return four(f(p.x, q.x), f(p.y, q.y), f(p.z, q.z), f(p.w, q.w)); \
     }
 #define WITH_SCALAR(name) \
     FUNCTION Four name(Four p, int q) { return name(p, four(q, q, q, q)); }

@@ -4,6 +4,15 @@
 // holds the row of the map that covers it, or of the BRANCH that is that very cell. A grid of
 // single pixels would be three times all the rest, so a BRANCH of size 1 names its children.
 
+// A cell has the role too; and for a FLAT block it has the value in place of the row, which saves
+// about half of the threads a second read.
+typedef i32 Cell;
+FUNCTION Cell cell_of(int role, int row, int value) {
+    return (role == FLAT ? value : row) * 4 + role;
+}
+FUNCTION int role_in(Cell cell) { return cell & 3; }
+FUNCTION int rest_of(Cell cell) { return cell >> 2; }
+
 // Turns one Map that has just been uploaded into a Block, and enters it in the index.
 FUNCTION void install_map(const GLOBAL Plane *plane, const GLOBAL u8 *inbox, GLOBAL u8 *store,
                           int row) {
@@ -14,19 +23,19 @@ FUNCTION void install_map(const GLOBAL Plane *plane, const GLOBAL u8 *inbox, GLO
     block.domain_x = map.domain_x, block.domain_y = map.domain_y;
     block.scale = map.scale, block.value = map.value;
     block.isometry = map.isometry, block.size = map.size;
-    block.role = row >= group[BRANCH] ? BRANCH : row >= group[FLAT] ? FLAT : MAPPED;
+    const int role = row >= group[BRANCH] ? BRANCH : row >= group[FLAT] ? FLAT : MAPPED;
     block.children = groups[MAPPED] + 4 * (row - group[BRANCH]);  // if it is a BRANCH of size 1
     GLOBAL Block *blocks = (GLOBAL Block *)(store + plane->blocks);
     blocks[row] = block;
 
-    GLOBAL i32 *grid = (GLOBAL i32 *)(blocks + plane->rows);
-    const int finest = block.role == BRANCH ? map.size : min(plane->top, 1);
+    GLOBAL Cell *grid = (GLOBAL Cell *)(blocks + plane->rows);
+    const int finest = role == BRANCH ? map.size : min(plane->top, 1);
     for (int size = plane->top; size >= finest; size--) {
         const int stride = plane->width >> size;
         const int side = size <= map.size ? 1 << (map.size - size) : 0;
-        GLOBAL i32 *corner = grid + (map.y >> size) * stride + (map.x >> size);
+        GLOBAL Cell *corner = grid + (map.y >> size) * stride + (map.x >> size);
         for (int y = 0; y < side; y++)
-            for (int x = 0; x < side; x++) corner[y * stride + x] = row;
+            for (int x = 0; x < side; x++) corner[y * stride + x] = cell_of(role, row, map.value);
         grid += stride * (plane->height >> size);
     }
 }

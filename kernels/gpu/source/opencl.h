@@ -26,6 +26,8 @@ typedef long i64;
 // Four integers side by side, with the operators + - * >> and with min and max.
 typedef int4 Four;
 #define four(a, b, c, d) ((int4)(a, b, c, d))
+// The condition is small and not negative. Were the lanes of the mask equal, LLVM would branch.
+#define either(condition, yes, no) select(no, yes, (int4)(condition) * (int4)(-1, -2, -3, -4))
 
 // The address is a multiple of two samples for a load, and of four for the rest.
 #define load_samples(address) convert_int4(vload4(0, address))

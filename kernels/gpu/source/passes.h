@@ -6,7 +6,7 @@
 typedef struct {
     const GLOBAL Step *step;
     const GLOBAL Block *blocks;
-    const GLOBAL i32 *index;
+    const GLOBAL Cell *index;
     GLOBAL i16 *source, *target, *offsets;
     GLOBAL u8 *pixels;
 } Job;
@@ -17,7 +17,7 @@ FUNCTION Job job_for(const GLOBAL Plane *plane, const GLOBAL Step *step, const G
     Job job;
     job.step = step;
     job.blocks = (const GLOBAL Block *)(store + plane->blocks);
-    job.index = (const GLOBAL i32 *)(job.blocks + plane->rows);
+    job.index = (const GLOBAL Cell *)(job.blocks + plane->rows);
     job.source = samples + job.step->source;
     job.target = samples + job.step->target;
     job.offsets = samples + job.step->offsets;
@@ -29,14 +29,19 @@ FUNCTION bool inside(const Job *job, int x, int y) {
     return x < job->step->width && y < job->step->height;
 }
 
-// Returns the row of the block that covers the square of side 2**n at (x, y), or of the BRANCH
-// that is that square. The square must be no larger than the largest blocks.
-FUNCTION int block_at(const Job *job, int n, int x, int y) {
+// Returns what covers the square of side 2**n at (x, y), or the BRANCH that is that square. The
+// square must be no larger than the largest blocks.
+FUNCTION Cell cell_at(const Job *job, int n, int x, int y) {
     const int level = job->step->level, shift = job->step->grid_shift[n];
-    const int cell = (y >> shift) * job->step->grid_stride[n] + (x >> shift);
-    const int row = job->index[job->step->grid[n] + cell];
-    if (level + n > 0 || job->blocks[row].role != BRANCH) return row;
-    return job->blocks[row].children + (y >> -level & 1) * 2 + (x >> -level & 1);
+    const int place = (y >> shift) * job->step->grid_stride[n] + (x >> shift);
+    const Cell cell = job->index[job->step->grid[n] + place];
+    if (level + n > 0 || role_in(cell) != BRANCH) return cell;
+    const int row = job->blocks[rest_of(cell)].children + (y >> -level & 1) * 2 + (x >> -level & 1);
+    return cell_of(FLAT, row, job->blocks[row].value);
+}
+
+FUNCTION Block block_in(const Job *job, Cell cell) {
+    return load_whole(job->blocks + rest_of(cell));
 }
 
 FUNCTION int offset_of(const Job *job, Block block, int row) {
@@ -87,16 +92,20 @@ FUNCTION int centre(Block block, Four domain) {
                   quad(job, x + 2, y + 2))
 
 FUNCTION int seed_sample(const Job *job, int x, int y) {
-    return inside(job, x, y) ? job->blocks[block_at(job, 0, x, y)].value : BLACK;
+    if (!inside(job, x, y)) return BLACK;
+    const Cell cell = cell_at(job, 0, x, y);
+    const int value = job->blocks[role_in(cell) == FLAT ? 0 : rest_of(cell)].value;
+    return role_in(cell) == FLAT ? rest_of(cell) : value;
 }
 
 FUNCTION Four zoom_quad(const Job *job, int x, int y) {
     if (!inside(job, x, y)) return same(BLACK);
     if (job->step->level < job->step->top) {
-        const int row = block_at(job, 1, x, y);
-        const Block block = load_whole(job->blocks + row);
-        if (block.role == FLAT) return same(block.value);
-        if (block.role == MAPPED) {
+        const Cell cell = cell_at(job, 1, x, y);
+        const int row = rest_of(cell);
+        if (role_in(cell) == FLAT) return same(rest_of(cell));
+        if (role_in(cell) == MAPPED) {
+            const Block block = block_in(job, cell);
             // The tile is split, so this is the whole map: its domain's mean is at hand.
             const Four domain = small_domain(job, block);
             const int offset =
@@ -105,7 +114,7 @@ FUNCTION Four zoom_quad(const Job *job, int x, int y) {
             return affine(job, block, turn_quad(domain, block.isometry), offset);
         }
         if (job->step->level == 0) {
-            const GLOBAL Block *pixels = job->blocks + block.children;
+            const GLOBAL Block *pixels = job->blocks + job->blocks[row].children;
             return four(pixels[0].value, pixels[1].value, pixels[2].value, pixels[3].value);
         }
     }
@@ -116,13 +125,13 @@ FUNCTION Four zoom_quad(const Job *job, int x, int y) {
 // ZOOM and SEED at once (Baharav, Malah and Karnin 1993, eq. 12).
 FUNCTION Tile zoom_tile(const Job *job, int x, int y) {
     if (job->step->level + 2 <= job->step->top) {
-        const int row = block_at(job, 2, x, y);
-        const Block block = load_whole(job->blocks + row);
-        if (block.role == FLAT) return flat_tile(block.value);
-        if (block.role == MAPPED) {
+        const Cell cell = cell_at(job, 2, x, y);
+        if (role_in(cell) == FLAT) return flat_tile(rest_of(cell));
+        if (role_in(cell) == MAPPED) {
+            const Block block = block_in(job, cell);
             const Tile domain = load_tile(domain_at(job, block, x, y, 4, 1),
                                           job->step->source_stride);
-            return apply_map(job, block, offset_of(job, block, row), domain);
+            return apply_map(job, block, offset_of(job, block, rest_of(cell)), domain);
         }
     }
     return TILE_BY_QUADS(zoom_quad, job, x, y);
@@ -138,7 +147,7 @@ FUNCTION int iterate_top_sample(const Job *job, int x, int y) {
 
 FUNCTION Four iterate_quad(const Job *job, int x, int y) {
     if (!inside(job, x, y)) return same(BLACK);
-    const Block block = load_whole(job->blocks + block_at(job, 1, x, y));
+    const Block block = block_in(job, cell_at(job, 1, x, y));
     const Tile t = load_tile(domain_at(job, block, x, y, 2, 2), job->step->source_stride);
     return affine(job, block, turn_quad(decimate_columns(t.a + t.b, t.c + t.d), block.isometry),
                   block.value);
@@ -152,7 +161,7 @@ FUNCTION Tile iterate_tile(const Job *job, int x, int y) {
                        ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 2),
                        ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 3));
     if (job->step->level + 1 == job->step->top) return TILE_BY_QUADS(iterate_quad, job, x, y);
-    const Block block = load_whole(job->blocks + block_at(job, 2, x, y));
+    const Block block = block_in(job, cell_at(job, 2, x, y));
     const GLOBAL i16 *domain = domain_at(job, block, x, y, 4, 2);
     const int stride = job->step->source_stride;
     return apply_map(job, block, block.value, load_decimated_tile(domain, stride));
@@ -174,14 +183,10 @@ FUNCTION void put_samples(const Job *job, int x, int y, Tile tile) {
     store_tile(job->target + y * job->step->target_stride + x, job->step->target_stride, tile);
 }
 
-FUNCTION void put_pixel_row(const Job *job, int x, int y, Four samples) {
+// For the edges of a plane, and for rows that are not whole words.
+FUNCTION void put_pixel_row(const Job *job, int x, int y, Four pixels) {
     if (y >= job->step->height) return;
-    const Four pixels = to_pixels(samples);
     GLOBAL u8 *at = job->pixels + y * job->step->target_stride + x;
-    if (job->step->target_stride % 4 == 0) {
-        store_pixels(at, pixels);
-        return;
-    }
     at[0] = pixels.x;
     if (x + 1 < job->step->width) at[1] = pixels.y;
     if (x + 2 < job->step->width) at[2] = pixels.z;
@@ -189,6 +194,16 @@ FUNCTION void put_pixel_row(const Job *job, int x, int y, Four samples) {
 }
 
 FUNCTION void put_pixels(const Job *job, int x, int y, Tile tile) {
+    const int stride = job->step->target_stride;
+    EACH_ROW(tile, to_pixels(row));
+    if (stride % 4 == 0 && y + 4 <= job->step->height) {
+        GLOBAL u8 *at = job->pixels + y * stride + x;
+        store_pixels(at, tile.a);
+        store_pixels(at + stride, tile.b);
+        store_pixels(at + 2 * stride, tile.c);
+        store_pixels(at + 3 * stride, tile.d);
+        return;
+    }
     put_pixel_row(job, x, y, tile.a);
     put_pixel_row(job, x, y + 1, tile.b);
     put_pixel_row(job, x, y + 2, tile.c);
@@ -229,10 +244,11 @@ FUNCTION void do_reduce(const Job *job, int x, int y) {
 FUNCTION void do_centre(const Job *job, int x, int y) {
     for (int n = 0; n < 16; n++) {
         if (!inside(job, x + n % 4, y + n / 4)) continue;
-        const int row = block_at(job, 0, x + n % 4, y + n / 4);
-        const Block block = load_whole(job->blocks + row);
-        if (block.role == MAPPED && block.size == job->step->level)
-            job->offsets[row] = centre(block, small_domain(job, block));
+        const Cell cell = cell_at(job, 0, x + n % 4, y + n / 4);
+        if (role_in(cell) != MAPPED) continue;
+        const Block block = block_in(job, cell);
+        if (block.size == job->step->level)
+            job->offsets[rest_of(cell)] = centre(block, small_domain(job, block));
     }
 }
 

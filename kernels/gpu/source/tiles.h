@@ -75,8 +75,6 @@ FUNCTION Tile load_decimated_tile(const GLOBAL i16 *at, int stride) {
 }
 
 // Neighbouring threads have different isometries, so turns are selections and not branches.
-FUNCTION Four either(int condition, Four yes, Four no) { return condition ? yes : no; }
-
 FUNCTION Tile either_tile(int condition, Tile yes, Tile no) {
     return tile_of(either(condition, yes.a, no.a), either(condition, yes.b, no.b),
                    either(condition, yes.c, no.c), either(condition, yes.d, no.d));

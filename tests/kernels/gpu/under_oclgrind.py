@@ -34,7 +34,7 @@ def main(old=None, new=None):
     right = True
     # First the fused kernel, with planes side by side. Then the kernels for large levels, one
     # picture at a time in buffers of the exact size, so that a stray access leaves the buffer.
-    for small, part_bytes in ((program._SMALL_SAMPLES, 1 << 20), (0, 0)):
+    for small, part_bytes in ((program._SMALL_SAMPLES, 1 << 20), (0, 1)):
         program._SMALL_SAMPLES, executor._part_bytes = small, part_bytes
         program.lower.cache_clear()
         for seed, (size, channels, options) in enumerate(JOBS[:1] if old else JOBS):
