@@ -2,23 +2,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-targets test-tools test-install lint bench bench-devices clean
+.PHONY: demo test test-targets test-tools test-install lint bench bench-devices check-devices clean
 
 # Test data that lies beside the checkout is used if it is there.
 ifneq ($(wildcard ../shared/images),)
 export FERNBOARD_CORPUS ?= $(abspath ../shared)
 endif
 
+# CuPy is a large download, so most targets take it only where there is a GPU for it.
+CUDA := $(if $(shell command -v nvidia-smi),.venv/cuda)
+
 demo: .venv/demo
 	$(BIN)/fernboard demo
 
-test: .venv/dev
-	$(BIN)/pytest -q -m "not targets and not tools"
+test: .venv/dev $(CUDA)
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools"
 
 test-targets: .venv/dev
 	$(BIN)/pytest -q -m targets
 
-test-tools: .venv/dev
+test-tools: .venv/dev .venv/cuda
 	$(BIN)/pytest -q -m tools
 
 test-install: .venv/dev
@@ -35,13 +38,16 @@ lint: .venv/dev
 bench: .venv/demo
 	$(BIN)/python bench/run.py $(ARGS)
 
-bench-devices: .venv/dev
+bench-devices: .venv/dev $(CUDA)
 	$(BIN)/python bench/run.py --devices $(ARGS)
+
+check-devices: .venv/dev $(CUDA)
+	$(BIN)/fernboard devices --check
 
 clean:
 	rm -rf .venv build dist *.egg-info fernboard-demo.png
 
-.venv/demo .venv/dev: pyproject.toml | $(BIN)/pip
+.venv/demo .venv/dev .venv/cuda: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$(@F)]"
 	touch $@
 

@@ -59,10 +59,9 @@ def _ready_backend(request):
 
 
 def pytest_terminal_summary(terminalreporter):
-    found = gpus._registry.found.get("cuda")
-    if found:
-        where = found[0].listing.name if isinstance(found, list) else "the CPU, through the shim"
-        terminalreporter.write_line(f"CUDA ran on {where}.")
+    found = gpus.listed("cuda")
+    where = found[0].listing.name if isinstance(found, list) else f"the CPU shim, as {found}"
+    terminalreporter.write_line(f"Tests of CUDA use {where}.")
 
 
 @pytest.fixture(scope="session")

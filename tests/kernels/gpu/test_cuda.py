@@ -76,6 +76,7 @@ def pairs(ours, theirs):
                 yield member, real
 
 
+@pytest.mark.tools
 def test_each_call_of_the_stand_in_is_cupys_with_the_same_parameters(cupy):
     checked = 0
     for ours, theirs in pairs(Machine().cupy, cupy):
@@ -88,6 +89,7 @@ def test_each_call_of_the_stand_in_is_cupys_with_the_same_parameters(cupy):
     assert checked > 20
 
 
+@pytest.mark.tools
 def test_cupy_reports_a_lack_of_memory_as_the_backend_expects(cupy):
     errors = cupy.cuda.runtime.CUDARuntimeError(2), cupy.cuda.memory.OutOfMemoryError(1, 1)
     assert "cudaErrorMemoryAllocation" in str(errors[0])
@@ -96,6 +98,7 @@ def test_cupy_reports_a_lack_of_memory_as_the_backend_expects(cupy):
             raise error
 
 
+@pytest.mark.tools
 def test_the_real_cupy_with_no_driver_gives_the_cause_and_the_remedy(cupy):
     if cupy.cuda.is_available():
         assert cuda.listings()[0].memory > 0
