@@ -51,7 +51,20 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
     """Compile a kernel that makes arrays, which costs a tenth of what it does in Python."""
-    return kernel(function, allocates=True)
+    compiled = kernel(function, allocates=True)
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except SystemError as error:
+            # Numba runs Python to hand back an array, and wraps what a signal, such as Ctrl-C,
+            # raises there.
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
+
+    return call
 
 
 def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:

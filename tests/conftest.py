@@ -1,5 +1,4 @@
 import os
-import shutil
 import sys
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from cuda_shim.stand_in import Machine
 from PIL import Image
 from skimage import data
 
-from fernboard import gpus
+from fernboard import FernError, gpus
 
 
 def _need(present, reason):
@@ -44,8 +43,11 @@ def stand_in(monkeypatch):
 def opencl():
     found = gpus.listed("opencl")
     _need(isinstance(found, list), str(found))
-    on_gpu = any(device.listing.kind == "gpu" for device in found)
-    _need(on_gpu or shutil.which("ld"), "PoCL needs the linker ld")
+    try:
+        gpus.named("opencl", None)
+    except FernError as error:
+        _need("binutils" not in str(error), str(error))
+        raise
 
 
 @pytest.fixture(autouse=True)

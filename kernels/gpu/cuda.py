@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import importlib.util
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -9,14 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard.kernels.gpu.driver import Buffer, DeviceError, Limits, Listing, TooLarge, first_line
+from fernboard.kernels.gpu.driver import Buffer, DeviceError, Limits, Listing, translating
 from fernboard.kernels.gpu.text import KERNELS, kernel_text
 from fernboard.kernels.plan import Pixels
 
 _GET_CUPY = 'install the "cuda" extra, as in pip install ".[cuda]"'
+_GET_NVRTC = f"{_GET_CUPY}, and see that ~/.cupy or CUPY_CACHE_DIR is writable"
 _GET_A_DRIVER = "CUDA needs an NVIDIA GPU and a driver as new as CuPy's CUDA: see nvidia-smi"
 _MEND_THE_DRIVER = "check the GPU with nvidia-smi, or choose another device or backend"
 _OUT_OF_MEMORY = 2  # the status, in both the runtime's errors and the driver's
+_errors = functools.partial(
+    translating, lambda error: getattr(error, "status", 0) == _OUT_OF_MEMORY
+)
 
 
 def _library() -> Any:
@@ -30,19 +35,6 @@ def _library() -> Any:
     with _errors(_GET_CUPY, "CuPy does not load: "):
         import cupy
     return cupy
-
-
-@contextlib.contextmanager
-def _errors(remedy: str, cause: str = "") -> Iterator[None]:
-    """CuPy's errors have no base class of their own."""
-    try:
-        yield
-    except DeviceError:
-        raise
-    except Exception as error:
-        if isinstance(error, MemoryError) or getattr(error, "status", None) == _OUT_OF_MEMORY:
-            raise TooLarge(first_line(error)) from error
-        raise DeviceError(f"{cause}{first_line(error)}; {remedy}") from error
 
 
 def listings() -> list[Listing]:
@@ -74,7 +66,7 @@ class Device:
             facts = cuda.runtime.getDeviceProperties(number)
             self._streams = [cuda.Stream(non_blocking=True) for _ in range(3)]
             self._up, self._work, self._down = self._streams
-            with _errors(_GET_CUPY, "the kernels do not compile: "):
+            with _errors(_GET_NVRTC, "the kernels do not compile: "):
                 module = self._cupy.RawModule(code=kernel_text("cuda"))
                 self._kernels = {name: module.get_function(name) for name in KERNELS}
             self.limits = Limits(

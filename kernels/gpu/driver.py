@@ -1,7 +1,7 @@
 """What a GPU API must offer: a few calls that allocate, copy, launch and wait."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from fernboard.kernels.plan import Pixels
@@ -45,7 +45,7 @@ class Driver(Protocol):
 
     limits: Limits
 
-    def current(self, timed: bool) -> AbstractContextManager[None]:
+    def current(self, timed: bool) -> contextlib.AbstractContextManager[None]:
         """Surround the calls below. It turns the API's errors into DeviceError."""
 
     def allocate(self, size: int) -> Buffer: ...
@@ -79,6 +79,21 @@ class Driver(Protocol):
 
     def seconds(self, event: Event) -> float:
         """Return how long the device took over a finished command, if it was `timed`."""
+
+
+@contextlib.contextmanager
+def translating(
+    lacks_memory: Callable[[Exception], bool], remedy: str, cause: str = ""
+) -> Iterator[None]:
+    """Turn any error into a DeviceError: libraries raise all sorts, and `auto` must go on."""
+    try:
+        yield
+    except DeviceError:
+        raise
+    except Exception as error:
+        if isinstance(error, MemoryError) or lacks_memory(error):
+            raise TooLarge(first_line(error)) from error
+        raise DeviceError(f"{cause}{first_line(error)}; {remedy}") from error
 
 
 def first_line(error: BaseException) -> str:

@@ -1,8 +1,12 @@
 """The OpenCL driver, through PyOpenCL."""
 
 import contextlib
+import os
+import shutil
+import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +17,8 @@ from fernboard.kernels.gpu.driver import (
     Event,
     Limits,
     Listing,
-    TooLarge,
     first_line,
+    translating,
 )
 from fernboard.kernels.gpu.text import KERNELS, kernel_text
 from fernboard.kernels.plan import Pixels
@@ -26,7 +30,18 @@ _GET_A_DRIVER = (
 _MEND_THE_DRIVER = "update the device's OpenCL driver, or choose another device or backend"
 
 
+def _can_cache() -> bool:
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):  # RuntimeError: the user has no home
+        return False
+    return os.access(folder, os.W_OK)
+
+
 def _library() -> Any:
+    if "pyopencl" not in sys.modules and sys.platform == "linux" and not _can_cache():
+        os.environ.setdefault("PYOPENCL_NO_CACHE", "1")  # or else it cannot even make a kernel
     try:
         import pyopencl
     except Exception as error:
@@ -55,15 +70,17 @@ def _devices() -> list[Any]:
     return found
 
 
-@contextlib.contextmanager
-def _errors() -> Iterator[None]:
-    cl = _library()
-    try:
-        yield
-    except cl.MemoryError as error:
-        raise TooLarge(first_line(error)) from error
-    except cl.Error as error:
-        raise DeviceError(f"{first_line(error)}; {_MEND_THE_DRIVER}") from error
+def _errors() -> contextlib.AbstractContextManager[None]:
+    return translating(lambda error: isinstance(error, _library().MemoryError), _MEND_THE_DRIVER)
+
+
+def _check(device: Any) -> None:
+    if not device.endian_little:
+        raise DeviceError("it is big-endian; choose another device or backend")
+    on_cpu = device.type & _library().device_type.CPU
+    if on_cpu and "PoCL 3." in device.platform.version and not shutil.which("ld"):
+        # It would abort the process at the first launch.
+        raise DeviceError("PoCL needs the linker ld, which is not on the PATH; install binutils")
 
 
 def listings() -> list[Listing]:
@@ -85,8 +102,7 @@ class Device:
         device = _devices()[number]
         with _errors(), warnings.catch_warnings():
             warnings.simplefilter("ignore", cl.CompilerWarning)  # some drivers always log a line
-            if not device.endian_little:
-                raise DeviceError("it is big-endian; choose another device or backend")
+            _check(device)
             self._context = cl.Context([device])
             profiled = cl.command_queue_properties.PROFILING_ENABLE
             self._queues = [cl.CommandQueue(self._context, device, profiled) for _ in range(3)]

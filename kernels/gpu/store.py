@@ -7,16 +7,17 @@ import bisect
 import collections
 import weakref
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from fernboard.kernels.gpu.driver import Buffer, Driver
 from fernboard.kernels.plan import Maps
 
 
-class _Entry(NamedTuple):
+class _Entry(weakref.ref[Maps]):
+    """Watches a table of maps that is on the device."""
+
+    key: int  # its id
     start: int
-    size: int
-    watcher: weakref.ref[Maps]
+    end: int
 
 
 class Store:
@@ -32,10 +33,11 @@ class Store:
         """Forget every plane, and let go of the buffer. The device must be idle."""
         self.buffer: Buffer = None
         self._size = 0
-        self._entries: dict[int, _Entry] = {}  # by the id of the table of maps
+        self._entries: dict[int, _Entry] = {}  # by key
         self._gaps: list[tuple[int, int]] = []  # start and end, in order
-        # Any thread may drop a Code, at any moment, so all that it does is to leave its id here.
-        self._dropped: collections.deque[int] = collections.deque()
+        # Any thread may drop a Code, at any moment. That only leaves its entry here, and runs no
+        # Python, which Ctrl-C could cut short.
+        self._dropped: collections.deque[_Entry] = collections.deque()
 
     def place(self, tables: Sequence[Maps], sizes: Sequence[int]) -> tuple[list[int], list[int]]:
         """Return where each table goes, and the numbers of those that are yet to be put there.
@@ -43,8 +45,8 @@ class Store:
         If they do not fit beside the others in a quarter of the device, the others go.
         """
         while self._dropped:
-            start, size, _ = self._entries.pop(self._dropped.popleft())
-            self._free(start, start + size)
+            entry = self._entries.pop(self._dropped.popleft().key)
+            self._free(entry.start, entry.end)
         new = {id(maps): n for n, maps in enumerate(tables) if id(maps) not in self._entries}
         wanted = sum(sizes[number] for number in new.values())
         for number in new.values():
@@ -63,8 +65,9 @@ class Store:
         start, end = gaps.pop(number)
         if start + size < end:
             bisect.insort(gaps, (start + size, end))
-        key, dropped = id(maps), self._dropped
-        self._entries[key] = _Entry(start, size, weakref.ref(maps, lambda _: dropped.append(key)))
+        entry = _Entry(maps, self._dropped.append)
+        entry.key, entry.start, entry.end = id(maps), start, start + size
+        self._entries[entry.key] = entry
         return True
 
     def _grow(self, wanted: int) -> bool:

@@ -1,8 +1,10 @@
+import gc
 import io
 import math
 import multiprocessing
 import os
 import pickle
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
@@ -13,7 +15,7 @@ import pytest
 import fernboard
 from fernboard import FernError
 from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import random_file
+from fernboard.random_files import KINDS, random_file
 
 
 @pytest.fixture(scope="module")
@@ -202,3 +204,20 @@ def test_info_counts_the_papers_grid(camera):
 def test_the_maps_that_info_counts_tile_the_picture(camera):
     blocks = fernboard.info(fernboard.encode(camera))["blocks"]
     assert sum(int(side) ** 2 * count for side, count in blocks.items()) == camera.size
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="this system has no such timer")
+@pytest.mark.parametrize("kind", KINDS)
+def test_ctrl_c_while_parsing_is_a_keyboard_interrupt(kind):
+    data = random_file(0, kind, "calm", (500, 500), 1)
+    fernboard.load(data)
+    gc.collect()  # a finaliser would swallow the interrupt
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for _ in range(20):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, 0.003)
+                for _ in range(10_000):
+                    fernboard.load(data)
+    finally:
+        signal.signal(signal.SIGALRM, before)

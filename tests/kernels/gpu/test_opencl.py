@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,9 @@ import numpy as np
 import pytest
 
 import fernboard
+from fernboard import gpus
+from fernboard.kernels.gpu.driver import DeviceError
+from fernboard.kernels.gpu.opencl import Device
 from fernboard.random_files import random_file
 
 
@@ -52,3 +56,24 @@ def test_a_result_on_the_device_is_a_fresh_pyopencl_array(opencl, channels):
     expected = fernboard.decode_batch(files, backend="reference")
     np.testing.assert_array_equal(first.get(), expected, strict=True)
     np.testing.assert_array_equal(second.get(), expected[1], strict=True)
+
+
+def test_pocl_without_its_linker_is_refused_before_it_can_abort(opencl, monkeypatch):
+    import pyopencl
+
+    versions = [each.version for each in pyopencl.get_platforms() for _ in each.get_devices()]
+    numbers = [number for number, version in enumerate(versions) if "PoCL 3." in version]
+    if not numbers:
+        pytest.skip("PoCL 3 is not installed")
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(DeviceError, match="install binutils"):
+        Device(numbers[0])
+
+
+def test_a_device_opens_for_a_user_with_no_writable_cache(opencl, tmp_path):
+    (tmp_path / "file").touch()
+    folders = {"XDG_CACHE_HOME": f"{tmp_path}/file/cache", "POCL_CACHE_DIR": str(tmp_path)}
+    program = "from fernboard import gpus; print(gpus.named('opencl', None)[0].id)"
+    command = [sys.executable, "-c", program]
+    run = subprocess.run(command, env=os.environ | folders, capture_output=True, text=True)
+    assert (run.stdout, run.stderr) == (f"{gpus.named('opencl', None)[0].id}\n", "")
