@@ -134,9 +134,8 @@ def decode_batch(
         if gpus.takes(choice):
             parsing = not all(isinstance(source, Code) for source in batch)
             _for_each(keep_plan, len(batch), workers if parsing else 1)
-            if (
-                out := gpus.decode(choice, [plans[n] for n in range(len(batch))], shape)
-            ) is not None:
+            in_order = [plans[number] for number in range(len(batch))]
+            if (out := gpus.decode(choice, in_order, shape)) is not None:
                 return out
         pixels, execute = np.empty(shape, np.uint8), backends.executor(choice.host)
         _for_each(lambda n: execute(plan_of(n), pixels[n], cores // workers), len(batch), workers)

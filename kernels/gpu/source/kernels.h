@@ -8,9 +8,10 @@
 
 // A stage is one step, or a run of small ones. Planes may differ in what a stage holds, so each
 // of these kernels passes over the planes that want another.
-#define STAGE_PARAMETERS                                                                       \
-    const GLOBAL u8 *RESTRICT inbox, const GLOBAL u8 *RESTRICT store,                          \
-        GLOBAL u8 *RESTRICT scratch, GLOBAL u8 *RESTRICT pixels, i32 stage, i32 skipped
+// The scratch is not RESTRICT: that would let a compiler move its loads and stores past a barrier.
+#define STAGE_PARAMETERS                                                                  \
+    const GLOBAL u8 *RESTRICT inbox, const GLOBAL u8 *RESTRICT store, GLOBAL u8 *scratch, \
+        GLOBAL u8 *RESTRICT pixels, i32 stage, i32 skipped
 
 FUNCTION const GLOBAL Plane *own_plane(const GLOBAL u8 *inbox) {
     return (const GLOBAL Plane *)inbox + group_in_grid(Z);
