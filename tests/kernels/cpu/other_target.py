@@ -9,6 +9,8 @@ from fernboard.kernels.cpu.vectors import native_lanes
 
 
 def outcome(function, source, options):
+    if function == "decode":
+        options = options | {"backend": "cpu"}
     try:
         result = getattr(fernboard, function)(source, **options)
     except fernboard.FernError as error:
