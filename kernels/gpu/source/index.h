@@ -10,7 +10,9 @@ typedef i32 Cell;
 FUNCTION Cell cell_of(int role, int row, int value) {
     return (role == FLAT ? value : row) * 4 + role;
 }
-FUNCTION int role_in(Cell cell) { return cell & 3; }
+// Each is a test of bits: comparisons would become a switch on two bits, which Oclgrind misreads.
+FUNCTION bool is_flat(Cell cell) { return cell & FLAT; }
+FUNCTION bool is_branch(Cell cell) { return cell & BRANCH; }
 FUNCTION int rest_of(Cell cell) { return cell >> 2; }
 
 // Turns one Map that has just been uploaded into a Block, and enters it in the index.

@@ -35,7 +35,7 @@ FUNCTION Cell cell_at(const Job *job, int n, int x, int y) {
     const int level = job->step->level, shift = job->step->grid_shift[n];
     const int place = (y >> shift) * job->step->grid_stride[n] + (x >> shift);
     const Cell cell = job->index[job->step->grid[n] + place];
-    if (level + n > 0 || role_in(cell) != BRANCH) return cell;
+    if (level + n > 0 || !is_branch(cell)) return cell;
     const int row = job->blocks[rest_of(cell)].children + (y >> -level & 1) * 2 + (x >> -level & 1);
     return cell_of(FLAT, row, job->blocks[row].value);
 }
@@ -94,8 +94,8 @@ FUNCTION int centre(Block block, Four domain) {
 FUNCTION int seed_sample(const Job *job, int x, int y) {
     if (!inside(job, x, y)) return BLACK;
     const Cell cell = cell_at(job, 0, x, y);
-    const int value = job->blocks[role_in(cell) == FLAT ? 0 : rest_of(cell)].value;
-    return role_in(cell) == FLAT ? rest_of(cell) : value;
+    const int value = job->blocks[is_flat(cell) ? 0 : rest_of(cell)].value;
+    return is_flat(cell) ? rest_of(cell) : value;
 }
 
 FUNCTION Four zoom_quad(const Job *job, int x, int y) {
@@ -103,8 +103,8 @@ FUNCTION Four zoom_quad(const Job *job, int x, int y) {
     if (job->step->level < job->step->top) {
         const Cell cell = cell_at(job, 1, x, y);
         const int row = rest_of(cell);
-        if (role_in(cell) == FLAT) return same(rest_of(cell));
-        if (role_in(cell) == MAPPED) {
+        if (is_flat(cell)) return same(rest_of(cell));
+        if (!is_branch(cell)) {
             const Block block = block_in(job, cell);
             // The tile is split, so this is the whole map: its domain's mean is at hand.
             const Four domain = small_domain(job, block);
@@ -126,8 +126,8 @@ FUNCTION Four zoom_quad(const Job *job, int x, int y) {
 FUNCTION Tile zoom_tile(const Job *job, int x, int y) {
     if (job->step->level + 2 <= job->step->top) {
         const Cell cell = cell_at(job, 2, x, y);
-        if (role_in(cell) == FLAT) return flat_tile(rest_of(cell));
-        if (role_in(cell) == MAPPED) {
+        if (is_flat(cell)) return flat_tile(rest_of(cell));
+        if (!is_branch(cell)) {
             const Block block = block_in(job, cell);
             const Tile domain = load_tile(domain_at(job, block, x, y, 4, 1),
                                           job->step->source_stride);
@@ -245,7 +245,7 @@ FUNCTION void do_centre(const Job *job, int x, int y) {
     for (int n = 0; n < 16; n++) {
         if (!inside(job, x + n % 4, y + n / 4)) continue;
         const Cell cell = cell_at(job, 0, x + n % 4, y + n / 4);
-        if (role_in(cell) != MAPPED) continue;
+        if (is_flat(cell) || is_branch(cell)) continue;
         const Block block = block_in(job, cell);
         if (block.size == job->step->level)
             job->offsets[rest_of(cell)] = centre(block, small_domain(job, block));
