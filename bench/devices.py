@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import corpus
-from speed import BPP, SIDES
+from speed import SIDES, rival_files
 
 import fernboard
 from fernboard import backends, gpus, planner
-from fernboard.comparison import jpeg_decoder, jpeg_of_size, race
+from fernboard.comparison import jpeg_decoder, race
 from fernboard.kernels.gpu.executor import Traffic
 from fernboard.limits import MAX_PIXELS
 from fernboard.options import GPU_BACKENDS
@@ -36,13 +36,8 @@ def measure(
 
 @functools.cache
 def _files(side: int) -> list[tuple[bytes, bytes]]:
-    """Return pictures as a .fern file and a JPEG of the same size."""
     pictures = corpus.headline().values() if side == 256 else [corpus.mosaic(side)]
-    files = [fernboard.encode(pixels, bpp=BPP) for pixels in pictures]
-    return [
-        (data, jpeg_of_size(pixels, len(data)))
-        for pixels, data in zip(pictures, files, strict=True)
-    ]
+    return [rival_files(pixels) for pixels in pictures]
 
 
 def _job(

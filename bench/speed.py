@@ -14,14 +14,20 @@ SIDES = (256, 512, 1024, 2048, 4096)
 BATCH = 64
 
 
+def rival_files(pixels: Pixels) -> tuple[bytes, bytes]:
+    """Return a picture as a .fern file, and as the JPEG that is nearest in size."""
+    data = fernboard.encode(pixels, bpp=BPP)
+    return data, jpeg_of_size(pixels, len(data))
+
+
 def small_pictures(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str, Any]]:
     """Return, for each picture, the times in seconds on one thread."""
     return [{"picture": name} | _small(pixels, rounds) for name, pixels in pictures.items()]
 
 
 def _small(pixels: Pixels, rounds: int) -> dict[str, Any]:
-    data = fernboard.encode(pixels, bpp=BPP)
-    code, jpeg = fernboard.load(data), jpeg_of_size(pixels, len(data))
+    data, jpeg = rival_files(pixels)
+    code = fernboard.load(data)
     classic = fernboard.encode(pixels, classic=True, block=8)
     # A Code keeps its latest Plan, so each method gets a Code of its own.
     first, second = fernboard.load(classic), fernboard.load(classic)
@@ -48,10 +54,10 @@ def throughput(rounds: int, sides: tuple[int, ...] = SIDES) -> list[dict[str, An
 
 
 def _one_picture(name: str, pixels: Pixels, rounds: int) -> dict[str, Any]:
-    data = fernboard.encode(pixels, bpp=BPP)
+    data, jpeg = rival_files(pixels)
     code = fernboard.load(data)
     runners = {
-        "jpeg": jpeg_decoder(jpeg_of_size(pixels, len(data)), grey=pixels.ndim == 2),
+        "jpeg": jpeg_decoder(jpeg, grey=pixels.ndim == 2),
         "from_bytes": lambda: fernboard.decode(data, backend="cpu", threads=1),
         "from_bytes_threaded": lambda: fernboard.decode(data, backend="cpu"),
         "loaded": lambda: fernboard.decode(code, backend="cpu", threads=1),
@@ -61,13 +67,10 @@ def _one_picture(name: str, pixels: Pixels, rounds: int) -> dict[str, Any]:
 
 
 def _batch(rounds: int) -> dict[str, Any]:
-    pictures = list(corpus.headline().values())
-    files = [fernboard.encode(pixels, bpp=BPP) for pixels in pictures]
-    jpegs = [
-        jpeg_decoder(jpeg_of_size(pixels, len(data)), grey=True)
-        for pixels, data in zip(pictures, files, strict=True)
-    ] * (BATCH // len(files))
-    files *= BATCH // len(files)
+    pairs = [rival_files(pixels) for pixels in corpus.headline().values()]
+    pairs *= BATCH // len(pairs)
+    files = [data for data, _ in pairs]
+    jpegs = [jpeg_decoder(jpeg, grey=True) for _, jpeg in pairs]
     codes = [fernboard.load(data) for data in files]
     runners = {
         "jpeg": lambda: [decode() for decode in jpegs],

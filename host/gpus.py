@@ -132,10 +132,7 @@ def decode(choice: Choice, plans: Sequence[Plan], shape: tuple[int, ...]) -> Any
             return executor.decode(plans, shape, choice.on_device)
         except DeviceError as error:
             raise _failure(device, error) from error
-    failure = FernError(
-        "on_device needs a GPU, and none works here: 'fernboard devices' says why;"
-        ' for OpenCL on the CPU, ask for backend="opencl"'
-    )
+    failure = None
     for device, executor in automatic():
         try:
             return executor.decode(plans, shape, choice.on_device)
@@ -144,7 +141,10 @@ def decode(choice: Choice, plans: Sequence[Plan], shape: tuple[int, ...]) -> Any
             if not isinstance(error, TooLarge):
                 device.fault = str(error)
     if choice.on_device:
-        raise failure
+        raise failure or FernError(
+            "on_device needs a GPU, and none works here: 'fernboard devices' says why;"
+            ' for OpenCL on the CPU, ask for backend="opencl"'
+        )
     return None
 
 

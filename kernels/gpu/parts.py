@@ -10,10 +10,9 @@ import numpy as np
 
 from fernboard.kernels.gpu.driver import Limits, TooLarge
 from fernboard.kernels.gpu.program import Stage, lower
-from fernboard.kernels.gpu.records import BLOCK, GROUPS_LENGTH, PLANE
+from fernboard.kernels.gpu.records import BLOCK, CACHE_LINE, GROUPS_LENGTH, PLANE, aligned
 from fernboard.kernels.plan import MAP, Pixels, Plan, Schedule
 
-_LINE = 128  # bytes in a line of a GPU's cache
 _MOST_ROWS = 1 << 29  # that a cell of the index can name
 
 
@@ -41,7 +40,7 @@ class Part:
         self._table = table = np.array(templates, PLANE)[chosen]
         levels, pixels, index = np.array(sizes, np.int64)[chosen].T
         table["rows"] = rows = np.array(list(map(len, self.tables)), np.int64)
-        scratch = levels + (2 * rows + _LINE - 1 & -_LINE)  # a map's offset is two bytes
+        scratch = levels + aligned(2 * rows, CACHE_LINE)  # a map's offset is two bytes
         table["scratch"], table["pixels"] = scratch.cumsum() - scratch, pixels.cumsum() - pixels
         if self.merged:
             table["half_chroma"] = np.repeat([plan.half_chroma for plan in plans], self.shape[2])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.kernels.gpu.driver import TooLarge
-from fernboard.kernels.gpu.records import STEP, TILE, Action, aligned
+from fernboard.kernels.gpu.records import CACHE_LINE, STEP, TILE, Action, aligned
 from fernboard.kernels.plan import Op, Pass, Schedule
 
 # One work-group gets through a level of this many samples in about the time of a launch.
@@ -107,7 +107,7 @@ class _Scratch:
     def reserve(self, width: int, height: int) -> _Area:
         area = _Area(self.end, aligned(width, TILE), width, height)
         # Each level starts a line of a GPU's cache, if the plane's scratch does.
-        self.end += aligned(area.stride * aligned(height, TILE), 64)
+        self.end += aligned(area.stride * aligned(height, TILE), CACHE_LINE // 2)
         return area
 
     def __getitem__(self, level: int) -> _Area:

@@ -1,15 +1,17 @@
 """The records that the host writes and the kernels read. Their C forms are made from these."""
 
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fernboard.kernels.plan import GROUPS_SHAPE
 
 GROUPS_LENGTH = GROUPS_SHAPE[0] * GROUPS_SHAPE[1]  # the 64-bit words that go up before the maps
 TILE = 4  # the side of the square of samples that a thread works on
 GROUP_THREADS = 256  # in a work-group, if the device allows so many
+CACHE_LINE = 128  # bytes, on a GPU
 ALIGNMENT = 16  # bytes; every record is a multiple of it, and so is every place in a buffer
 
 
@@ -27,8 +29,11 @@ class Action(IntEnum):
     ROUND = 8  # turn a stored level into pixels
 
 
-def aligned(size: int, unit: int = ALIGNMENT) -> int:
-    """Round a size up to a whole number of units."""
+_Size = TypeVar("_Size", int, NDArray[np.int64])
+
+
+def aligned(size: _Size, unit: int = ALIGNMENT) -> _Size:
+    """Round a size, or an array of them, up to a whole number of units."""
     return -(-size // unit) * unit
 
 
