@@ -1,0 +1,1 @@
+"""The board as Amaranth RTL. `board/` needs no Amaranth, and is shared with the simulator."""

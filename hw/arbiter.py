@@ -1,0 +1,52 @@
+"""The arbiter: shares the banks among a beat's reads, or among its writes."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.data import ArrayLayout
+from amaranth.lib.wiring import In, Out
+
+
+class Arbiter(wiring.Component):
+    """In each cycle, gives each bank that is not `blocked` to the first request that wants it.
+
+    The outputs follow the inputs within the cycle. A request is granted once, and then counts as
+    served until a cycle with `restart`.
+    """
+
+    def __init__(self, requests: int, bank_bits: int) -> None:
+        banks = 1 << bank_bits
+        super().__init__(
+            {
+                "wanted": In(requests),
+                "banks": In(ArrayLayout(bank_bits, requests)),  # which each request wants
+                "blocked": In(banks),
+                "restart": In(1),
+                "winners": Out(ArrayLayout(requests, banks)),  # at most one bit for each bank
+                "granted": Out(requests),
+                "done": Out(1),  # nothing is left after this cycle
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        served, waiting, beaten = (
+            Signal(len(self.wanted), name=name) for name in ("served", "waiting", "beaten")
+        )
+        m.d.comb += waiting.eq(self.wanted & ~served)
+        losers = granted = 0
+        for bank, blocked in enumerate(self.blocked):
+            rivals = Signal.like(waiting, name=f"rivals_{bank}")
+            earlier = Cat(rivals[:request].any() for request in range(len(rivals)))
+            lose = rivals & (earlier | blocked.replicate(len(rivals)))
+            m.d.comb += [
+                rivals.eq(waiting & Cat(wish == bank for wish in self.banks)),
+                self.winners[bank].eq(rivals & ~lose),
+            ]
+            losers, granted = losers | lose, granted | self.winners[bank]
+        m.d.comb += [beaten.eq(losers), self.granted.eq(granted), self.done.eq(~beaten.any())]
+        m.d.sync += served.eq(served | self.granted)
+        with m.If(self.restart):
+            m.d.sync += served.eq(0)
+        return m

@@ -1,0 +1,223 @@
+"""Turns a Plan into the words that a board takes, or says why the board cannot hold it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fernboard.hw.board.parameters import Board, BoardError, allowed
+from fernboard.hw.board.words import (
+    COORDINATE_BITS,
+    LEVEL_BITS,
+    MAP_WORD,
+    PASS_WORD,
+    SEED_FIELDS,
+    Table,
+)
+from fernboard.kernels.arithmetic import BLACK, UNIT_SCALE
+from fernboard.kernels.plan import (
+    BRANCH,
+    FLAT,
+    MAPPED,
+    MAX_SIZE,
+    Op,
+    Pass,
+    Plan,
+    PlanePlan,
+    Schedule,
+)
+
+_SOURCE_LEVEL = {Op.ITERATE: 0, Op.ZOOM: 1, Op.CENTRE: 0, Op.REDUCE: -1}  # less the pass's own
+# A coarser level is a single sample at (0, 0), and no shift moves that.
+_COARSEST = (1 << LEVEL_BITS - 1) - 1
+_LONGEST_SIDE = 1 << COORDINATE_BITS
+
+
+class Program(NamedTuple):
+    """A picture's work for one board. It has a pass word for each pass of each plane."""
+
+    passes: Table
+    maps: Table
+    shapes: tuple[tuple[int, int], ...]  # the height and width of each plane
+
+
+class _Place(NamedTuple):
+    """Where a level lies in the frame store."""
+
+    base: int = 0
+    stride: int = 0
+    spare: int = 0  # the base of the second frame, if the level is iterated
+
+
+def assemble(plan: Plan, board: Board) -> Program:
+    """Return the program that decodes a Plan."""
+    stores = [_allocate(plane.schedule, board.banks) for plane in plan.planes]
+    _check_fit(plan, board, max(words for _, words in stores))
+    table = _Table()
+    passes = [
+        _pass_words(number, plane, places, table)
+        for number, (plane, (places, _)) in enumerate(zip(plan.planes, stores, strict=True))
+    ]
+    shapes = tuple((plane.schedule.height, plane.schedule.width) for plane in plan.planes)
+    return Program(np.concatenate(passes), np.concatenate(table.parts), shapes)
+
+
+def _allocate(schedule: Schedule, banks: int) -> tuple[dict[int, _Place], int]:
+    """Place the levels that some pass reads. Return them, and the words that they take."""
+    reading = [step for step in schedule.passes if step.op in _SOURCE_LEVEL]
+    iterated = {step.level for step in reading if step.op is Op.ITERATE}
+    places, used = {}, 0
+    for level in sorted({step.level + _SOURCE_LEVEL[step.op] for step in reading}):
+        height, width = schedule.levels[level]
+        # Sides are even, since SEED writes 2×2 samples, and a row starts a new word of each bank.
+        stride = width + -width % max(banks, 2)
+        words = stride * (height + height % 2)
+        places[level] = _Place(used, stride, used + words)
+        used += words * (2 if level in iterated else 1)
+    return places, used
+
+
+def _check_fit(plan: Plan, board: Board, words: int) -> None:
+    side = max(max(shape) for plane in plan.planes for shape in plane.schedule.levels.values())
+    if side > _LONGEST_SIDE:
+        raise BoardError(
+            f"at this scale a side is {side:,} samples, and a board counts to {_LONGEST_SIDE:,}"
+        )
+    offsets = max(
+        sum(
+            int(plane.groups[level, FLAT] - plane.groups[level, MAPPED])
+            for level in {step.level for step in plane.schedule.passes if step.op is Op.CENTRE}
+        )
+        for plane in plan.planes
+    )
+    for memory, name, need in (
+        ("frame store", "store_words", words),
+        ("offset memory", "offset_words", offsets),
+    ):
+        if need > getattr(board, name):
+            enough = 1 << (need - 1).bit_length()
+            advice = f"give --{name.replace('_', '-')} {enough}"
+            raise BoardError(
+                f"it needs {need:,} words of {memory}, and the board has {getattr(board, name):,};"
+                f" {advice if enough in allowed(name) else 'no board can have so many'}"
+            )
+
+
+class _Table:
+    """The table of maps, as it grows."""
+
+    def __init__(self) -> None:
+        self.parts: list[Table] = []
+        self.length = 0
+
+    def add(self, rows: Table) -> range:
+        self.parts.append(rows)
+        self.length += len(rows)
+        return range(self.length - len(rows), self.length)
+
+
+def _pass_words(number: int, plane: PlanePlan, places: dict[int, _Place], table: _Table) -> Table:
+    schedule = plane.schedule
+    rows = _add_rows(plane, table)
+    # The picture is whole after the last pass that covers its level, and the SEED after that.
+    first_shown = len(schedule.passes) - 1
+    if first_shown and [step.op for step in schedule.passes[-2:]] == [Op.ZOOM, Op.SEED]:
+        first_shown -= 1
+    words = np.zeros(len(schedule.passes), PASS_WORD)
+    centred = chained = False
+    for index, step in enumerate(schedule.passes):
+        source_level = step.level + _SOURCE_LEVEL.get(step.op, 0)
+        source, target = (places.get(level, _Place()) for level in (source_level, step.level))
+        fields = {
+            "op": step.op,
+            "plane": number,
+            "stores": step.level in places and step.op is not Op.CENTRE,
+            "shows": index >= first_shown,
+            "centred": centred and step.op is Op.ZOOM,
+            "chained": chained,
+            "level": min(step.level, _COARSEST),
+            "source_level": min(source_level, _COARSEST),
+            "source": source.base,
+            "source_stride": source.stride,
+            "target": target.spare if step.op is Op.ITERATE else target.base,
+            "target_stride": target.stride,
+            "width": schedule.width,
+            "height": schedule.height,
+            "low": schedule.clamp[0],
+            "high": schedule.clamp[1],
+            "repeats": step.repeats,
+            "tolerance": step.tolerance,
+            "first": rows[step].start,
+            "count": len(rows[step]),
+        }
+        words[index] = tuple(fields[name] for name in words.dtype.names or ())
+        centred |= step.op is Op.CENTRE
+        chained = step.op is Op.ITERATE
+    return words
+
+
+def _add_rows(plane: PlanePlan, table: _Table) -> dict[Pass, range]:
+    """Add a plane's maps to the table, and return the rows that each of its passes takes.
+
+    Blocks go from the largest down, so that each ZOOM takes the rows of the one before, and more.
+    """
+    passes = dict.fromkeys(plane.schedule.passes)
+    smallest = max(min(step.level for step in passes), 0)
+    start, slots = table.length, 0
+    mapped, down_to = {}, {MAX_SIZE + 1: range(start, start)}
+    for size in range(MAX_SIZE, smallest - 1, -1):
+        blocks = plane.maps[plane.rows(size, MAPPED, FLAT)]
+        count = int(plane.groups[size, FLAT] - plane.groups[size, MAPPED])
+        words = _words(len(blocks), **{name: blocks[name] for name in blocks.dtype.names or ()})
+        words["flat"][count:] = 1
+        words["slot"][:count] = np.arange(slots, slots + count)
+        slots += count
+        mapped[size] = table.add(words)[:count]
+        down_to[size] = range(start, table.length)
+    rows = {}
+    for step in passes:
+        match step.op:
+            case Op.ITERATE:
+                rows[step] = down_to[smallest]
+            case Op.ZOOM:
+                rows[step] = down_to[max(step.level + 1, 0)]
+            case Op.CENTRE:
+                rows[step] = mapped[step.level]
+            case Op.SEED:
+                rows[step] = table.add(_seeds(plane, step.level))
+            case Op.CLEAR | Op.REDUCE:
+                rows[step] = table.add(_tiles(plane.schedule, step))
+    return rows
+
+
+def _seeds(plane: PlanePlan, level: int) -> Table:
+    """Return the means of one size, 2×2 to a word. Below the top these are a branch's children."""
+    blocks = plane.maps[plane.rows(level, MAPPED, BRANCH)]
+    x, y = (blocks[axis].astype(np.int64) >> level for axis in "xy")
+    corners, which = np.unique(y >> 1 << COORDINATE_BITS | x >> 1, return_inverse=True)
+    means = np.zeros((4, len(corners)), np.int32)
+    means[(y & 1) * 2 + (x & 1), which] = blocks["value"]
+    down, across = np.divmod(corners, _LONGEST_SIDE)
+    fields = dict(zip(SEED_FIELDS, means, strict=True))
+    size = level + 1
+    return _words(len(corners), x=across << size, y=down << size, size=size, flat=1, **fields)
+
+
+def _tiles(schedule: Schedule, step: Pass) -> Table:
+    """Return blocks that cover a level, for a pass that has no maps of its own."""
+    size = max(schedule.top, step.level)
+    down, across = (axis.ravel() for axis in np.indices(schedule.shape_at(size)))
+    words = _words(len(down), x=across << size, y=down << size, size=min(size, _COARSEST))
+    if step.op is Op.CLEAR:
+        words["flat"], words["value"] = 1, BLACK
+        return words
+    words["domain_x"], words["domain_y"], words["scale"] = words["x"], words["y"], UNIT_SCALE
+    height, width = schedule.levels[step.level - 1]  # which can be odd only from the top up
+    words["narrow"], words["short"] = 2 * across + 1 == width, 2 * down + 1 == height
+    return words
+
+
+def _words(count: int, **fields: Any) -> Table:
+    words = np.zeros(count, MAP_WORD)
+    for name, values in fields.items():
+        words[name] = values
+    return words

@@ -1,0 +1,46 @@
+"""The decimator: sums each lane's words as they come, and averages a 2×2 cell."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fernboard.hw.board.parameters import Board
+from fernboard.hw.streams import CELL, MODE, READS, WORD, Layouts, unstalled
+
+
+class Decimator(wiring.Component):
+    """Gives a beat's operands in the cycle after its last words. A flat block's are zero."""
+
+    def __init__(self, board: Board) -> None:
+        self._board, layouts = board, Layouts(board)
+        super().__init__(
+            {
+                "words": In(unstalled(layouts.words)),
+                "operands": Out(unstalled(layouts.operands)),
+                "mode": In(MODE),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, given, out = Module(), self.words.payload, self.operands.payload
+        m.d.sync += [self.operands.valid.eq(self.words.valid & given.last), out.terms.eq(given.terms)]
+        for lane in range(self._board.lanes):
+            *cell, replaced = (given.words[READS * lane + read] for read in range(READS))
+            total = Signal(signed(WORD.width + 2), name=f"total_{lane}")
+            kept = Signal(WORD, name=f"replaced_{lane}")
+            rounding = Mux(self.mode.decimates, CELL // 2, 0)
+            whole = (total + rounding) + (cell[0] + cell[1]) + (cell[2] + cell[3])
+            m.d.sync += [
+                out.samples[lane].eq(
+                    Mux(given.terms.flat, 0, Mux(self.mode.decimates, whole >> 2, whole))
+                ),
+                out.replaced[lane].eq(kept | replaced),
+            ]
+            with m.If(self.words.valid):
+                m.d.sync += [
+                    total.eq(Mux(given.last, 0, total + (cell[0] + cell[1]) + (cell[2] + cell[3]))),
+                    kept.eq(Mux(given.last, 0, kept | replaced)),
+                ]
+        return m

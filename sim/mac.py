@@ -1,0 +1,61 @@
+"""The MAC, and the offset memory that feeds it. hw/mac.py gives the timing."""
+
+import numpy as np
+
+from fernboard.kernels.arithmetic import SCALE_BITS, UNIT_SCALE
+from fernboard.kernels.jit import inline
+from fernboard.kernels.plan import Op
+from fernboard.sim.machine import CELL, CLAMP, MULTIPLY, STORED_OFFSET, Machine, active, place
+
+
+@inline
+def step(m: Machine) -> None:
+    """Move each beat on by a stage, from the last stage back."""
+    r = m.registers[0]
+    if r.accumulating:
+        _saturate(m, place(r.saturated))
+        r.saturated += 1
+    r.accumulating = r.multiplying & 1
+    r.multiplying >>= 1
+    if r.accumulating:
+        _accumulate(m, place(r.accumulated))
+        r.accumulated += 1
+    if r.decimating:
+        _multiply(m, place(r.decimated - 1))
+
+
+@inline
+def _multiply(m: Machine, beat: int) -> None:
+    """Start the products, which the accumulator sees k cycles from now."""
+    board, r = m.settings[0], m.registers[0]
+    needs = r.needs[beat]
+    for lane in range(active(r, beat)):
+        r.value[beat, lane] *= r.scale[beat]
+        if needs & STORED_OFFSET:
+            r.offset[beat, lane] = m.offsets[np.uint64(r.slot[beat])]
+    m.counts[0].offset_reads += needs & STORED_OFFSET != 0
+    if needs & MULTIPLY:
+        m.counts[0].multiplies += active(r, beat)
+    passes_by = not needs & MULTIPLY and board.multiplier_interval > 1
+    r.multiplying |= 1 if passes_by else 1 << board.k - 1
+
+
+@inline
+def _accumulate(m: Machine, beat: int) -> None:
+    r = m.registers[0]
+    for lane in range(active(r, beat)):
+        term = r.value[beat, lane] + UNIT_SCALE // 2 >> SCALE_BITS
+        r.value[beat, lane] = r.offset[beat, lane] + (-term if m.mode[0].op == Op.CENTRE else term)
+    if r.needs[beat] & MULTIPLY:
+        m.counts[0].sums += active(r, beat)
+
+
+@inline
+def _saturate(m: Machine, beat: int) -> None:
+    r, mode = m.registers[0], m.mode[0]
+    for lane in range(active(r, beat)):
+        if r.needs[beat] & CLAMP:
+            r.value[beat, lane] = min(max(r.value[beat, lane], mode.low), mode.high)
+        if mode.tolerance >= 0:
+            r.moved |= abs(r.value[beat, lane] - r.read[beat, lane, CELL]) > mode.tolerance
+            m.counts[0].comparisons += 1

@@ -1,0 +1,153 @@
+"""The state of a simulated board and of its host: registers, memories and counters.
+
+A *beat* is one sample of a block for each lane. Beats never overtake each other, so their words are
+not copied from register to register: a beat keeps one place in a ring, each stage counts the beats
+that it has passed on, and bits that shift on the clock say which registers hold one.
+"""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from fernboard.hw.board import pacing
+from fernboard.hw.board.parameters import Board, allowed
+from fernboard.hw.board.program import Program
+from fernboard.hw.board.words import MAP_BITS, PASS_WORD, Table
+from fernboard.kernels.jit import inline
+
+CELL = 4  # a lane's first four reads are the 2×2 cell of its domain...
+READS = CELL + 1  # ...and the last is the sample that it replaces
+RING = 128  # more than the beats that a board can hold, and than the cycles of a read
+MULTIPLY, CLAMP, STORED_OFFSET = 1, 2, 4  # what a beat needs of the MAC
+_UNSET = 0x5555  # what memory holds at first; a real one need not hold zeros either
+
+Registers = Any  # a record of `_registers`
+
+
+class Phase(IntEnum):
+    """What map fetch is doing."""
+
+    IDLE = 0
+    REQUEST = 1
+    RUN = 2
+
+
+class Stall(IntEnum):
+    """Why no beat was issued in a cycle."""
+
+    NONE = 0  # one was
+    FILL = 1  # the first beat of a run has not reached the frame store
+    MAP_FETCH = 2  # a later one has not, for want of a map
+    BANK_CONFLICT = 3  # reads, or writes, want the same bank
+    PORT_CONFLICT = 4  # a write has the port that a read wants
+    MULTIPLIER = 5  # it is still at work on the beat before
+    QUEUE = 6  # the write-back queue is shorter than the pipeline
+    BACK_PRESSURE = 7  # it is full because the host refuses pixels
+    SERIAL = 8  # another operation is under way, and the board does one at a time
+    DRAIN = 9  # the run's last beat is on its way out
+
+
+def _fields(names: str, shape: tuple[int, ...] = (), kind: type = np.int64) -> list[Any]:
+    return [(name, kind, shape) for name in names.split()]
+
+
+# The board's parameters that compiled code needs, and a few that follow from them.
+SETTINGS = np.dtype(
+    _fields("serial lanes k multiplier_interval skew ports latency queue address_stages")
+    + _fields("works_on_flats pieces bank_mask address_mask threshold")
+)
+# Counted from the reset on.
+COUNTS = np.dtype(
+    _fields("runs sums multiplies comparisons reads writes offset_reads offset_writes maps pixels")
+    + _fields("stalls", (len(Stall),))
+)
+
+
+def _registers(lanes: int) -> np.dtype[Any]:
+    """Return the registers. With one lane they have a type, and so compiled code, of their own."""
+    width = 1 if lanes == 1 else allowed("lanes")[-1]
+    return np.dtype(
+        [
+            *_fields("cycle noise passes_given next_row"),  # the host
+            *_fields("phase decimates maps_left piece row holding"),  # map fetch
+            *_fields("index left addressing generated"),  # the address generator
+            *_fields("started stall cooling in_flight closing issued"),  # the frame store
+            *_fields("decimating decimated"),  # the decimator
+            *_fields("multiplying accumulated accumulating saturated moved"),  # the MAC
+            *_fields("served shown holdup retired"),  # write back
+            # The block that is being walked, in samples of the pass's levels.
+            *_fields("block_x block_y domain_x domain_y isometry last right under wanted"),
+            *_fields("block_scale block_slot block_needs"),
+            *_fields("block_offsets", (4,)),  # for each sample of a 2×2 cell of the range
+            # Each beat, and each of its lanes. `value` is the operand, then the product, the sum
+            # and the result. `pending` has a bit for each read.
+            *_fields("active scale slot needs", (RING,), np.int32),
+            *_fields("x y write_at offset value pending loaded", (RING, width), np.int32),
+            *_fields("read", (RING, width, READS), np.int32),  # an address; once granted, a word
+            *_fields("arriving", (RING, width), np.int32),  # by cycle: the reads whose words come
+        ]
+    )
+
+
+class Machine(NamedTuple):
+    """All that the clock loop works on. A single record is an array of one."""
+
+    settings: Table
+    passes: Table  # the host's program
+    maps: Table
+    screens: NDArray[np.uint8]  # the host's pixels, by plane, row and column
+    registers: Table
+    mode: Table  # the pass under way
+    store: NDArray[np.int16]  # word n is in bank n % banks
+    offsets: NDArray[np.int16]
+    counts: Table
+    ends: Table  # the counts as each pass ended
+
+
+def reset(board: Board, program: Program, threshold: int) -> Machine:
+    """Return a board as it comes out of reset, and a host that is about to run a program."""
+    derived = {
+        "works_on_flats": board.flat_blocks == "multiply",
+        "pieces": MAP_BITS // board.map_bus,
+        "bank_mask": board.banks - 1,
+        "address_mask": board.store_words - 1,
+        "threshold": threshold,
+    }
+    settings = [
+        derived[name] if name in derived else getattr(board, name) for name in SETTINGS.names or ()
+    ]
+    registers = np.zeros(1, _registers(board.lanes))
+    registers["noise"] = pacing.SEED
+    return Machine(
+        settings=np.array([tuple(settings)], SETTINGS),
+        passes=program.passes,
+        maps=program.maps,
+        screens=np.zeros((len(program.shapes), *np.max(program.shapes, axis=0)), np.uint8),
+        registers=registers,
+        mode=np.zeros(1, PASS_WORD),
+        store=np.full(board.store_words, _UNSET, np.int16),
+        offsets=np.full(board.offset_words, _UNSET, np.int16),
+        counts=np.zeros(1, COUNTS),
+        ends=np.zeros(len(program.passes), COUNTS),
+    )
+
+
+@inline
+def place(count: int) -> int:
+    """Return where a ring keeps the beat, or the cycle, with this number."""
+    return count & RING - 1
+
+
+@inline
+def active(r: Registers, beat: int) -> int:
+    """Return how many lanes of a beat hold a sample. With one lane, loops over them vanish."""
+    return 1 if r.value.shape[1] == 1 else r.active[beat]
+
+
+@inline
+def lowest_bit(bits: int) -> int:
+    """Return the number of the lowest bit that is set."""
+    return trailing_zeros(bits) & 63
