@@ -26,18 +26,20 @@ def _tick(m: Machine) -> None:
     The stages go from the last to the first. So each finds the registers of the one before it as
     they were, and knows already whether the one after it takes what it offers.
     """
-    r, threshold = m.registers[0], m.settings[0].threshold
-    takes, gives = r.noise >> 24 >= threshold, r.noise >> 16 & 0xFF >= threshold
-    r.noise = r.noise * MULTIPLIER + INCREMENT & 0xFFFF_FFFF
-    # These look down the pipeline, so they are read before anything there changes.
-    queued, holdup = r.issued - r.retired, r.holdup
-    busy = r.generated != r.retired or r.left > 0
+    r = m.registers[0]
+    takes = gives = True
+    if r.board.threshold:
+        takes, gives = r.noise >> 24 >= r.board.threshold, r.noise >> 16 & 0xFF >= r.board.threshold
+        r.noise = r.noise * MULTIPLIER + INCREMENT & 0xFFFF_FFFF
+    # Earlier stages look at these, so they are read before write back changes them.
+    retired, holdup = r.retired, r.holdup
+    queued = r.issued - retired
 
     written = write_back.step(m, takes)
     mac.step(m)
     decimator.step(m)
     r.stall = stall = frame_store.step(m, written, queued, holdup)
-    m.counts[0].stalls[np.uint64(stall)] += 1
+    r.counts.stalls[np.uint64(stall)] += 1
     block_ready = address_generator.step(m, stall == Stall.NONE, queued)
-    map_fetch.step(m, gives, block_ready, busy)
+    map_fetch.step(m, gives, block_ready, retired)
     r.cycle += 1

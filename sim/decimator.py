@@ -1,7 +1,7 @@
 """The decimator. hw/decimator.py gives the timing."""
 
 from fernboard.kernels.jit import inline
-from fernboard.sim.machine import CELL, Machine, active, lowest_bit, place
+from fernboard.sim.machine import CELL, Machine, active, place
 
 
 @inline
@@ -13,12 +13,9 @@ def step(m: Machine) -> None:
         return
     beat = place(r.decimated)
     for lane in range(active(r, beat)):
-        coming = r.arriving[place(r.cycle), lane] & (1 << CELL) - 1
-        while coming:
-            r.value[beat, lane] += r.read[beat, lane, lowest_bit(coming)]
-            coming &= coming - 1
-            m.counts[0].sums += r.loaded[beat, lane]  # a lane's first word is not a sum
-            r.loaded[beat, lane] = 1
+        for tap in range(CELL):  # those that do not come in this cycle are zero
+            r.value[beat, lane] += r.arriving[place(r.cycle), lane, tap]
         if r.decimates and r.decimating:
             r.value[beat, lane] = r.value[beat, lane] + CELL // 2 >> 2
+            r.counts.sums += CELL - 1
     r.decimated += r.decimating

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fernboard.kernels.jit import inline
-from fernboard.sim.machine import MULTIPLY, Machine, Stall, active, lowest_bit, place
+from fernboard.sim.machine import CELL, MULTIPLY, Machine, Stall, active, lowest_bit, place
 
 
 @inline
@@ -14,21 +14,21 @@ def write(m: Machine, beat: int) -> tuple[int, bool]:
     for lane in range(active(r, beat)):
         if not r.served >> lane & 1:
             address = r.write_at[beat, lane]
-            bank = 1 << (address & m.settings[0].bank_mask)
+            bank = 1 << (address & r.board.bank_mask)
             if used & bank:
                 done = False
             else:
                 used |= bank
                 r.served |= 1 << lane
                 m.store[np.uint64(address)] = r.value[beat, lane]
-                m.counts[0].writes += 1
+                r.counts.writes += 1
     return used, done
 
 
 @inline
 def step(m: Machine, written: int, queued: int, holdup: int) -> int:
     """Grant reads, and issue the beat if nothing is in its way. Return the stall, if any."""
-    board, r = m.settings[0], m.registers[0]
+    r = m.registers[0]
     cooling, reading = r.cooling, r.in_flight
     if cooling:
         r.cooling -= 1
@@ -36,50 +36,50 @@ def step(m: Machine, written: int, queued: int, holdup: int) -> int:
     r.closing >>= 1
     if not r.addressing & 1:
         return _starved(m, queued)
-    if board.serial and reading:
+    if r.board.serial and reading:
         return Stall.SERIAL.value
     beat = place(r.issued)
-    granted, refused = _read(m, beat, written if board.ports == 1 else 0)
-    arrival = 1 << board.latency - 1
+    granted, refused = _read(m, beat, written if r.board.one_port else 0)
     if granted:
-        r.in_flight |= arrival
+        r.in_flight |= r.board.read_entry
     if refused:
-        shut_out = board.ports == 1 and refused & written
+        shut_out = r.board.one_port and refused & written
         return Stall.PORT_CONFLICT.value if shut_out else Stall.BANK_CONFLICT.value
     if cooling:
         return Stall.MULTIPLIER.value
-    if queued == board.queue:
+    if queued == r.board.queue:
         return holdup
-    r.in_flight |= arrival
-    r.closing |= arrival
+    r.in_flight |= r.board.read_entry
+    r.closing |= r.board.read_entry
     r.issued += 1
-    r.started = 1
     if r.needs[beat] & MULTIPLY:
-        r.cooling = board.multiplier_interval - 1
+        r.cooling = r.board.multiplier_interval - 1
     return Stall.NONE.value
 
 
 @inline
 def _read(m: Machine, beat: int, blocked: int) -> tuple[bool, int]:
     """Give each free bank to its first read. Return whether any was, and the banks refused."""
-    board, r = m.settings[0], m.registers[0]
-    used, refused = blocked, 0
+    r = m.registers[0]
+    used, refused, then = blocked, 0, place(r.cycle + r.board.latency)
     for lane in range(active(r, beat)):
-        waiting, granted = r.pending[beat, lane], 0
+        r.arriving[then, lane] = 0
+        waiting = r.pending[beat, lane]
         while waiting:
             read = lowest_bit(waiting)
             waiting &= waiting - 1
             address = r.read[beat, lane, read]
-            bank = 1 << (address & board.bank_mask)
+            bank = 1 << (address & r.board.bank_mask)
             if used & bank:
                 refused |= bank
+                continue
+            used |= bank
+            r.pending[beat, lane] ^= 1 << read
+            r.counts.reads += 1
+            if read == CELL:
+                r.replaced[beat, lane] = m.store[np.uint64(address)]
             else:
-                used |= bank
-                granted |= 1 << read
-                r.read[beat, lane, read] = m.store[np.uint64(address)]
-                m.counts[0].reads += 1
-        r.pending[beat, lane] ^= granted
-        r.arriving[place(r.cycle + board.latency), lane] = granted
+                r.arriving[then, lane, read] = m.store[np.uint64(address)]
     return used != blocked, refused
 
 
@@ -87,9 +87,9 @@ def _read(m: Machine, beat: int, blocked: int) -> tuple[bool, int]:
 def _starved(m: Machine, queued: int) -> int:
     """Return why there is no beat to issue."""
     r = m.registers[0]
-    if m.settings[0].serial and (queued or r.left > 0):
+    if r.board.serial and (queued or r.left > 0):
         return Stall.SERIAL.value
-    if not r.started:
+    if r.issued == r.issued_before:
         return Stall.FILL.value
     if r.maps_left or r.holding or r.left > 0 or r.addressing:
         return Stall.MAP_FETCH.value

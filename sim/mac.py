@@ -5,7 +5,7 @@ import numpy as np
 from fernboard.kernels.arithmetic import SCALE_BITS, UNIT_SCALE
 from fernboard.kernels.jit import inline
 from fernboard.kernels.plan import Op
-from fernboard.sim.machine import CELL, CLAMP, MULTIPLY, STORED_OFFSET, Machine, active, place
+from fernboard.sim.machine import CLAMP, MULTIPLY, STORED_OFFSET, Machine, active, place
 
 
 @inline
@@ -27,17 +27,18 @@ def step(m: Machine) -> None:
 @inline
 def _multiply(m: Machine, beat: int) -> None:
     """Start the products, which the accumulator sees k cycles from now."""
-    board, r = m.settings[0], m.registers[0]
+    r = m.registers[0]
     needs = r.needs[beat]
     for lane in range(active(r, beat)):
         r.value[beat, lane] *= r.scale[beat]
-        if needs & STORED_OFFSET:
+    if needs & STORED_OFFSET:
+        r.counts.offset_reads += 1
+        for lane in range(active(r, beat)):
             r.offset[beat, lane] = m.offsets[np.uint64(r.slot[beat])]
-    m.counts[0].offset_reads += needs & STORED_OFFSET != 0
     if needs & MULTIPLY:
-        m.counts[0].multiplies += active(r, beat)
-    passes_by = not needs & MULTIPLY and board.multiplier_interval > 1
-    r.multiplying |= 1 if passes_by else 1 << board.k - 1
+        r.counts.multiplies += active(r, beat)
+    passes_by = not needs & MULTIPLY and r.board.multiplier_interval > 1
+    r.multiplying |= 1 if passes_by else r.board.multiplier_entry
 
 
 @inline
@@ -45,17 +46,17 @@ def _accumulate(m: Machine, beat: int) -> None:
     r = m.registers[0]
     for lane in range(active(r, beat)):
         term = r.value[beat, lane] + UNIT_SCALE // 2 >> SCALE_BITS
-        r.value[beat, lane] = r.offset[beat, lane] + (-term if m.mode[0].op == Op.CENTRE else term)
+        r.value[beat, lane] = r.offset[beat, lane] + (-term if r.mode.op == Op.CENTRE else term)
     if r.needs[beat] & MULTIPLY:
-        m.counts[0].sums += active(r, beat)
+        r.counts.sums += active(r, beat)
 
 
 @inline
 def _saturate(m: Machine, beat: int) -> None:
-    r, mode = m.registers[0], m.mode[0]
+    r = m.registers[0]
     for lane in range(active(r, beat)):
         if r.needs[beat] & CLAMP:
-            r.value[beat, lane] = min(max(r.value[beat, lane], mode.low), mode.high)
-        if mode.tolerance >= 0:
-            r.moved |= abs(r.value[beat, lane] - r.read[beat, lane, CELL]) > mode.tolerance
-            m.counts[0].comparisons += 1
+            r.value[beat, lane] = min(max(r.value[beat, lane], r.mode.low), r.mode.high)
+        if r.mode.tolerance >= 0:
+            r.moved |= abs(r.value[beat, lane] - r.replaced[beat, lane]) > r.mode.tolerance
+            r.counts.comparisons += 1

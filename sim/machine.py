@@ -56,8 +56,9 @@ def _fields(names: str, shape: tuple[int, ...] = (), kind: type = np.int64) -> l
 
 # The board's parameters that compiled code needs, and a few that follow from them.
 SETTINGS = np.dtype(
-    _fields("serial lanes k multiplier_interval skew ports latency queue address_stages")
-    + _fields("works_on_flats pieces bank_mask address_mask threshold")
+    _fields("serial lanes multiplier_interval skew latency queue")
+    + _fields("works_on_flats one_port pieces bank_mask address_mask threshold")
+    + _fields("address_entry read_entry multiplier_entry")
 )
 # Counted from the reset on.
 COUNTS = np.dtype(
@@ -71,39 +72,39 @@ def _registers(lanes: int) -> np.dtype[Any]:
     width = 1 if lanes == 1 else allowed("lanes")[-1]
     return np.dtype(
         [
+            ("board", SETTINGS),
+            ("mode", PASS_WORD),  # the pass under way
+            ("counts", COUNTS),
             *_fields("cycle noise passes_given next_row"),  # the host
             *_fields("phase decimates maps_left piece row holding"),  # map fetch
             *_fields("index left addressing generated"),  # the address generator
-            *_fields("started stall cooling in_flight closing issued"),  # the frame store
+            *_fields("issued_before stall cooling in_flight closing issued"),  # the frame store
             *_fields("decimating decimated"),  # the decimator
             *_fields("multiplying accumulated accumulating saturated moved"),  # the MAC
             *_fields("served shown holdup retired"),  # write back
             # The block that is being walked, in samples of the pass's levels.
-            *_fields("block_x block_y domain_x domain_y isometry last right under wanted"),
+            *_fields("block_x block_y domain_x domain_y transposed flip_x flip_y right under wanted"),
             *_fields("block_scale block_slot block_needs"),
             *_fields("block_offsets", (4,)),  # for each sample of a 2×2 cell of the range
             # Each beat, and each of its lanes. `value` is the operand, then the product, the sum
             # and the result. `pending` has a bit for each read.
             *_fields("active scale slot needs", (RING,), np.int32),
-            *_fields("x y write_at offset value pending loaded", (RING, width), np.int32),
-            *_fields("read", (RING, width, READS), np.int32),  # an address; once granted, a word
-            *_fields("arriving", (RING, width), np.int32),  # by cycle: the reads whose words come
+            *_fields("x y write_at offset value replaced pending", (RING, width), np.int32),
+            *_fields("read", (RING, width, READS), np.int32),  # their addresses
+            *_fields("arriving", (RING, width, CELL), np.int16),  # by cycle: the words that come
         ]
     )
 
 
 class Machine(NamedTuple):
-    """All that the clock loop works on. A single record is an array of one."""
+    """All that the clock loop works on."""
 
-    settings: Table
     passes: Table  # the host's program
     maps: Table
     screens: NDArray[np.uint8]  # the host's pixels, by plane, row and column
-    registers: Table
-    mode: Table  # the pass under way
+    registers: Table  # one record, so that compiled code needs one pointer for them all
     store: NDArray[np.int16]  # word n is in bank n % banks
     offsets: NDArray[np.int16]
-    counts: Table
     ends: Table  # the counts as each pass ended
 
 
@@ -111,26 +112,28 @@ def reset(board: Board, program: Program, threshold: int) -> Machine:
     """Return a board as it comes out of reset, and a host that is about to run a program."""
     derived = {
         "works_on_flats": board.flat_blocks == "multiply",
+        "one_port": board.ports == 1,
         "pieces": MAP_BITS // board.map_bus,
         "bank_mask": board.banks - 1,
         "address_mask": board.store_words - 1,
         "threshold": threshold,
+        # Where a bit enters each shift register, so that it is bit 0 when its beat comes out.
+        "address_entry": 1 << board.address_stages - 1,
+        "read_entry": 1 << board.latency - 1,
+        "multiplier_entry": 1 << board.k - 1,
     }
     settings = [
         derived[name] if name in derived else getattr(board, name) for name in SETTINGS.names or ()
     ]
     registers = np.zeros(1, _registers(board.lanes))
-    registers["noise"] = pacing.SEED
+    registers["board"], registers["noise"] = tuple(settings), pacing.SEED
     return Machine(
-        settings=np.array([tuple(settings)], SETTINGS),
         passes=program.passes,
         maps=program.maps,
         screens=np.zeros((len(program.shapes), *np.max(program.shapes, axis=0)), np.uint8),
         registers=registers,
-        mode=np.zeros(1, PASS_WORD),
         store=np.full(board.store_words, _UNSET, np.int16),
         offsets=np.full(board.offset_words, _UNSET, np.int16),
-        counts=np.zeros(1, COUNTS),
         ends=np.zeros(len(program.passes), COUNTS),
     )
 

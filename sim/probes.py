@@ -37,15 +37,15 @@ SIGNALS = (
 @helper
 def probe(m: Machine, row: NDArray[np.int64]) -> None:
     """Record the registers."""
-    r, mode = m.registers[0], m.mode[0]
+    r = m.registers[0]
     offered, leaving = r.addressing & 1, r.retired < r.saturated
     pending, oldest = m.beats[ring_place(m, r.issued)].pending, m.lanes[ring_place(m, r.retired), 0]
     request = m.requests[ring_place(m, r.issued), 0]
     values = (
         r.phase,
-        _held(True, mode.plane),
-        _held(True, mode.op),
-        _held(True, mode.level),
+        _held(True, r.mode.plane),
+        _held(True, r.mode.op),
+        _held(True, r.mode.level),
         r.maps_left,
         _held(r.holding, r.row),
         _held(r.walking, r.index),

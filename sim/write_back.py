@@ -12,13 +12,13 @@ from fernboard.sim.machine import Machine, Stall, active, place
 @inline
 def step(m: Machine, takes: bool) -> int:
     """Offer the oldest result to whatever the pass sends it to. Return the banks written."""
-    r, mode = m.registers[0], m.mode[0]
+    r = m.registers[0]
     r.holdup = Stall.QUEUE
     if r.retired == r.saturated:
         return 0
     beat = place(r.retired)
-    written, stored = frame_store.write(m, beat) if mode.stores else (0, True)
-    if mode.shows and not r.shown:
+    written, stored = frame_store.write(m, beat) if r.mode.stores else (0, True)
+    if r.mode.shows and not r.shown:
         if not takes:
             r.holdup = Stall.BACK_PRESSURE
             return written
@@ -26,9 +26,9 @@ def step(m: Machine, takes: bool) -> int:
     if not stored:
         r.holdup, r.shown = Stall.BANK_CONFLICT, 1
         return written
-    if mode.op == Op.CENTRE:
+    if r.mode.op == Op.CENTRE:
         m.offsets[r.slot[beat]] = r.value[beat, 0]
-        m.counts[0].offset_writes += 1
+        r.counts.offset_writes += 1
     r.served = r.shown = 0
     r.retired += 1
     return written
@@ -36,10 +36,10 @@ def step(m: Machine, takes: bool) -> int:
 
 @inline
 def _show(m: Machine, beat: int) -> None:
-    r, mode = m.registers[0], m.mode[0]
+    r = m.registers[0]
     for lane in range(active(r, beat)):
         x, y = r.x[beat, lane], r.y[beat, lane]
-        if x < mode.width and y < mode.height:
+        if x < r.mode.width and y < r.mode.height:
             grey = (r.value[beat, lane] + GREY_LEVEL // 2 >> SAMPLE_BITS) + MID_GREY
-            m.screens[np.uint64(mode.plane), np.uint64(y), np.uint64(x)] = min(max(grey, 0), 255)
-            m.counts[0].pixels += 1
+            m.screens[np.uint64(r.mode.plane), np.uint64(y), np.uint64(x)] = min(max(grey, 0), 255)
+            r.counts.pixels += 1
