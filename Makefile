@@ -32,7 +32,7 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typing && mkdir -p build/typing/fernboard
-	ln -s "$(CURDIR)"/host/* "$(CURDIR)"/kernels build/typing/fernboard
+	ln -s "$(CURDIR)"/host/* "$(CURDIR)"/kernels "$(CURDIR)"/hw "$(CURDIR)"/sim build/typing/fernboard
 	MYPYPATH=build/typing $(BIN)/mypy -p fernboard
 
 bench: .venv/demo

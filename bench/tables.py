@@ -1,10 +1,12 @@
 """Turns the measurements into the headline figures, and all of it into Markdown tables."""
 
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from quality import gain_over_jpeg
+
+from fernboard.cli.tables import markdown
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -60,16 +62,6 @@ def headline(speed: Rows, quality: Rows) -> list[dict[str, Any]]:
         figure("Gain over JPEG", gains, " dB", "at least", 1.0),
         figure("Encoding to a given bpp", [row["encode"] for row in speed], " s", "at most", 0.3),
     ]
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    cells = [[str(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(len(row[column]) for row in cells) for column in range(len(header))]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join(
-        "| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |"
-        for row in cells
-    )
 
 
 def headline_table(figures: Rows) -> str:

@@ -16,7 +16,7 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 from fernboard.errors import FernError
 from fernboard.files import FilePath, naming, printable
 from fernboard.kernels.plan import Pixels
-from fernboard.limits import check_storable
+from fernboard.limits import MAX_PIXELS, check_storable
 
 PictureSource = NDArray[Any] | Image.Image | FilePath | IO[bytes]
 
@@ -179,3 +179,14 @@ def _to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
             if converted := ImageCms.profileToProfile(image, source, srgb, outputMode="RGB"):
                 return converted
     return image.convert("RGB")
+
+
+def opaque_image(source: PictureSource) -> Image.Image:
+    """Return a picture as a grey or RGB image, over white where it is transparent."""
+    pixels = read_picture(source, MAX_PIXELS).pixels
+    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    if not image.has_transparency_data:
+        return image
+    opaque = Image.new(image.mode[:-1], image.size, "white")
+    opaque.paste(image, mask=image.getchannel("A"))
+    return opaque

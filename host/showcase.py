@@ -1,6 +1,5 @@
 """`demo`: encodes a photograph, decodes it, enlarges it and times it against JPEG."""
 
-import importlib
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +9,12 @@ from PIL import Image
 from fernboard import comparison
 from fernboard.decoding import decode
 from fernboard.encoding import encode
-from fernboard.errors import FernError
+from fernboard.extras import require
 from fernboard.files import FilePath
 from fernboard.kernels.plan import Pixels
-from fernboard.limits import MAX_PIXELS
 from fernboard.loading import info, load
 from fernboard.options import DEMO_SHEET
-from fernboard.pictures import PictureSource, read_picture
+from fernboard.pictures import PictureSource, opaque_image
 from fernboard.saving import output_format, save_picture
 from fernboard.sheet import ZOOM, draw_sheet
 
@@ -36,7 +34,7 @@ def demo(
     Without a picture it takes NASA's astronaut from scikit-image. It needs the `demo` extra.
     """
     output_format(output, 3)
-    _require("simplejpeg")
+    require("simplejpeg", "demo", "the demo")
     original, reduced = _photograph(picture)
     grey = original.ndim == 2
     data = encode(
@@ -74,23 +72,9 @@ def demo(
 def _photograph(picture: PictureSource | None) -> tuple[Pixels, bool]:
     """Return grey or RGB pixels, as JPEG needs, and whether the user's picture was reduced."""
     if picture is None:
-        astronaut = Image.fromarray(_require("skimage.data").astronaut())
+        astronaut = Image.fromarray(require("skimage.data", "demo", "the demo").astronaut())
         return np.asarray(astronaut.reduce(2)), False
-    pixels = read_picture(picture, MAX_PIXELS).pixels
-    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    if image.has_transparency_data:
-        opaque = Image.new(image.mode[:-1], image.size, "white")
-        opaque.paste(image, mask=image.getchannel("A"))
-        image = opaque
+    image = opaque_image(picture)
     reduced = max(image.size) > _LONGEST_SIDE
     image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE), Image.Resampling.LANCZOS)
     return np.asarray(image), reduced
-
-
-def _require(module: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise FernError(
-            f'the demo needs {module}: install the "demo" extra, as in pip install ".[demo]"'
-        ) from None

@@ -25,7 +25,10 @@ class Decimator(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, given, out = Module(), self.words.payload, self.operands.payload
-        m.d.sync += [self.operands.valid.eq(self.words.valid & given.last), out.terms.eq(given.terms)]
+        m.d.sync += [
+            self.operands.valid.eq(self.words.valid & given.last),
+            out.terms.eq(given.terms),
+        ]
         for lane in range(self._board.lanes):
             *cell, replaced = (given.words[READS * lane + read] for read in range(READS))
             total = Signal(signed(WORD.width + 2), name=f"total_{lane}")

@@ -90,7 +90,9 @@ class FrameStore(wiring.Component):
         board, write = self._board, self.writes.payload
 
         def chosen(winners: Value, values: Any, lowest: int, name: str) -> Any:
-            value = one_of([(won, each[lowest:]) for won, each in zip(winners, values, strict=True)])
+            value = one_of(
+                [(won, each[lowest:]) for won, each in zip(winners, values, strict=True)]
+            )
             return delayed(m, value, board.latency >= 3, f"{name}_{bank}")
 
         m.submodules[f"bank_{bank}"] = ram = Ram(self._layouts.address - board.bank_bits)

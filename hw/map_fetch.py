@@ -103,7 +103,9 @@ class MapFetch(wiring.Component):
         for name in ("isometry", "narrow", "short", "flat", "scale", "slot"):
             m.d.comb += block[name].eq(row[name])
         for corner, name in enumerate(SEED_FIELDS):
-            m.d.comb += block.offsets[corner].eq(Mux(is_any(word.op, Op.SEED), row[name], row.value))
+            m.d.comb += block.offsets[corner].eq(
+                Mux(is_any(word.op, Op.SEED), row[name], row.value)
+            )
 
 
 def _at_level(pixels: Value, level: Value) -> Value:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -48,6 +49,22 @@ def choose(simulator: str | None) -> str:
     if simulator and (absent := missing(simulator)):
         raise BoardError(f"the simulator {simulator} needs {' and '.join(absent)} on the PATH")
     return simulator or next(name for name in SIMULATORS if not missing(name))
+
+
+def verify(
+    board: Board, simulator: str, program: Program, threshold: int, model: Outcome
+) -> list[Pixels]:
+    """Run the RTL and return its planes, unless it differs from the model."""
+    with built(board, simulator) as run:
+        rtl = run(program, threshold, 2 * model.ends[-1])
+    for number, (ours, theirs) in enumerate(itertools.zip_longest(rtl.ends, model.ends)):
+        if ours != theirs:
+            raise BoardError(
+                f"pass {number} ends in cycle {ours} of the RTL, and {theirs} of the model"
+            )
+    if not all(map(np.array_equal, rtl.planes, model.planes)):
+        raise BoardError("the RTL's pixels are not the model's")
+    return rtl.planes
 
 
 @contextlib.contextmanager
@@ -114,7 +131,9 @@ def _run_compiled(
 def _run_in_python(board: Board, program: Program, threshold: int, limit: int) -> Outcome:
     """Be the host that testbench.v is."""
     design, screen, ends = Pipeline(board), _Screen(board, program), []
-    passes = [int.from_bytes(word, "little") for word in words.pack(program.passes, words.PASS_FIELDS)]
+    passes = [
+        int.from_bytes(word, "little") for word in words.pack(program.passes, words.PASS_FIELDS)
+    ]
     pieces, per_map = _pieces(board, program), words.MAP_BITS // board.map_bus
 
     async def host(context: Any) -> None:

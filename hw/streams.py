@@ -7,7 +7,14 @@ from amaranth.lib import stream
 from amaranth.lib.data import ArrayLayout, StructLayout
 
 from fernboard.hw.board.parameters import Board
-from fernboard.hw.board.words import COORDINATE_BITS, FETCH_FIELDS, MAP_FIELDS, PASS_FIELDS, PIXEL_FIELDS, Field
+from fernboard.hw.board.words import (
+    COORDINATE_BITS,
+    FETCH_FIELDS,
+    MAP_FIELDS,
+    PASS_FIELDS,
+    PIXEL_FIELDS,
+    Field,
+)
 from fernboard.kernels.plan import Op
 
 WORD = signed(16)  # a sample, a scale or an offset

@@ -18,7 +18,9 @@ _WAIVERS = ("WIDTH", "CASEINCOMPLETE", "CASEOVERLAP")
 
 def convert(design: Any, name: str) -> str:
     """Return any of our designs as Verilog-2005."""
-    text = verilog.convert(design, name, ram.VERILOG_PLATFORM, emit_src=False, strip_internal_attrs=True)
+    text = verilog.convert(
+        design, name, ram.VERILOG_PLATFORM, emit_src=False, strip_internal_attrs=True
+    )
     waivers = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in _WAIVERS)
     return f"{waivers}{text}\n{ram.VERILOG}"
 
@@ -28,7 +30,8 @@ def source(board: Board) -> str:
     parameters = dataclasses.asdict(board)
     del parameters["clock"]
     notes = [
-        "A fernboard decoder: " + ", ".join(f"{name}={value}" for name, value in parameters.items()),
+        "A fernboard decoder: "
+        + ", ".join(f"{name}={value}" for name, value in parameters.items()),
         "passes__payload: " + _bit_ranges(PASS_FIELDS),
         "fetches__payload: " + _bit_ranges(FETCH_FIELDS),
         "maps__payload, in pieces from the lowest: " + _bit_ranges(MAP_FIELDS),

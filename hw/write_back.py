@@ -40,7 +40,10 @@ class WriteBack(wiring.Component):
 
         leaves = Signal()
         waits = []
-        for port, used, name in ((self.writes, word.stores, "stored"), (self.pixels, word.shows, "shown")):
+        for port, used, name in (
+            (self.writes, word.stores, "stored"),
+            (self.pixels, word.shows, "shown"),
+        ):
             taken = Signal(name=name)
             m.d.comb += port.valid.eq(values.r_rdy & used & ~taken)
             m.d.sync += taken.eq(~leaves & (taken | (port.valid & port.ready)))

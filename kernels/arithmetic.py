@@ -35,15 +35,20 @@ def multiply(scale: Words | int, samples: Words) -> Words:
     return (samples.astype(np.int32) * scale + UNIT_SCALE // 2) >> SCALE_BITS
 
 
-def affine(scale: Words, samples: Words, offset: Words, clamp: tuple[int, int]) -> Words:
-    """Return scale · samples + offset, held to the clamp range."""
-    return np.clip(multiply(scale, samples) + offset, *clamp)
+def accumulate(products: Words, offset: Words, clamp: tuple[int, int]) -> Words:
+    """Return products + offset, held to the clamp range."""
+    return np.clip(products + offset, *clamp)
+
+
+def cell_sums(samples: Words) -> Words:
+    """Sum each 2×2 cell of the last two axes, which must be of even length."""
+    rows = samples[..., 0::2, :].astype(np.int32) + samples[..., 1::2, :]
+    return rows[..., 0::2] + rows[..., 1::2]
 
 
 def decimate(samples: Words) -> Words:
-    """Average each 2×2 cell of the last two axes, which must be of even length."""
-    rows = samples[..., 0::2, :].astype(np.int32) + samples[..., 1::2, :]
-    return (rows[..., 0::2] + rows[..., 1::2] + 2) >> 2
+    """Average each such cell."""
+    return (cell_sums(samples) + 2) >> 2
 
 
 def to_pixels(samples: Words) -> NDArray[np.uint8]:

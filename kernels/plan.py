@@ -15,7 +15,8 @@ Executors check nothing. They rely on what the readers and the planner guarantee
 - Means lie within `arithmetic.SAMPLE_LIMIT`, and offsets, stored or worked out, within
   `arithmetic.OFFSET_LIMIT`. The clamp range holds black and white, and lies within the former.
 - A pass reads only levels that earlier passes have filled. Below the top, SEED follows ZOOM.
-- A plane with an ITERATE pass has one grid of MAPPED blocks, in raster order.
+- A plane has at most one ITERATE pass, and only the pass after it reads its level. Such a plane has
+  one grid of MAPPED blocks, in raster order.
 """
 
 from enum import IntEnum

@@ -21,27 +21,26 @@ from fernboard.kernels.plan import (
 
 def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
     """Decode a picture into `out`, on one thread."""
+    out[...] = merge(plan, [decode_plane(plane) for plane in plan.planes])
+
+
+def merge(plan: Plan, planes: list[Pixels]) -> Pixels:
+    """Return the picture that decoded planes make."""
     height, width = plan.shape[:2]
-    planes = [decode_plane(plane) for plane in plan.planes]
     if len(planes) >= 3:
         luma, *chroma = (arithmetic.to_samples(plane) for plane in planes[:3])
         if plan.half_chroma:
             chroma = [arithmetic.double_chroma(plane)[:height, :width] for plane in chroma]
-        planes[:3] = arithmetic.to_rgb(luma, *chroma)
-    out[...] = np.dstack(planes).reshape(plan.shape)
+        planes = arithmetic.to_rgb(luma, *chroma) + planes[3:]
+    return np.dstack(planes).reshape(plan.shape)
 
 
 def decode_plane(plane: PlanePlan) -> Pixels:
     """Run a plane's passes and return its pixels."""
-    pyramid = _Pyramid(plane)
-    schedule = plane.schedule
-    for step in schedule.passes:
-        pyramid.run(step)
-    last = pyramid.levels[schedule.passes[-1].level]
-    return arithmetic.to_pixels(last[: schedule.height, : schedule.width])
+    return Pyramid(plane).decode()
 
 
-class _Pyramid:
+class Pyramid:
     """What the passes work on: the levels, and each map's offset."""
 
     def __init__(self, plane: PlanePlan) -> None:
@@ -50,6 +49,20 @@ class _Pyramid:
         self.levels: dict[int, Words] = {
             level: np.zeros(shape, np.int16) for level, shape in plane.schedule.levels.items()
         }
+
+    # The two operations that round. The study of word lengths has its own.
+    def multiply(self, scale: Words, samples: Words) -> Words:
+        return arithmetic.multiply(scale, samples)
+
+    def decimate(self, samples: Words) -> Words:
+        return arithmetic.decimate(samples)
+
+    def decode(self) -> Pixels:
+        schedule = self.plane.schedule
+        for step in schedule.passes:
+            self.run(step)
+        last = self.levels[schedule.passes[-1].level]
+        return arithmetic.to_pixels(last[: schedule.height, : schedule.width])
 
     def run(self, step: Pass) -> None:
         match step.op:
@@ -76,7 +89,7 @@ class _Pyramid:
         before = self.levels[level].copy()
         for size in self.sizes_from(level):
             domains = before[self.domains(size, level, 2 << (size - level))]
-            self.fill(size, level, arithmetic.decimate(domains))
+            self.fill(size, level, self.decimate(domains))
         return int(np.abs(self.levels[level] - before).max())
 
     def zoom(self, level: int) -> None:
@@ -104,9 +117,8 @@ class _Pyramid:
         samples, side = self.levels[level], 1 << (size - level)
         rows = self.plane.rows(size, MAPPED, MAPPED)
         maps = self.plane.maps[rows]
-        samples[_squares(maps["x"], maps["y"], level, side)] = arithmetic.affine(
-            maps["scale"][:, None, None],
-            _turn(domains, maps["isometry"]),
+        samples[_squares(maps["x"], maps["y"], level, side)] = arithmetic.accumulate(
+            self.multiply(maps["scale"][:, None, None], _turn(domains, maps["isometry"])),
             self.offsets[rows, None, None],
             self.plane.schedule.clamp,
         )
@@ -120,13 +132,13 @@ class _Pyramid:
     def centre(self, level: int) -> None:
         rows = self.plane.rows(level, MAPPED, MAPPED)
         maps = self.plane.maps[rows]
-        means = arithmetic.decimate(self.levels[level][self.domains(level, level, 2)])[:, 0, 0]
-        self.offsets[rows] = maps["value"] - arithmetic.multiply(maps["scale"], means)
+        means = self.decimate(self.levels[level][self.domains(level, level, 2)])[:, 0, 0]
+        self.offsets[rows] = maps["value"] - self.multiply(maps["scale"], means)
 
     def reduce(self, level: int) -> None:
         fine = self.levels[level - 1]
         even = np.pad(fine, [(0, side % 2) for side in fine.shape], mode="edge")
-        self.levels[level][...] = arithmetic.decimate(even)
+        self.levels[level][...] = self.decimate(even)
 
 
 def _squares(x: Words, y: Words, level: int, side: int) -> tuple[Words, Words]:

@@ -4,7 +4,16 @@ import numpy as np
 
 from fernboard.kernels.jit import inline
 from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE, Op
-from fernboard.sim.machine import CELL, CLAMP, MULTIPLY, STORED_OFFSET, Machine, Registers, active, place
+from fernboard.sim.machine import (
+    CELL,
+    CLAMP,
+    MULTIPLY,
+    STORED_OFFSET,
+    Machine,
+    Registers,
+    active,
+    place,
+)
 
 # For each 12 bits of a place in Z order: its even bits, and from bit 16 up, its odd ones.
 _UNZIPPED = sum((np.arange(1 << 12) >> bit & 1) << (bit // 2 + bit % 2 * 16) for bit in range(12))

@@ -41,5 +41,5 @@ def _tick(m: Machine) -> None:
     r.stall = stall = frame_store.step(m, written, queued, holdup)
     r.counts.stalls[np.uint64(stall)] += 1
     block_ready = address_generator.step(m, stall == Stall.NONE, queued)
+    r.counts.cycles += 1  # before map fetch may note it as the end of a pass
     map_fetch.step(m, gives, block_ready, retired)
-    r.cycle += 1

@@ -14,7 +14,7 @@ def step(m: Machine) -> None:
     beat = place(r.decimated)
     for lane in range(active(r, beat)):
         for tap in range(CELL):  # those that do not come in this cycle are zero
-            r.value[beat, lane] += r.arriving[place(r.cycle), lane, tap]
+            r.value[beat, lane] += r.arriving[place(r.counts.cycles), lane, tap]
         if r.decimates and r.decimating:
             r.value[beat, lane] = r.value[beat, lane] + CELL // 2 >> 2
             r.counts.sums += CELL - 1

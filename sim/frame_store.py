@@ -61,7 +61,7 @@ def step(m: Machine, written: int, queued: int, holdup: int) -> int:
 def _read(m: Machine, beat: int, blocked: int) -> tuple[bool, int]:
     """Give each free bank to its first read. Return whether any was, and the banks refused."""
     r = m.registers[0]
-    used, refused, then = blocked, 0, place(r.cycle + r.board.latency)
+    used, refused, then = blocked, 0, place(r.counts.cycles + r.board.latency)
     for lane in range(active(r, beat)):
         r.arriving[then, lane] = 0
         waiting = r.pending[beat, lane]

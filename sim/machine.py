@@ -62,7 +62,8 @@ SETTINGS = np.dtype(
 )
 # Counted from the reset on.
 COUNTS = np.dtype(
-    _fields("runs sums multiplies comparisons reads writes offset_reads offset_writes maps pixels")
+    _fields("cycles runs sums multiplies comparisons")
+    + _fields("reads writes offset_reads offset_writes maps pixels")
     + _fields("stalls", (len(Stall),))
 )
 
@@ -75,7 +76,7 @@ def _registers(lanes: int) -> np.dtype[Any]:
             ("board", SETTINGS),
             ("mode", PASS_WORD),  # the pass under way
             ("counts", COUNTS),
-            *_fields("cycle noise passes_given next_row"),  # the host
+            *_fields("noise passes_given next_row"),  # the host
             *_fields("phase decimates maps_left piece row holding"),  # map fetch
             *_fields("index left addressing generated"),  # the address generator
             *_fields("issued_before stall cooling in_flight closing issued"),  # the frame store
@@ -83,7 +84,9 @@ def _registers(lanes: int) -> np.dtype[Any]:
             *_fields("multiplying accumulated accumulating saturated moved"),  # the MAC
             *_fields("served shown holdup retired"),  # write back
             # The block that is being walked, in samples of the pass's levels.
-            *_fields("block_x block_y domain_x domain_y transposed flip_x flip_y right under wanted"),
+            *_fields(
+                "block_x block_y domain_x domain_y transposed flip_x flip_y right under wanted"
+            ),
             *_fields("block_scale block_slot block_needs"),
             *_fields("block_offsets", (4,)),  # for each sample of a 2×2 cell of the range
             # Each beat, and each of its lanes. `value` is the operand, then the product, the sum

@@ -1,70 +1,80 @@
-"""The signals that a waveform shows."""
+"""The signals that a waveform shows, and the loop that records them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.kernels.jit import helper
-from fernboard.sim.machine import Machine, ring_place
+from fernboard.kernels.jit import helper, kernel
+from fernboard.sim import clock
+from fernboard.sim.machine import Machine, Registers, place
 
+Trace = NDArray[np.int64]  # a row for each cycle, and a column for each signal
 NOTHING = -(1 << 62)  # in a register that holds no beat
 
-# Component, name and bits, in the order that `probe` fills them in. Data is the first lane's.
+# Component, name and bits, in the order that `_probe` gives them. Data is the first lane's.
 SIGNALS = (
     ("map_fetch", "phase", 2),
     ("map_fetch", "plane", 2),
     ("map_fetch", "op", 3),
-    ("map_fetch", "level", 8),
-    ("map_fetch", "maps_left", 32),
-    ("map_fetch", "row", 32),
-    ("address_generator", "index", 32),
+    ("map_fetch", "level", 5),
+    ("map_fetch", "maps_left", 30),
+    ("map_fetch", "row", 30),
+    ("address_generator", "index", 26),
     ("address_generator", "stages", 3),
-    ("frame_store", "reads_pending", 8),
+    ("frame_store", "reads_pending", 5),
     ("frame_store", "read_at", 24),
     ("frame_store", "in_flight", 32),
     ("decimator", "sample", 16),
     ("mac", "multiplying", 32),
     ("mac", "product", 32),
-    ("mac", "sum", 20),
+    ("mac", "sum", 19),
     ("mac", "moved", 1),
-    ("write_back", "queued", 8),
+    ("write_back", "queued", 7),
     ("write_back", "x", 16),
     ("write_back", "y", 16),
     ("write_back", "result", 16),
-    ("frame_store", "stall", 4),  # which the clock loop adds
+    ("frame_store", "stall", 4),  # which is known only once the cycle is over
 )
 
 
-@helper
-def probe(m: Machine, row: NDArray[np.int64]) -> None:
-    """Record the registers."""
+@kernel
+def record(m: Machine, trace: Trace) -> int:
+    """Run until `trace` is full or the program ends, and return how many cycles that was."""
     r = m.registers[0]
-    offered, leaving = r.addressing & 1, r.retired < r.saturated
-    pending, oldest = m.beats[ring_place(m, r.issued)].pending, m.lanes[ring_place(m, r.retired), 0]
-    request = m.requests[ring_place(m, r.issued), 0]
-    values = (
+    for cycle in range(len(trace)):
+        for column, value in enumerate(_probe(r)):
+            trace[cycle, column] = value
+        if not clock.run(m, 1):
+            return cycle
+        trace[cycle, -1] = r.stall
+    return len(trace)
+
+
+@helper
+def _probe(r: Registers) -> tuple[int, ...]:
+    offered, oldest = place(r.issued), place(r.retired)
+    offering, leaving = r.addressing & 1, r.retired < r.saturated
+    return (
         r.phase,
-        _held(True, r.mode.plane),
-        _held(True, r.mode.op),
-        _held(True, r.mode.level),
+        _held(r.passes_given, r.mode.plane),
+        _held(r.passes_given, r.mode.op),
+        _held(r.passes_given, r.mode.level),
         r.maps_left,
         _held(r.holding, r.row),
-        _held(r.walking, r.index),
+        _held(r.left > 0, r.index),
         r.addressing,
-        _held(offered, pending),
-        _held(offered and pending, request.address),
+        _held(offering, r.pending[offered, 0]),
+        _held(offering & r.pending[offered, 0], r.read[offered, 0, 0]),
         r.in_flight,
-        _held(r.decimating, m.lanes[ring_place(m, r.decimated - 1), 0].value),
+        _held(r.decimating, r.value[place(r.decimated - 1), 0]),
         r.multiplying,
-        _held(r.multiplying & 1, m.lanes[ring_place(m, r.accumulated), 0].value),
-        _held(r.accumulating, m.lanes[ring_place(m, r.saturated), 0].value),
+        _held(r.multiplying & 1, r.value[place(r.accumulated), 0]),
+        _held(r.accumulating, r.value[place(r.saturated), 0]),
         r.moved,
         r.issued - r.retired,
-        _held(leaving, oldest.x),
-        _held(leaving, oldest.y),
-        _held(leaving, oldest.value),
+        _held(leaving, r.x[oldest, 0]),
+        _held(leaving, r.y[oldest, 0]),
+        _held(leaving, r.value[oldest, 0]),
     )
-    for column, value in enumerate(values):
-        row[column] = value
 
 
 @helper

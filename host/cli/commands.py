@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -10,38 +9,14 @@ import click
 
 import fernboard as api
 from fernboard import options
-from fernboard.cli import reports
+from fernboard.cli import arguments, board_commands, reports
 from fernboard.errors import FernError
-from fernboard.files import check_writable, naming, printable, replacing
-from fernboard.limits import MAX_PIXELS
+from fernboard.files import naming, printable, replacing
 
-
-class _Scale(click.ParamType):
-    name = "S"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> float:
-        try:
-            return float(Fraction(value) if "/" in str(value) else value)
-        except (ValueError, ArithmeticError):
-            self.fail(f"{value!r} is not a number such as 2, 0.5 or 1/4.", param, ctx)
-
-
-_source = click.argument("source", metavar="IN")
-_target = click.argument("target", metavar="OUT")
 _bpp = click.option(
     "--bpp", type=float, metavar="R", help="A budget in bits a pixel; never passed."
 )
 _threads = click.option("--threads", type=int, metavar="N", help="Default: one for each core.")
-_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-_max_pixels = click.option(
-    "--max-pixels",
-    default=MAX_PIXELS,
-    metavar="N",
-    show_default=True,
-    help="Refuse a larger picture.",
-)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -50,9 +25,13 @@ def fernboard() -> None:
     """Encode pictures as fractal codes, and decode them quickly at any power-of-two scale."""
 
 
+for _command in board_commands.COMMANDS:
+    fernboard.add_command(_command)
+
+
 @fernboard.command()
-@_source
-@_target
+@arguments.source
+@arguments.target
 @click.option(
     "--quality",
     type=float,
@@ -75,7 +54,7 @@ def fernboard() -> None:
     help=f"Its blocks' side: 2, 4 ... 64. Default: {options.DEFAULT_BLOCK}.",
 )
 @_threads
-@_max_pixels
+@arguments.max_pixels
 @reports.compiling_notice()
 def encode(source: str, target: str, **settings: Any) -> None:
     """Encode a picture as a .fern file.
@@ -86,7 +65,7 @@ def encode(source: str, target: str, **settings: Any) -> None:
     from fernboard.pictures import read_picture
 
     check_options(**settings)
-    _check_target(source, target)
+    arguments.check_target(source, target)
     picture = read_picture(source, settings["max_pixels"])
     with naming(source), reports.progress_bar("encoding") as progress:
         data = api.encode(
@@ -103,22 +82,15 @@ def encode(source: str, target: str, **settings: Any) -> None:
 
 
 @fernboard.command()
-@_source
-@_target
-@click.option(
-    "--scale", type=_Scale(), default=1.0, help="A power of two, such as 4 or 1/2. Default: 1."
-)
+@arguments.source
+@arguments.target
+@arguments.scale
 @click.option("--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True)
 @click.option("--device", metavar="ID", help="One that 'fernboard devices' lists, such as cuda:1.")
-@click.option("--method", type=click.Choice(options.METHODS), default="pyramid", show_default=True)
-@click.option(
-    "--iterations",
-    type=int,
-    metavar="N",
-    help="Default: until it settles. The pyramid iterates only a classic code's top level.",
-)
+@arguments.method
+@arguments.iterations
 @_threads
-@_max_pixels
+@arguments.max_pixels
 @reports.compiling_notice()
 def decode(source: str, target: str, **settings: Any) -> None:
     """Decode a .fern file to a picture.
@@ -127,7 +99,7 @@ def decode(source: str, target: str, **settings: Any) -> None:
     """
     from fernboard.saving import output_format, save_picture
 
-    _check_target(source, target)
+    arguments.check_target(source, target)
     code = api.load(source, max_pixels=settings["max_pixels"])
     output_format(target, code.channels)
     with naming(source):
@@ -136,9 +108,9 @@ def decode(source: str, target: str, **settings: Any) -> None:
 
 
 @fernboard.command()
-@_source
-@_json
-@_max_pixels
+@arguments.source
+@arguments.as_json
+@arguments.max_pixels
 @reports.compiling_notice()
 def info(source: str, as_json: bool, max_pixels: int) -> None:
     """Check a .fern file and describe it."""
@@ -149,7 +121,7 @@ def info(source: str, as_json: bool, max_pixels: int) -> None:
 @fernboard.command()
 @click.argument("device", metavar="[ID]", required=False)
 @click.option("--check", is_flag=True, help="Hold each device to the bytes of the reference.")
-@_json
+@arguments.as_json
 def devices(device: str | None, check: bool, as_json: bool) -> None:
     """List the devices that can decode, and say why others cannot.
 
@@ -187,16 +159,5 @@ def demo(picture: str | None, output: str, **settings: Any) -> None:
 
     Without PICTURE it takes one from scikit-image.
     """
-    _check_target(picture, output)
+    arguments.check_target(picture, output)
     click.echo(reports.demo(api.demo(picture, output=output, **settings)))
-
-
-def _check_target(source: str | None, target: str) -> None:
-    """Refuse an output that is bound to fail, or to destroy the input, before any long work."""
-    with naming(target):
-        check_writable(target)
-        same = False
-        with contextlib.suppress(OSError, ValueError):  # one is missing, so they are not the same
-            same = source is not None and Path(target).samefile(source)
-        if same:
-            raise FernError("the output is the input file; choose another name")

@@ -30,18 +30,24 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
         yield move
 
 
+def notice(text: str) -> None:
+    """Explain a wait, but only on a terminal."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        click.echo(text, err=True)
+
+
 @contextlib.contextmanager
 def compiling_notice() -> Iterator[None]:
-    """Explain the wait, on a terminal, if Numba has to compile anything."""
+    """Explain the wait if Numba has to compile anything."""
     from numba.core import event
 
     class Notice(event.Listener):
-        due = sys.stderr is not None and sys.stderr.isatty()
+        due = True
 
         def on_start(self, _event: object) -> None:
             if self.due:
                 self.due = False
-                click.echo("Compiling kernels for this CPU; they are kept for next time.", err=True)
+                notice("Compiling kernels for this CPU; they are kept for next time.")
 
         def on_end(self, _event: object) -> None:
             pass

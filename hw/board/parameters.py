@@ -53,7 +53,7 @@ class Board:
             value, values = getattr(self, field.name), allowed(field.name)
             if values and (type(value) is not field.type or value not in values):
                 name = field.name.replace("_", "-")
-                raise ParameterError(f"{name} must be {_in_words(values)}, not {value!r}")
+                raise ParameterError(f"{name} must be {in_words(values)}, not {value!r}")
         if not _MHZ[0] <= self.clock <= _MHZ[1]:
             raise ParameterError(
                 f"clock must be from {_MHZ[0]} to {_MHZ[1]:,} MHz, not {self.clock:g}"
@@ -88,7 +88,7 @@ def allowed(name: str) -> Sequence[Any]:
     return Board.__dataclass_fields__[name].metadata["allowed"]
 
 
-def _in_words(values: Sequence[Any]) -> str:
+def in_words(values: Sequence[Any]) -> str:
     if isinstance(values[0], str) or len(values) == 2:
         return f"{', '.join(map(str, values[:-1]))} or {values[-1]}"
     kind = "a whole number" if isinstance(values, range) else "a power of two"

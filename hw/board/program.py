@@ -26,7 +26,6 @@ from fernboard.kernels.plan import (
     Schedule,
 )
 
-_SOURCE_LEVEL = {Op.ITERATE: 0, Op.ZOOM: 1, Op.CENTRE: 0, Op.REDUCE: -1}  # less the pass's own
 # A coarser level is a single sample at (0, 0), and no shift moves that.
 _COARSEST = (1 << LEVEL_BITS - 1) - 1
 _LONGEST_SIDE = 1 << COORDINATE_BITS
@@ -61,12 +60,17 @@ def assemble(plan: Plan, board: Board) -> Program:
     return Program(np.concatenate(passes), np.concatenate(table.parts), shapes)
 
 
+def _source_level(step: Pass) -> int:
+    return step.level + {Op.ZOOM: 1, Op.REDUCE: -1}.get(step.op, 0)
+
+
 def _allocate(schedule: Schedule, banks: int) -> tuple[dict[int, _Place], int]:
     """Place the levels that some pass reads. Return them, and the words that they take."""
-    reading = [step for step in schedule.passes if step.op in _SOURCE_LEVEL]
+    # The level that CLEAR writes counts as read, so the store's size bounds that of any block.
+    reading = [step for step in schedule.passes if step.op is not Op.SEED]
     iterated = {step.level for step in reading if step.op is Op.ITERATE}
     places, used = {}, 0
-    for level in sorted({step.level + _SOURCE_LEVEL[step.op] for step in reading}):
+    for level in sorted({_source_level(step) for step in reading}):
         height, width = schedule.levels[level]
         # Sides are even, since SEED writes 2×2 samples, and a row starts a new word of each bank.
         stride = width + -width % max(banks, 2)
@@ -125,7 +129,7 @@ def _pass_words(number: int, plane: PlanePlan, places: dict[int, _Place], table:
     words = np.zeros(len(schedule.passes), PASS_WORD)
     centred = chained = False
     for index, step in enumerate(schedule.passes):
-        source_level = step.level + _SOURCE_LEVEL.get(step.op, 0)
+        source_level = _source_level(step)
         source, target = (places.get(level, _Place()) for level in (source_level, step.level))
         fields = {
             "op": step.op,
@@ -161,7 +165,8 @@ def _add_rows(plane: PlanePlan, table: _Table) -> dict[Pass, range]:
     Blocks go from the largest down, so that each ZOOM takes the rows of the one before, and more.
     """
     passes = dict.fromkeys(plane.schedule.passes)
-    smallest = max(min(step.level for step in passes), 0)
+    needed = (_source_level(step) for step in passes if step.op is not Op.SEED)
+    smallest = max(min(needed, default=MAX_SIZE + 1), 0)
     start, slots = table.length, 0
     mapped, down_to = {}, {MAX_SIZE + 1: range(start, start)}
     for size in range(MAX_SIZE, smallest - 1, -1):

@@ -24,7 +24,7 @@ _LARGE = 16  # the least side of a block that is not one tile
 def _affine(
     strip: Strip, scale: Value, offset: Value, low: Value, high: Value, target: Memory
 ) -> Strip:
-    """Do `arithmetic.affine`, and `arithmetic.to_pixels` too if the target holds pixels."""
+    """Multiply and accumulate as `arithmetic` does, and `to_pixels` if the target holds pixels."""
     scaled = [multiply(row, scale) for row in strip]
     if target.element == INT8:  # the clamp range holds black and white, so it changes nothing
         return [round_to_pixels(row, offset) for row in scaled]

@@ -1,0 +1,84 @@
+"""What `simulate` and `synth` show."""
+
+import collections
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from fernboard.cli.tables import markdown
+
+Facts = Mapping[str, Any]
+
+_COUNTED = ("runs", "cycles", "sums", "multiplies")
+
+
+def _listing(rows: Mapping[str, str]) -> str:
+    return "\n".join(
+        textwrap.fill(text, 100, initial_indent=f"{name:12}", subsequent_indent=" " * 12)
+        for name, text in rows.items()
+    )
+
+
+def _board(facts: Facts) -> str:
+    parameters = (
+        f"{name.replace('_', '-')}={value}" for name, value in facts["parameters"].items()
+    )
+    return f"{facts['board']}: {', '.join(parameters)}"
+
+
+def _counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(
+        f"{name.replace('_', ' ')} {count:,}" for name, count in counts.items() if count
+    )
+
+
+def rtl_wait(simulator: str, cycles: int) -> str:
+    advice = "" if simulator == "verilator" else "; Verilator would be far quicker"
+    return f"Building the RTL, and running {cycles:,} cycles with {simulator}{advice}."
+
+
+def simulation(facts: Facts) -> str:
+    """Return a table of the passes, with those that recur added up, and then the totals."""
+    passes: dict[tuple[Any, ...], collections.Counter[str]] = {}
+    for step in facts["passes"]:
+        total = passes.setdefault((step["plane"], step["op"], step["level"]), collections.Counter())
+        total.update({name: step[name] for name in _COUNTED})
+    table = markdown(
+        ["Plane", "Pass", "Level", *map(str.capitalize, _COUNTED)],
+        ([*step, *(f"{total[name]:,}" for name in _COUNTED)] for step, total in passes.items()),
+    )
+    k, clock, overhead = facts["parameters"]["k"], facts["parameters"]["clock"], facts["overhead"]
+    planes = f", {facts['planes']} planes in turn" if facts["planes"] > 1 else ""
+    rows = {
+        "board": _board(facts),
+        "picture": f"{facts['width']}x{facts['height']}{planes}",
+        "cycles": f"{facts['cycles']:,}, or {facts['cycles_per_pixel']:,.3f} a pixel",
+        "speed": f"{facts['fps']:,.2f} frames a second at {clock:g} MHz",
+        "arithmetic": f"{facts['sums']:,} sums and {facts['multiplies']:,} multiplies,"
+        f" which at k={k} the paper costs at {facts['cost']:,}",
+        "overhead": _counts(overhead),
+        "traffic": _counts(facts["traffic"]),
+        "stalls": _counts(facts["stalls"]),
+        "MAC in use": f"{facts['mac_use']:.1%}",
+        "error": "none against the float decoder"
+        if facts["psnr"] is None
+        else f"at most {facts['max_error']} against the float decoder; PSNR {facts['psnr']:.1f} dB",
+        "RTL": f"the same pixels and cycles, with {facts['rtl']}" if facts["rtl"] else "",
+    }
+    return f"{table}\n\n{_listing({name: text for name, text in rows.items() if text})}"
+
+
+def synthesis(facts: Facts) -> str:
+    verdict = "closes" if facts["closes_timing"] else "DOES NOT close"
+    return _listing(
+        {
+            "board": _board(facts),
+            "device": facts["device"],
+            "LUTs": f"{facts['luts']:,}",
+            "flip-flops": f"{facts['flip_flops']:,}",
+            "DSP blocks": f"{facts['dsp_blocks']} of 18x18 bits",
+            "memory": f"{facts['memory_blocks']} blocks of 18 kbit",
+            "clock": f"{facts['mhz']:.1f} MHz, so it {verdict} timing at"
+            f" {facts['parameters']['clock']:g}",
+        }
+    )

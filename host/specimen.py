@@ -1,0 +1,27 @@
+"""The picture that `study` works on, and its codes."""
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from fernboard import planner
+from fernboard.code import Code
+from fernboard.encoding import encode
+from fernboard.kernels.plan import Pixels, Plan
+from fernboard.limits import MAX_PIXELS
+from fernboard.loading import load
+from fernboard.pictures import PictureSource, opaque_image
+
+
+class Specimen:
+    """The middle square of a picture, in grey, at a given size."""
+
+    def __init__(self, picture: PictureSource, side: int) -> None:
+        grey = opaque_image(picture).convert("L")
+        self.pixels: Pixels = np.asarray(ImageOps.fit(grey, (side, side), Image.Resampling.LANCZOS))
+        self._codes: dict[int | None, Code] = {}
+
+    def plan(self, block: int | None, method: str, iterations: int | None) -> Plan:
+        """Plan a decode of the classic code with this block, or with None, of the native one."""
+        if block not in self._codes:
+            self._codes[block] = load(encode(self.pixels, classic=block is not None, block=block))
+        return planner.plan(self._codes[block], planner.request(1, method, iterations), MAX_PIXELS)
