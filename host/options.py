@@ -16,7 +16,7 @@ BLOCKS = (2, 4, 8, 16, 32, 64)
 
 DEMO_SHEET = "fernboard-demo.png"
 STUDY_FOLDER = "fernboard-study"
-RTL_SIMULATORS = ("verilator", "icarus", "amaranth")  # as `hw.runner` names them
+RTL_SIMULATORS = ("verilator", "amaranth", "icarus")  # as `hw.runner` names them
 
 # Pillow's modes, by the number of channels less one.
 MODES = ("L", "LA", "RGB", "RGBA")

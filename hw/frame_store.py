@@ -35,7 +35,7 @@ class FrameStore(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, board = Module(), self._board
-        beat, write = self.beats.payload, self.writes.payload
+        beat = self.beats.payload
         m.submodules.reading = reading = self._arbiter(m, self.beats)
         m.submodules.writing = writing = self._arbiter(m, self.writes)
         m.d.comb += self.writes.ready.eq(writing.done)

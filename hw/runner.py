@@ -21,11 +21,12 @@ from fernboard.hw.board.program import Program
 from fernboard.hw.pipeline import Pipeline
 from fernboard.kernels.plan import Pixels
 
-# From the quickest, with the programs that each needs.
+# From the quickest, with the programs that each needs. Icarus is the slowest, but it alone shows
+# unknown bits.
 SIMULATORS = {
     "verilator": ("verilator", "make", "g++"),
-    "icarus": ("iverilog", "vvp"),
     "amaranth": (),
+    "icarus": ("iverilog", "vvp"),
 }
 _PIXEL_BITS = words.bits_of(words.PIXEL_FIELDS)
 
@@ -97,7 +98,8 @@ def _compile(board: Board, simulator: str, folder: Path) -> list[str]:
         return ["vvp", "-n", "testbench.vvp"]
     build = ["--cc", "--exe", "--build", "-j", "2", "-Wno-fatal", "--top-module", "testbench"]
     tools.run(simulator, ["verilator", *build, *sources, "testbench.cpp"], folder)
-    return [str(folder / "obj_dir/Vtestbench")]
+    # The memories start with random words.
+    return [str(folder / "obj_dir/Vtestbench"), "+verilator+rand+reset+2", "+verilator+seed+1"]
 
 
 def _pieces(board: Board, program: Program) -> NDArray[np.uint8]:

@@ -5,6 +5,9 @@
 int main(int count, char **arguments) {
     Verilated::commandArgs(count, arguments);
     Vtestbench testbench;
-    for (testbench.clk = 0; !Verilated::gotFinish(); testbench.clk = !testbench.clk) testbench.eval();
+    for (bool high = false; !Verilated::gotFinish(); high = !high) {
+        testbench.clk = high;
+        testbench.eval();
+    }
     testbench.final();
 }

@@ -37,7 +37,7 @@ def merge(plan: Plan, planes: list[Pixels]) -> Pixels:
 
 def decode_plane(plane: PlanePlan) -> Pixels:
     """Run a plane's passes and return its pixels."""
-    return Pyramid(plane).decode()
+    return arithmetic.to_pixels(Pyramid(plane).decode())
 
 
 class Pyramid:
@@ -57,12 +57,13 @@ class Pyramid:
     def decimate(self, samples: Words) -> Words:
         return arithmetic.decimate(samples)
 
-    def decode(self) -> Pixels:
+    def decode(self) -> Words:
+        """Run the passes, and return the samples of the plane."""
         schedule = self.plane.schedule
         for step in schedule.passes:
             self.run(step)
         last = self.levels[schedule.passes[-1].level]
-        return arithmetic.to_pixels(last[: schedule.height, : schedule.width])
+        return last[: schedule.height, : schedule.width]
 
     def run(self, step: Pass) -> None:
         match step.op:

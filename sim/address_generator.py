@@ -16,7 +16,8 @@ from fernboard.sim.machine import (
 )
 
 # For each 12 bits of a place in Z order: its even bits, and from bit 16 up, its odd ones.
-_UNZIPPED = sum((np.arange(1 << 12) >> bit & 1) << (bit // 2 + bit % 2 * 16) for bit in range(12))
+_BITS = np.arange(12)
+_UNZIPPED = (np.arange(1 << 12)[:, None] >> _BITS & 1) @ (1 << _BITS // 2 + _BITS % 2 * 16)
 
 
 @inline

@@ -67,7 +67,7 @@ def _words(rows: list[Row]) -> Figure:
     words = {"sample": SAMPLE_WHOLE_BITS, "scale": SCALE_WHOLE_BITS}
     for (word, whole_bits), (largest, typical) in zip(words.items(), grid.T, strict=True):
         for colour, decode in enumerate(dict.fromkeys(row["decode"] for row in rows)):
-            for rounds, line, label in ((True, "o-", "rounded"), (False, "x--", "truncated")):
+            for rounds, line, label in ((True, "o-", "rounded"), (False, "s--", "truncated")):
                 own = [
                     row
                     for row in rows
@@ -76,19 +76,21 @@ def _words(rows: list[Row]) -> Figure:
                 bits = [whole_bits + row["fraction_bits"] for row in own]
                 for axes, error in ((largest, "max_error"), (typical, "rms_error")):
                     errors = [row[error] for row in own]
-                    axes.plot(bits, errors, f"C{colour}{line}", ms=5, label=f"{decode}: {label}")
+                    # Hollow and of different sizes, since the lines often lie on each other.
+                    marks = {"markersize": 11 - 3.5 * colour, "fillstyle": "none"}
+                    axes.plot(bits, errors, f"C{colour}{line}", label=f"{decode}: {label}", **marks)
         largest.axhspan(0, 1, color="grey", alpha=0.15, label="within one grey level")
         typical.set_xlabel(f"bits in a {word}, of which {whole_bits} are not fraction")
     for across, name, ticks in (
-        (grid[0], "largest", (0, 1, 2, 5, 10, 20, 50, 100, 255)),
-        (grid[1], "RMS", (0, 0.1, 0.3, 1, 3, 10, 30, 100)),
+        (grid[0], "largest error of a pixel", (0, 1, 2, 5, 10, 20, 50, 100, 255)),
+        (grid[1], "RMS error before rounding to pixels", (0, 0.003, 0.01, 0.1, 1, 10, 100)),
     ):
         for axes in across:
             axes.set_yscale("symlog", linthresh=ticks[1], linscale=0.4)
             axes.set_yticks(ticks, map(str, ticks))
             axes.set_ylim(0, ticks[-1])
             axes.grid(alpha=0.3)
-        across[0].set_ylabel(f"{name} error, in grey levels")
+        across[0].set_ylabel(f"{name}, in grey levels")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 

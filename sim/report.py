@@ -29,8 +29,10 @@ def figures(board: Board, plan: Plan, run: Run) -> dict[str, Any]:
     for name in ("runs", "cycles", "sums", "multiplies"):
         for row, count in zip(passes, np.diff(run.counts[name], prepend=0).tolist(), strict=True):
             row[name] = count
-    # With more banks or lanes, even a serial board does several sums in one cycle.
-    one_at_a_time = board.serial and board.banks == board.lanes == 1
+    # What the paper counts takes this long: all of it in turn, or else the multiplies, which hide
+    # the sums. The rest of the time is overhead.
+    multiplying = multiplies * board.multiplier_interval / board.lanes
+    arithmetic = math.ceil(cost / board.lanes if board.serial else multiplying)
     return {
         "parameters": dataclasses.asdict(board),
         "width": width,
@@ -43,23 +45,22 @@ def figures(board: Board, plan: Plan, run: Run) -> dict[str, Any]:
         "multiplies": multiplies,
         "cost": cost,
         "overhead": {
-            "cycles": cycles - cost if one_at_a_time else None,
+            "cycles": cycles - arithmetic,
             "comparisons": int(total["comparisons"]),
         },
         "traffic": {name: int(total[name]) for name in _TRAFFIC},
         "beats": int(total["stalls"][Stall.NONE]),
         "stalls": {cause.name.lower(): int(total["stalls"][cause]) for cause in Stall if cause},
-        "mac_use": multiplies * board.multiplier_interval / (cycles * board.lanes),
+        "mac_use": multiplying / cycles,
         "passes": passes,
     }
 
 
 def errors(pixels: Pixels, exact: Pixels) -> dict[str, Any]:
-    """Return the largest error, the RMS error and the PSNR, which is None if there is no error."""
+    """Return the largest error and the PSNR, which is None if there is no error."""
     difference = pixels.astype(np.int16) - exact
     rms = math.sqrt(np.square(difference, dtype=np.int32).mean())
     return {
         "max_error": int(np.abs(difference).max()),
-        "rms_error": rms,
         "psnr": 20 * math.log10(255 / rms) if rms else None,
     }

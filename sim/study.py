@@ -9,10 +9,10 @@ from fernboard.hw.board.parameters import Board, configure
 from fernboard.hw.board.program import assemble
 from fernboard.hw.board.words import MAP_BITS
 from fernboard.kernels import floating
-from fernboard.kernels.arithmetic import SAMPLE_BITS
+from fernboard.kernels.arithmetic import GREY_LEVEL, MID_GREY, SAMPLE_BITS, to_pixels
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.sim import cost_model, report, simulator, word_lengths
-from fernboard.sim.word_lengths import Precision
+from fernboard.sim.word_lengths import Precision, ShortPyramid
 
 Row = dict[str, Any]
 
@@ -69,7 +69,9 @@ def _simulate(board: Board, plan: Plan) -> Row:
     return report.figures(board, plan, simulator.run(board, assemble(plan, board)))
 
 
-def _cost_row(specimen: Specimen, block: int, iterations: int, k: int, method: str) -> Row:
+def _counts(
+    specimen: Specimen, block: int, iterations: int, k: int, method: str
+) -> tuple[Row, Row]:
     """Return the three counts for one decode on the 1987 board, and the whole of its report."""
     paper = exact = cost_model.iteration(SIDE**2, iterations)
     if method == "pyramid":
@@ -77,7 +79,7 @@ def _cost_row(specimen: Specimen, block: int, iterations: int, k: int, method: s
         exact = cost_model.pyramid(SIDE**2, block, iterations)
     figures = _simulate(configure("1987", k=k), specimen.plan(block, method, iterations))
     counts = {"paper": round(paper.cost(k)), "exact": exact.cost(k), "simulated": figures["cycles"]}
-    return counts | {"figures": figures}
+    return counts, figures
 
 
 def _costs(specimen: Specimen) -> Iterator[Row]:
@@ -86,8 +88,7 @@ def _costs(specimen: Specimen) -> Iterator[Row]:
             for iterations in ITERATIONS:
                 row: Row = {"k": k, "block": block, "iterations": iterations}
                 for method in ("iterate", "pyramid"):
-                    row[method] = _cost_row(specimen, block, iterations, k, method)
-                    del row[method]["figures"]
+                    row[method], _ = _counts(specimen, block, iterations, k, method)
                 yield row
 
 
@@ -95,8 +96,7 @@ def _reasons(specimen: Specimen) -> Iterator[Row]:
     """Go from the paper's formula to the simulated cycles step by step, in the paper's setting."""
     for k in KS:
         for method in ("iterate", "pyramid"):
-            counts = _cost_row(specimen, PAPERS_BLOCK, PAPERS_ITERATIONS, k, method)
-            figures = counts.pop("figures")
+            counts, figures = _counts(specimen, PAPERS_BLOCK, PAPERS_ITERATIONS, k, method)
             board, traffic = Board(**figures["parameters"]), figures["traffic"]
             top = 0
             if method == "pyramid":
@@ -118,11 +118,18 @@ def _reasons(specimen: Specimen) -> Iterator[Row]:
 
 
 def _against_float(plan: Plan) -> Callable[[Precision], Row]:
-    exact = np.empty(plan.shape, np.uint8)
-    floating.execute(plan, exact)
-    return lambda precision: report.errors(
-        word_lengths.decode_plane(plan.planes[0], precision), exact
-    )
+    """Return a function that gives the errors of an arithmetic: in pixels, and before them."""
+    (plane,) = plan.planes
+    exact_samples, exact_pixels = floating.decode_plane(plane), np.empty(plan.shape, np.uint8)
+    floating.execute(plan, exact_pixels)
+
+    def errors(precision: Precision) -> Row:
+        samples = ShortPyramid(plane, precision).decode()
+        difference = (samples / GREY_LEVEL + MID_GREY).clip(0, 255) - exact_samples.clip(0, 255)
+        rms = {"rms_error": float(np.sqrt(np.square(difference).mean()))}
+        return report.errors(to_pixels(samples), exact_pixels) | rms
+
+    return errors
 
 
 def _errors(specimen: Specimen) -> Iterator[Row]:
@@ -132,7 +139,7 @@ def _errors(specimen: Specimen) -> Iterator[Row]:
         for word, lengths in (("sample", range(SAMPLE_BITS + 1)), ("scale", _SCALE_BITS)):
             for rounds in (True, False):
                 for bits in lengths:
-                    precision = Precision(rounds=rounds)._replace(**{f"{word}_bits": bits})
+                    precision = Precision(rounds=rounds).with_bits(word, bits)
                     row = {"decode": name, "word": word, "rounds": rounds, "fraction_bits": bits}
                     yield row | errors(precision)
 
@@ -143,9 +150,9 @@ def _shortest_words(specimen: Specimen) -> Iterator[Row]:
         errors = _against_float(specimen.plan(*decode))
         for rounds in (True, False):
             best = Precision(scale_bits=_SCALE_BITS[-1], rounds=rounds)
-            for field in ("scale_bits", "sample_bits"):
-                for bits in range(getattr(best, field) - 1, -1, -1):
-                    shorter = best._replace(**{field: bits})
+            for word, longest in (("scale", best.scale_bits), ("sample", best.sample_bits)):
+                for bits in reversed(range(longest)):
+                    shorter = best.with_bits(word, bits)
                     if errors(shorter)["max_error"] > 1:
                         break
                     best = shorter
@@ -162,7 +169,9 @@ def _byte_store(specimen: Specimen) -> Iterator[Row]:
         plan = specimen.plan(*decode)
         narrow = Precision(byte_store=True)
         wide_psnr, narrow_psnr = (
-            report.errors(word_lengths.decode_plane(plan.planes[0], each), specimen.pixels)["psnr"]
+            report.errors(to_pixels(ShortPyramid(plan.planes[0], each).decode()), specimen.pixels)[
+                "psnr"
+            ]
             for each in (Precision(), narrow)
         )
         against_original = {"picture_psnr_16": wide_psnr, "picture_psnr_8": narrow_psnr}
@@ -176,7 +185,9 @@ def _boards(specimen: Specimen) -> Iterator[Row]:
             figures = _simulate(board, specimen.plan(*decode))
             yield {
                 "preset": preset,
-                "changes": ", ".join(f"{name}={value}" for name, value in changes.items()),
+                "changes": ", ".join(
+                    f"{name.replace('_', '-')}={value}" for name, value in changes.items()
+                ),
                 "mhz": board.clock,
                 "decode": name,
                 "cycles": figures["cycles"],

@@ -6,7 +6,7 @@ import numpy as np
 
 from fernboard.kernels import arithmetic, reference
 from fernboard.kernels.arithmetic import SAMPLE_BITS, SCALE_BITS, Words
-from fernboard.kernels.plan import Pass, Pixels, PlanePlan
+from fernboard.kernels.plan import Pass, PlanePlan
 
 # Besides its fraction, a sample has a sign and eight bits, and a scale a sign and one.
 SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS = 9, 2
@@ -20,14 +20,15 @@ class Precision(NamedTuple):
     rounds: bool = True  # or else it truncates, toward minus infinity as dropping bits does
     byte_store: bool = False  # the frame store holds pixels, though the MAC keeps its width
 
+    def with_bits(self, word: str, bits: int) -> "Precision":
+        """Return this, with another length for the fraction of a "sample" or a "scale"."""
+        return (
+            self._replace(sample_bits=bits) if word == "sample" else self._replace(scale_bits=bits)
+        )
 
-def decode_plane(plane: PlanePlan, precision: Precision) -> Pixels:
-    """Return a plane's pixels. They are always rounded from the last level, not truncated."""
-    return _ShortPyramid(plane, precision).decode()
 
-
-class _ShortPyramid(reference.Pyramid):
-    """Keeps the reference's units, with the bits that a shorter word lacks at zero."""
+class ShortPyramid(reference.Pyramid):
+    """The reference in another arithmetic, in the same units: the bits that it lacks are zero."""
 
     def __init__(self, plane: PlanePlan, precision: Precision) -> None:
         self.precision, self.lacking = precision, SAMPLE_BITS - precision.sample_bits

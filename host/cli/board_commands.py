@@ -59,7 +59,7 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             f"--{field.name.replace('_', '-')}",
             type=click.Choice(values) if field.type is str else field.type,
-            metavar={int: "N", float: "MHZ"}.get(field.type),  # type: ignore[arg-type]
+            metavar={int: "N", float: "MHZ"}.get(field.type),
             help=f"{field.metadata['meaning']}{bounds} [{presets}]",
         )(configured)
     return click.option(
@@ -140,7 +140,7 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
             planes = runner.verify(board, rtl, program, threshold, runner.Outcome(planes, run.ends))
         pixels, exact = reference.merge(plan, planes), np.empty(plan.shape, np.uint8)
         floating.execute(plan, exact)
-    facts = {"board": preset, "rtl": rtl} | report.figures(board, plan, run)
+    facts: dict[str, Any] = {"board": preset, "rtl": rtl} | report.figures(board, plan, run)
     facts |= report.errors(pixels, exact)
 
     if output is not None:

@@ -27,9 +27,7 @@ def _board(facts: Facts) -> str:
 
 
 def _counts(counts: Mapping[str, int]) -> str:
-    return ", ".join(
-        f"{name.replace('_', ' ')} {count:,}" for name, count in counts.items() if count
-    )
+    return ", ".join(f"{name}={count:,}" for name, count in counts.items() if count)
 
 
 def rtl_wait(simulator: str, cycles: int) -> str:
@@ -56,7 +54,10 @@ def simulation(facts: Facts) -> str:
         "speed": f"{facts['fps']:,.2f} frames a second at {clock:g} MHz",
         "arithmetic": f"{facts['sums']:,} sums and {facts['multiplies']:,} multiplies,"
         f" which at k={k} the paper costs at {facts['cost']:,}",
-        "overhead": _counts(overhead),
+        "overhead": f"{overhead['cycles']:,} cycles go on what the paper leaves out"
+        + (
+            f"; it makes {overhead['comparisons']:,} comparisons" if overhead["comparisons"] else ""
+        ),
         "traffic": _counts(facts["traffic"]),
         "stalls": _counts(facts["stalls"]),
         "MAC in use": f"{facts['mac_use']:.1%}",

@@ -40,7 +40,9 @@ def text(results: Mapping[str, list[Row]], plots: list[str]) -> str:
         f" {SCALE_WHOLE_BITS}. Files hold scales in sixteenths (classic) or quarters (native), so"
         " longer scales gain nothing.",
         _errors(results["errors"]),
-        "The shortest words that keep every pixel of this picture within one grey level:",
+        "The shortest words that keep every pixel of this picture within one grey level. Ties"
+        " round upward, in the MAC and again in the pixel, so truncation, which leans downward, can"
+        " come out with the better PSNR.",
         _shortest_words(results["shortest_words"]),
         "An 8-bit frame store halves the memory. It rounds every level, and cuts it off at black"
         " and white:",
@@ -119,13 +121,10 @@ def _byte_store(rows: list[Row]) -> str:
 
 
 def _boards(rows: list[Row]) -> str:
-    def reached(fps: float) -> str:
-        names = {0: "less", study.SEVERAL[0]: "several"} | {rate: str(rate) for rate in study.RATES}
-        return names[max(rate for rate in names if rate <= fps)]
-
+    low, high = study.SEVERAL
     return markdown(
-        ["Board", "MHz", "Decode", "Cycles", "Frames a second", "Reaches"]
-        + [f"MHz for {rate}" for rate in study.RATES],
+        ["Board", "MHz", "Decode", "Cycles", "Frames a second", 'Beside "several"']
+        + [f"Reaches {rate}" for rate in study.RATES],
         (
             [
                 ", ".join(filter(None, (row["preset"], row["changes"]))),
@@ -133,8 +132,11 @@ def _boards(rows: list[Row]) -> str:
                 row["decode"],
                 f"{row['cycles']:,}",
                 f"{row['fps']:,.1f}",
-                reached(row["fps"]),
-                *(f"{mhz:.1f}" for mhz in row["mhz_for"].values()),
+                "slower" if row["fps"] < low else "faster" if row["fps"] > high else "alike",
+                *(
+                    "yes" if mhz <= row["mhz"] else f"at {mhz:.0f} MHz"
+                    for mhz in row["mhz_for"].values()
+                ),
             ]
             for row in rows
         ),

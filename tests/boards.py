@@ -1,0 +1,53 @@
+"""Boards and jobs for the tests of the simulator and of the RTL."""
+
+import numpy as np
+
+import fernboard
+from fernboard import planner
+from fernboard.hw.board.parameters import allowed, configure
+from fernboard.hw.board.program import assemble
+from fernboard.kernels import reference
+from fernboard.limits import MAX_PIXELS
+from fernboard.random_files import KINDS, STYLES, random_file
+from fernboard.sim import report, simulator
+
+
+def plan_of(data, scale=1, method="pyramid", iterations=None):
+    wanted = planner.request(scale, method, iterations)
+    return planner.plan(fernboard.load(data), wanted, MAX_PIXELS)
+
+
+def figures(board, plan, threshold=0):
+    return report.figures(board, plan, simulator.run(board, assemble(plan, board), threshold))
+
+
+def random_board(seed, **fixed):
+    rng = np.random.default_rng(seed)
+    choices = {name: allowed(name) for name in ("pipelining", "flat_blocks", "banks", "map_bus")}
+    choices |= {"ports": [1, 2], "lanes": [1, 1, 2, 3, 4, 5, 8, 16], "k": [1, 2, 3, 5, 8, 17, 32]}
+    choices |= {"latency": [1, 2, 3, 4, 5, 32], "queue": [1, 2, 3, 7, 16, 64]}
+    drawn = {name: values[rng.integers(len(values))] for name, values in choices.items()}
+    return configure("modern", **drawn | fixed)
+
+
+def random_plan(seed, longest_side):
+    """Return a Plan of any kind, style, method, scale and number of planes."""
+    rng = np.random.default_rng(seed)
+    size = tuple(int(side) for side in rng.integers(1, longest_side + 1, 2))
+    kind, style = KINDS[seed % 2], STYLES[seed // 2 % len(STYLES)]
+    data = random_file(seed, kind, style, size)
+    while fernboard.load(data)._outlines[0][1] > 2 * longest_side:  # classic blocks may be huge
+        data = random_file(int(rng.integers(1 << 30)), kind, style, size)
+    method = str(rng.choice(["pyramid", "iterate"]))
+    scale = float(rng.choice([2**-20, 1 / 16, 1 / 4, 1 / 2, 1, 1, 1, 2]))
+    settles = (method, kind) != ("iterate", "classic") or scale < 1 / 2
+    return plan_of(data, scale, method, rng.choice([None if settles else 3] * 2 + [0, 1, 2]))
+
+
+def assert_rtl_matches_model(run_rtl, board, plan, threshold):
+    program = assemble(plan, board)
+    model = simulator.run(board, program, threshold)
+    rtl = run_rtl(program, threshold, 2 * model.ends[-1])
+    assert rtl.ends == model.ends
+    for pixels, plane in zip(rtl.planes, plan.planes, strict=True):
+        np.testing.assert_array_equal(pixels, reference.decode_plane(plane))
