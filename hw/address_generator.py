@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
 from fernboard.hw.board.words import COORDINATE_BITS
-from fernboard.hw.streams import CELL, MODE, READS, Layouts, delayed, is_any, occupancy
+from fernboard.hw.streams import CELL, MODE, READS, Layouts, delayed, is_any, occupancy, wire
 from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE, Op
 
 
@@ -42,9 +42,8 @@ class AddressGenerator(wiring.Component):
         left = Signal(len(index) + 1, reset_less=True)  # samples from there on
         last = Signal(reset_less=True)  # left <= lanes, kept apart as it is on the path to `ready`
 
-        step = walking & self._advance
-        if board.serial:
-            step = walking & ~self.beats.valid & ~self.queued
+        free = ~self.beats.valid & ~self.queued if board.serial else self._advance
+        step = wire(m, walking & free, "step")
         occupied = occupancy(m, step, board.address_stages, self._advance)
         m.d.comb += [
             self._advance.eq(~self.beats.valid | self.beats.ready),
@@ -72,6 +71,7 @@ class AddressGenerator(wiring.Component):
         works = ~block.flat
         if board.flat_blocks == "multiply":
             works = ~is_any(self.mode.word.op, Op.CLEAR)
+        works = wire(m, works, "works")
         multiplies = works & ~is_any(self.mode.word.op, Op.REDUCE)
         m.d.comb += [
             beat.terms.flat.eq(self._stage(m, block.flat, "flat", 2)),
@@ -81,13 +81,16 @@ class AddressGenerator(wiring.Component):
         ]
         for lane in range(board.lanes):
             active = ~last | (left[: board.lanes.bit_length()] > lane) if lane else Const(1)
-            self._lane(m, beat, lane, block, (index + lane)[: len(index)], active, works)
+            own = wire(m, (index + lane)[: len(index)], f"index_of_{lane}")
+            self._lane(m, beat, lane, block, own, wire(m, active, f"active_{lane}"), works)
         m.d.comb += self.beats.payload.eq(delayed(m, beat, 1, "beat", self._advance))
         return m
 
     def _stage(self, m: Module, value: Value, name: str, count: int = 1) -> Any:
         """Pass a value through the inner registers, which a serial board does not have."""
-        return delayed(m, value, count * (self._board.address_stages > 1), name, self._advance)
+        if self._board.address_stages == 1:
+            return wire(m, value, name)
+        return delayed(m, value, count, name, self._advance)
 
     def _lane(
         self, m: Module, beat: Any, lane: int, block: Any, index: Value, active: Value, works: Value
@@ -102,7 +105,7 @@ class AddressGenerator(wiring.Component):
 
         # Coordinates. An isometry flips first, so its inverse transposes first.
         across, down = index[0::2], index[1::2]
-        ones = Cat(block.side > bit for bit in range(len(across)))
+        ones = wire(m, ~(Const(-1, len(across)) << block.side)[: len(across)], f"ones_{lane}")
         u, v = (Mux(block.isometry & TRANSPOSE, *pair) for pair in ((down, across), (across, down)))
         u ^= Mux(block.isometry & FLIP_X, ones, 0)
         v ^= Mux(block.isometry & FLIP_Y, ones, 0)

@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Const, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
+
+from fernboard.hw.streams import wire
 
 
 class Arbiter(wiring.Component):
@@ -31,21 +33,16 @@ class Arbiter(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        served, waiting, beaten = (
-            Signal(len(self.wanted), name=name) for name in ("served", "waiting", "beaten")
-        )
-        m.d.comb += waiting.eq(self.wanted & ~served)
-        losers = granted = 0
+        served = Signal.like(self.wanted)
+        waiting = wire(m, self.wanted & ~served, "waiting")
+        losers = granted = Const(0)
         for bank, blocked in enumerate(self.blocked):
-            rivals = Signal.like(waiting, name=f"rivals_{bank}")
+            rivals = wire(m, waiting & Cat(wish == bank for wish in self.banks), f"rivals_{bank}")
             earlier = Cat(rivals[:request].any() for request in range(len(rivals)))
-            lose = rivals & (earlier | blocked.replicate(len(rivals)))
-            m.d.comb += [
-                rivals.eq(waiting & Cat(wish == bank for wish in self.banks)),
-                self.winners[bank].eq(rivals & ~lose),
-            ]
+            lose = wire(m, rivals & (earlier | blocked.replicate(len(rivals))), f"losers_{bank}")
+            m.d.comb += self.winners[bank].eq(rivals & ~lose)
             losers, granted = losers | lose, granted | self.winners[bank]
-        m.d.comb += [beaten.eq(losers), self.granted.eq(granted), self.done.eq(~beaten.any())]
+        m.d.comb += [self.granted.eq(granted), self.done.eq(~losers.any())]
         m.d.sync += served.eq(served | self.granted)
         with m.If(self.restart):
             m.d.sync += served.eq(0)

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
-from fernboard.hw.streams import CELL, MODE, READS, WORD, Layouts, unstalled
+from fernboard.hw.streams import CELL, MODE, READS, WORD, Layouts, unstalled, wire
 
 
 class Decimator(wiring.Component):
@@ -29,21 +29,19 @@ class Decimator(wiring.Component):
             self.operands.valid.eq(self.words.valid & given.last),
             out.terms.eq(given.terms),
         ]
+        first = Signal(init=1)  # the next words start a beat
+        with m.If(self.words.valid):
+            m.d.sync += first.eq(given.last)
         for lane in range(self._board.lanes):
             *cell, replaced = (given.words[READS * lane + read] for read in range(READS))
-            total = Signal(signed(WORD.width + 2), name=f"total_{lane}")
-            kept = Signal(WORD, name=f"replaced_{lane}")
-            rounding = Mux(self.mode.decimates, CELL // 2, 0)
-            whole = (total + rounding) + (cell[0] + cell[1]) + (cell[2] + cell[3])
-            m.d.sync += [
-                out.samples[lane].eq(
-                    Mux(given.terms.flat, 0, Mux(self.mode.decimates, whole >> 2, whole))
-                ),
-                out.replaced[lane].eq(kept | replaced),
-            ]
+            total = Signal(signed(WORD.width + 2), name=f"total_{lane}", reset_less=True)
+            start = Mux(first, Mux(self.mode.decimates, CELL // 2, 0), total)
+            whole = wire(m, start + (cell[0] + cell[1]) + (cell[2] + cell[3]), f"whole_{lane}")
+            sample = Mux(self.mode.decimates, whole >> 2, whole)
             with m.If(self.words.valid):
                 m.d.sync += [
-                    total.eq(Mux(given.last, 0, total + (cell[0] + cell[1]) + (cell[2] + cell[3]))),
-                    kept.eq(Mux(given.last, 0, kept | replaced)),
+                    total.eq(whole),
+                    out.samples[lane].eq(Mux(given.terms.flat, 0, sample)),
+                    out.replaced[lane].eq(Mux(first, 0, out.replaced[lane]) | replaced),
                 ]
         return m

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
-from fernboard.hw.streams import MODE, WORD, Layouts, delayed, is_any, occupancy, unstalled
+from fernboard.hw.streams import MODE, WORD, Layouts, delayed, is_any, occupancy, unstalled, wire
 from fernboard.kernels.arithmetic import SCALE_BITS
 from fernboard.kernels.plan import Op
 
@@ -60,9 +60,9 @@ class Mac(wiring.Component):
             held = Mux(total < word.low, word.low, Mux(total > word.high, word.high, total))
             result = self.results.payload[lane]
             m.d.comb += result.eq(Mux(clamps, held, total))
-            change = delayed(m, result, 1, f"result_{lane}") - delayed(
-                m, replaced[lane], 1, f"before_{lane}"
-            )
+            after = delayed(m, result, 1, f"result_{lane}")
+            before = delayed(m, replaced[lane], 1, f"before_{lane}")
+            change = wire(m, after - before, f"change_{lane}")
             counts = occupancy(m, self.results.valid & active[lane] & self.mode.watches, 1)
             moves.append(counts & ((change > word.tolerance) | (change < -word.tolerance)))
         m.d.sync += self.moved.eq(~self.restart & (self.moved | Cat(moves).any()))

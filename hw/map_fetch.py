@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
 from fernboard.hw.board.words import LEVEL_BITS, MAP_BITS, ROW_BITS, SEED_FIELDS
-from fernboard.hw.streams import FETCH, MAP, MODE, PASS, Layouts, is_any
+from fernboard.hw.streams import FETCH, MAP, MODE, PASS, Layouts, is_any, wire
 from fernboard.kernels.plan import Op
 
 
@@ -82,7 +82,7 @@ class MapFetch(wiring.Component):
         if board.serial:
             room = ~self.blocks.valid & ~self.busy
         m.d.comb += self.maps.ready.eq(expecting & room)
-        taken = self.maps.valid & self.maps.ready
+        taken = wire(m, self.maps.valid & self.maps.ready, "taken")
         arrived = taken & piece.all()
         shifted = Cat(row.as_value()[board.map_bus :], self.maps.payload)
         with m.If(taken):

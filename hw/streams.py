@@ -42,6 +42,13 @@ def unstalled(payload: Any) -> stream.Signature:
     return stream.Signature(payload, always_ready=True)
 
 
+def wire(m: Module, value: Value, name: str) -> Signal:
+    """Name a value. Amaranth would otherwise build its logic again for each use."""
+    signal = Signal(value.shape(), name=name)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
 def delayed(m: Module, value: Any, cycles: int, name: str, enable: Value | int = 1) -> Any:
     """Return a value as it was some enabled cycles ago. A reset does not clear the registers."""
     for stage in range(cycles):

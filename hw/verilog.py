@@ -12,8 +12,9 @@ from fernboard.hw.board.words import FETCH_FIELDS, MAP_FIELDS, PASS_FIELDS, PIXE
 from fernboard.hw.pipeline import Pipeline
 
 MODULE = "fernboard"
-# Yosys leaves it to Verilog's rules to widen operands, and writes cases with no default.
-_WAIVERS = ("WIDTH", "CASEINCOMPLETE", "CASEOVERLAP")
+# Yosys leaves it to Verilog's rules to widen operands, writes cases with no default, and declares
+# a signal of no bits, which nothing uses, as [-1:0].
+_WAIVERS = ("WIDTH", "CASEINCOMPLETE", "CASEOVERLAP", "LITENDIAN")
 
 
 def convert(design: Any, name: str) -> str:
@@ -22,7 +23,9 @@ def convert(design: Any, name: str) -> str:
         design, name, ram.VERILOG_PLATFORM, emit_src=False, strip_internal_attrs=True
     )
     waivers = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in _WAIVERS)
-    return f"{waivers}{text}\n{ram.VERILOG}"
+    return (
+        f"/* verilator lint_save */\n{waivers}{text}/* verilator lint_restore */\n\n{ram.VERILOG}"
+    )
 
 
 def source(board: Board) -> str:

@@ -7,7 +7,7 @@ from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
-from fernboard.hw.streams import MODE, Layouts, unstalled
+from fernboard.hw.streams import MODE, Layouts, unstalled, wire
 from fernboard.kernels.arithmetic import MID_GREY, SAMPLE_BITS
 
 
@@ -61,7 +61,7 @@ class WriteBack(wiring.Component):
         ]
         for lane, pixel in enumerate(self.pixels.payload):
             m.d.comb += [pixel[name].eq(target[name][lane]) for name in ("x", "y", "seen")]
-            m.d.comb += [pixel.grey.eq(_to_pixel(samples[lane])), pixel.plane.eq(word.plane)]
+            m.d.comb += [pixel.grey.eq(_to_pixel(m, samples[lane])), pixel.plane.eq(word.plane)]
         return m
 
     def _queue(self, m: Module, name: str, port: Any) -> tuple[fifo.SyncFIFO, Any]:
@@ -72,6 +72,6 @@ class WriteBack(wiring.Component):
         return queue, layout(queue.r_data)
 
 
-def _to_pixel(sample: Value) -> Value:
-    level = ((sample >> SAMPLE_BITS - 1) + (2 * MID_GREY + 1)) >> 1
+def _to_pixel(m: Module, sample: Value) -> Value:
+    level = wire(m, ((sample >> SAMPLE_BITS - 1) + (2 * MID_GREY + 1)) >> 1, "level")
     return Mux(level[-1], 0, Mux(level[8:].any(), 255, level))
