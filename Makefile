@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-targets test-tools test-install lint bench bench-devices check-devices clean
+.PHONY: demo test test-targets test-tools test-rtl test-install lint synth bench bench-devices check-devices clean
 
 # Test data that lies beside the checkout is used if it is there.
 ifneq ($(wildcard ../shared/images),)
@@ -16,13 +16,16 @@ demo: .venv/demo
 	$(BIN)/fernboard demo
 
 test: .venv/dev $(CUDA)
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl"
 
 test-targets: .venv/dev
 	$(BIN)/pytest -q -m targets
 
 test-tools: .venv/dev .venv/cuda
 	$(BIN)/pytest -q -m tools
+
+test-rtl: .venv/dev
+	$(BIN)/pytest -q -m rtl
 
 test-install: .venv/dev
 	bash tests/install.sh $(BIN)/python
@@ -35,6 +38,9 @@ lint: .venv/dev
 	ln -s "$(CURDIR)"/host/* "$(CURDIR)"/kernels "$(CURDIR)"/hw "$(CURDIR)"/sim build/typing/fernboard
 	MYPYPATH=build/typing $(BIN)/mypy -p fernboard
 
+synth: .venv/synth
+	$(BIN)/fernboard synth $(ARGS)
+
 bench: .venv/demo
 	$(BIN)/python bench/run.py $(ARGS)
 
@@ -45,9 +51,9 @@ check-devices: .venv/dev $(CUDA)
 	$(BIN)/fernboard devices --check
 
 clean:
-	rm -rf .venv build dist *.egg-info fernboard-demo.png
+	rm -rf .venv build dist *.egg-info fernboard-demo.png fernboard-study
 
-.venv/demo .venv/dev .venv/cuda: pyproject.toml | $(BIN)/pip
+.venv/demo .venv/dev .venv/cuda .venv/synth: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$(@F)]"
 	touch $@
 

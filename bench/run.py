@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import board
 import click
 import corpus
 import devices
@@ -44,16 +45,22 @@ def _show(title: str, body: str) -> None:
 @click.option("--json", "json_path", metavar="FILE", help="Also write every measurement here.")
 @click.option("--quick", is_flag=True, help="Only the headline figures.")
 @click.option("--devices", "on_devices", is_flag=True, help="Time every backend and device.")
+@click.option("--board", "on_board", is_flag=True, help="Measure the board and its simulator.")
 @click.option(
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
-def main(json_path: str | None, quick: bool, on_devices: bool, rounds: int) -> None:
+def main(json_path: str | None, quick: bool, on_devices: bool, on_board: bool, rounds: int) -> None:
     """Measure fernboard against libjpeg-turbo and WebP."""
     if json_path:
         check_writable(json_path)
     results: dict[str, Any] = {"machine": machine()}
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
-    results |= _devices(quick, rounds) if on_devices else _codec(quick, rounds)
+    if on_devices:
+        results |= _devices(quick, rounds)
+    if not on_devices and not on_board:
+        results |= _codec(quick, rounds)
+    if on_board or not (on_devices or quick):
+        results |= _board(rounds)
     if json_path:
         with replacing(json_path) as stream:
             stream.write(json.dumps(results, indent=1).encode())
@@ -68,6 +75,14 @@ def _devices(quick: bool, rounds: int) -> dict[str, Any]:
     _show("Loaded codes to pixels; JPEG has one thread", tables.device_speed_table(rows))
     _show("On the device: a Code's first decode / later ones", tables.device_traffic_table(rows))
     return {"devices": found["devices"], "batches": rows}
+
+
+def _board(rounds: int) -> dict[str, Any]:
+    cycles = list(board.cycles_per_pixel(corpus.headline() | corpus.others()))
+    _show("Cycles a pixel on the modern board, for eight pictures", tables.cycles_table(cycles))
+    rates = board.simulator_speed(corpus.headline()["camera"], rounds)
+    _show("The simulator's speed", tables.simulator_table(rates))
+    return {"board_cycles": cycles, "simulator": rates}
 
 
 def _codec(quick: bool, rounds: int) -> dict[str, Any]:

@@ -187,3 +187,32 @@ def device_traffic_table(rows: Rows) -> str:
             if "first" in row
         ),
     )
+
+
+def cycles_table(rows: Rows) -> str:
+    return markdown(
+        ["Lanes", "Code", "Mean", "Worst picture"],
+        (
+            [
+                row["lanes"],
+                row["code"],
+                *(f"{of(row['cycles']):.3f}" for of in (statistics.fmean, max)),
+            ]
+            for row in rows
+        ),
+    )
+
+
+def simulator_table(rows: Rows) -> str:
+    return markdown(
+        ["Board", "Cycles", "Million cycles a second", "Time against the reference decoder"],
+        (
+            [
+                row["board"],
+                f"{row['cycles']:,}",
+                f"{row['cycles'] / row['seconds'] / 1e6:.1f}",
+                f"{row['seconds'] / row['reference']:.1f}x",
+            ]
+            for row in rows
+        ),
+    )

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -58,11 +57,10 @@ def verify(
     """Run the RTL and return its planes, unless it differs from the model."""
     with built(board, simulator) as run:
         rtl = run(program, threshold, 2 * model.ends[-1])
-    for number, (ours, theirs) in enumerate(itertools.zip_longest(rtl.ends, model.ends)):
-        if ours != theirs:
-            raise BoardError(
-                f"pass {number} ends in cycle {ours} of the RTL, and {theirs} of the model"
-            )
+    for number, end in enumerate(model.ends):
+        if rtl.ends[number : number + 1] != [end]:
+            ending = f"ends in cycle {rtl.ends[number]}" if number < len(rtl.ends) else "never ends"
+            raise BoardError(f"in the RTL pass {number} {ending}; in the model, it ends in {end}")
     if not all(map(np.array_equal, rtl.planes, model.planes)):
         raise BoardError("the RTL's pixels are not the model's")
     return rtl.planes

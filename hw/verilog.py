@@ -23,9 +23,8 @@ def convert(design: Any, name: str) -> str:
         design, name, ram.VERILOG_PLATFORM, emit_src=False, strip_internal_attrs=True
     )
     waivers = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in _WAIVERS)
-    return (
-        f"/* verilator lint_save */\n{waivers}{text}/* verilator lint_restore */\n\n{ram.VERILOG}"
-    )
+    text = f"/* verilator lint_save */\n{waivers}{text}/* verilator lint_restore */\n"
+    return f"{text}\n{ram.VERILOG}"
 
 
 def source(board: Board) -> str:

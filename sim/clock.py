@@ -4,24 +4,39 @@ import numpy as np
 
 from fernboard.hw.board.pacing import INCREMENT, MULTIPLIER
 from fernboard.kernels.jit import inline, kernel
-from fernboard.sim import address_generator, decimator, frame_store, mac, map_fetch, write_back
+from fernboard.sim import (
+    address_generator,
+    decimator,
+    frame_store,
+    mac,
+    map_fetch,
+    probes,
+    write_back,
+)
 from fernboard.sim.machine import Machine, Phase, Stall
 
 
 @kernel
-def run(m: Machine, cycles: int) -> int:
-    """Run for some cycles, or until the program ends, and return how many that was."""
+def run(m: Machine, cycles: int, trace: probes.Trace) -> int:
+    """Run for some cycles, or until the program ends, and return how many that was.
+
+    The first of them fill the rows of `trace`.
+    """
     r = m.registers[0]
     for cycle in range(cycles):
         if r.phase == Phase.IDLE and r.passes_given == len(m.passes):
             return cycle
-        _tick(m)
+        if cycle < len(trace):
+            probes.record(r, trace[cycle])
+        stall = _tick(m)
+        if cycle < len(trace):
+            trace[cycle, -1] = stall
     return cycles
 
 
 @inline
-def _tick(m: Machine) -> None:
-    """Make one clock edge.
+def _tick(m: Machine) -> int:
+    """Make one clock edge, and return the stall, if any, of the cycle before it.
 
     The stages go from the last to the first. So each finds the registers of the one before it as
     they were, and knows already whether the one after it takes what it offers.
@@ -38,8 +53,9 @@ def _tick(m: Machine) -> None:
     written = write_back.step(m, takes)
     mac.step(m)
     decimator.step(m)
-    r.stall = stall = frame_store.step(m, written, queued, holdup)
+    stall = frame_store.step(m, written, queued, holdup)
     r.counts.stalls[np.uint64(stall)] += 1
     block_ready = address_generator.step(m, stall == Stall.NONE, queued)
     r.counts.cycles += 1  # before map fetch may note it as the end of a pass
     map_fetch.step(m, gives, block_ready, retired)
+    return stall

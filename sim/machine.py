@@ -5,6 +5,7 @@ not copied from register to register: a beat keeps one place in a ring, each sta
 that it has passed on, and bits that shift on the clock say which registers hold one.
 """
 
+import functools
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -68,9 +69,8 @@ COUNTS = np.dtype(
 )
 
 
-def _registers(lanes: int) -> np.dtype[Any]:
-    """Return the registers. With one lane they have a type, and so compiled code, of their own."""
-    width = 1 if lanes == 1 else allowed("lanes")[-1]
+@functools.cache
+def _registers(width: int) -> np.dtype[Any]:
     return np.dtype(
         [
             ("board", SETTINGS),
@@ -79,7 +79,7 @@ def _registers(lanes: int) -> np.dtype[Any]:
             *_fields("noise passes_given next_row"),  # the host
             *_fields("phase decimates maps_left piece row holding"),  # map fetch
             *_fields("index left addressing generated"),  # the address generator
-            *_fields("issued_before stall cooling in_flight closing issued"),  # the frame store
+            *_fields("issued_before cooling in_flight closing issued"),  # the frame store
             *_fields("decimating decimated"),  # the decimator
             *_fields("multiplying accumulated accumulating saturated moved"),  # the MAC
             *_fields("served shown holdup retired"),  # write back
@@ -128,7 +128,8 @@ def reset(board: Board, program: Program, threshold: int) -> Machine:
     settings = [
         derived[name] if name in derived else getattr(board, name) for name in SETTINGS.names or ()
     ]
-    registers = np.zeros(1, _registers(board.lanes))
+    # Boards of one lane have a type of their own, and so compiled code of their own.
+    registers = np.zeros(1, _registers(1 if board.lanes == 1 else allowed("lanes")[-1]))
     registers["board"], registers["noise"] = tuple(settings), pacing.SEED
     return Machine(
         passes=program.passes,

@@ -1,11 +1,10 @@
-"""The signals that a waveform shows, and the loop that records them."""
+"""The signals that a waveform shows."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.kernels.jit import helper, kernel
-from fernboard.sim import clock
-from fernboard.sim.machine import Machine, Registers, place
+from fernboard.kernels.jit import helper
+from fernboard.sim.machine import Registers, place
 
 Trace = NDArray[np.int64]  # a row for each cycle, and a column for each signal
 NOTHING = -(1 << 62)  # in a register that holds no beat
@@ -36,17 +35,15 @@ SIGNALS = (
 )
 
 
-@kernel
-def record(m: Machine, trace: Trace) -> int:
-    """Run until `trace` is full or the program ends, and return how many cycles that was."""
-    r = m.registers[0]
-    for cycle in range(len(trace)):
-        for column, value in enumerate(_probe(r)):
-            trace[cycle, column] = value
-        if not clock.run(m, 1):
-            return cycle
-        trace[cycle, -1] = r.stall
-    return len(trace)
+def blank_trace(cycles: int) -> Trace:
+    return np.empty((cycles, len(SIGNALS)), np.int64)
+
+
+@helper
+def record(r: Registers, row: Trace) -> None:
+    """Fill in all of a cycle's row but the stall."""
+    for column, value in enumerate(_probe(r)):
+        row[column] = value
 
 
 @helper

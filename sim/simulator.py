@@ -39,11 +39,10 @@ def run(
     `threshold` sets the host's back-pressure, as `pacing` describes.
     """
     m = machine.reset(board, program, threshold)
-    trace = np.empty((traced, len(probes.SIGNALS)), np.int64)
-    if traced:
-        trace = trace[: probes.record(m, trace)]
+    trace = probes.blank_trace(traced)
+    trace = trace[: clock.run(m, traced, trace)]
     most_maps = program.passes["count"].astype(np.int64) @ program.passes["repeats"]
-    while clock.run(m, _STRETCH) == _STRETCH:
+    while clock.run(m, _STRETCH, trace[:0]) == _STRETCH:
         if progress:
             progress(m.registers[0]["counts"]["maps"] / most_maps)
     planes = [

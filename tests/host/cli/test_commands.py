@@ -13,29 +13,6 @@ import pytest
 from PIL import Image, ImageCms
 
 import fernboard
-from fernboard.cli import main
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch, cat):
-    monkeypatch.chdir(tmp_path)
-    Image.fromarray(cat).save("cat.png")
-    Path("cat.fern").write_bytes(fernboard.encode(cat, effort=0))
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    """Run the command in this process; return its status, its output and its errors."""
-    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", Image.MAX_IMAGE_PIXELS)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-
-    def run(*words):
-        monkeypatch.setattr(sys, "argv", ["fernboard", *words])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, *capsys.readouterr()
-
-    return run
 
 
 def test_a_picture_goes_there_and_back_with_its_profile(run, cat):

@@ -1,0 +1,64 @@
+"""The board's cycles a pixel, and the speed of its simulator."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from speed import BPP
+
+import fernboard
+from fernboard import comparison, planner
+from fernboard.hw.board.parameters import configure
+from fernboard.hw.board.program import assemble
+from fernboard.kernels import reference
+from fernboard.kernels.plan import Pixels, Plan
+from fernboard.limits import MAX_PIXELS
+from fernboard.sim import simulator
+
+_CODES: dict[str, dict[str, Any]] = {
+    f"native, {BPP} bits a pixel": {"bpp": BPP},
+    "native, quality 75": {"quality": 75},
+    "classic 8x8, until it settles": {"classic": True},
+}
+
+
+def _plan(pixels: Pixels, scale: int, **options: Any) -> Plan:
+    code = fernboard.load(fernboard.encode(pixels, **options))
+    return planner.plan(code, planner.request(scale, "pyramid", None), MAX_PIXELS)
+
+
+def cycles_per_pixel(pictures: Mapping[str, Pixels]) -> Iterator[dict[str, Any]]:
+    for code, options in _CODES.items():
+        plans = [_plan(pixels, 1, **options) for pixels in pictures.values()]
+        for lanes in (1, 4):
+            board = configure("modern", lanes=lanes)
+            cycles = [
+                simulator.run(board, assemble(plan, board)).ends[-1] / pixels.size
+                for plan, pixels in zip(plans, pictures.values(), strict=True)
+            ]
+            yield {"code": code, "lanes": lanes, "cycles": cycles}
+
+
+def simulator_speed(pixels: Pixels, rounds: int) -> list[dict[str, Any]]:
+    """Time a native code at twice its size, from reset to pixels. The peer is `reference`."""
+    plan = _plan(pixels, 2, bpp=BPP)
+    boards = {
+        "1987": configure("1987"),
+        "modern": configure("modern"),
+        "modern, 4 lanes": configure("modern", lanes=4),
+    }
+    runs = {
+        name: functools.partial(simulator.run, board, assemble(plan, board))
+        for name, board in boards.items()
+    }
+    peer = {"reference": lambda: reference.decode_plane(plan.planes[0])}
+    seconds = comparison.race({**runs, **peer}, rounds)
+    return [
+        {
+            "board": name,
+            "cycles": run().ends[-1],
+            "seconds": seconds[name],
+            "reference": seconds["reference"],
+        }
+        for name, run in runs.items()
+    ]

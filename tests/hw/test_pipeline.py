@@ -1,0 +1,70 @@
+"""The whole RTL against the model's cycles and the reference's bytes."""
+
+import boards
+import pytest
+from boards import assert_rtl_matches_model, plan_of
+from components import small
+
+import fernboard
+from fernboard.hw import runner
+from fernboard.hw.board.parameters import configure
+from fernboard.random_files import random_file
+
+PRESSURE = 100  # of 256
+
+
+@pytest.fixture
+def built(need):
+    def build(board, simulator):
+        need(not runner.missing(simulator), f"{simulator} is not installed")
+        return runner.built(board, simulator)
+
+    return build
+
+
+@pytest.mark.parametrize("simulator", ["amaranth", pytest.param("icarus", marks=pytest.mark.rtl)])
+@pytest.mark.parametrize("preset, side, scale", [("modern", 12, 1), ("1987", 4, 2)])
+def test_small_codes_give_the_same_bytes_and_cycles_under_back_pressure(
+    built, preset, side, scale, simulator
+):
+    board = small(preset)
+    native = plan_of(random_file(27, "native", "wild", (side, side), 1), scale)
+    classic = plan_of(random_file(27, "classic", "wild", (8, 4), 1), iterations=2)
+    with built(board, simulator) as run:
+        for plan in (native, classic):
+            assert plan.planes[0].maps["scale"].any()
+            assert_rtl_matches_model(run, board, plan, PRESSURE)
+
+
+@pytest.mark.rtl
+@pytest.mark.parametrize(
+    "board",
+    [
+        configure("1987"),
+        configure("modern"),
+        configure("modern", lanes=4),
+        configure("modern", lanes=3, pipelining="stages", k=3, ports=1, latency=2, map_bus=32),
+        configure("modern", lanes=2, banks=2, k=5, latency=3, queue=7, flat_blocks="multiply"),
+        configure("1987", lanes=2, k=1, banks=8, ports=2, latency=5, flat_blocks="skip", map_bus=8),
+        configure("modern", lanes=8, queue=3),
+    ],
+    ids=["1987", "modern", "four lanes", "stages", "two banks", "serial lanes", "eight lanes"],
+)
+def test_random_codes_and_a_whole_photograph_give_the_same_bytes_and_cycles(built, board, camera):
+    with built(board, "verilator") as run:
+        for seed in range(40):
+            assert_rtl_matches_model(run, board, boards.random_plan(seed, 24), seed % 3 * PRESSURE)
+        native, classic = (fernboard.encode(camera, classic=each) for each in (False, True))
+        for plan in (plan_of(native), plan_of(classic), plan_of(classic, 1, "iterate", 2)):
+            for threshold in (0, PRESSURE):
+                assert_rtl_matches_model(run, board, plan, threshold)
+
+
+@pytest.mark.rtl
+def test_a_full_store_and_the_largest_block_stay_within_the_counters(built):
+    board = small(store_words=64, offset_words=2, banks=2)
+    one_block = plan_of(random_file(0, "native", "calm", (1, 1), 1), 8)
+    two_frames = plan_of(random_file(5, "classic", "wild", (8, 4), 1), 1, "iterate")
+    with built(board, "verilator") as run:
+        for plan in (one_block, two_frames):
+            assert_rtl_matches_model(run, board, plan, 0)

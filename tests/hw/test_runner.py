@@ -1,0 +1,28 @@
+import contextlib
+
+import numpy as np
+import pytest
+
+from fernboard import options
+from fernboard.hw import runner
+from fernboard.hw.board.parameters import BoardError
+from fernboard.hw.runner import Outcome
+
+
+def test_without_other_programs_amaranth_runs_the_rtl(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert runner.choose(None) == "amaranth"
+    with pytest.raises(BoardError, match="needs iverilog and vvp"):
+        runner.choose("icarus")
+    assert tuple(runner.SIMULATORS) == options.RTL_SIMULATORS
+
+
+@pytest.mark.parametrize(
+    "grey, ends, message",
+    [(1, [5, 10], "pass 1 ends in cycle 10"), (1, [5], "pass 1 never ends"), (2, [5, 9], "pixels")],
+)
+def test_any_difference_from_the_model_is_an_error(monkeypatch, grey, ends, message):
+    other = Outcome([np.full((1, 1), grey)], ends)
+    monkeypatch.setattr(runner, "built", lambda *_: contextlib.nullcontext(lambda *_: other))
+    with pytest.raises(BoardError, match=message):
+        runner.verify(None, "any", None, 0, Outcome([np.ones((1, 1))], [5, 9]))
