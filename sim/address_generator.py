@@ -28,7 +28,8 @@ def step(m: Machine, issued: bool, queued: int) -> bool:
     advances = issued or not offering
     if advances:
         r.addressing >>= 1
-    if r.left > 0 and (not (offering or queued) if r.board.serial else advances):
+    free = not (offering or queued) if r.board.serial else advances
+    if r.left > 0 and free:
         _start_beat(m)
         r.addressing |= r.board.address_entry
         r.generated += 1
@@ -61,7 +62,8 @@ def _take_block(m: Machine) -> None:
         r.block_offsets[2] = word.scale
 
     r.wanted, r.block_needs = (r.mode.tolerance >= 0) << CELL, 0
-    if r.mode.op != Op.CLEAR if r.board.works_on_flats else not word.flat:
+    works = r.mode.op != Op.CLEAR if r.board.works_on_flats else not word.flat
+    if works:
         r.wanted |= (1 << CELL) - 1 if r.decimates else 1
         r.block_needs = MULTIPLY * (r.mode.op != Op.REDUCE)
     if not word.flat and (r.mode.op == Op.ZOOM or r.mode.op == Op.ITERATE):

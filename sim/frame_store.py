@@ -3,7 +3,7 @@
 import numpy as np
 
 from fernboard.kernels.jit import inline
-from fernboard.sim.machine import CELL, MULTIPLY, Machine, Stall, active, lowest_bit, place
+from fernboard.sim.machine import CELL, MULTIPLY, READS, Machine, Stall, active, place
 
 
 @inline
@@ -65,9 +65,11 @@ def _read(m: Machine, beat: int, blocked: int) -> tuple[bool, int]:
     for lane in range(active(r, beat)):
         r.arriving[then, lane] = 0
         waiting = r.pending[beat, lane]
-        while waiting:
-            read = lowest_bit(waiting)
-            waiting &= waiting - 1
+        for read in range(READS):
+            if not waiting >> read:
+                break
+            if not waiting >> read & 1:
+                continue
             address = r.read[beat, lane, read]
             bank = 1 << (address & r.board.bank_mask)
             if used & bank:

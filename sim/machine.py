@@ -10,7 +10,6 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from fernboard.hw.board import pacing
@@ -71,6 +70,7 @@ COUNTS = np.dtype(
 
 @functools.cache
 def _registers(width: int) -> np.dtype[Any]:
+    """Return the record. Names like `issued` count beats; those like `multiplying` shift."""
     return np.dtype(
         [
             ("board", SETTINGS),
@@ -79,15 +79,14 @@ def _registers(width: int) -> np.dtype[Any]:
             *_fields("noise passes_given next_row"),  # the host
             *_fields("phase decimates maps_left piece row holding"),  # map fetch
             *_fields("index left addressing generated"),  # the address generator
-            *_fields("issued_before cooling in_flight closing issued"),  # the frame store
+            # The frame store. `closing` marks the words `in_flight` that are the last of a beat.
+            *_fields("cooling in_flight closing issued issued_before"),  # before this run, that is
             *_fields("decimating decimated"),  # the decimator
             *_fields("multiplying accumulated accumulating saturated moved"),  # the MAC
             *_fields("served shown holdup retired"),  # write back
             # The block that is being walked, in samples of the pass's levels.
-            *_fields(
-                "block_x block_y domain_x domain_y transposed flip_x flip_y right under wanted"
-            ),
-            *_fields("block_scale block_slot block_needs"),
+            *_fields("block_x block_y domain_x domain_y transposed flip_x flip_y right under"),
+            *_fields("wanted block_scale block_slot block_needs"),
             *_fields("block_offsets", (4,)),  # for each sample of a 2×2 cell of the range
             # Each beat, and each of its lanes. `value` is the operand, then the product, the sum
             # and the result. `pending` has a bit for each read.
@@ -152,9 +151,3 @@ def place(count: int) -> int:
 def active(r: Registers, beat: int) -> int:
     """Return how many lanes of a beat hold a sample. With one lane, loops over them vanish."""
     return 1 if r.value.shape[1] == 1 else r.active[beat]
-
-
-@inline
-def lowest_bit(bits: int) -> int:
-    """Return the number of the lowest bit that is set."""
-    return trailing_zeros(bits) & 63

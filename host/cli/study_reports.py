@@ -49,7 +49,8 @@ def text(results: Mapping[str, list[Row]], plots: list[str]) -> str:
         _byte_store(results["byte_store"]),
         "## Which boards reach video rates",
         f'The original managed "several" frames a second, which we take as {low} to {high}. Its'
-        " clock is not known; 10 MHz is our assumption.",
+        " clock is not known; 10 MHz is our assumption. Every clock here is as given, and"
+        " 'fernboard synth' finds what an FPGA reaches.",
         _boards(results["boards"]),
     ]
     wrapped = (part if part[0] == "|" else textwrap.fill(part, 100) for part in parts)

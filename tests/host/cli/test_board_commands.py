@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 import fernboard
+from fernboard.hw import runner
 from fernboard.sim import study
 
 
@@ -54,10 +55,11 @@ def test_the_rtl_runs_and_a_cut_waveform_says_so(run):
 
 @pytest.mark.rtl
 def test_a_colour_picture_goes_through_the_rtl(run, need):
-    status, output, _ = run("simulate", "cat.fern", "--rtl", "-o", "rtl.png", "--lanes", "2")
-    need("with verilator" in output, "Verilator is not installed")
+    need(not runner.missing("verilator"), "Verilator is not installed")
+    status, output, _ = run("simulate", "cat.fern", "--rtl", "-o", "rtl.png")
+    assert status == 0 and "the same pixels and cycles, with verilator" in output
     with Image.open("rtl.png") as image:
-        assert status == 0 and (image == fernboard.decode("cat.fern")).all()
+        np.testing.assert_array_equal(image, fernboard.decode("cat.fern"))
 
 
 def test_verilog_names_its_parameters(run):
