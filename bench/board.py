@@ -20,6 +20,11 @@ _CODES: dict[str, dict[str, Any]] = {
     "native, quality 75": {"quality": 75},
     "classic 8x8, until it settles": {"classic": True},
 }
+_BOARDS = {
+    "modern": configure("modern"),
+    "modern, 4 lanes": configure("modern", lanes=4),
+    "1987": configure("1987"),
+}
 
 
 def _plan(pixels: Pixels, scale: int, **options: Any) -> Plan:
@@ -30,26 +35,20 @@ def _plan(pixels: Pixels, scale: int, **options: Any) -> Plan:
 def cycles_per_pixel(pictures: Mapping[str, Pixels]) -> Iterator[dict[str, Any]]:
     for code, options in _CODES.items():
         plans = [_plan(pixels, 1, **options) for pixels in pictures.values()]
-        for lanes in (1, 4):
-            board = configure("modern", lanes=lanes)
+        for name, board in _BOARDS.items():
             cycles = [
                 simulator.run(board, assemble(plan, board)).ends[-1] / pixels.size
                 for plan, pixels in zip(plans, pictures.values(), strict=True)
             ]
-            yield {"code": code, "lanes": lanes, "cycles": cycles}
+            yield {"code": code, "board": name, "cycles": cycles}
 
 
 def simulator_speed(pixels: Pixels, rounds: int) -> list[dict[str, Any]]:
     """Time a native code at twice its size, from reset to pixels. The peer is `reference`."""
     plan = _plan(pixels, 2, bpp=BPP)
-    boards = {
-        "1987": configure("1987"),
-        "modern": configure("modern"),
-        "modern, 4 lanes": configure("modern", lanes=4),
-    }
     runs = {
         name: functools.partial(simulator.run, board, assemble(plan, board))
-        for name, board in boards.items()
+        for name, board in _BOARDS.items()
     }
     peer = {"reference": lambda: reference.decode_plane(plan.planes[0])}
     seconds = comparison.race({**runs, **peer}, rounds)

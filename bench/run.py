@@ -79,7 +79,7 @@ def _devices(quick: bool, rounds: int) -> dict[str, Any]:
 
 def _board(rounds: int) -> dict[str, Any]:
     cycles = list(board.cycles_per_pixel(corpus.headline() | corpus.others()))
-    _show("Cycles a pixel on the modern board, for eight pictures", tables.cycles_table(cycles))
+    _show("The board's cycles a pixel, for eight pictures", tables.cycles_table(cycles))
     rates = board.simulator_speed(corpus.headline()["camera"], rounds)
     _show("The simulator's speed", tables.simulator_table(rates))
     return {"board_cycles": cycles, "simulator": rates}

@@ -191,10 +191,10 @@ def device_traffic_table(rows: Rows) -> str:
 
 def cycles_table(rows: Rows) -> str:
     return markdown(
-        ["Lanes", "Code", "Mean", "Worst picture"],
+        ["Board", "Code", "Mean", "Worst picture"],
         (
             [
-                row["lanes"],
+                row["board"],
                 row["code"],
                 *(f"{of(row['cycles']):.3f}" for of in (statistics.fmean, max)),
             ]

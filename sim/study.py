@@ -32,8 +32,8 @@ _DECODES = {
 _BOARDS: list[tuple[str, dict[str, Any]]] = [
     ("1987", {}),
     ("1987", {"k": 1}),
-    ("1987", {"pipelining": "stages", "queue": 4}),
-    ("1987", {"pipelining": "full", "queue": 16, "ports": 2, "map_bus": 64}),
+    ("1987", {"pipelining": "stages"}),
+    ("1987", {"pipelining": "full", "ports": 2, "map_bus": 64}),
     ("modern", {}),
     ("modern", {"lanes": 2}),
     ("modern", {"lanes": 4}),

@@ -25,7 +25,7 @@ def random_board(seed, **fixed):
     rng = np.random.default_rng(seed)
     choices = {name: allowed(name) for name in ("pipelining", "flat_blocks", "banks", "map_bus")}
     choices |= {"ports": [1, 2], "lanes": [1, 1, 2, 3, 4, 5, 8, 16], "k": [1, 2, 3, 5, 8, 17, 32]}
-    choices |= {"latency": [1, 2, 3, 4, 5, 32], "queue": [1, 2, 3, 7, 16, 64]}
+    choices |= {"latency": [1, 2, 3, 4, 5, 32], "queue": [1, 2, 3, 7, 16, 100]}
     drawn = {name: values[rng.integers(len(values))] for name, values in choices.items()}
     return configure("modern", **drawn | fixed)
 

@@ -16,6 +16,11 @@ user/bin/python -c "from PIL import Image; Image.radial_gradient('L').save('in.p
 user/bin/fernboard encode in.png out.fern --bpp 0.2
 user/bin/fernboard decode out.fern out.png --scale 2
 
+user/bin/fernboard simulate out.fern -o board.png --scale 2
+cmp out.png board.png
+user/bin/pip install --quiet "$(echo dist/*.whl)[hw]"
+user/bin/fernboard simulate out.fern --rtl --scale 1/8
+
 if [ "$(uname -sm)" = "Linux x86_64" ]; then # which is where the extra has a wheel
     user/bin/pip install --quiet "$(echo dist/*.whl)[pocl]"
     user/bin/fernboard decode out.fern opencl.png --scale 2 --backend opencl

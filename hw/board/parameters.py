@@ -42,7 +42,7 @@ class Board:
     banks: int = _parameter("Banks of the frame store.", _powers(0, 5))
     ports: int = _parameter("Ports of a bank: 1 is shared; 2 are a read and a write.", range(1, 3))
     latency: int = _parameter("Cycles that a read takes.", range(1, 33))
-    queue: int = _parameter("Beats that may be between their reads and writes.", range(1, 65))
+    queue: int = _parameter("Beats that may be between their reads and writes.", range(1, 101))
     map_bus: int = _parameter("Bits of a map that arrive in a cycle.", _powers(3, 7))
     store_words: int = _parameter("Samples that the frame store holds.", _powers(6, 24))
     offset_words: int = _parameter("Native maps that a plane may have.", _powers(1, 22))
@@ -128,9 +128,14 @@ PRESETS = {
 
 
 def configure(preset: str, **changes: Any) -> Board:
-    """Return a preset with some parameters changed. Unless they are given, banks follow lanes."""
+    """Return a preset with some parameters changed.
+
+    Unless they are given, the banks and the queue grow so as not to hold the rest back.
+    """
     board = dataclasses.replace(PRESETS[preset], **changes)
-    if "banks" in changes:
-        return board
-    square = next(banks for banks in (1, 4, 16) if banks >= board.lanes)
-    return dataclasses.replace(board, banks=max(board.banks, square))
+    enough = {
+        "banks": next(banks for banks in (1, 4, 16) if banks >= board.lanes),
+        "queue": 1 if board.serial else board.latency + board.k + 4,
+    }
+    grown = {name: max(getattr(board, name), size) for name, size in enough.items()}
+    return dataclasses.replace(board, **grown | changes)

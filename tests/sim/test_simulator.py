@@ -137,6 +137,21 @@ def test_each_weak_part_is_named_as_the_main_stall(classic, cause, changes, thre
     assert weak["cycles"] == sum(step["cycles"] for step in weak["passes"])
 
 
+def test_full_speed_needs_a_queue_as_long_as_the_manual_says(classic):
+    plan = plan_of(classic, iterations=1)
+    enough, short = (configure("modern", latency=2, k=3, queue=2 + 3 + n) for n in (4, 3))
+    assert figures(enough, plan)["stalls"]["queue"] == 0 < figures(short, plan)["stalls"]["queue"]
+
+
+def test_the_first_beat_moves_as_the_manual_says(native):
+    board = PRESETS["modern"]
+    trace = simulator.run(board, assemble(plan_of(native), board), traced=20).trace
+    firsts = (trace != probes.NOTHING).argmax(axis=0)
+    first = {name: firsts[column] for column, (_, name, _) in enumerate(probes.SIGNALS)}
+    stages = "index", "reads_pending", "sample", "sum", "result"
+    assert [first[name] for name in stages] == [4, 7, 12, 14, 15]
+
+
 @pytest.mark.parametrize("deeper", [{"latency": 7}, {"k": 4}])
 def test_a_deeper_pipeline_costs_only_a_longer_drain_after_each_run(classic, deeper):
     plan = plan_of(classic, iterations=8)

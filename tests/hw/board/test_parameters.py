@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from fernboard.hw.board import pacing
-from fernboard.hw.board.parameters import ParameterError, configure
+from fernboard.hw.board.parameters import PRESETS, ParameterError, configure
 
 
 @pytest.mark.parametrize(
@@ -38,9 +38,12 @@ def test_back_pressure_that_would_never_end_is_refused(fraction):
         pacing.threshold(fraction)
 
 
-def test_banks_follow_the_lanes_unless_they_are_given():
+def test_banks_and_the_queue_grow_unless_they_are_given():
     assert [configure("1987", lanes=lanes).banks for lanes in (1, 2, 4, 5)] == [1, 4, 4, 16]
     assert configure("modern", lanes=8, banks=2).banks == 2
+    assert configure("modern", k=32, latency=32).queue == 68
+    assert configure("modern", k=32, queue=5).queue == 5
+    assert all(configure(name) == board for name, board in PRESETS.items())
 
 
 def test_the_simulator_needs_no_amaranth():
