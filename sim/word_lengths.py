@@ -8,7 +8,8 @@ from fernboard.kernels import arithmetic, reference
 from fernboard.kernels.arithmetic import SAMPLE_BITS, SCALE_BITS, Words
 from fernboard.kernels.plan import Pass, PlanePlan
 
-# Besides its fraction, a sample has a sign and eight bits, and a scale a sign and one.
+# Besides its fraction, a sample has a sign and eight bits, and a scale a sign and one. An offset
+# has a sample's fraction and one bit more.
 SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS = 9, 2
 
 

@@ -46,7 +46,7 @@ class Board:
     map_bus: int = _parameter("Bits of a map that arrive in a cycle.", _powers(3, 7))
     store_words: int = _parameter("Samples that the frame store holds.", _powers(6, 24))
     offset_words: int = _parameter("Native maps that a plane may have.", _powers(1, 22))
-    clock: float = _parameter("In MHz. It sets only the frames a second.")
+    clock: float = _parameter("In MHz. It sets the frames a second, and the aim of synthesis.")
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

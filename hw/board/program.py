@@ -93,17 +93,17 @@ def _check_fit(plan: Plan, board: Board, words: int) -> None:
         )
         for plane in plan.planes
     )
-    for memory, name, need in (
-        ("frame store", "store_words", words),
-        ("offset memory", "offset_words", offsets),
-    ):
+    needs = {"store_words": (words, "frame store"), "offset_words": (offsets, "offset memory")}
+    lacks, advice, possible = [], [], True
+    for name, (need, memory) in needs.items():
         if need > getattr(board, name):
             enough = 1 << (need - 1).bit_length()
-            advice = f"give --{name.replace('_', '-')} {enough}"
-            raise BoardError(
-                f"it needs {need:,} words of {memory}, and the board has {getattr(board, name):,};"
-                f" {advice if enough in allowed(name) else 'no board can have so many'}"
-            )
+            lacks.append(f"{need:,} words of {memory} (the board has {getattr(board, name):,})")
+            advice.append(f"--{name.replace('_', '-')} {enough}")
+            possible &= enough in allowed(name)
+    if lacks:
+        remedy = f"give {' '.join(advice)}" if possible else "no board can have so many"
+        raise BoardError(f"it needs {' and '.join(lacks)}; {remedy}")
 
 
 class _Table:

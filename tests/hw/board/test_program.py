@@ -31,6 +31,12 @@ def test_only_native_maps_need_the_offset_memory(camera):
         assemble(plan_of(fernboard.encode(camera, effort=0)), board)
 
 
+def test_one_refusal_names_all_that_is_lacking(camera):
+    board = configure("modern", store_words=64, offset_words=2)
+    with pytest.raises(BoardError, match=r"give --store-words 32768 --offset-words \d+$"):
+        assemble(plan_of(fernboard.encode(camera, effort=0)), board)
+
+
 def test_what_no_board_can_hold_is_said_to_be_so():
     board = configure("modern")
     with pytest.raises(BoardError, match="no board can have so many"):
