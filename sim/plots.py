@@ -90,7 +90,7 @@ def _words(rows: list[Row]) -> Figure:
             axes.set_yticks(ticks, map(str, ticks))
             axes.set_ylim(0, ticks[-1])
             axes.grid(alpha=0.3)
-        across[0].set_ylabel(f"{name}, in grey levels")
+        across[0].set_ylabel(f"{name},\nin grey levels")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 

@@ -39,6 +39,18 @@ def test_results_are_the_arithmetics_and_come_after_k_and_one_cycles(pipelining,
     assert transfers(rows) == expected
 
 
+@pytest.mark.parametrize(
+    "op, flat, result",
+    [(Op.ZOOM, 0, 100), (Op.ZOOM, 1, 5003), (Op.REDUCE, 0, 5003), (Op.CENTRE, 0, 4997)],
+)
+def test_only_mapped_samples_saturate_and_centre_subtracts(op, flat, result):
+    mac = Mac(small())
+    operands = {"samples": [5], "terms": {"scale": 8192, "offsets": [5000], "flat": flat}}
+    mode = {"word": {"op": op, "high": 100}, "centres": op is Op.CENTRE}
+    start = [(mac.operands.payload, operands), (mac.mode, mode)]
+    assert waveform(mac, {0: start}, [mac.results.payload[0]], 3)[-1] == (result,)
+
+
 @pytest.mark.parametrize("replaced, moved", [(98, 0), (102, 0), (97, 1), (103, 1)])
 def test_a_sample_has_moved_if_it_changes_by_more_than_the_tolerance(replaced, moved):
     mac = Mac(small())
