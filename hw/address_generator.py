@@ -6,9 +6,10 @@ from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from fernboard.hw.board.parameters import Board
+from fernboard.hw.board.parameters import CELL, READS, Board
 from fernboard.hw.board.words import COORDINATE_BITS
-from fernboard.hw.streams import CELL, MODE, READS, Layouts, delayed, is_any, occupancy, wire
+from fernboard.hw.logic import delayed, is_any, occupancy, wire
+from fernboard.hw.streams import MODE, Layouts
 from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE, Op
 
 

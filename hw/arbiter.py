@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
-from fernboard.hw.streams import wire
+from fernboard.hw.logic import wire
 
 
 class Arbiter(wiring.Component):

@@ -6,8 +6,9 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fernboard.hw.board.parameters import Board
-from fernboard.hw.streams import CELL, MODE, READS, WORD, Layouts, unstalled, wire
+from fernboard.hw.board.parameters import CELL, READS, Board
+from fernboard.hw.logic import wire
+from fernboard.hw.streams import MODE, WORD, Layouts, unstalled
 
 
 class Decimator(wiring.Component):

@@ -9,8 +9,9 @@ from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.arbiter import Arbiter
 from fernboard.hw.board.parameters import Board
+from fernboard.hw.logic import delayed, occupancy, one_of
 from fernboard.hw.ram import Ram
-from fernboard.hw.streams import WORD, Layouts, delayed, occupancy, one_of, unstalled
+from fernboard.hw.streams import WORD, Layouts, unstalled
 
 
 class FrameStore(wiring.Component):

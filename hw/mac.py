@@ -7,7 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
-from fernboard.hw.streams import MODE, WORD, Layouts, delayed, is_any, occupancy, unstalled, wire
+from fernboard.hw.logic import delayed, is_any, occupancy, wire
+from fernboard.hw.streams import MODE, WORD, Layouts, unstalled
 from fernboard.kernels.arithmetic import SCALE_BITS
 from fernboard.kernels.plan import Op
 

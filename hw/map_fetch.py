@@ -8,7 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
 from fernboard.hw.board.words import LEVEL_BITS, MAP_BITS, ROW_BITS, SEED_FIELDS
-from fernboard.hw.streams import FETCH, MAP, MODE, PASS, Layouts, is_any, wire
+from fernboard.hw.logic import is_any, wire
+from fernboard.hw.streams import FETCH, MAP, MODE, PASS, Layouts
 from fernboard.kernels.plan import Op
 
 

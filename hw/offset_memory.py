@@ -7,8 +7,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
+from fernboard.hw.logic import delayed
 from fernboard.hw.ram import Ram
-from fernboard.hw.streams import WORD, Layouts, delayed, unstalled
+from fernboard.hw.streams import WORD, Layouts, unstalled
 
 
 class OffsetMemory(wiring.Component):

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Shape, Signal, Value, signed
+from amaranth import Shape, signed
 from amaranth.lib import stream
 from amaranth.lib.data import ArrayLayout, StructLayout
 
-from fernboard.hw.board.parameters import Board
+from fernboard.hw.board.parameters import READS, Board
 from fernboard.hw.board.words import (
     COORDINATE_BITS,
     FETCH_FIELDS,
@@ -15,11 +15,8 @@ from fernboard.hw.board.words import (
     PIXEL_FIELDS,
     Field,
 )
-from fernboard.kernels.plan import Op
 
 WORD = signed(16)  # a sample, a scale or an offset
-CELL = 4  # a lane's first four reads are the 2×2 cell of its domain...
-READS = CELL + 1  # ...and the last is the sample that it replaces
 
 
 def _layout(fields: tuple[Field, ...]) -> StructLayout:
@@ -33,45 +30,9 @@ FETCH = _layout(FETCH_FIELDS)
 MODE = StructLayout({"word": PASS, "decimates": 1, "watches": 1, "centres": 1})
 
 
-def is_any(op: Value, *ops: Op) -> Value:
-    return op.matches(*(int(each) for each in ops))
-
-
 def unstalled(payload: Any) -> stream.Signature:
     """Return a stream that its receiver cannot hold up."""
     return stream.Signature(payload, always_ready=True)
-
-
-def wire(m: Module, value: Value, name: str) -> Signal:
-    """Name a value. Amaranth would otherwise build its logic again for each use."""
-    signal = Signal(value.shape(), name=name)
-    m.d.comb += signal.eq(value)
-    return signal
-
-
-def delayed(m: Module, value: Any, cycles: int, name: str, enable: Value | int = 1) -> Any:
-    """Return a value as it was some enabled cycles ago. A reset does not clear the registers."""
-    for stage in range(cycles):
-        register = Signal(value.shape(), name=f"{name}_{stage}", reset_less=True)
-        with m.If(enable):
-            m.d.sync += register.eq(value)
-        value = register
-    return value
-
-
-def occupancy(m: Module, valid: Value, cycles: int, enable: Value | int = 1) -> Signal:
-    """Return a bit for each register of such a delay: whether it holds anything."""
-    bits = Signal(cycles, name="occupied")
-    with m.If(enable):
-        m.d.sync += bits.eq(bits << 1 | valid)
-    return bits
-
-
-def one_of(choices: list[tuple[Value, Value]]) -> Value:
-    """Return the value whose condition holds, or zero. At most one may hold."""
-    if len(choices) == 1:
-        return Mux(*choices[0], 0)
-    return one_of(choices[::2]) | one_of(choices[1::2])
 
 
 class Layouts:

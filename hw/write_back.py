@@ -7,7 +7,8 @@ from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
-from fernboard.hw.streams import MODE, Layouts, unstalled, wire
+from fernboard.hw.logic import wire
+from fernboard.hw.streams import MODE, Layouts, unstalled
 from fernboard.kernels.arithmetic import MID_GREY, SAMPLE_BITS
 
 

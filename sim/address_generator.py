@@ -2,18 +2,10 @@
 
 import numpy as np
 
+from fernboard.hw.board.parameters import CELL
 from fernboard.kernels.jit import inline
 from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE, Op
-from fernboard.sim.machine import (
-    CELL,
-    CLAMP,
-    MULTIPLY,
-    STORED_OFFSET,
-    Machine,
-    Registers,
-    active,
-    place,
-)
+from fernboard.sim.machine import CLAMP, MULTIPLY, STORED_OFFSET, Machine, Registers, active, place
 
 # For each 12 bits of a place in Z order: its even bits, and from bit 16 up, its odd ones.
 _BITS = np.arange(12)

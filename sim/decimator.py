@@ -1,7 +1,8 @@
 """The decimator. hw/decimator.py gives the timing."""
 
+from fernboard.hw.board.parameters import CELL
 from fernboard.kernels.jit import inline
-from fernboard.sim.machine import CELL, Machine, active, place
+from fernboard.sim.machine import Machine, active, place
 
 
 @inline

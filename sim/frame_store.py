@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from fernboard.hw.board.parameters import CELL, READS
 from fernboard.kernels.jit import inline
-from fernboard.sim.machine import CELL, MULTIPLY, READS, Machine, Stall, active, place
+from fernboard.sim.machine import MULTIPLY, Machine, Stall, active, place
 
 
 @inline

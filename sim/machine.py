@@ -13,13 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.hw.board import pacing
-from fernboard.hw.board.parameters import Board, allowed
+from fernboard.hw.board.parameters import CELL, READS, Board, allowed
 from fernboard.hw.board.program import Program
 from fernboard.hw.board.words import MAP_BITS, PASS_WORD, Table
 from fernboard.kernels.jit import inline
 
-CELL = 4  # a lane's first four reads are the 2×2 cell of its domain...
-READS = CELL + 1  # ...and the last is the sample that it replaces
 RING = 128  # more than the beats that a board can hold, and than the cycles of a read
 MULTIPLY, CLAMP, STORED_OFFSET = 1, 2, 4  # what a beat needs of the MAC
 _UNSET = 0x5555  # what memory holds at first; a real one need not hold zeros either

@@ -4,6 +4,9 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+CELL = 4  # a lane's first four reads are the 2×2 cell of its domain...
+READS = CELL + 1  # ...and the last is the sample that it replaces
+
 PIPELINING = ("none", "stages", "full")
 FLAT_BLOCKS = ("multiply", "skip")
 _MHZ = (0.001, 10_000)
