@@ -15,7 +15,7 @@ CUDA := $(if $(shell command -v nvidia-smi),.venv/cuda)
 demo: .venv/demo
 	$(BIN)/fernboard demo
 
-test: .venv/dev $(CUDA)
+test: .venv/test $(CUDA)
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl"
 
 test-targets: .venv/dev
@@ -53,7 +53,7 @@ check-devices: .venv/dev $(CUDA)
 clean:
 	rm -rf .venv build dist *.egg-info fernboard-demo.png fernboard-study
 
-.venv/demo .venv/dev .venv/cuda .venv/synth: pyproject.toml | $(BIN)/pip
+.venv/demo .venv/test .venv/dev .venv/cuda .venv/synth: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$(@F)]"
 	touch $@
 

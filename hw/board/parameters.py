@@ -140,5 +140,5 @@ def configure(preset: str, **changes: Any) -> Board:
         "banks": next(banks for banks in (1, 4, 16) if banks >= board.lanes),
         "queue": 1 if board.serial else board.latency + board.k + 4,
     }
-    grown = {name: max(getattr(board, name), size) for name, size in enough.items()}
+    grown: dict[str, Any] = {name: max(getattr(board, name), size) for name, size in enough.items()}
     return dataclasses.replace(board, **grown | changes)

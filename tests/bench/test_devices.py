@@ -12,4 +12,4 @@ def test_each_device_gets_a_row_with_its_traffic(opencl):
     )
     assert tables.device_speed_table([on_opencl, on_cpu]).count("4 of 256x256") == 2
     (line,) = tables.device_traffic_table([on_opencl, on_cpu]).splitlines()[2:]
-    assert "| 0.75 / 0.5 " in line and "| 65,536 " in line
+    assert "| 0.75 / 0.5 " in line and line.endswith(" 65,536 |")
