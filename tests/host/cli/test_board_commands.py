@@ -62,6 +62,7 @@ def test_a_colour_picture_goes_through_the_rtl(run, need):
         np.testing.assert_array_equal(image, fernboard.decode("cat.fern"))
 
 
+@pytest.mark.rtl
 def test_verilog_names_its_parameters(run):
     assert run("verilog", "out.v", "--board", "1987", "--k", "4") == (0, "", "")
     text = Path("out.v").read_text()
