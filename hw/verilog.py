@@ -7,7 +7,7 @@ from typing import Any
 from amaranth.back import verilog
 
 from fernboard.hw import ram
-from fernboard.hw.board.parameters import Board
+from fernboard.hw.board.parameters import Board, BoardError
 from fernboard.hw.board.words import FETCH_FIELDS, MAP_FIELDS, PASS_FIELDS, PIXEL_FIELDS, Field
 from fernboard.hw.pipeline import Pipeline
 
@@ -19,9 +19,13 @@ _WAIVERS = ("WIDTH", "CASEINCOMPLETE", "CASEOVERLAP", "LITENDIAN")
 
 def convert(design: Any, name: str) -> str:
     """Return any of our designs as Verilog-2005."""
-    text = verilog.convert(
-        design, name, ram.VERILOG_PLATFORM, emit_src=False, strip_internal_attrs=True
-    )
+    try:
+        text = verilog.convert(
+            design, name, ram.VERILOG_PLATFORM, emit_src=False, strip_internal_attrs=True
+        )
+    except verilog.YosysError as error:
+        cause = str(error).strip().rpartition("\n")[2]
+        raise BoardError(f'Yosys, which the "hw" extra installs, failed: {cause}') from None
     waivers = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in _WAIVERS)
     text = f"/* verilator lint_save */\n{waivers}{text}/* verilator lint_restore */\n"
     return f"{text}\n{ram.VERILOG}"

@@ -168,14 +168,11 @@ def _byte_store(specimen: Specimen) -> Iterator[Row]:
     for name, decode in _DECODES.items():
         plan = specimen.plan(*decode)
         narrow = Precision(byte_store=True)
-        wide_psnr, narrow_psnr = (
-            report.errors(to_pixels(ShortPyramid(plan.planes[0], each).decode()), specimen.pixels)[
-                "psnr"
-            ]
-            for each in (Precision(), narrow)
-        )
-        against_original = {"picture_psnr_16": wide_psnr, "picture_psnr_8": narrow_psnr}
-        yield {"decode": name} | _against_float(plan)(narrow) | against_original
+        row = {"decode": name} | _against_float(plan)(narrow)
+        for bits, precision in ((16, Precision()), (8, narrow)):
+            pixels = to_pixels(ShortPyramid(plan.planes[0], precision).decode())
+            row[f"picture_psnr_{bits}"] = report.errors(pixels, specimen.pixels)["psnr"]
+        yield row
 
 
 def _boards(specimen: Specimen) -> Iterator[Row]:

@@ -7,7 +7,7 @@ import pytest
 
 from fernboard.hw import verilog
 from fernboard.hw.board import words
-from fernboard.hw.board.parameters import configure
+from fernboard.hw.board.parameters import BoardError, configure
 
 MANUAL = (Path(__file__).parents[2] / "docs/rtl.md").read_text("utf-8")
 
@@ -27,6 +27,13 @@ def test_verilator_and_icarus_accept_the_verilog_without_a_word(need, tmp_path, 
         assert (done.returncode, done.stdout + done.stderr) == (0, "")
     ports = re.search(r"^module fernboard\((.*)\);", text, re.MULTILINE)[1].split(", ")
     assert len(ports) == 14 and all(f"`{port.split('__')[0]}`" in MANUAL for port in ports)
+
+
+def test_a_missing_yosys_is_named(monkeypatch):
+    monkeypatch.setenv("AMARANTH_USE_YOSYS", "system")
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(BoardError, match='Yosys, which the "hw" extra installs'):
+        verilog.source(configure("1987"))
 
 
 @pytest.mark.parametrize("fields", [words.PASS_FIELDS, words.MAP_FIELDS, words.PIXEL_FIELDS])
