@@ -69,3 +69,9 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_file(path: FilePath, data: bytes) -> None:
+    """Write a file whole or not at all, and name it in any error."""
+    with naming(path), replacing(path) as stream:
+        stream.write(data)

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fernboard.hw.board.parameters import Board, configure
+from fernboard.hw.board.parameters import Board, configure, listed
 from fernboard.hw.board.program import assemble
 from fernboard.hw.board.words import MAP_BITS
 from fernboard.kernels import floating
@@ -182,9 +182,7 @@ def _boards(specimen: Specimen) -> Iterator[Row]:
             figures = _simulate(board, specimen.plan(*decode))
             yield {
                 "preset": preset,
-                "changes": ", ".join(
-                    f"{name.replace('_', '-')}={value}" for name, value in changes.items()
-                ),
+                "changes": listed(changes),
                 "mhz": board.clock,
                 "decode": name,
                 "cycles": figures["cycles"],

@@ -21,13 +21,13 @@ def figures(board, plan, threshold=0):
     return report.figures(board, plan, simulator.run(board, assemble(plan, board), threshold))
 
 
-def random_board(seed, **fixed):
+def random_board(seed):
     rng = np.random.default_rng(seed)
     choices = {name: allowed(name) for name in ("pipelining", "flat_blocks", "banks", "map_bus")}
     choices |= {"ports": [1, 2], "lanes": [1, 1, 2, 3, 4, 5, 8, 16], "k": [1, 2, 3, 5, 8, 17, 32]}
     choices |= {"latency": [1, 2, 3, 4, 5, 32], "queue": [1, 2, 3, 7, 16, 100]}
     drawn = {name: values[rng.integers(len(values))] for name, values in choices.items()}
-    return configure("modern", **drawn | fixed)
+    return configure("modern", **drawn)
 
 
 def random_plan(seed, longest_side):

@@ -15,7 +15,7 @@ from fernboard import options
 from fernboard.cli import arguments, board_reports, reports
 from fernboard.errors import FernError, OptionError
 from fernboard.extras import require
-from fernboard.files import naming, printable, replacing
+from fernboard.files import naming, printable, write_file
 from fernboard.hw.board import pacing
 from fernboard.hw.board.parameters import (
     PRESETS,
@@ -25,6 +25,7 @@ from fernboard.hw.board.parameters import (
     allowed,
     configure,
     in_words,
+    option_name,
 )
 
 _TRACED, _MOST_TRACED = 200_000, 2_000_000  # cycles in a waveform, which is made in memory
@@ -57,7 +58,7 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
             f"{name}: {getattr(each, field.name)}" for name, each in PRESETS.items()
         )
         click.option(
-            f"--{field.name.replace('_', '-')}",
+            f"--{option_name(field.name)}",
             type=click.Choice(values) if field.type is str else field.type,
             metavar={int: "N", float: "MHZ"}.get(field.type),
             help=f"{field.metadata['meaning']}{bounds} [{presets}]",
@@ -148,7 +149,7 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
     if vcd is not None:
         from fernboard.sim.waveform import value_change_dump
 
-        _write(vcd, value_change_dump(run.trace, board.clock))
+        write_file(vcd, value_change_dump(run.trace, board.clock))
         if len(run.trace) < facts["cycles"]:
             cut = (
                 f"has the first {len(run.trace):,} cycles of {facts['cycles']:,}; see --vcd-cycles"
@@ -192,7 +193,7 @@ def study(picture: str | None, output: str, as_json: bool) -> None:
     with reports.progress_bar("studying") as progress:
         results = conduct(specimen, progress)
     for path, data in zip(paths, plots.draw(results), strict=True):
-        _write(path, data)
+        write_file(path, data)
     click.echo(
         json.dumps(results | {"plots": paths}) if as_json else study_reports.text(results, paths)
     )
@@ -207,7 +208,7 @@ def verilog(target: str, preset: str, board: Board) -> None:
     from fernboard.hw.verilog import source
 
     _check_targets(None, target)
-    _write(target, source(board).encode())
+    write_file(target, source(board).encode())
 
 
 @click.command()
@@ -238,8 +239,3 @@ def _check_targets(source: str | None, *targets: str | None) -> None:
         arguments.check_target(source, target)
     if len({Path(target).resolve() for target in given}) < len(given):
         raise OptionError("two of the outputs are one file; give each its own name")
-
-
-def _write(path: str, data: bytes) -> None:
-    with naming(path), replacing(path) as stream:
-        stream.write(data)

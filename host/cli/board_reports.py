@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fernboard.cli.tables import markdown
+from fernboard.hw.board.parameters import listed
 
 Facts = Mapping[str, Any]
 
@@ -20,10 +21,7 @@ def _listing(rows: Mapping[str, str]) -> str:
 
 
 def _board(facts: Facts) -> str:
-    parameters = (
-        f"{name.replace('_', '-')}={value}" for name, value in facts["parameters"].items()
-    )
-    return f"{facts['board']}: {', '.join(parameters)}"
+    return f"{facts['board']}: {listed(facts['parameters'])}"
 
 
 def _counts(counts: Mapping[str, int]) -> str:

@@ -11,7 +11,7 @@ import fernboard as api
 from fernboard import options
 from fernboard.cli import arguments, board_commands, reports
 from fernboard.errors import FernError
-from fernboard.files import naming, printable, replacing
+from fernboard.files import naming, printable, write_file
 
 _bpp = click.option(
     "--bpp", type=float, metavar="R", help="A budget in bits a pixel; never passed."
@@ -71,8 +71,7 @@ def encode(source: str, target: str, **settings: Any) -> None:
         data = api.encode(
             picture.pixels, icc_profile=picture.icc_profile, progress=progress, **settings
         )
-    with naming(target), replacing(target) as stream:
-        stream.write(data)
+    write_file(target, data)
     if picture.frames > 1:
         click.echo(
             f"{printable(source)} has {picture.frames} frames; the first was encoded", err=True

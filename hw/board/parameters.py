@@ -1,7 +1,7 @@
 """The parameters of a board, their bounds, and the two presets."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 CELL = 4  # a lane's first four reads are the 2×2 cell of its domain...
@@ -55,7 +55,7 @@ class Board:
         for field in dataclasses.fields(self):
             value, values = getattr(self, field.name), allowed(field.name)
             if values and (type(value) is not field.type or value not in values):
-                name = field.name.replace("_", "-")
+                name = option_name(field.name)
                 raise ParameterError(f"{name} must be {in_words(values)}, not {value!r}")
         if not _MHZ[0] <= self.clock <= _MHZ[1]:
             raise ParameterError(
@@ -89,6 +89,15 @@ class Board:
 def allowed(name: str) -> Sequence[Any]:
     """Return the values that a parameter other than the clock may take."""
     return Board.__dataclass_fields__[name].metadata["allowed"]
+
+
+def option_name(name: str) -> str:
+    """Return a parameter's name as users type it."""
+    return name.replace("_", "-")
+
+
+def listed(parameters: Mapping[str, object]) -> str:
+    return ", ".join(f"{option_name(name)}={value}" for name, value in parameters.items())
 
 
 def in_words(values: Sequence[Any]) -> str:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard.hw.board.parameters import Board, BoardError, allowed
+from fernboard.hw.board.parameters import Board, BoardError, allowed, option_name
 from fernboard.hw.board.words import (
     COORDINATE_BITS,
     LEVEL_BITS,
@@ -64,6 +64,10 @@ def _source_level(step: Pass) -> int:
     return step.level + {Op.ZOOM: 1, Op.REDUCE: -1}.get(step.op, 0)
 
 
+def _mapped_count(plane: PlanePlan, size: int) -> int:
+    return len(plane.maps[plane.rows(size, MAPPED, MAPPED)])
+
+
 def _allocate(schedule: Schedule, banks: int) -> tuple[dict[int, _Place], int]:
     """Place the levels that some pass reads. Return them, and the words that they take."""
     # The level that CLEAR writes counts as read, so the store's size bounds that of any block.
@@ -88,7 +92,7 @@ def _check_fit(plan: Plan, board: Board, words: int) -> None:
         )
     offsets = max(
         sum(
-            int(plane.groups[level, FLAT] - plane.groups[level, MAPPED])
+            _mapped_count(plane, level)
             for level in {step.level for step in plane.schedule.passes if step.op is Op.CENTRE}
         )
         for plane in plan.planes
@@ -99,7 +103,7 @@ def _check_fit(plan: Plan, board: Board, words: int) -> None:
         if need > getattr(board, name):
             enough = 1 << (need - 1).bit_length()
             lacks.append(f"{need:,} words of {memory} (the board has {getattr(board, name):,})")
-            advice.append(f"--{name.replace('_', '-')} {enough}")
+            advice.append(f"--{option_name(name)} {enough}")
             possible &= enough in allowed(name)
     if lacks:
         remedy = f"give {' '.join(advice)}" if possible else "no board can have so many"
@@ -171,7 +175,7 @@ def _add_rows(plane: PlanePlan, table: _Table) -> dict[Pass, range]:
     mapped, down_to = {}, {MAX_SIZE + 1: range(start, start)}
     for size in range(MAX_SIZE, smallest - 1, -1):
         blocks = plane.maps[plane.rows(size, MAPPED, FLAT)]
-        count = int(plane.groups[size, FLAT] - plane.groups[size, MAPPED])
+        count = _mapped_count(plane, size)
         words = _words(len(blocks), **{name: blocks[name] for name in blocks.dtype.names or ()})
         words["flat"][count:] = 1
         words["slot"][:count] = np.arange(slots, slots + count)
