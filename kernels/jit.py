@@ -49,13 +49,24 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     return compiled
 
 
-def allocating_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a kernel that makes arrays, which costs a tenth of what it does in Python."""
-    compiled = kernel(function, allocates=True)
+def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
+    """Compile a kernel that runs for every picture, and always has arguments of the same types.
+
+    Only the first call looks at those types, which for arrays of records takes microseconds.
+    """
+    compiled = kernel(function, allocates=allocates)
+
+    def first(*arguments: Any) -> Any:
+        nonlocal entry
+        result = compiled(*arguments)
+        entry = compiled.get_overload(compiled.signatures[0])
+        return result
+
+    entry = first
 
     def call(*arguments: Any) -> Any:
         try:
-            return compiled(*arguments)
+            return entry(*arguments)
         except SystemError as error:
             # Numba runs Python to hand back an array, and wraps what a signal, such as Ctrl-C,
             # raises there.
@@ -65,6 +76,11 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
             raise cause from None
 
     return call
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a hot kernel that makes arrays, which costs a tenth of what it does in Python."""
+    return hot_kernel(function, allocates=True)
 
 
 def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from fernboard.kernels.cpu.colour import line_length, merge_rows
+from fernboard.kernels.cpu.colour import LINES, SPARE, line_length, merge_rows
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.passes import run_steps
 from fernboard.kernels.cpu.program import Program, lower
@@ -20,28 +20,24 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
             _run(plan.planes[0], program, out, threads)
             return
     height, width = plan.shape[:2]
-    planes = [_decode_canvas(plane, threads) for plane in plan.planes]
+    planes = []
+    for plane in plan.planes:
+        program = lower(plane.schedule)
+        rows, columns = program.canvas
+        planes.append(np.empty((rows + SPARE // columns + 1, columns), np.uint8))
+        _run(plane, program, planes[-1], threads)
     if len(planes) < 3:
-        for channel, plane in enumerate(planes):
-            out.reshape(height, width, -1)[..., channel] = plane[:height, :width]
-        return
-
-    def merge(part: int, parts: int) -> None:
-        lines = np.empty((4, line_length(width)), np.int16)
-        merge_rows(*planes[:3], planes[-1], plan.half_chroma, lines, out, part, parts)
-
-    if lower(plan.planes[0].schedule).large:
-        share(merge, threads or available_cores())
+        for channel, pixels in enumerate(planes):
+            out.reshape(height, width, -1)[..., channel] = pixels[:height, :width]
+    elif threads != 1 and lower(plan.planes[0].schedule).large:
+        share(functools.partial(_merge, plan, planes, out), threads or available_cores())
     else:
-        merge(0, 1)
+        _merge(plan, planes, out, 0, 1)
 
 
-def _decode_canvas(plane: PlanePlan, threads: int | None) -> Pixels:
-    program = lower(plane.schedule)
-    height, width = program.canvas
-    canvas = np.empty((height + LANES // width + 1, width), np.uint8)  # room for a vector's tail
-    _run(plane, program, canvas, threads)
-    return canvas
+def _merge(plan: Plan, planes: list[Pixels], out: Pixels, part: int, parts: int) -> None:
+    lines = np.empty((LINES, line_length(plan.shape[1])), np.int16)
+    merge_rows(*planes[:3], planes[-1], plan.half_chroma, lines, out, part, parts)
 
 
 def _run(plane: PlanePlan, program: Program, canvas: Pixels, threads: int | None) -> None:

@@ -16,7 +16,7 @@ from fernboard.kernels.cpu.levels import (
     unpack_grid,
     update_row,
 )
-from fernboard.kernels.jit import helper, inline, kernel, signed
+from fernboard.kernels.jit import helper, hot_kernel, inline, signed
 from fernboard.kernels.plan import FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
 
 Samples = NDArray[np.int16]
@@ -25,7 +25,7 @@ Band = tuple[int, int]  # the top and bottom, in pixels, of whole rows of the la
 Step = Any  # a record of program.STEP
 
 
-@kernel
+@hot_kernel
 def run_steps(
     steps: NDArray[Any],
     maps: Maps,
@@ -84,7 +84,8 @@ def _share(count: int, part: int, parts: int) -> tuple[int, int]:
 
 
 @helper
-def _first_row_from(maps: Maps, first: int, last: int, y: int) -> int:
+def first_row_from(maps: Maps, first: int, last: int, y: int) -> int:
+    """Return the first row of a group that is not above `y`, which is the top of a row of roots."""
     while first < last:
         middle = (first + last) >> 1
         first, last = (middle + 1, last) if maps[middle].y < y else (first, middle)
@@ -97,7 +98,7 @@ def _rows(step: Step, maps: Maps, group: Groups, role: int, band: Band) -> tuple
     first, last = group[role], group[role + 1]
     if step.bands == 1:
         return first, last
-    return _first_row_from(maps, first, last, band[0]), _first_row_from(maps, first, last, band[1])
+    return first_row_from(maps, first, last, band[0]), first_row_from(maps, first, last, band[1])
 
 
 @helper
