@@ -3,12 +3,15 @@
 import math
 import numbers
 import sys
+from fractions import Fraction
 
 from fernboard.errors import FernError, OptionError
 
 MAX_PIXELS = 1 << 28  # 16384 × 16384; the `max_pixels` option changes it
 MAX_SIDE = 0xFFFF  # of a stored picture; a decoded one may be larger
 MAX_PROFILE = 1 << 24  # bytes of an ICC profile
+MAX_FRAMES = (1 << 31) - 1
+MIN_FPS, MAX_FPS = Fraction(1, 3600), 1000
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:

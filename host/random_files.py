@@ -15,7 +15,6 @@ from fernboard.fern.native_writer import Layer, write_native
 from fernboard.kernels.arithmetic import OFFSET_LIMIT, SAMPLE_LIMIT
 from fernboard.kernels.plan import FLAT, MAPPED
 
-KINDS = ("native", "classic")
 # "calm" stays clear of black and white, and so decodes linearly. "wild" uses every field's range.
 # "worst" has every scale and value at a limit. "slow" has scales of one sign at their limit and
 # small values, so that rounding errors pile up and are not clamped away.

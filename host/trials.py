@@ -7,8 +7,9 @@ import numpy as np
 
 from fernboard.decoding import decode_batch
 from fernboard.errors import FernError
+from fernboard.fern.container import KINDS
 from fernboard.loading import load
-from fernboard.random_files import KINDS, STYLES, random_file
+from fernboard.random_files import STYLES, random_file
 
 
 class Trial(NamedTuple):

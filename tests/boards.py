@@ -4,11 +4,12 @@ import numpy as np
 
 import fernboard
 from fernboard import planner
+from fernboard.fern.container import KINDS
 from fernboard.hw.board.parameters import allowed, configure
 from fernboard.hw.board.program import assemble
 from fernboard.kernels import reference
 from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import KINDS, STYLES, random_file
+from fernboard.random_files import STYLES, random_file
 from fernboard.sim import report, simulator
 
 

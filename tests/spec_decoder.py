@@ -108,11 +108,11 @@ def native_blocks(data, width, height):
     _, at = varint(data, 4)
     choices, stream = data[at:], Stream(data[at + 1 + 3 * top :])
     means = np.zeros((-(-height >> top), -(-width >> top)), int)
-    shape, listed, blocks = means.shape, [], []
+    shape, quanta, listed, blocks = means.shape, means.copy(), [], []
     for y, x in np.ndindex(shape):
-        known = [means[y, x - 1]] * (x > 0) + [means[y - 1, x]] * (y > 0)
-        guess = sum(known) // len(known) if known else (first - 128) * 64
-        means[y, x] = guess + stream.number(choices[0]) * max(step >> top, 8)
+        known = [quanta[y, x - 1]] * (x > 0) + [quanta[y - 1, x]] * (y > 0)
+        quanta[y, x] = sum(known) // max(len(known), 1) + stream.number(choices[0])
+        means[y, x] = (first - 128) * 64 + quanta[y, x] * max(step >> top, 8)
         listed.append({"x": x, "y": y, "size": top, "mean": means[y, x], "context": 0})
     for size in range(top, 0, -1):
         roles, maps, numbers = choices[1 + 3 * (top - size) :][:3]

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from fernboard.code import Layout
 from fernboard.encoder import rate
 from fernboard.encoder.classic import ClassicPlane
+from fernboard.encoder.lasting import LastingPlane, of_size_one
 from fernboard.encoder.native import NativePlane
-from fernboard.encoder.planes import Level, halve_chroma, split_planes
+from fernboard.encoder.planes import Level, halve_chroma, halving_error, split_planes
 from fernboard.encoder.rate import Setting
 from fernboard.errors import FernError
 from fernboard.fern.container import write_fern
@@ -24,7 +25,10 @@ Plane = NativePlane | ClassicPlane
 
 
 class PictureEncoder:
-    """The planes of one picture. `block` is that of a classic code, or None for a native one."""
+    """The planes of one picture. `block` is that of a classic code, or None for a native one.
+
+    For a key frame, `lives` has the life of each cell, as `motion` describes.
+    """
 
     def __init__(
         self,
@@ -34,14 +38,14 @@ class PictureEncoder:
         rounds: tuple[int, ...],
         threads: int | None,
         progress: Callable[[float], None],
+        lives: Level | None = None,
     ) -> None:
         height, width, channels = pixels.shape
-        self._layout = Layout(width, height, channels, half_chroma=channels >= 3)
+        self.layout = Layout(width, height, channels, half_chroma=channels >= 3)
         self._icc_profile, self._block, self._progress = icc_profile, block, progress
+        self._lives, self.kind = lives, "classic" if block else "native"
         self._rounds = (max(rounds),) if block else rounds
-        self._threads = (
-            1 if width * height < _THREADED_PIXELS else int(threads or available_cores())
-        )
+        self.threads = 1 if width * height < _THREADED_PIXELS else int(threads or available_cores())
         self._planes: list[tuple[Plane, float]] = []  # each with its step against luma's
         self._full_chroma: list[Level] = []
         self._halving_error = 0.0
@@ -50,15 +54,25 @@ class PictureEncoder:
             coarseness = _ALPHA if number else 1.0
             if channels >= 3 and number in (1, 2):
                 self._full_chroma.append(level)
-                level, error = halve_chroma(level)
-                self._halving_error, coarseness = self._halving_error + error / 2, _HALF_CHROMA
-            self._planes.append((self._plane(level), coarseness))
+                level, coarseness = halve_chroma(level), _HALF_CHROMA
+                self._halving_error += halving_error(self._full_chroma[-1], level) / 2
+            self._planes.append((self._plane(level, coarseness == _HALF_CHROMA), coarseness))
+
+    @property
+    def coarseness(self) -> list[float]:
+        """Each plane's step against luma's."""
+        return [coarseness for _, coarseness in self._planes]
 
     def at_quality(self, quality: float) -> bytes:
         """Return the file for a quality."""
-        setting = rate.for_quality(quality)
-        self._choose_chroma(setting)
-        return self._write(self._search(setting, lambda same: same))
+        return self._file(self.at_setting(rate.for_quality(quality)))
+
+    def at_setting(self, setting: Setting) -> list[bytes]:
+        """Return the planes for a setting."""
+        if setting != rate.SMALLEST:
+            self._choose_chroma(setting)
+            self._search(setting, lambda same: same)
+        return self._write_planes(setting)
 
     def within(self, budget: int) -> bytes:
         """Return a file of at most `budget` bytes, and as near to that as can be."""
@@ -76,23 +90,27 @@ class PictureEncoder:
             setting = steer(setting)
         return rate.fit(self._write, budget, self._search(setting, steer)) or smallest
 
-    def _plane(self, level: Level) -> Plane:
+    def _plane(self, level: Level, halved: bool) -> Plane:
         if self._block:
-            return ClassicPlane(level, self._block, self._threads)
-        return NativePlane(level, self._threads)
+            return ClassicPlane(level, self._block, self.threads)
+        if self._lives is None:
+            return NativePlane(level, self.threads)
+        return LastingPlane(level, of_size_one(self._lives, halved), self.threads)
 
     def _choose_chroma(self, setting: Setting) -> bool:
         """Go back to chroma of full size if halving would spoil this setting; say if it did."""
         spoils = self._halving_error > _HALVING_ERROR * setting.step**2
         if spoils:
-            self._planes[1:3] = [(self._plane(level), _FULL_CHROMA) for level in self._full_chroma]
-            self._layout = self._layout._replace(half_chroma=False)
+            self._planes[1:3] = [
+                (self._plane(level, False), _FULL_CHROMA) for level in self._full_chroma
+            ]
+            self.layout = self.layout._replace(half_chroma=False)
         self._full_chroma = []
         return spoils
 
     def _search(self, setting: Setting, steer: Callable[[Setting], Setting]) -> Setting:
         """Find domains in rounds, each against the decode of the last. Return the final setting."""
-        areas = [width * height for width, height in self._layout.plane_sizes()]
+        areas = [width * height for width, height in self.layout.plane_sizes()]
         shares = [100 + (4**windows if windows else 0) for windows in self._rounds]  # of the time
         done = 0.0
         for number, (windows, time) in enumerate(zip(self._rounds, shares, strict=True)):
@@ -111,16 +129,20 @@ class PictureEncoder:
                 plane.learn(*setting.for_plane(coarseness), decode=number + 1 < len(shares))
         return setting
 
-    def _write(self, setting: Setting) -> bytes:
-        planes = [
+    def _write_planes(self, setting: Setting) -> list[bytes]:
+        return [
             plane.write(*setting.for_plane(coarseness), setting.trim)
             for plane, coarseness in self._planes
         ]
-        kind = "classic" if self._block else "native"
-        return write_fern(self._layout, kind, planes, self._icc_profile)
+
+    def _file(self, planes: list[bytes]) -> bytes:
+        return write_fern(self.layout, self.kind, planes, self._icc_profile)
+
+    def _write(self, setting: Setting) -> bytes:
+        return self._file(self._write_planes(setting))
 
     def _too_small(self, budget: int, smallest: int) -> FernError:
-        bpp = 8 * smallest / (self._layout.width * self._layout.height)
+        bpp = 8 * smallest / (self.layout.width * self.layout.height)
         digits = max(3 - math.floor(math.log10(bpp)), 0)
         enough = math.ceil(bpp * 10**digits + 1e-6) / 10**digits
         profile = ", with its ICC profile," if self._icc_profile else ""

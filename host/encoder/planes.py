@@ -44,15 +44,19 @@ def halve(level: Level) -> Level:
     return (rows[:, 0::2] + rows[:, 1::2]) * np.float32(0.25)
 
 
-def halve_chroma(level: Level) -> tuple[Level, float]:
-    """Return chroma at half size, and the mean squared error that halving costs.
+def halve_chroma(level: Level) -> Level:
+    """Return chroma at half size.
 
     The decoder's doubling blurs, so the averages are sharpened once by what it would miss.
     """
     half = halve(level)
     half += halve(level - _double(half, level.shape))
-    half = half.clip(BLACK, BLACK + 255 * GREY_LEVEL)
-    return half, float(np.square(level - _double(half, level.shape)).mean(dtype=np.float64))
+    return half.clip(BLACK, BLACK + 255 * GREY_LEVEL)
+
+
+def halving_error(level: Level, half: Level) -> float:
+    """Return the mean squared error that halving has cost."""
+    return float(np.square(level - _double(half, level.shape)).mean(dtype=np.float64))
 
 
 def _double(half: Level, shape: tuple[int, ...]) -> Level:

@@ -19,10 +19,9 @@ from fernboard.fern.tokens import bucket_of
 from fernboard.kernels.jit import kernel
 from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
 
-# Bits that are charged on top of the real ones. A split pays for its decoding time: free of charge,
-# photographs gain about 0.2 dB but have three times the blocks. A map pays for its optimism, since
-# its domain will not decode quite as it was when it was measured.
-_SPLIT_CHARGE, _MAP_CHARGE = 3.0, 2.0
+# Bits that a map is charged for its optimism, on top of the real ones: its domain will not decode
+# quite as it was when it was measured.
+_MAP_CHARGE = 2.0
 # A speck that a domain brings into a clear sky has little squared error, but it shows, and other
 # maps copy it on. So a map's overshoot is counted as if it covered this share of the block.
 _GHOST_CHARGE = 0.2
@@ -88,6 +87,7 @@ def weigh(
     size: int,
     unit: int,
     price: float,
+    split_charge: float,
     surveyed: Grid,
     parents: Grid,
     roles: NDArray[np.uint8],
@@ -110,7 +110,7 @@ def weigh(
             bits = role_bits[means.CONTEXTS_OF[parent, means.ROLE_CONTEXT]]
             role, least = FLAT, energy[y, x] + price * bits[FLAT]
             if least > price * (min(bits[MAPPED], bits[BRANCH]) + _FEWEST_BITS):
-                cost = price * (bits[BRANCH] + _SPLIT_CHARGE)
+                cost = price * (bits[BRANCH] + split_charge)
                 if size > 1:
                     cost += below[2 * y, 2 * x] + below[2 * y, 2 * x + 1]
                     cost += below[2 * y + 1, 2 * x] + below[2 * y + 1, 2 * x + 1]

@@ -27,8 +27,9 @@ MATCH = np.dtype(
         ("x", np.uint16),  # in blocks
         ("y", np.uint16),
         ("isometry", np.uint16),
+        ("found", np.uint16),  # 0 where nothing was looked for, or no domain lasts long enough
         # With the means taken out, the sums of range · turned domain and of domain².
-        # Both are zero where nothing was looked for.
+        # Both are zero where nothing was found.
         ("correlation", np.float32),
         ("energy", np.float32),
         ("overshoot", np.float32),  # how far the map goes past the range's darkest or lightest
@@ -41,6 +42,7 @@ _LANES = 16
 _LARGEST_COMPARED = 3  # a size: larger blocks are compared at the level where they are 8×8
 _TINY = 1.0  # an energy that keeps a flat domain from a division by zero
 _POSITION_BITS = 12  # enough for the widest window
+_NOWHERE = np.iinfo(np.int32).max  # in place of a position
 _ROUNDER = float(3 << 22)  # adding this to a float32 leaves no fraction
 
 
@@ -59,15 +61,20 @@ def search_pyramid(
     windows: int,
     scales: Scales,
     threads: int,
+    lives: tuple[Level, Level] | None = None,
 ) -> Matches:
-    """Find a domain in each window for each wanted block of one size. `measure` must follow."""
+    """Find a domain in each window for each wanted block of one size. `measure` must follow.
+
+    In a clip, `lives` says for how long each block needs its domain, and how long each one lasts.
+    """
     rows, columns = wanted.shape
     level = max(size - _LARGEST_COMPARED, 0)
     side = 1 << (size - level)
     # A window is of no use once the one before it covers the canvas.
     windows = min(windows, max((max(rows, columns) - 2).bit_length(), 2))
     matches = np.zeros((rows, columns, windows), MATCH)
-    pool = np.zeros((rows - 1, side * side + 2, columns - 1 + _LANES), np.float32)
+    pool = np.zeros((rows - 1, side * side + 3, columns - 1 + _LANES), np.float32)
+    needs, pool[:, -1, : columns - 1] = lives or (np.zeros(wanted.shape, np.float32), 0)
 
     def fold(part: int, parts: int) -> None:
         _fold_domains(
@@ -76,7 +83,7 @@ def search_pyramid(
 
     def match(part: int, parts: int) -> None:
         folded = np.empty((2, side * side), np.float32)
-        _match_rows(ranges[level], side, pool, wanted, matches, *scales, folded, part, parts)
+        _match_rows(ranges[level], side, pool, wanted, needs, matches, *scales, folded, part, parts)
 
     share(fold, threads)
     share(match, threads)
@@ -131,7 +138,7 @@ def _fold(block: Level, side: int, parts: Level) -> float:
 def _fold_domains(
     domains: Level, side: int, pool: Level, folded: Level, part: int, parts: int
 ) -> None:
-    """Fill `pool[y, :, x]` with a domain's parts, its energy and the inverse of that."""
+    """Fill `pool[y, :, x]` with a domain's parts, its energy and its inverse; not its life."""
     for y in range(part, pool.shape[0], parts):
         for x in range(pool.shape[2] - _LANES):
             energy = _fold(domains[y * side // 2 :, x * side // 2 :], side, folded)
@@ -147,6 +154,7 @@ def _best_position(
     folded: Memory,
     length: Value,
     energy: Value,
+    need: Value,
     window: Memory,
     stride: Value,
     width: Value,
@@ -155,14 +163,13 @@ def _best_position(
     unit: Value,
     largest: Value,
 ) -> Value:
-    """Return 64 y + x for the domain that leaves least error, with its scale rounded."""
+    """Return 64 y + x for the domain that leaves least error, with its scale rounded; or -1."""
     lanes = width.constant(INT32, range(_LANES))
     zero = width.constant(FLOAT32, [0.0] * _LANES)
-    worst = np.iinfo(np.int32).max
-    best = Variable(lanes.like(worst))
+    best = Variable(lanes.like(_NOWHERE))
     for y in span(0, height):
         for x in span(0, width, _LANES):
-            domain = window.after(y * (length + 2) * stride + x)
+            domain = window.after(y * (length + 3) * stride + x)
             sums = [[Variable(zero) for _part in range(4)] for _ in range(2 if turns else 1)]
             for at in span(0, length, 4):
                 for part in range(4):
@@ -183,9 +190,12 @@ def _best_position(
             gain = scale * (correlation * 2.0 - scale * domain.load(length * stride, _LANES))
             # Positive floats are ordered as their bits are, and the last bits can carry a position.
             error = abs(gain - energy).view(INT32) & -(1 << _POSITION_BITS)
-            keys = (lanes < width - x).choose(error | (lanes + (y * 64 + x)), worst)
+            keys = (lanes < width - x).choose(error | (lanes + (y * 64 + x)), _NOWHERE)
+            life = domain.load((length + 2) * stride, _LANES)
+            keys = (life < need).choose(keys.like(_NOWHERE), keys)
             best.set(best.get().minimum(keys))
-    return ((best.get() * -1).largest() * -1) & ((1 << _POSITION_BITS) - 1)
+    key = (best.get() * -1).largest() * -1
+    return key.differs(_NOWHERE).choose(key & ((1 << _POSITION_BITS) - 1), -1)
 
 
 @helper
@@ -212,6 +222,7 @@ def _match_rows(
     side: int,
     pool: Level,
     wanted: NDArray[np.bool_],
+    needs: Level,
     matches: Matches,
     per_unit: int,
     largest: int,
@@ -231,20 +242,22 @@ def _match_rows(
             for window in range(windows):
                 left, top = window_start(x, columns, window), window_start(y, rows, window)
                 width, height = min(2 << window, columns - 1), min(2 << window, rows - 1)
-                first = flat_pool[top * (length + 2) * stride + left :]
+                first = flat_pool[top * (length + 3) * stride + left :]
                 limits = (float(per_unit), 1 / per_unit, float(largest))
                 if window == 0:
                     at = _best_position(
-                        0, folded, length, energy, first, stride, width, height,
+                        0, folded, length, energy, needs[y, x], first, stride, width, height,
                         limits[0], limits[1], limits[2],
                     )  # fmt: skip
                 else:
                     at = _best_position(
-                        1, folded, length, energy, first, stride, width, height,
+                        1, folded, length, energy, needs[y, x], first, stride, width, height,
                         limits[0], limits[1], limits[2],
                     )  # fmt: skip
+                if at < 0:
+                    continue
                 match = matches[y, x, window]
-                match.x, match.y = left + (at & 63), top + (at >> 6)
+                match.x, match.y, match.found = left + (at & 63), top + (at >> 6), 1
                 match.isometry = _best_isometry(folded, pool, match.y, match.x) if window else 0
 
 
@@ -268,6 +281,8 @@ def _measure(
                     darkest, lightest = min(darkest, sample), max(lightest, sample)
             for window in range(windows):
                 match = matches[y, x, window]
+                if not match.found:
+                    continue
                 start, across, down = _walk(match, side, pitch)
                 total = products = squares = 0.0
                 low = high = source[start]

@@ -17,17 +17,17 @@ from fernboard.limits import MAX_PROFILE, check_pixels
 VERSION = 1
 HEADER = struct.Struct("<4sBBHHB")  # signature, version, layout, width, height, content
 _START = SIGNATURE + bytes([VERSION])
-_HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
-_LAYOUTS = (1, 2, 3, 4, 3 | _HALF_CHROMA, 4 | _HALF_CHROMA)
-_STILL = 0  # the only content so far
+HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
+_LAYOUTS = (1, 2, 3, 4, 3 | HALF_CHROMA, 4 | HALF_CHROMA)
+STILL, CLIP = range(2)  # the contents
 
-_FRAME, _PROFILE = b"FP"
+_FRAME, PROFILE = b"FP"
 _SKIPPABLE = range(ord("a"), ord("z") + 1)  # records that a reader need not know
-_CHECKSUM = 4  # bytes
-_SOUND = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own CRC-32
+CHECKSUM = 4  # bytes
+SOUND = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own CRC-32
 
-# The kinds of code, by their number in a frame.
-_KINDS = (("native", read_native), ("classic", read_classic))
+KINDS = ("native", "classic")  # by their number in a frame
+_READERS = (read_native, read_classic)
 
 _Sizes = list[tuple[int, int]]
 
@@ -35,17 +35,32 @@ _Sizes = list[tuple[int, int]]
 def write_fern(
     layout: Layout, kind: str, planes: Sequence[bytes], icc_profile: bytes | None = None
 ) -> bytes:
-    """Return a whole file, given the bytes of its planes."""
-    frame = bytes([[name for name, _ in _KINDS].index(kind)])
-    frame += b"".join(varint(len(plane)) + plane for plane in planes)
-    records = [(_PROFILE, zlib.compress(icc_profile, 9))] if icc_profile else []
-    flags = layout.channels | _HALF_CHROMA * layout.half_chroma
-    data, unchecked = b"", HEADER.pack(SIGNATURE, VERSION, flags, *layout[:2], _STILL)
-    for tag, payload in [*records, (_FRAME, frame)]:
-        unchecked += bytes([tag]) + varint(len(payload)) + payload
-        data += unchecked + zlib.crc32(unchecked).to_bytes(_CHECKSUM, "little")
-        unchecked = b""
+    """Return a whole still picture, given the bytes of its planes."""
+    frame = bytes([KINDS.index(kind)]) + join_planes(planes)
+    return opening(layout, STILL, [*profile_records(icc_profile), (_FRAME, frame)])
+
+
+def join_planes(planes: Sequence[bytes]) -> bytes:
+    return b"".join(varint(len(plane)) + plane for plane in planes)
+
+
+def profile_records(icc_profile: bytes | None) -> list[tuple[int, bytes]]:
+    return [(PROFILE, zlib.compress(icc_profile, 9))] if icc_profile else []
+
+
+def opening(layout: Layout, content: int, records: Sequence[tuple[int, bytes]]) -> bytes:
+    """Return a file's header and its first records, given their tags and payloads."""
+    flags = layout.channels | HALF_CHROMA * layout.half_chroma
+    data = HEADER.pack(SIGNATURE, VERSION, flags, *layout[:2], content)
+    for number, (tag, payload) in enumerate(records):
+        data += record(tag, payload, 0 if number else zlib.crc32(data))
     return data
+
+
+def record(tag: int, payload: bytes, seed: int = 0) -> bytes:
+    """Return a record whose checksum starts from `seed`."""
+    data = bytes([tag]) + varint(len(payload)) + payload
+    return data + zlib.crc32(data, seed).to_bytes(CHECKSUM, "little")
 
 
 def check_signature(data: bytes) -> None:
@@ -61,37 +76,62 @@ def check_signature(data: bytes) -> None:
         raise _newer(f"format version {data[4]} is newer than this fernboard's, {VERSION}")
 
 
+def is_clip(data: bytes) -> bool:
+    """Say whether a file that starts with these bytes claims to be a clip."""
+    return len(data) >= HEADER.size and data[HEADER.size - 1] == CLIP
+
+
+def check_skippable(tag: int) -> None:
+    """Refuse a record that a reader may neither take nor pass over."""
+    if tag not in _SKIPPABLE:
+        raise _newer(f"the file has a record ({tag}) that is unknown here")
+
+
 def read_fern(data: bytes, max_pixels: int) -> Code:
-    """Return the code that a file holds."""
+    """Return the code that a still picture holds."""
     layout, sizes, at, last, icc_profile = read_container(data, max_pixels)
     if at == last:
         raise invalid("the frame is empty")
-    if data[at] >= len(_KINDS):
-        raise _newer(f"the file has a kind of code ({data[at]}) that is unknown here")
-    kind, read_plane = _KINDS[data[at]]
+    outlines, tables = read_planes(data[at], sizes, data, at + 1, last)
+    return Code(KINDS[data[at]], layout, outlines, tables, icc_profile, len(data))
+
+
+def read_planes(
+    kind: int, sizes: _Sizes, data: bytes, at: int, last: int
+) -> tuple[tuple[Outline, ...], tuple[Table, ...]]:
+    """Read the planes that fill `data[at:last]`."""
+    if kind >= len(KINDS):
+        raise _newer(f"the file has a kind of code ({kind}) that is unknown here")
     outlines: tuple[Outline, ...] = ()
     tables: tuple[Table, ...] = ()
-    end = at + 1
-    for width, height in sizes:
-        length, start = read_varint(data, end, last)
-        end = start + length
-        if end > last:
-            raise invalid("a plane runs past the end of the frame")
+    for size, (start, end) in zip(sizes, plane_spans(data, at, last, len(sizes)), strict=True):
         try:
-            fault, outline, table = read_plane(ENTRIES, TABLES, data, start, end, width, height)
+            fault, outline, table = _READERS[kind](ENTRIES, TABLES, data, start, end, *size)
         except MemoryError:
             raise FernError("there is not enough memory for the maps") from None
         if fault:
             raise invalid(fault)
         outlines += (outline,)
         tables += (table,)
+    return outlines, tables
+
+
+def plane_spans(data: bytes, end: int, last: int, planes: int) -> list[tuple[int, int]]:
+    """Return where each plane starts and ends, given where the first one's length is."""
+    spans = []
+    for _ in range(planes):
+        length, start = read_varint(data, end, last)
+        end = start + length
+        if end > last:
+            raise invalid("a plane runs past the end of the frame")
+        spans.append((start, end))
     if end != last:
         raise invalid("the planes do not fill the frame")
-    return Code(kind, layout, outlines, tables, icc_profile, len(data))
+    return spans
 
 
 def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, int, bytes | None]:
-    """Check all of a file but its planes.
+    """Check all of a still picture but its planes.
 
     Return its layout, its planes' sizes, where its frame starts and ends, and its ICC profile.
     """
@@ -102,39 +142,41 @@ def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, i
     while True:
         length, start = read_varint(data, at + 1, len(data))
         end = start + length
-        if end + _CHECKSUM > len(data):
+        if end + CHECKSUM > len(data):
             raise FernError("the file is cut short")
-        if zlib.crc32(data[checked : end + _CHECKSUM]) != _SOUND:
+        if zlib.crc32(data[checked : end + CHECKSUM]) != SOUND:
             raise FernError("the file is damaged: its checksum is wrong")
         if not checked:
-            layout, sizes = _layout(data[:at])
+            layout, sizes = read_header(data[:at])
             check_pixels(layout.width, layout.height, max_pixels)
         if data[at] == _FRAME:
             break
-        if data[at] == _PROFILE:
-            if icc_profile:
-                raise invalid("there are two ICC profiles")
-            icc_profile = _inflate(data[start:end])
-        elif data[at] not in _SKIPPABLE:
-            raise _newer(f"the file has a record ({data[at]}) that is unknown here")
-        checked = at = end + _CHECKSUM
-    if end + _CHECKSUM != len(data):
+        if data[at] == PROFILE:
+            icc_profile = read_profile(data[start:end], icc_profile)
+        else:
+            check_skippable(data[at])
+        checked = at = end + CHECKSUM
+    if end + CHECKSUM != len(data):
         raise FernError("the file is damaged: there are bytes after its end")
     return layout, sizes, start, end, icc_profile
 
 
 @functools.lru_cache(maxsize=256)
-def _layout(header: bytes) -> tuple[Layout, _Sizes]:
+def read_header(header: bytes) -> tuple[Layout, _Sizes]:
+    """Return the layout in a header whose checksum is right, and the sizes of its planes."""
     _, version, flags, width, height, content = HEADER.unpack(header)
-    if content != _STILL:
+    if content not in (STILL, CLIP):
         raise _newer(f"the file has content ({content}) that is unknown here")
     if not (version and width and height and flags in _LAYOUTS):
         raise invalid("the header makes no sense")
-    layout = Layout(width, height, flags & 7, flags > _HALF_CHROMA)
+    layout = Layout(width, height, flags & 7, flags > HALF_CHROMA)
     return layout, layout.plane_sizes()
 
 
-def _inflate(payload: bytes) -> bytes:
+def read_profile(payload: bytes, earlier: bytes | None) -> bytes:
+    """Return the ICC profile in a record, if there was no `earlier` one."""
+    if earlier:
+        raise invalid("there are two ICC profiles")
     stream = zlib.decompressobj()
     try:
         profile = stream.decompress(payload, MAX_PROFILE + 1)

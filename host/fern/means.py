@@ -57,14 +57,24 @@ def get(grid: Grid, at: int) -> int:
 
 
 @inline
-def predict_root(grid: Grid, x: int, y: int, columns: int, first: int) -> int:
-    """Predict a root's mean from those to its left and above. `first` is a grey level."""
+def predict_root(grid: Grid, x: int, y: int, columns: int) -> int:
+    """Predict a root's mean, in quanta, from those to its left and above.
+
+    Whole quanta keep a change in one root from moving the means of all that follow. So what is
+    still in a clip looks the same after a key frame.
+    """
     at = cell(x, y, columns)
     if x and y:
         return (get(grid, at - 1) + get(grid, at - columns - 2)) >> 1
     if x or y:
         return get(grid, at - 1 if x else at - columns - 2)
-    return BLACK + first * GREY_LEVEL
+    return 0
+
+
+@inline
+def root_mean(first: int, quanta: int, unit: int) -> int:
+    """Return a root's mean, which is so many quanta from the grey level `first`."""
+    return BLACK + first * GREY_LEVEL + quanta * unit
 
 
 def survey(

@@ -23,7 +23,7 @@ from fernboard.fern.fields import Rows, put_block, quantum, read_varint
 from fernboard.fern.means import Grid
 from fernboard.kernels.allocation import prefer_huge_pages, read_only
 from fernboard.kernels.arithmetic import SAMPLE_LIMIT, UNIT_SCALE
-from fernboard.kernels.jit import allocating_kernel, helper, signed
+from fernboard.kernels.jit import allocating_kernel, helper, inline, signed
 from fernboard.kernels.plan import BRANCH, FLAT, GROUPS_SHAPE, MAP, MAPPED, MAX_SIZE, ROLES, Maps
 
 Words = NDArray[np.uint16]
@@ -114,8 +114,6 @@ def _read(
     top, step, first = signed(stream[0]), ans.peek(stream, 8, 16), signed(stream[3])
     choices, cursor = stream[header:], ans.begin(stream, header + 1 + means.SLOTS_PER_SIZE * top)
     grid, fine = grids[: len(grids) // 2], grids[len(grids) // 2 :]
-    # Four words for each branch of one size: its survey, and its three numbers.
-    surveys, numbers = notes[: len(notes) // 2], notes[len(notes) // 2 :]
     count = len(maps) - native_rows.SPARE_ROWS
     root_table = tables[NUMBER, choices[means.ROOT_SLOT], 0]
     if root_table < 0:
@@ -131,54 +129,23 @@ def _read(
         columns,
         rows,
         grid,
+        fine,
         (unsorted if top else maps).view(np.int64),
     )
     if fault:
         return fault
     start, end = 0, columns * rows
     for size in range(top, 0, -1):
-        chosen = choices[means.SLOTS_PER_SIZE * (top - size) :]
-        role_tables = tables[ROLE, chosen[means.ROLE_SLOT]]
-        map_table = tables[NATIVE_MAP, chosen[means.MAP_SLOT], 0]
-        detail_tables = tables[NUMBER, chosen[means.DETAIL_SLOT]]
-        if map_table < 0 or detail_tables[0] < 0:
-            return fields.BAD_CHOICE
-        fault, flat, branch, cursor = _roles(
-            entries,
-            role_tables,
-            stream,
-            cursor,
-            surveys[: 0 if size == top else len(surveys)],
-            end - start,
-            numbers,
-        )
+        fault, flat, branch, cursor = read_size(
+            entries, tables, stream, cursor, choices[means.SLOTS_PER_SIZE * (top - size) :],
+            size, quantum(step, size), columns, rows, grid, fine, notes, size < top,
+            unsorted, maps, start, end, count - end, unsorted if size > 1 else maps[end:],
+        )  # fmt: skip
         if fault:
             return fault
-        flat, branch = start + flat, start + branch
         groups[size, MAPPED], groups[size, FLAT] = start, flat
         groups[size, BRANCH], groups[size, ROLES] = branch, end
-        branches = end - branch
-        if end + 4 * branches > count:
-            return fields.BAD_COUNT
-        native_rows.sort(unsorted, end - start, numbers, start, flat, branch, maps)
-        fault, cursor = _domains(
-            entries, map_table, stream, cursor, maps, start, flat, size, columns | rows << 32
-        )
-        if fault:
-            return fault
-        unit = quantum(step, size)
-        means.fill_border(grid, columns, rows)
-        native_rows.survey(maps, branch, end, size, unit, grid, columns, surveys)
-        fault, cursor = _details(entries, detail_tables, stream, cursor, surveys, branches, numbers)
-        if fault:
-            return fault
-        if size > 1:
-            means.inherit(grid, columns, rows, fine)
-        children = unsorted if size > 1 else maps[end:]
-        native_rows.split(
-            maps, branch, end, size, unit, surveys, numbers, children, fine, 2 * columns
-        )
-        start, end = end, end + 4 * branches
+        start, end = end, end + 4 * (end - branch)
         grid, fine, columns, rows = fine, grid, 2 * columns, 2 * rows
     groups[0, MAPPED] = groups[0, FLAT] = start
     groups[0, BRANCH] = groups[0, ROLES] = end
@@ -187,6 +154,66 @@ def _read(
     if not ans.ends_cleanly(stream, cursor):
         return fields.BAD_ENDING
     return fields.SOUND
+
+
+@inline
+def read_size(
+    entries: ans.Entries,
+    tables: Integers,
+    stream: ans.Stream,
+    cursor: Cursor,
+    chosen: ans.Stream,
+    size: int,
+    unit: int,
+    columns: int,
+    rows: int,
+    grid: Grid,
+    fine: Grid,
+    notes: Words,
+    have_parents: bool,
+    unsorted: Maps,
+    maps: Maps,
+    start: int,
+    end: int,
+    room: int,
+    children: Maps,
+) -> tuple[int, int, int, Cursor]:
+    """Read what the blocks in `unsorted` are, into rows `start` to `end` of `maps`.
+
+    Their children, at most `room`, go in `children`, and the next size's means in `fine`. Return a
+    fault, and the rows at which the flat blocks and the branches begin.
+    """
+    # Four words for each branch: its survey, which its children's roles need, and three numbers.
+    surveys, numbers = notes[: len(notes) // 2], notes[len(notes) // 2 :]
+    role_tables = tables[ROLE, chosen[means.ROLE_SLOT]]
+    map_table = tables[NATIVE_MAP, chosen[means.MAP_SLOT], 0]
+    detail_tables = tables[NUMBER, chosen[means.DETAIL_SLOT]]
+    if map_table < 0 or detail_tables[0] < 0:
+        return fields.BAD_CHOICE, 0, 0, cursor
+    parents = surveys[: len(surveys) if have_parents else 0]
+    fault, flat, branch, cursor = read_roles(
+        entries, role_tables, stream, cursor, parents, end - start, numbers
+    )
+    if fault:
+        return fault, 0, 0, cursor
+    flat, branch = start + flat, start + branch
+    if 4 * (end - branch) > room:
+        return fields.BAD_COUNT, 0, 0, cursor
+    native_rows.sort(unsorted, end - start, numbers, start, flat, branch, maps)
+    fault, cursor = _domains(
+        entries, map_table, stream, cursor, maps, start, flat, size, columns | rows << 32
+    )
+    if fault:
+        return fault, 0, 0, cursor
+    means.fill_border(grid, columns, rows)
+    native_rows.survey(maps, branch, end, size, unit, grid, columns, surveys)
+    fault, cursor = _details(entries, detail_tables, stream, cursor, surveys, end - branch, numbers)
+    if fault:
+        return fault, 0, 0, cursor
+    if size > 1:
+        means.inherit(grid, columns, rows, fine)
+    native_rows.split(maps, branch, end, size, unit, surveys, numbers, children, fine, 2 * columns)
+    return fields.SOUND, flat, branch, cursor
 
 
 @helper
@@ -201,6 +228,7 @@ def _roots(
     columns: int,
     rows: int,
     grid: Grid,
+    counted: Grid,
     table: Rows,
 ) -> tuple[int, Cursor]:
     for y in range(rows):
@@ -208,16 +236,17 @@ def _roots(
             if ans.ran_out(stream, cursor):
                 return fields.RAN_OUT, cursor
             number, cursor = ans.read_number(entries, numbers, stream, cursor)
-            mean = means.predict_root(grid, x, y, columns, first) + number * quantum(step, size)
+            quanta = means.predict_root(counted, x, y, columns) + number
+            mean = means.root_mean(first, quanta, quantum(step, size))
             if abs(mean) > SAMPLE_LIMIT:
                 return fields.BAD_VALUE, cursor
-            grid[means.cell(x, y, columns)] = mean
+            grid[means.cell(x, y, columns)], counted[means.cell(x, y, columns)] = mean, quanta
             put_block(table, y * columns + x, x, y, size, mean)
     return fields.SOUND, cursor
 
 
 @helper
-def _roles(
+def read_roles(
     entries: ans.Entries,
     tables: Integers,
     stream: ans.Stream,
@@ -226,7 +255,7 @@ def _roles(
     count: int,
     symbols: Words,
 ) -> tuple[int, int, int, Cursor]:
-    """Read the roles of `count` blocks, four to a symbol; `parents` is empty if they are roots.
+    """Read the roles of `count` blocks, four to a symbol; `parents` is empty if they have none.
 
     Return a fault, and how many blocks come before the flat ones and before the branches.
     """
@@ -240,7 +269,7 @@ def _roles(
         symbols[four] = symbol
         tally += _TALLIES[symbol]
     for place in range(count & 3 or 4, 4):
-        if ROLES_OF[symbol, place] != FLAT:  # past the last root
+        if ROLES_OF[symbol, place] != FLAT:  # past the last block
             return fields.BAD_COUNT, 0, 0, cursor
     return fields.SOUND, tally & 0xFFFFFFFF, count - (tally >> 32), cursor
 

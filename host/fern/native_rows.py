@@ -30,15 +30,22 @@ _SORTING = np.stack(
 ).astype(np.int32)
 
 
-def _corners(batch: Batch) -> Value:
+def corners_of(batch: Batch) -> Value:
     """Return x + (y << 16) for each row."""
     return batch.words.view(INT32).shuffle(range(0, batch.words.lanes // 2, 4))
 
 
-def _cells(corners: Value, size: Value, columns: Value) -> Value:
+def cells_of(corners: Value, size: Value, columns: Value) -> Value:
     """Return where a grid holds the blocks with these corners."""
     blocks = corners.shift_down(size)
     return means.cell(blocks & 0xFFFF, blocks.shift_down(16), columns)
+
+
+def rows_of_children(corners: Value, values: Value, size: Value) -> Value:
+    """Return four rows for each block, given its corner and its children's values, in 32 bits."""
+    moves = corners.constant(INT32, [0, 1, 1 << 16, 1 | 1 << 16] * corners.lanes) << (size - 1)
+    places = corners.shuffle(np.arange(corners.lanes).repeat(4)) + moves
+    return interleave(places, places.like(0), values << 16, places.like((size - 1) << 16))
 
 
 @vector_code
@@ -54,7 +61,7 @@ def survey(
 ) -> None:
     """Do `means.survey` for rows `first` to `last`, into four words each of `surveys`."""
     for batch in batches(maps, first, last, native_lanes() // 2):
-        cells = _cells(_corners(batch), size, columns)
+        cells = cells_of(corners_of(batch), size, columns)
         lines = grid.gather(cells - 1, 4)
         left, mean, right = (lines.shuffle(range(at, lines.lanes, 4)).to(INT32) for at in range(3))
         above, below = (
@@ -123,13 +130,10 @@ def split(
         across, down = (surveyed.shuffle(range(at, 4 * count, 4)).to(INT32) for at in (2, 3))
         mean = batch.field("value").to(INT32)
         four = means.child_means(mean, across + details[0], down + details[1], details[2])
-        corners, values = _corners(batch), interleave(*four)
-        moves = corners.constant(INT32, [0, 1, 1 << 16, 1 | 1 << 16] * count) << (size - 1)
-        places = corners.shuffle(np.arange(count).repeat(4)) + moves
-        rows = interleave(places, places.like(0), values << 16, places.like((size - 1) << 16))
-        children.after(done * 4).view(INT32).store(0, rows)
+        corners, values = corners_of(batch), interleave(*four)
+        children.after(done * 4).view(INT32).store(0, rows_of_children(corners, values, size))
         for _ in span(0, (size - 1).minimum(1)):
-            cells, pairs = _cells(corners, size - 1, columns), values.to(INT16).split(2 * count)
+            cells, pairs = cells_of(corners, size - 1, columns), values.to(INT16).split(2 * count)
             # Backward, so that the copies that fill a short batch give way to their original.
             for branch in reversed(range(count)):
                 fine.store(cells.lane(branch), pairs[2 * branch])

@@ -45,7 +45,7 @@ def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[byte
     first = int(np.clip(np.rint((roots[0, 0] - BLACK) / GREY_LEVEL), 0, 255))
     grid = np.empty(means.grid_length(columns, rows), np.int16)
     pieces = [np.empty(roots.size, np.uint32)]
-    _write_roots(roots, first, quantum(step, top), grid, pieces[0])
+    _write_roots(roots, first, quantum(step, top), grid, np.empty_like(grid), pieces[0])
     # The blocks of one size, in the file's order: x, y and the context of the role.
     blocks = np.indices((1, *roots.shape), np.uint16).reshape(3, -1).T[:, ::-1].copy()
     branches = 0
@@ -56,7 +56,7 @@ def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[byte
         children = np.empty((4 * len(blocks), 3), np.uint16)
         words = np.empty(4 * len(blocks), np.uint32)
         slot = means.SLOTS_PER_SIZE * depth
-        count, split = _write_size(
+        count, split = write_size(
             *layer,
             blocks,
             slot,
@@ -87,20 +87,25 @@ def map_symbol(window: int, scale: int) -> int:
 
 
 @kernel
-def _write_roots(roots: Reals, first: int, unit: int, grid: Grid, words: Tokens) -> None:
+def _write_roots(
+    roots: Reals, first: int, unit: int, grid: Grid, counted: Grid, words: Tokens
+) -> None:
     rows, columns = roots.shape
     for y in range(rows):
         for x in range(columns):
-            guess = means.predict_root(grid, x, y, columns, first)
-            number = quantise(roots[y, x] - guess, unit)
-            while abs(guess + number * unit) > SAMPLE_LIMIT:
-                number -= np.sign(number)
-            grid[means.cell(x, y, columns)] = guess + number * unit
+            quanta = int(np.rint((roots[y, x] - means.root_mean(first, 0, unit)) / unit))
+            while abs(means.root_mean(first, quanta, unit)) > SAMPLE_LIMIT:
+                quanta -= np.sign(quanta)
+            number, cell = (
+                quanta - means.predict_root(counted, x, y, columns),
+                means.cell(x, y, columns),
+            )
+            grid[cell], counted[cell] = means.root_mean(first, quanta, unit), quanta
             words[y * columns + x] = number_token(means.ROOT_SLOT, 0, number)
 
 
 @kernel
-def _write_size(
+def write_size(
     roles: NDArray[np.uint8],
     details: Reals,
     maps: NDArray[Any],

@@ -14,8 +14,9 @@ import pytest
 
 import fernboard
 from fernboard import FernError
+from fernboard.fern.container import KINDS
 from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import KINDS, random_file
+from fernboard.random_files import random_file
 
 
 @pytest.fixture(scope="module")

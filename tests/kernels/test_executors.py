@@ -8,10 +8,11 @@ import pytest
 
 import fernboard
 from fernboard import planner
+from fernboard.fern.container import KINDS
 from fernboard.kernels import floating, reference
 from fernboard.kernels.cpu import program
 from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import KINDS, STYLES, random_file
+from fernboard.random_files import STYLES, random_file
 
 FAST = ["cpu", "cuda", "opencl"]
 ALL = [*FAST, "reference", "float"]

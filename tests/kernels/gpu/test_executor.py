@@ -7,10 +7,11 @@ import pytest
 
 import fernboard
 from fernboard import FernError, gpus, planner
+from fernboard.fern.container import KINDS
 from fernboard.kernels.gpu import program, staging
 from fernboard.kernels.gpu.executor import Traffic
 from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import KINDS, STYLES, random_file
+from fernboard.random_files import STYLES, random_file
 
 on_gpus = pytest.mark.parametrize("backend", ["cuda", "opencl"])
 

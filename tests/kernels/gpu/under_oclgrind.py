@@ -6,8 +6,9 @@ import numpy as np
 
 import fernboard
 from fernboard import gpus
+from fernboard.fern.container import KINDS
 from fernboard.kernels.gpu import opencl, program, staging
-from fernboard.random_files import KINDS, random_file
+from fernboard.random_files import random_file
 
 JOBS = [
     ((21, 14), 1, {}),
