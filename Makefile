@@ -41,7 +41,7 @@ lint: .venv/dev
 synth: .venv/synth
 	$(BIN)/fernboard synth $(ARGS)
 
-bench: .venv/demo
+bench: .venv/dev
 	$(BIN)/python bench/run.py $(ARGS)
 
 bench-devices: .venv/dev $(CUDA)

@@ -1,4 +1,4 @@
-"""The photographs that the benchmarks run on."""
+"""The photographs and clips that the benchmarks run on."""
 
 import os
 from pathlib import Path
@@ -8,6 +8,9 @@ from PIL import Image
 from skimage import data
 
 from fernboard.kernels.plan import Pixels
+from fernboard.limits import MAX_PIXELS
+from fernboard.video.inputs import open_input
+from fernboard.video.scene import moving_lens
 
 _FOUR = ("camera", "astronaut", "coffee", "brick")
 
@@ -43,6 +46,26 @@ def others() -> dict[str, Pixels]:
 
 def colour() -> Pixels:
     return np.asarray(data.coffee())
+
+
+def clip() -> list[Pixels]:
+    """Return a 256×256 colour clip: the corpus's, or else the demo's."""
+    if corpus := folder():
+        with open_input(corpus / "video" / "bunny-256.mp4", None, MAX_PIXELS) as footage:
+            return [np.ascontiguousarray(frame) for frame in footage.frames]
+    return list(moving_lens(data.astronaut()))
+
+
+def pans_and_cuts() -> list[Pixels]:
+    """Return four shots of 12 frames, each of a camera that moves across a photograph."""
+    shots = zip(
+        (data.astronaut(), data.coffee(), data.chelsea(), data.rocket()), (1, 3, 7, 2), strict=True
+    )
+    return [
+        np.ascontiguousarray(picture[n : n + 256, n * speed : n * speed + 256])
+        for picture, speed in shots
+        for n in range(12)
+    ]
 
 
 def mosaic(side: int) -> Pixels:

@@ -14,6 +14,7 @@ import devices
 import quality
 import speed
 import tables
+import video
 
 import fernboard
 from fernboard.cli import reports
@@ -46,20 +47,31 @@ def _show(title: str, body: str) -> None:
 @click.option("--quick", is_flag=True, help="Only the headline figures.")
 @click.option("--devices", "on_devices", is_flag=True, help="Time every backend and device.")
 @click.option("--board", "on_board", is_flag=True, help="Measure the board and its simulator.")
+@click.option("--video", "on_video", is_flag=True, help="Measure clips.")
 @click.option(
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
-def main(json_path: str | None, quick: bool, on_devices: bool, on_board: bool, rounds: int) -> None:
-    """Measure fernboard against libjpeg-turbo and WebP."""
+def main(
+    json_path: str | None,
+    quick: bool,
+    on_devices: bool,
+    on_board: bool,
+    on_video: bool,
+    rounds: int,
+) -> None:
+    """Measure fernboard against libjpeg-turbo, WebP and H.264."""
     if json_path:
         check_writable(json_path)
     results: dict[str, Any] = {"machine": machine()}
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
     if on_devices:
         results |= _devices(quick, rounds)
-    if not on_devices and not on_board:
+    chosen = on_devices or on_board or on_video
+    if not chosen:
         results |= _codec(quick, rounds)
-    if on_board or not (on_devices or quick):
+    if on_video or not (chosen or quick):
+        results |= _video(quick, rounds)
+    if on_board or not (chosen or quick):
         results |= _board(rounds)
     if json_path:
         with replacing(json_path) as stream:
@@ -75,6 +87,18 @@ def _devices(quick: bool, rounds: int) -> dict[str, Any]:
     _show("Loaded codes to pixels; JPEG has one thread", tables.device_speed_table(rows))
     _show("On the device: a Code's first decode / later ones", tables.device_traffic_table(rows))
     return {"devices": found["devices"], "batches": rows}
+
+
+def _video(quick: bool, rounds: int) -> dict[str, Any]:
+    results = video.measure(quick, rounds)
+    peers = results["peers"]
+    _show("Figures for video", tables.video_figures_table(results))
+    title = f"The clip at {peers['psnr']:.2f} dB (quality {peers['quality']:g}), on one thread"
+    _show(title, tables.video_peers_table(peers))
+    if not quick:
+        _show("1920x1080 colour, in frames a second", tables.video_hd_table(results["hd"]))
+        _show("Clips against their frames as stills", tables.video_stills_table(results["stills"]))
+    return {"video": results}
 
 
 def _board(rounds: int) -> dict[str, Any]:

@@ -216,3 +216,63 @@ def simulator_table(rows: Rows) -> str:
             for row in rows
         ),
     )
+
+
+def video_figures_table(results: Mapping[str, Any]) -> str:
+    def ratio(of: Mapping[str, float]) -> float:
+        return of["fernboard"] / of["Motion JPEG"]
+
+    size, time = (ratio(results["peers"][key]) for key in ("bytes", "seconds"))
+    rows = [
+        ("Size, against Motion JPEG", f"{size:.0%}", "at most 60%", size <= 0.6),
+        ("Bytes to RGB on one thread, against it", f"{time:.2f}x", "at most 1.0x", time <= 1),
+    ]
+    rates = [(f"1920x1080, {row['clip']}", row["all"], 60) for row in results.get("hd", [])]
+    rates += [(f"Encoding to a given {name}", fps, 10) for name, fps in results["encoding"].items()]
+    for what, fps, least in rates:
+        rows.append(
+            (f"{what}, all cores", f"{fps:.1f} a second", f"at least {least}", fps >= least)
+        )
+    return markdown(
+        ["What", "Measured", "Target", "Met"],
+        ([*row[:3], "yes" if row[3] else "NO"] for row in rows),
+    )
+
+
+def video_peers_table(peers: Mapping[str, Any]) -> str:
+    return markdown(
+        ["Codec", "Bytes", "Bits a pixel", "Bytes to RGB (us a frame)"],
+        (
+            [
+                name,
+                f"{size:,.0f}",
+                f"{8 * size / peers['pixels']:.3f}",
+                round(1e6 * peers["seconds"][name] / peers["frames"]),
+            ]
+            for name, size in peers["bytes"].items()
+        ),
+    )
+
+
+def video_hd_table(rows: Rows) -> str:
+    return markdown(
+        ["Clip", "Bits a pixel", "All cores", "One thread", "JPEG of quality 40, one thread"],
+        (
+            [row["clip"], f"{row['bpp']:.3f}", *(round(row[key]) for key in ("all", "one", "jpeg"))]
+            for row in rows
+        ),
+    )
+
+
+def video_stills_table(clips: Mapping[str, Mapping[str, float]]) -> str:
+    return markdown(
+        ["Clip", "Size against stills", "PSNR", "PSNR of stills"],
+        (
+            [
+                name,
+                f"{row['bytes'] / row['stills_bytes']:.1%}",
+                *(f"{row[key]:.2f}" for key in ("psnr", "stills_psnr")),
+            ]
+            for name, row in clips.items()
+        ),
+    )

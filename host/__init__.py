@@ -2,6 +2,7 @@
 
     data = fernboard.encode(pixels, bpp=0.4)
     image = fernboard.decode(data, scale=2)
+    for frame in fernboard.frames("clip.fern"): ...
 
 The names in `__all__` are the public interface. Every submodule is private. Importing the package
 also teaches Pillow to open and save `.fern` files.
@@ -20,9 +21,14 @@ if _typing.TYPE_CHECKING:
     from fernboard.inventory import devices
     from fernboard.loading import info, load
     from fernboard.showcase import demo
+    from fernboard.video.clip import Clip, frames
+    from fernboard.video.encoding import encode_clip
+    from fernboard.video.writer import ClipWriter
 
 __version__ = "0.1.0"
 __all__ = [
+    "Clip",
+    "ClipWriter",
     "Code",
     "FernError",
     "decode",
@@ -30,18 +36,24 @@ __all__ = [
     "demo",
     "devices",
     "encode",
+    "encode_clip",
+    "frames",
     "info",
     "load",
 ]
 
 # These load NumPy and Numba, so each waits until it is first used.
 _HOMES = {
+    "Clip": "video.clip",
+    "ClipWriter": "video.writer",
     "Code": "code",
     "decode": "decoding",
     "decode_batch": "decoding",
     "demo": "showcase",
     "devices": "inventory",
     "encode": "encoding",
+    "encode_clip": "video.encoding",
+    "frames": "video.clip",
     "info": "loading",
     "load": "loading",
 }

@@ -59,10 +59,14 @@ def decode(
     threads: the most that "cpu" uses on a large picture; by default, one for each core.
     max_pixels: the largest picture to accept, stored or decoded.
     """
-    wanted, choice = _options(
+    wanted, choice = check_options(
         scale, backend, device, on_device, method, iterations, threads, max_pixels
     )
-    plan = _plan(source, wanted, max_pixels)
+    return execute(_plan(source, wanted, max_pixels), choice, threads)
+
+
+def execute(plan: Plan, choice: Choice, threads: int | None) -> Any:
+    """Run a Plan on the chosen backend, and return a fresh array."""
     try:
         if gpus.takes(choice) and (out := gpus.decode(choice, [plan], plan.shape)) is not None:
             return out
@@ -97,7 +101,7 @@ def decode_batch(
 
     The options are those of `decode`; `max_pixels` holds for each picture.
     """
-    wanted, choice = _options(
+    wanted, choice = check_options(
         scale, backend, device, on_device, method, iterations, threads, max_pixels
     )
     single = isinstance(sources, str | bytes | bytearray | memoryview | os.PathLike)
@@ -169,7 +173,8 @@ def _plan(source: Source, wanted: planner.Request, max_pixels: int) -> Plan:
     return planner.plan(code, wanted, max_pixels)
 
 
-def _options(*options: object) -> tuple[planner.Request, Choice]:
+def check_options(*options: object) -> tuple[planner.Request, Choice]:
+    """Check the options of `decode`, given in the order of its signature."""
     try:
         return _checked(*options)
     except TypeError:  # an option that cannot be hashed; the check itself names it

@@ -41,14 +41,11 @@ def encode(
     """
     check_options(quality, bpp, effort, classic, block, threads, max_pixels)
     side = int(block or options.DEFAULT_BLOCK) if classic else None
-    if not isinstance(icc_profile, bytes | None):
-        raise OptionError(f"icc_profile must be bytes, not {type(icc_profile).__name__}")
+    check_profile(icc_profile)
     report = progress or (lambda _done: None)
     try:
         picture = read_picture(pixels, max_pixels)
-        profile = picture.icc_profile if icc_profile is None else icc_profile
-        if len(profile or b"") > MAX_PROFILE:
-            raise FernError(f"the ICC profile is over the limit of {MAX_PROFILE:,} bytes")
+        check_profile(profile := picture.icc_profile if icc_profile is None else icc_profile)
         report(0.0)
         encoder = PictureEncoder(picture.pixels, profile, side, EFFORTS[effort], threads, report)
         if bpp is None:
@@ -64,6 +61,13 @@ def encode(
         raise FernError("there is not enough memory to encode the picture") from None
     report(1.0)
     return data
+
+
+def check_profile(icc_profile: object) -> None:
+    if not isinstance(icc_profile, bytes | None):
+        raise OptionError(f"icc_profile must be bytes, not {type(icc_profile).__name__}")
+    if len(icc_profile or b"") > MAX_PROFILE:
+        raise FernError(f"the ICC profile is over the limit of {MAX_PROFILE:,} bytes")
 
 
 def check_options(

@@ -7,3 +7,7 @@ class FernError(Exception):
 
 class OptionError(FernError, ValueError):
     """An option has a value that makes no sense, whatever the picture."""
+
+
+class FrameError(FernError, IndexError):
+    """A clip has no frame with this number."""

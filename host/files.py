@@ -22,21 +22,24 @@ def printable(text: object) -> str:
 
 
 @contextlib.contextmanager
-def naming(path: FilePath) -> Iterator[None]:
-    """Turn what goes wrong with a file into a FernError that starts with the file's name."""
-    name = printable(os.fspath(path))
+def naming(path: FilePath | None) -> Iterator[None]:
+    """Turn what goes wrong with a file into a FernError that starts with its name, if it has one.
+
+    A pipe that its reader has closed is no fault of the file's, and is left to the caller.
+    """
+    name = "" if path is None else f"{printable(os.fspath(path))}: "
     try:
-        if "\0" in os.fspath(path):
+        if path is not None and "\0" in os.fspath(path):
             raise FernError("a file's name cannot hold a NUL")
         yield
-    except OptionError:
+    except (OptionError, BrokenPipeError):
         raise
     except FernError as error:
-        raise FernError(f"{name}: {error}") from None
+        raise type(error)(f"{name}{error}") from error.__cause__
     except OSError as error:
-        raise FernError(f"{name}: {printable(error.strerror or error)}") from error
+        raise FernError(f"{name}{printable(error.strerror or error)}") from error
     except MemoryError:
-        raise FernError(f"{name}: there is not enough memory") from None
+        raise FernError(f"{name}there is not enough memory") from None
 
 
 def check_writable(path: FilePath) -> None:

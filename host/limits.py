@@ -34,6 +34,18 @@ def real_number(value: object) -> float:
         return -sys.float_info.max if value < 0 else sys.float_info.max
 
 
+def frame_rate(value: object) -> Fraction:
+    """Return an option as an exact rate. 29.97 and its like stand for the rates of NTSC."""
+    rate = real_number(value)
+    if not float(MIN_FPS) <= rate <= MAX_FPS:
+        raise OptionError(f"fps must be a number from {MIN_FPS} to {MAX_FPS}, not {value}")
+    if not isinstance(value, Fraction):
+        value = Fraction(rate)
+        if round(rate * 1.001) in (24, 30, 48, 60, 120) and abs(rate * 1.001 % 1 - 0.5) > 0.495:
+            value = Fraction(1000 * round(rate * 1.001), 1001)
+    return value.limit_denominator(100_000)
+
+
 def check_pixels(width: int, height: int, max_pixels: int, what: str = "the picture") -> None:
     """Refuse a picture of more pixels than the limit."""
     if type(max_pixels) is not int or max_pixels < 1:

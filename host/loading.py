@@ -1,65 +1,42 @@
 """`load` and `info`: from bytes, a path or an open file to a Code and its facts."""
 
-import io
-import os
-from pathlib import Path
-from typing import IO, Any
+import contextlib
+from typing import Any
 
 import numpy as np
 
 from fernboard.code import Code
-from fernboard.errors import FernError
-from fernboard.fern.container import HEADER, check_signature, read_fern
-from fernboard.files import FilePath, naming
-from fernboard.kernels.plan import BRANCH, MAPPED
-from fernboard.limits import MAX_PIXELS, check_pixels
+from fernboard.fern.container import is_clip, read_fern
+from fernboard.kernels.plan import BRANCH, MAPPED, MAX_SIZE
+from fernboard.limits import MAX_PIXELS
 from fernboard.options import MODES
+from fernboard.video.access import Stored
+from fernboard.video.reader import Reader
 
-Source = Code | bytes | bytearray | memoryview | FilePath | IO[bytes]
+Source = Code | Stored
 
 
-def load(source: Source, *, max_pixels: int = MAX_PIXELS) -> Code:
+def load(source: Source, *, frame: int | None = None, max_pixels: int = MAX_PIXELS) -> Code:
     """Read and check a `.fern` file, given as bytes, a path or an open binary file.
 
-    A Code is returned as it is. Anything unusable raises FernError.
+    Of a clip with several frames, `frame` must choose one. A Code is returned as it is. Anything
+    unusable raises FernError.
     """
-    if isinstance(source, bytes):
+    if frame is None and isinstance(source, bytes) and not is_clip(source):
         return read_fern(source, max_pixels)
-    if isinstance(source, Code):
-        check_pixels(source.width, source.height, max_pixels)
-        return source
-    if isinstance(source, bytearray | memoryview):
-        return read_fern(bytes(source), max_pixels)
-    if isinstance(source, str | os.PathLike):
-        with naming(source), Path(source).open("rb") as stream:
-            return read_fern(read_whole(stream), max_pixels)
-    if hasattr(source, "read"):
-        return read_fern(read_whole(source), max_pixels)
-    raise FernError(f"wanted bytes, a path, an open file or a Code, not {type(source).__name__}")
-
-
-def read_whole(stream: IO[bytes]) -> bytes:
-    """Read a file to its end, unless its first bytes show that it is of no use."""
-    if isinstance(stream, io.TextIOBase):
-        raise FernError('the file is open for text; open it with "rb"')
-    try:
-        start = b""
-        while len(start) < HEADER.size and (more := stream.read(HEADER.size - len(start))):
-            start += more
-        check_signature(start)
-        return start + stream.read()
-    except (OSError, ValueError) as error:  # ValueError: it is closed
-        raise FernError(f"the file cannot be read: {error}") from error
+    with contextlib.closing(Reader(source, max_pixels)) as reader:
+        return reader.only() if frame is None else reader.code(frame)
 
 
 def info(source: Source, *, max_pixels: int = MAX_PIXELS) -> dict[str, Any]:
-    """Return the facts of a file, as `fernboard info --json` prints them."""
-    code = load(source, max_pixels=max_pixels)
-    counts = np.sum([groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables], axis=0)
-    blocks = {str(1 << size): int(count) for size, count in enumerate(counts) if count}
-    chroma = None
-    if code.channels >= 3:
-        chroma = "4:2:0" if code._layout.half_chroma else "4:4:4"
+    """Check a whole file, and return its facts as `fernboard info --json` prints them."""
+    counts, frames, keys, halved = np.zeros(MAX_SIZE + 1, np.int64), 0, 0, True
+    with contextlib.closing(Reader(source, max_pixels)) as reader:
+        for code, is_key in reader.walk():
+            counts += sum(groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables)
+            frames, keys, halved = frames + 1, keys + is_key, halved and code._layout.half_chroma
+    means = {str(1 << size): round(int(count) / frames) for size, count in enumerate(counts)}
+    blocks = {side: count for side, count in means.items() if count}
     return {
         "format": "fern",
         "kind": code.kind,
@@ -67,11 +44,14 @@ def info(source: Source, *, max_pixels: int = MAX_PIXELS) -> dict[str, Any]:
         "height": code.height,
         "channels": code.channels,
         "mode": MODES[code.channels - 1],
-        "chroma": chroma,
-        "frames": 1,
+        "chroma": None if code.channels < 3 else "4:2:0" if halved else "4:4:4",
+        "frames": frames,
+        "key_frames": keys,
+        "fps": reader.fps and float(reader.fps),
+        "duration": reader.fps and float(frames / reader.fps),
         "maps": sum(blocks.values()),
         "blocks": blocks,
-        "bytes": code._file_size,
-        "bpp": 8 * code._file_size / (code.width * code.height),
+        "bytes": reader.size,
+        "bpp": 8 * reader.size / (code.width * code.height * frames),
         "icc_profile_bytes": len(code.icc_profile or b""),
     }

@@ -14,6 +14,10 @@ MAX_EFFORT = 9
 DEFAULT_BLOCK = 8
 BLOCKS = (2, 4, 8, 16, 32, 64)
 
+DEFAULT_FPS = 25
+DEFAULT_KEY_INTERVAL = 48
+MAX_KEY_INTERVAL = 1000
+
 DEMO_SHEET = "fernboard-demo.png"
 STUDY_FOLDER = "fernboard-study"
 RTL_SIMULATORS = ("verilator", "amaranth", "icarus")  # as `hw.runner` names them

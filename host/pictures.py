@@ -72,22 +72,32 @@ def _to_bytes(samples: NDArray[Any], white: float) -> Pixels:
 
 
 @contextlib.contextmanager
-def _pillow_errors() -> Iterator[None]:
+def pillow_errors() -> Iterator[None]:
     try:
         yield
     except (FernError, MemoryError):
         raise
-    except UnidentifiedImageError:
-        raise FernError("not a picture in a known format (PNG, JPEG, TIFF, WebP, BMP...)") from None
     except Exception as error:  # Pillow's readers raise all sorts on a damaged file
         raise FernError(f"the picture cannot be read: {printable(error)}") from error
 
 
 def _from_file(stream: IO[bytes], max_pixels: int) -> Picture:
-    with _pillow_errors(), Image.open(_as_ascii_if_typed(stream)) as image:
-        if image.format == "EPS":  # Pillow would hand the file to Ghostscript, to be run
-            raise FernError("PostScript is not read; save the picture as PNG")
+    if (image := open_image(stream)) is None:
+        raise FernError("not a picture in a known format (PNG, JPEG, TIFF, WebP, BMP...)")
+    with image:
         return _from_image(image, max_pixels)
+
+
+def open_image(stream: IO[bytes]) -> Image.Image | None:
+    """Open a file with Pillow, or return None if it does not know the format."""
+    with pillow_errors():
+        try:
+            image = Image.open(_as_ascii_if_typed(stream))
+        except UnidentifiedImageError:
+            return None
+    if image.format == "EPS":  # Pillow would hand the file to Ghostscript, to be run
+        raise FernError("PostScript is not read; save the picture as PNG")
+    return image
 
 
 def _as_ascii_if_typed(stream: IO[bytes]) -> IO[bytes]:
@@ -109,7 +119,7 @@ def _from_image(image: Image.Image, max_pixels: int) -> Picture:
     if not image.width or not image.height:
         raise FernError("the picture has no pixels")
     check_storable(image.width, image.height, max_pixels)
-    with _pillow_errors():
+    with pillow_errors():
         # A camera's JPEG may hold previews, which are not frames.
         frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
         image.load()
@@ -181,12 +191,17 @@ def _to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     return image.convert("RGB")
 
 
-def opaque_image(source: PictureSource) -> Image.Image:
-    """Return a picture as a grey or RGB image, over white where it is transparent."""
-    pixels = read_picture(source, MAX_PIXELS).pixels
-    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    if not image.has_transparency_data:
-        return image
+def over_white(pixels: Pixels) -> Pixels:
+    """Return pixels of shape (height, width, channels) without their alpha."""
+    if pixels.shape[2] in (1, 3):
+        return pixels
+    image = Image.fromarray(pixels)
     opaque = Image.new(image.mode[:-1], image.size, "white")
     opaque.paste(image, mask=image.getchannel("A"))
-    return opaque
+    return np.atleast_3d(np.asarray(opaque))
+
+
+def opaque_image(source: PictureSource) -> Image.Image:
+    """Return a picture as a grey or RGB image, over white where it is transparent."""
+    pixels = over_white(read_picture(source, MAX_PIXELS).pixels)
+    return Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)

@@ -13,24 +13,39 @@ _SAVE_OPTIONS = ("quality", "bpp", "effort", "classic", "block", "icc_profile", 
 
 
 class FernImageFile(ImageFile.ImageFile):
-    """A `.fern` file. Opening it checks its checksums; the maps wait until pixels are needed."""
+    """A `.fern` file. A clip's frames are reached by `seek`, as an animated GIF's are."""
 
     format = _FORMAT
     format_description = "fernboard fractal picture"
+    _close_exclusive_fp_after_loading = False
 
     def _open(self) -> None:
-        from fernboard.fern.container import read_container
-        from fernboard.loading import read_whole
+        from fernboard.video.reader import Reader
 
         assert self.fp is not None
-        start = self.fp.tell()
         # Pillow applies its own limit, Image.MAX_IMAGE_PIXELS, as soon as this returns.
-        layout, *_, icc_profile = read_container(read_whole(self.fp), MAX_SIDE**2)
-        self._size = layout.width, layout.height
-        self._mode = MODES[layout.channels - 1]
-        if icc_profile:
-            self.info["icc_profile"] = icc_profile
-        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), start, None)]
+        self._reader = reader = Reader(self.fp, MAX_SIDE**2)
+        self._size, self._mode = reader.layout[:2], MODES[reader.layout.channels - 1]
+        self.n_frames = max(reader.count(), 1)
+        self.is_animated = self.n_frames > 1
+        self._close_exclusive_fp_after_loading = not self.is_animated
+        self._fp = self._file = self.fp  # Pillow forgets `fp` when it has loaded a frame
+        if reader.icc_profile:
+            self.info["icc_profile"] = reader.icc_profile
+        if reader.fps:
+            self.info["duration"] = float(1000 / reader.fps)
+        self._choose(0)
+
+    def _choose(self, number: int) -> None:
+        self._number, self.fp = number, self._file
+        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (self._reader, number))]
+
+    def seek(self, frame: int) -> None:
+        if self._seek_check(frame):
+            self._choose(frame)
+
+    def tell(self) -> int:
+        return self._number
 
 
 class _Decoder(ImageFile.PyDecoder):
@@ -39,9 +54,10 @@ class _Decoder(ImageFile.PyDecoder):
     def decode(self, buffer: Any) -> tuple[int, int]:
         from fernboard.decoding import decode
 
-        assert self.fd is not None
+        reader, number = self.args
         # Pillow's callers cannot choose a backend, and do not expect a GPU to be opened.
-        self.set_as_raw(decode(self.fd, backend="cpu", max_pixels=MAX_SIDE**2).tobytes())
+        pixels = decode(reader.code(number), backend="cpu", max_pixels=MAX_SIDE**2)
+        self.set_as_raw(pixels.tobytes())
         return -1, 0
 
 

@@ -1,5 +1,7 @@
-"""`demo`: encodes a photograph, decodes it, enlarges it and times it against JPEG."""
+"""`demo`: encodes a photograph, decodes and enlarges it, times it against JPEG, and plays a clip."""
 
+import collections
+import io
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,9 @@ from fernboard.options import DEMO_SHEET
 from fernboard.pictures import PictureSource, opaque_image
 from fernboard.saving import output_format, save_picture
 from fernboard.sheet import ZOOM, draw_sheet
+from fernboard.video.clip import frames
+from fernboard.video.encoding import encode_clip
+from fernboard.video.scene import moving_lens
 
 _LONGEST_SIDE = 1024  # a larger picture is reduced, or the sheet would be no use
 _QUALITY = 42
@@ -31,7 +36,8 @@ def demo(
 ) -> dict[str, Any]:
     """Write a sheet that sets fernboard beside a JPEG of the same size; return the measurements.
 
-    Without a picture it takes NASA's astronaut from scikit-image. It needs the `demo` extra.
+    Without a picture it takes NASA's astronaut from scikit-image. A short clip is made from the
+    picture too, and measured. It needs the `demo` extra.
     """
     output_format(output, 3)
     require("simplejpeg", "demo", "the demo")
@@ -62,11 +68,28 @@ def demo(
         "reduced": reduced,
         "sheet": str(Path(output)),
     }
+    report["clip"] = _clip(original)
     levels = [decode(code, backend="cpu", scale=2.0**-level) for level in range(5, 0, -1)]
     zoomed = decode(code, backend="cpu", scale=ZOOM)
     sheet = draw_sheet(original, decoded, from_jpeg, levels, zoomed, report)
     save_picture(output, np.asarray(sheet))
     return report
+
+
+def _clip(photograph: Pixels) -> dict[str, Any]:
+    """Encode a short clip that is made from the photograph, and time it from its bytes."""
+    originals, stream = list(moving_lens(photograph)), io.BytesIO()
+    report = encode_clip(originals, stream, key_interval=len(originals) // 2)
+    data = stream.getvalue()
+
+    def play() -> None:
+        collections.deque(frames(data, backend="cpu", threads=1), maxlen=0)
+
+    decoded = np.stack(list(frames(data, backend="cpu")))
+    return {name: report[name] for name in ("width", "height", "frames", "bytes", "bpp")} | {
+        "psnr": comparison.psnr(np.stack(originals), decoded),
+        "fps": len(originals) / comparison.race({"clip": play})["clip"],
+    }
 
 
 def _photograph(picture: PictureSource | None) -> tuple[Pixels, bool]:

@@ -51,12 +51,9 @@ def choose(simulator: str | None) -> str:
     return simulator or next(name for name in SIMULATORS if not missing(name))
 
 
-def verify(
-    board: Board, simulator: str, program: Program, threshold: int, model: Outcome
-) -> list[Pixels]:
-    """Run the RTL and return its planes, unless it differs from the model."""
-    with built(board, simulator) as run:
-        rtl = run(program, threshold, 2 * model.ends[-1])
+def verify(run: Runner, program: Program, threshold: int, model: Outcome) -> list[Pixels]:
+    """Run a board that is `built` and return its planes, unless it differs from the model."""
+    rtl = run(program, threshold, 2 * model.ends[-1])
     for number, end in enumerate(model.ends):
         if rtl.ends[number : number + 1] != [end]:
             ending = f"ends in cycle {rtl.ends[number]}" if number < len(rtl.ends) else "never ends"

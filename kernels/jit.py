@@ -62,7 +62,7 @@ def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
         entry = compiled.get_overload(compiled.signatures[0])
         return result
 
-    entry = first
+    entry: Callable[..., Any] = first
 
     def call(*arguments: Any) -> Any:
         try:

@@ -1,5 +1,6 @@
 """The commands that work on the board. Like the others, each imports what it needs as it runs."""
 
+import collections
 import contextlib
 import dataclasses
 import functools
@@ -10,9 +11,8 @@ from typing import Any
 
 import click
 
-import fernboard as api
 from fernboard import options
-from fernboard.cli import arguments, board_reports, reports
+from fernboard.cli import arguments, board_reports, reports, streams
 from fernboard.errors import FernError, OptionError
 from fernboard.extras import require
 from fernboard.files import naming, printable, write_file
@@ -75,7 +75,8 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
 
 @click.command()
 @arguments.source
-@click.option("-o", "--output", metavar="PICTURE", help="Write the board's picture here.")
+@click.option("-o", "--output", metavar="OUT", help="Write the board's picture, or video, here.")
+@arguments.frames
 @arguments.scale
 @arguments.method
 @arguments.iterations
@@ -105,19 +106,20 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
 @_board_options
 @reports.compiling_notice()
 def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
-    """Decode a .fern file on the board, cycle by cycle, and say where the cycles go."""
-    import numpy as np
+    """Decode a .fern file on the board, cycle by cycle, and say where the cycles go.
 
+    Of a clip it describes the slowest frame, and gives the rate that the board sustains.
+    """
     from fernboard import planner
-    from fernboard.hw.board.program import assemble
-    from fernboard.kernels import floating, reference
-    from fernboard.saving import output_format, save_picture
-    from fernboard.sim import report, simulator
+    from fernboard.cli.simulation import Simulation
+    from fernboard.video.reader import Reader
 
     wanted = planner.request(settings["scale"], settings["method"], settings["iterations"])
-    threshold = pacing.threshold(settings["back_pressure"])
+    threshold, limit = pacing.threshold(settings["back_pressure"]), settings["max_pixels"]
     output, vcd, rtl = settings["output"], settings["vcd"], None
     _check_targets(source, output, vcd)
+    if output == streams.STANDARD:
+        raise OptionError("the output must be a file: the figures go to standard output")
     if vcd is not None:
         require("vcd", "hw", "--vcd")
     if settings["rtl"] or settings["simulator"]:
@@ -125,37 +127,43 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
         from fernboard.hw import runner
 
         rtl = runner.choose(settings["simulator"])
-    code = api.load(source, max_pixels=settings["max_pixels"])
-    if output is not None:
-        output_format(output, code.channels)
+    simulation = Simulation(board, threshold, rtl)
+    with streams.source(source) as stored, contextlib.closing(Reader(stored, limit)) as reader:
+        numbers = streams.chosen(reader, settings["which"])
+        if output is not None:
+            streams.check_frames(output, reader, len(numbers))
 
-    with naming(source), _as_fern_errors():
-        plan = planner.plan(code, wanted, settings["max_pixels"])
-        program = assemble(plan, board)
-        with reports.progress_bar("simulating") as progress:
-            traced = 0 if vcd is None else settings["vcd_cycles"]
-            run = simulator.run(board, program, threshold, traced, progress)
-        planes = run.planes
-        if rtl:
-            reports.notice(board_reports.rtl_wait(rtl, run.ends[-1]))
-            planes = runner.verify(board, rtl, program, threshold, runner.Outcome(planes, run.ends))
-        pixels, exact = reference.merge(plan, planes), np.empty(plan.shape, np.uint8)
-        floating.execute(plan, exact)
-    facts: dict[str, Any] = {"board": preset, "rtl": rtl} | report.figures(board, plan, run)
-    facts |= report.errors(pixels, exact)
+        def plans() -> Iterator[Any]:
+            for code in reader.codes(numbers.start, settings["which"].stop):
+                with reader.naming():
+                    plan = planner.plan(code, wanted, limit)
+                yield plan
 
-    if output is not None:
-        save_picture(output, pixels, code.icc_profile)
+        pictures = _blaming(reader.naming, simulation.frames(plans(), numbers))
+        if output is None:
+            collections.deque(pictures, maxlen=0)
+        else:
+            streams.save_frames(output, reader, pictures, numbers.start)
+    facts: dict[str, Any] = {"board": preset} | simulation.facts(reader.fps)
+
     if vcd is not None:
         from fernboard.sim.waveform import value_change_dump
 
-        write_file(vcd, value_change_dump(run.trace, board.clock))
-        if len(run.trace) < facts["cycles"]:
-            cut = (
-                f"has the first {len(run.trace):,} cycles of {facts['cycles']:,}; see --vcd-cycles"
-            )
+        trace = simulation.trace(settings["vcd_cycles"])
+        write_file(vcd, value_change_dump(trace, board.clock))
+        if len(trace) < facts["cycles"]:
+            cut = f"has the first {len(trace):,} cycles of {facts['cycles']:,}; see --vcd-cycles"
             click.echo(f"{printable(vcd)} {cut}", err=True)
     click.echo(json.dumps(facts) if settings["as_json"] else board_reports.simulation(facts))
+
+
+def _blaming(name_file: Callable[[], Any], pictures: Iterator[Any]) -> Iterator[Any]:
+    """Name the file if the board cannot take it."""
+    try:
+        yield from pictures
+    except (BoardError, MemoryError, OSError):
+        with name_file(), _as_fern_errors():
+            raise
 
 
 @click.command()

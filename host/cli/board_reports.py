@@ -33,6 +33,17 @@ def rtl_wait(simulator: str, cycles: int) -> str:
     return f"Building the RTL, and running {cycles:,} cycles with {simulator}{advice}."
 
 
+def _clip(facts: Facts) -> dict[str, str]:
+    rate, verdict = facts["clip_fps"], "is too slow for"
+    if facts["sustained_fps"] >= rate:
+        verdict = "keeps up with" if facts["fps"] >= rate else "keeps up, given a buffer, with"
+    return {
+        "sustained": f"{facts['sustained_fps']:,.2f} frames a second over {facts['frames']:,}"
+        f" frames, so the board {verdict} the clip's {rate:g}",
+        "slowest": f"frame {facts['slowest_frame']}, which the table and the rest describe",
+    }
+
+
 def simulation(facts: Facts) -> str:
     """Return a table of the passes, with those that recur added up, and then the totals."""
     passes: dict[tuple[Any, ...], collections.Counter[str]] = {}
@@ -48,6 +59,7 @@ def simulation(facts: Facts) -> str:
     rows = {
         "board": _board(facts),
         "picture": f"{facts['width']}x{facts['height']}{planes}",
+        **(_clip(facts) if "frames" in facts else {}),
         "cycles": f"{facts['cycles']:,}, or {facts['cycles_per_pixel']:,.3f} a pixel",
         "speed": f"{facts['fps']:,.2f} frames a second at {clock:g} MHz",
         "arithmetic": f"{facts['sums']:,} sums and {facts['multiplies']:,} multiplies,"

@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,10 @@ import click
 
 import fernboard as api
 from fernboard import options
-from fernboard.cli import arguments, board_commands, reports
-from fernboard.errors import FernError
+from fernboard.cli import arguments, board_commands, reports, streams
+from fernboard.errors import FernError, OptionError
 from fernboard.files import naming, printable, write_file
+from fernboard.limits import frame_rate
 
 _bpp = click.option(
     "--bpp", type=float, metavar="R", help="A budget in bits a pixel; never passed."
@@ -19,10 +22,22 @@ _bpp = click.option(
 _threads = click.option("--threads", type=int, metavar="N", help="Default: one for each core.")
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            super().invoke(ctx)
+            if sys.stdout is not None:
+                sys.stdout.flush()
+        except BrokenPipeError:  # the reader has had all that it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would flush it again
+
+
+@click.group(
+    cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(api.__version__, prog_name="fernboard")
 def fernboard() -> None:
-    """Encode pictures as fractal codes, and decode them quickly at any power-of-two scale."""
+    """Encode pictures and clips as fractal codes, and play them at any power-of-two scale."""
 
 
 for _command in board_commands.COMMANDS:
@@ -53,57 +68,126 @@ for _command in board_commands.COMMANDS:
     metavar="N",
     help=f"Its blocks' side: 2, 4 ... 64. Default: {options.DEFAULT_BLOCK}.",
 )
+@arguments.fps
+@click.option(
+    "--key-interval",
+    type=click.IntRange(1, options.MAX_KEY_INTERVAL),
+    default=options.DEFAULT_KEY_INTERVAL,
+    metavar="N",
+    show_default=True,
+    help="The most frames from one key frame to the next.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Encode a clip on this Dask cluster.")
 @_threads
 @arguments.max_pixels
 @reports.compiling_notice()
-def encode(source: str, target: str, **settings: Any) -> None:
-    """Encode a picture as a .fern file.
+def encode(
+    source: str, target: str, fps: Any, key_interval: int, scheduler: str | None, **settings: Any
+) -> None:
+    """Encode a picture or a clip as a .fern file.
 
-    IN may be PNG, JPEG, TIFF, WebP, BMP, PGM or PPM.
+    IN may be a picture (PNG, JPEG, TIFF, WebP...), a video (MP4, Matroska, y4m...), an animated
+    GIF, or numbered pictures named like frame%04d.png. Either name may be - for a pipe.
     """
     from fernboard.encoding import check_options
-    from fernboard.pictures import read_picture
+    from fernboard.pictures import Picture
+    from fernboard.video.encoding import encode_footage
+    from fernboard.video.inputs import open_input
 
     check_options(**settings)
+    rate = None if fps is None else frame_rate(fps)
     arguments.check_target(source, target)
-    picture = read_picture(source, settings["max_pixels"])
-    with naming(source), reports.progress_bar("encoding") as progress:
-        data = api.encode(
-            picture.pixels, icc_profile=picture.icc_profile, progress=progress, **settings
-        )
-    write_file(target, data)
-    if picture.frames > 1:
-        click.echo(
-            f"{printable(source)} has {picture.frames} frames; the first was encoded", err=True
-        )
-    if Path(target).is_file():  # else it may be standard output itself
-        click.echo(reports.written(target, len(data), picture.pixels.shape))
+    out = streams.target(target)
+    with contextlib.ExitStack() as stack:
+        stored = stack.enter_context(streams.source(source))
+        found = stack.enter_context(open_input(stored, rate, settings["max_pixels"]))
+        progress = stack.enter_context(reports.progress_bar("encoding"))
+        if isinstance(found, Picture):
+            with naming(None if source == streams.STANDARD else source):
+                data = api.encode(
+                    found.pixels, icc_profile=found.icc_profile, progress=progress, **settings
+                )
+            write_file(out, data) if isinstance(out, str) else out.write(data)
+            height, width, _ = found.pixels.shape
+            facts: dict[str, Any] = {"width": width, "height": height, "bytes": len(data)}
+            facts["notes"] = [f"it has {found.frames} pages; the first was encoded"] * (
+                found.frames > 1
+            )
+        else:
+            settings |= {"key_interval": key_interval, "scheduler": scheduler}
+            facts = encode_footage(found, out, progress, **settings)
+    for note in facts["notes"]:
+        name = "standard input" if source == streams.STANDARD else printable(source)
+        click.echo(f"{name}: {note}", err=True)
+    if isinstance(out, str) and Path(out).is_file():  # else it may be standard output itself
+        click.echo(reports.written(target, facts))
 
 
 @fernboard.command()
 @arguments.source
 @arguments.target
 @arguments.scale
-@click.option("--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True)
-@click.option("--device", metavar="ID", help="One that 'fernboard devices' lists, such as cuda:1.")
+@arguments.frames
+@arguments.backend
+@arguments.device
 @arguments.method
 @arguments.iterations
 @_threads
 @arguments.max_pixels
 @reports.compiling_notice()
-def decode(source: str, target: str, **settings: Any) -> None:
-    """Decode a .fern file to a picture.
+def decode(source: str, target: str, which: slice, **settings: Any) -> None:
+    """Decode a .fern file to a picture or a video.
 
-    OUT's extension gives its format: .png, .tif, .webp, .jpg, .bmp, .pgm or .ppm.
+    OUT's extension gives its format: .png, .tif, .webp, .jpg, .bmp, .pgm or .ppm for a picture;
+    .mp4, .mov, .mkv, .y4m or .gif for a video. A name like frame%04d.png gives numbered pictures,
+    and - gives y4m on standard output.
     """
-    from fernboard.saving import output_format, save_picture
-
     arguments.check_target(source, target)
-    code = api.load(source, max_pixels=settings["max_pixels"])
-    output_format(target, code.channels)
-    with naming(source):
-        pixels = api.decode(code, **settings)
-    save_picture(target, pixels, code.icc_profile)
+    with streams.source(source) as stored, api.frames(stored, **settings) as clip:
+        numbers = streams.chosen(clip._reader, which)
+        streams.check_frames(target, clip._reader, len(numbers))
+        with reports.progress_bar("decoding", shown=target != streams.STANDARD) as progress:
+            frames = reports.counted(clip[which], len(numbers), progress)
+            streams.save_frames(target, clip._reader, frames, numbers.start)
+
+
+@fernboard.command()
+@arguments.source
+@arguments.scale
+@click.option("--loop", is_flag=True, help="Start again at the end.")
+@click.option("--once", is_flag=True, help="Close the window at the end.")
+@arguments.backend
+@arguments.device
+@arguments.method
+@arguments.iterations
+@_threads
+@arguments.max_pixels
+@reports.compiling_notice()
+def play(source: str, loop: bool, once: bool, **settings: Any) -> None:
+    """Play a clip, or show a picture, in a window.
+
+    \b
+    space       pause               + and -, wheel   zoom; 0 goes back
+    , and .     step                drag             move a large picture
+    left, right seek by 1 s         click the bar    seek
+    down, up    seek by 10 s        l                loop
+    home, end   first, last frame   q, escape        quit
+    """
+    from fernboard.video import window
+    from fernboard.video.player import Player
+
+    if loop and once:
+        raise OptionError("give --loop or --once, not both")
+    with contextlib.ExitStack() as stack:
+        with streams.source(source) as stored:
+            clip = stack.enter_context(api.frames(stored, **settings))
+        pygame = stack.enter_context(window.display())
+        player = Player(clip._reader, loop, **settings)
+        window.Window(pygame, player, Path(source).name).run(once)
+    if clip.fps:
+        click.echo(f"{player.shown:,} frames shown, {player.dropped:,} dropped")
+    if player.fault:
+        raise player.fault
 
 
 @fernboard.command()
@@ -113,7 +197,8 @@ def decode(source: str, target: str, **settings: Any) -> None:
 @reports.compiling_notice()
 def info(source: str, as_json: bool, max_pixels: int) -> None:
     """Check a .fern file and describe it."""
-    facts = api.info(source, max_pixels=max_pixels)
+    with streams.source(source) as stored:
+        facts = api.info(stored, max_pixels=max_pixels)
     click.echo(json.dumps(facts) if as_json else reports.describe(facts))
 
 
@@ -154,7 +239,7 @@ def devices(device: str | None, check: bool, as_json: bool) -> None:
 @_bpp
 @reports.compiling_notice()
 def demo(picture: str | None, output: str, **settings: Any) -> None:
-    """Encode, decode and enlarge a photograph, and time it against JPEG.
+    """Encode, decode and enlarge a photograph, time it against JPEG, and time a short clip.
 
     Without PICTURE it takes one from scikit-image.
     """

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import click
@@ -15,19 +15,30 @@ _KINDS = {"gpu": "a GPU", "cpu": "a CPU", "other": "an accelerator"}
 
 
 @contextlib.contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(title: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
     """Give a function that moves a bar, which shows only on a terminal and after a second."""
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(
-        desc=title, total=100, bar_format=layout, delay=_PATIENCE, leave=False, disable=None
+        desc=title,
+        total=100,
+        bar_format=layout,
+        delay=_PATIENCE,
+        leave=False,
+        disable=None if shown else True,
     ) as bar:
 
         def move(done: float) -> None:
             bar.update(int(100 * done) - bar.n)
 
         yield move
+
+
+def counted(items: Iterable[Any], count: int, progress: Callable[[float], None]) -> Iterator[Any]:
+    for number, item in enumerate(items):
+        progress(number / count)
+        yield item
 
 
 def notice(text: str) -> None:
@@ -56,10 +67,12 @@ def compiling_notice() -> Iterator[None]:
         yield
 
 
-def written(path: str, size: int, shape: tuple[int, ...]) -> str:
-    height, width = shape[:2]
-    bpp = 8 * size / (width * height)
-    return f"{printable(path)}: {width}x{height}, {size:,} bytes, {bpp:.3f} bpp"
+def written(path: str, facts: Mapping[str, Any]) -> str:
+    width, height, size, frames = facts["width"], facts["height"], facts["bytes"], ""
+    bpp = 8 * size / (width * height * facts.get("frames", 1))
+    if "frames" in facts:
+        frames = f" {facts['frames']:,} frames at {facts['fps']:.5g} a second,"
+    return f"{printable(path)}: {width}x{height},{frames} {size:,} bytes, {bpp:.3f} bpp"
 
 
 def describe(facts: Mapping[str, Any]) -> str:
@@ -73,6 +86,12 @@ def describe(facts: Mapping[str, Any]) -> str:
         "maps": f"{facts['maps']:,} ({blocks})",
         "size": f"{facts['bytes']:,} bytes, {facts['bpp']:.3f} bpp",
     }
+    if facts["fps"]:
+        rows["frames"] = (
+            f"{facts['frames']:,} at {facts['fps']:.5g} a second, {facts['duration']:,.2f} s;"
+            f" key frames: {facts['key_frames']:,}"
+        )
+        rows["maps"] = f"{facts['maps']:,} in the mean frame ({blocks})"
     if facts["icc_profile_bytes"]:
         rows["profile"] = f"ICC, {facts['icc_profile_bytes']:,} bytes"
     return "\n".join(f"{name:9}{value}" for name, value in rows.items())
@@ -114,5 +133,12 @@ def demo(report: Mapping[str, Any]) -> str:
         ("fernboard, once loaded, at 4x", "zoomed_fps"),
     ):
         lines.append(f"{name:48}{report[key]:18,.0f}")
+    clip = report["clip"]
+    lines += [
+        "",
+        f"A clip made from it: {clip['frames']} frames of {clip['width']}x{clip['height']},"
+        f" {clip['bpp']:.2f} bits a pixel",
+        f"{'fernboard':22}{clip['bytes']:9,} bytes{clip['psnr']:8.2f} dB{clip['fps']:18,.0f}",
+    ]
     lines += ["", f"Timed on one thread. The sheet is {printable(report['sheet'])}"]
     return "\n".join(lines)

@@ -48,7 +48,7 @@ def shots(frames: Sequence[Pixels], price: float) -> Iterator[Shot]:
     shape = -(-height // _SIDE), -(-width // _SIDE)
     limits = [int(each * price * channels / GREY_LEVEL**2) for each in (_MOVED, _DRIFTED)]
     seen, drifts = frames[0].copy(), np.zeros((*shape, channels), np.int32)
-    first, due, weights = 0, [], []
+    first, due, weights = 0, list[Cells](), list[int]()
     for number, frame in enumerate(frames):
         cells = np.empty(shape, bool)
         whole, changed = _watch(frame.copy(), seen, drifts, np.empty_like(drifts), *limits, cells)

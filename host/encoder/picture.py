@@ -1,6 +1,5 @@
 """Encodes a whole picture: shares the bits among its planes, and runs the rounds of search."""
 
-import math
 from collections.abc import Callable
 
 from fernboard.code import Layout
@@ -142,11 +141,9 @@ class PictureEncoder:
         return self._file(self._write_planes(setting))
 
     def _too_small(self, budget: int, smallest: int) -> FernError:
-        bpp = 8 * smallest / (self.layout.width * self.layout.height)
-        digits = max(3 - math.floor(math.log10(bpp)), 0)
-        enough = math.ceil(bpp * 10**digits + 1e-6) / 10**digits
+        enough = rate.enough_bpp(smallest, self.layout.width * self.layout.height)
         profile = ", with its ICC profile," if self._icc_profile else ""
         return FernError(
             f"the budget is {budget} bytes, but the smallest possible size for this picture"
-            f"{profile} is {smallest} bytes ({enough:.{digits}f} bpp)"
+            f"{profile} is {smallest} bytes ({enough} bpp)"
         )

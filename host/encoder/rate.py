@@ -42,6 +42,13 @@ def for_quality(quality: float) -> Setting:
     return Setting(round(GREY_LEVEL * 2 ** ((MAX_QUALITY - quality) / _QUALITY_PER_OCTAVE)))
 
 
+def enough_bpp(size: int, pixels: int) -> str:
+    """Return, to four figures, a rate whose budget is at least `size` bytes."""
+    bpp = 8 * size / pixels
+    digits = max(3 - math.floor(math.log10(bpp)), 0)
+    return f"{math.ceil(bpp * 10**digits + 1e-6) / 10**digits:.{digits}f}"
+
+
 def approach(write: Writer, budget: int, start: Setting, slack: float) -> Outcome:
     """Vary the step until a file is under the budget by at most `slack`, a fraction."""
     step, best = start.step, b""

@@ -34,6 +34,7 @@ class Position(NamedTuple):
     number: int  # of the next frame
     at: int  # where its record starts
     code: Code | None = None  # of the frame before, if it has been read
+    after_key: bool = False  # that frame was a key frame
 
 
 class _Record(NamedTuple):
@@ -49,10 +50,10 @@ class ClipFile:
     def __init__(self, read: ReadAt, size: int, max_pixels: int) -> None:
         self._read, self.size = read, size
         self.icc_profile: bytes | None = None
-        self._indexed = False  # the file ends in a sound index, so it is not cut short
+        self.indexed = False  # the file ends in a sound index, so it is not cut short
         header = read(0, HEADER.size)
         container.check_signature(header)
-        record = self._record(HEADER.size, zlib.crc32(header))
+        record = self._record(HEADER.size, seed=zlib.crc32(header))
         at = HEADER.size + len(record.data)
         self.layout = container.read_header(header)[0]
         check_pixels(self.layout.width, self.layout.height, max_pixels)
@@ -74,7 +75,7 @@ class ClipFile:
         self._count: int | None = None
         with contextlib.suppress(FernError):  # the frames before a damaged index are still good
             self._keys, self._count = self._read_index()
-            self._indexed = True
+            self.indexed = True
 
     def count(self) -> int:
         """Return how many frames there are; without an index, up to the last that can be found."""
@@ -86,12 +87,9 @@ class ClipFile:
             self._keys, self._count = keys, count
         return self._count
 
-    def is_key(self, position: Position) -> bool:
-        return self._read(position.at, 1) == bytes([KEY])
-
     def advance(self, position: Position) -> Position | None:
         """Read the frame at a position. Return the position after it, or None at the clip's end."""
-        number, at, previous = position
+        number, at, previous, _ = position
         try:
             if (found := self._next_record(at, number)) is None:
                 return None
@@ -101,7 +99,7 @@ class ClipFile:
             stated, start = _key_number(record)
             if stated != number:
                 raise FernError(f"the file is damaged: frame {stated} is in its place")
-            return Position(number + 1, end, self._key(record, start))
+            return Position(number + 1, end, self._key(record, start), True)
         except MemoryError:
             raise FernError(f"frame {number}: there is not enough memory for the maps") from None
         except FernError as error:
@@ -127,13 +125,13 @@ class ClipFile:
             raise invalid(f"the index promises a frame {number}, and there is none")
         return position
 
-    def _record(self, at: int, seed: int = 0, number: int = 0) -> _Record:
+    def _record(self, at: int, number: int = 0, seed: int = 0) -> _Record:
         """Return a record, if its checksum is right. A changed frame's starts from its number."""
         head = self._read(at, _LONGEST_HEAD)
         length, start = read_varint(head, 1, len(head))
         whole = start + length + CHECKSUM
         if start > len(head) or at + whole > self.size:
-            raise FernError(_DAMAGED if self._indexed else _CUT)
+            raise FernError(_DAMAGED if self.indexed else _CUT)
         seed = number if head[0] == CHANGED else seed
         if whole > _PIECE:  # take no memory on the word of a length alone
             checksum = seed
@@ -149,21 +147,21 @@ class ClipFile:
     def _next_record(self, at: int, number: int) -> tuple[_Record, int] | None:
         """Return the next frame's record and its end, or None if the index is next."""
         while True:
-            record = self._record(at, 0, number)
+            record = self._record(at, number)
             at += len(record.data)
             if record.tag in (KEY, CHANGED):
                 return record, at
             if record.tag == INDEX:
                 if at != self.size:
                     raise FernError("the file is damaged: there are bytes after its end")
-                if not self._indexed or number != self._count:
+                if not self.indexed or number != self._count:
                     raise invalid("the index does not match the frames")
                 return None
             container.check_skippable(record.tag)
 
     def _skim(self, position: Position) -> Iterator[tuple[Position, bool]]:
         """Yield where each frame with a right checksum is, and whether it is a key frame."""
-        number, at, _ = position
+        number, at = position[:2]
         patience = 4 * self.size  # bytes of false key frames: they must not take quadratic time
         while True:
             try:

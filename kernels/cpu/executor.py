@@ -1,48 +1,75 @@
 """The `cpu` executor: allocates, calls the kernels and shares large levels among threads."""
 
 import functools
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fernboard.kernels.cpu.colour import LINES, SPARE, line_length, merge_rows
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.passes import run_steps
 from fernboard.kernels.cpu.program import Program, lower
-from fernboard.kernels.plan import Pixels, Plan, PlanePlan
+from fernboard.kernels.plan import Maps, Pixels, Plan
 from fernboard.kernels.threads import available_cores, share
+
+_NO_MEMORY = np.empty(0, np.int16)
 
 
 def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
     """Decode a picture into `out`, which must be contiguous and of the Plan's shape."""
     if len(plan.planes) == 1:
-        program = lower(plan.planes[0].schedule)
+        maps, groups, schedule = plan.planes[0]
+        program = lower(schedule)
         if program.canvas == plan.shape:
-            _run(plan.planes[0], program, out, threads)
+            memory = np.empty(program.scratch + len(maps) + 2 * LANES, np.int16)
+            _run(program, maps, groups, memory, out, threads)
             return
-    height, width = plan.shape[:2]
-    planes = []
-    for plane in plan.planes:
-        program = lower(plane.schedule)
-        rows, columns = program.canvas
-        planes.append(np.empty((rows + SPARE // columns + 1, columns), np.uint8))
-        _run(plane, program, planes[-1], threads)
-    if len(planes) < 3:
-        for channel, pixels in enumerate(planes):
-            out.reshape(height, width, -1)[..., channel] = pixels[:height, :width]
-    elif threads != 1 and lower(plan.planes[0].schedule).large:
-        share(functools.partial(_merge, plan, planes, out), threads or available_cores())
-    else:
-        _merge(plan, planes, out, 0, 1)
+    Workspace(plan, threads).execute(plan.planes, out)
 
 
-def _merge(plan: Plan, planes: list[Pixels], out: Pixels, part: int, parts: int) -> None:
-    lines = np.empty((LINES, line_length(plan.shape[1])), np.int16)
-    merge_rows(*planes[:3], planes[-1], plan.half_chroma, lines, out, part, parts)
+class Workspace:
+    """The memory for Plans that differ from one only in their maps, as a clip's frames do."""
+
+    def __init__(self, plan: Plan, threads: int | None) -> None:
+        self.shape, self._half_chroma, self._threads = plan.shape, plan.half_chroma, threads
+        self._programs = programs = [lower(plane.schedule) for plane in plan.planes]
+        canvases = (program.canvas for program in programs)
+        self._planes = [np.empty((h + SPARE // w + 1, w), np.uint8) for h, w in canvases]
+        self._memory = _NO_MEMORY
+        self._parts = (threads or available_cores()) if programs[0].large else 1
+        self._lines = np.empty((self._parts, LINES, line_length(plan.shape[1])), np.int16)
+
+    def execute(self, tables: Sequence[Sequence[Any]], out: Pixels) -> None:
+        """Decode into `out`, given each plane's maps and groups."""
+        planes = self._planes
+        for table, program, canvas in zip(tables, self._programs, planes, strict=True):
+            if len(self._memory) < (needed := program.scratch + len(table[0]) + 2 * LANES):
+                self._memory = np.empty(needed + len(table[0]) // 8, np.int16)
+            _run(program, table[0], table[1], self._memory, canvas, self._threads)
+        if len(planes) < 3:
+            height, width = self.shape[:2]
+            for channel, pixels in enumerate(planes):
+                out.reshape(height, width, -1)[..., channel] = pixels[:height, :width]
+        elif self._parts > 1:
+            share(functools.partial(self._merge, out), self._parts)
+        else:
+            self._merge(out, 0, 1)
+
+    def _merge(self, out: Pixels, part: int, parts: int) -> None:
+        planes, lines = self._planes, self._lines[part]
+        merge_rows(*planes[:3], planes[-1], self._half_chroma, lines, out, part, parts)
 
 
-def _run(plane: PlanePlan, program: Program, canvas: Pixels, threads: int | None) -> None:
-    maps, groups, _ = plane
-    memory = np.empty(program.scratch + len(maps) + 2 * LANES, np.int16)
+def _run(
+    program: Program,
+    maps: Maps,
+    groups: NDArray[np.int64],
+    memory: NDArray[np.int16],
+    canvas: Pixels,
+    threads: int | None,
+) -> None:
     if not program.large or threads == 1:
         run_steps(program.steps, maps, groups, memory, canvas, 0, 1)
         return

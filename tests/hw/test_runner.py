@@ -1,5 +1,3 @@
-import contextlib
-
 import numpy as np
 import pytest
 
@@ -21,8 +19,7 @@ def test_without_other_programs_amaranth_runs_the_rtl(monkeypatch):
     "grey, ends, message",
     [(1, [5, 10], "pass 1 ends in cycle 10"), (1, [5], "pass 1 never ends"), (2, [5, 9], "pixels")],
 )
-def test_any_difference_from_the_model_is_an_error(monkeypatch, grey, ends, message):
+def test_any_difference_from_the_model_is_an_error(grey, ends, message):
     other = Outcome([np.full((1, 1), grey)], ends)
-    monkeypatch.setattr(runner, "built", lambda *_: contextlib.nullcontext(lambda *_: other))
     with pytest.raises(BoardError, match=message):
-        runner.verify(None, "any", None, 0, Outcome([np.ones((1, 1))], [5, 9]))
+        runner.verify(lambda *_: other, None, 0, Outcome([np.ones((1, 1))], [5, 9]))

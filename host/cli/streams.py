@@ -1,0 +1,73 @@
+"""What the commands read and write: files, or with the name "-", the standard streams."""
+
+import contextlib
+import sys
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import IO, TYPE_CHECKING
+
+from fernboard.errors import FernError
+from fernboard.files import naming
+from fernboard.options import DEFAULT_FPS
+
+if TYPE_CHECKING:
+    from fernboard.kernels.plan import Pixels
+    from fernboard.video.reader import Reader
+
+STANDARD = "-"
+
+
+@contextlib.contextmanager
+def source(name: str) -> Iterator[str | IO[bytes]]:
+    """Give a path, or standard input. The API names a path in its errors, but not an open file."""
+    if name != STANDARD:
+        yield name
+        return
+    with naming("standard input"):
+        if sys.stdin is None or sys.stdin.isatty():
+            raise FernError("nothing is piped in")
+        yield sys.stdin.buffer
+
+
+def target(name: str) -> str | IO[bytes]:
+    if name != STANDARD:
+        return name
+    if sys.stdout is None or sys.stdout.isatty():
+        raise FernError("standard output must be a pipe or a file")
+    return sys.stdout.buffer
+
+
+def chosen(reader: "Reader", which: slice) -> range:
+    """Return the numbers of the frames that --frames chooses, and refuse one past the end."""
+    for number in (which.start, None if which.stop is None else which.stop - 1):
+        if number and (reader.whole or number == which.start):
+            reader.code(number)
+    return range(max(reader.count(), 1))[which]
+
+
+def check_frames(name: str, reader: "Reader", count: int) -> None:
+    """Refuse an output that cannot hold so many of these frames, before any is decoded."""
+    from fernboard.saving import output_format
+    from fernboard.video import outputs
+
+    if name != STANDARD and not outputs.holds_frames(name):
+        if count > 1:
+            with naming(name):
+                raise FernError(
+                    f"there are {count:,} frames: write {', '.join(outputs.EXTENSIONS)}, or"
+                    " pictures named like frame%04d.png; or choose one with --frame"
+                )
+        output_format(name, reader.layout.channels)
+
+
+def save_frames(name: str, reader: "Reader", frames: Iterable["Pixels"], first: int) -> None:
+    from fernboard.saving import save_picture
+    from fernboard.video import outputs
+
+    if name == STANDARD or outputs.holds_frames(name):
+        fps = reader.fps or Fraction(DEFAULT_FPS)
+        full_chroma = reader.layout.channels >= 3 and not reader.code(first)._layout.half_chroma
+        outputs.save_frames(target(name), frames, fps, first, full_chroma, reader.icc_profile)
+    else:
+        (pixels,) = frames
+        save_picture(name, pixels, reader.icc_profile)

@@ -1,0 +1,81 @@
+"""`encode_clip`: opens video of any kind, and feeds it to a writer."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Sized
+from fractions import Fraction
+from typing import IO, Any
+
+from fernboard.errors import FernError
+from fernboard.files import FilePath
+from fernboard.limits import MAX_PIXELS, frame_rate
+from fernboard.options import DEFAULT_FPS
+from fernboard.pictures import Picture, PictureSource
+from fernboard.video.clip import Clip
+from fernboard.video.footage import Footage
+from fernboard.video.inputs import open_input
+from fernboard.video.writer import ClipWriter
+
+
+def encode_clip(
+    source: FilePath | IO[bytes] | Iterable[PictureSource],
+    target: FilePath | IO[bytes],
+    *,
+    fps: float | Fraction | None = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Encode a clip. Return its width, height, frames, fps, bytes and bpp, and notes on the source.
+
+    source: a video or an animation, as a path or an open binary file; a name such as
+        "frame%04d.png"; or frames, each as `encode` takes them.
+    fps: the rate of frames or pictures that have none, by default 25. A video is brought to it by
+        dropping or repeating frames.
+    progress: called now and then with the fraction that is done, if the length is known.
+
+    The target and the other options are those of `ClipWriter`.
+    """
+    rate = None if fps is None else frame_rate(fps)
+    with contextlib.ExitStack() as stack:
+        if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+            limit = options.get("max_pixels", MAX_PIXELS)
+            found = stack.enter_context(open_input(source, rate, limit))  # type: ignore[arg-type]
+        elif isinstance(source, Iterable) and not isinstance(source, bytes | bytearray):
+            rate = rate or (source.fps if isinstance(source, Clip) else None)
+            count = len(source) if isinstance(source, Sized) else None
+            found = Footage(iter(source), rate or Fraction(DEFAULT_FPS), count, [])
+        else:
+            raise FernError(f"wanted a path, an open file or frames, not {type(source).__name__}")
+        if isinstance(found, Picture):
+            rate = rate or Fraction(DEFAULT_FPS)
+            found = Footage(iter([found.pixels]), rate, 1, [], found.icc_profile)
+        return encode_footage(found, target, progress, **options)
+
+
+def encode_footage(
+    footage: Footage,
+    target: FilePath | IO[bytes],
+    progress: Callable[[float], None] | None,
+    **options: Any,
+) -> dict[str, Any]:
+    def report(frames: float) -> None:
+        if progress and footage.length:
+            progress(min(frames / footage.length, 1.0))
+
+    if options.get("icc_profile") is None:
+        options["icc_profile"] = footage.icc_profile
+    with ClipWriter(target, fps=footage.fps, progress=report, **options) as writer:
+        for frame in footage.frames:
+            writer.write(frame)
+    if progress:
+        progress(1.0)
+    (height, width, _), index = writer._shape, writer._index
+    return {
+        "width": width,
+        "height": height,
+        "frames": index.frames,
+        "fps": float(footage.fps),
+        "bytes": index.size,
+        "bpp": 8 * index.size / (width * height * index.frames),
+        "notes": list(footage.notes),
+    }

@@ -1,0 +1,46 @@
+"""Names such as frame%04d.png, which stand for numbered pictures."""
+
+import itertools
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from fernboard.errors import FernError
+from fernboard.files import FilePath
+
+_NUMBER = re.compile(r"%(0?[1-9][0-9]?)?d")
+
+
+class Pattern(NamedTuple):
+    """All but the number is taken as it stands, so any other % is just that."""
+
+    folder: Path
+    before: str
+    digits: int
+    after: str
+
+    def path(self, number: int) -> Path:
+        return self.folder / f"{self.before}{number:0{self.digits}d}{self.after}"
+
+    def existing(self) -> range:
+        """Return the numbers of the files that there are. They must follow each other."""
+        shape = re.compile(f"{re.escape(self.before)}([0-9]+){re.escape(self.after)}")
+        names = (shape.fullmatch(path.name) for path in self.folder.iterdir())
+        numbers = sorted(
+            int(name[1]) for name in names if name and self.path(int(name[1])).name == name[0]
+        )
+        if not numbers:
+            raise FernError("no file has such a name")
+        for number, following in itertools.pairwise(numbers):
+            if following != number + 1:
+                raise FernError(f"{self.path(number + 1).name} is missing")
+        return range(numbers[0], numbers[-1] + 1)
+
+
+def pattern(path: FilePath) -> Pattern | None:
+    """Return the pattern in a file's name, if it has one."""
+    folder, name = os.path.split(path)
+    if match := _NUMBER.search(name):
+        return Pattern(Path(folder), name[: match.start()], int(match[1] or 1), name[match.end() :])
+    return None
