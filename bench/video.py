@@ -76,7 +76,7 @@ def _matched(
 
 
 def against_peers(frames: Frames, rounds: int) -> dict[str, Any]:
-    """Return bytes, and seconds for the whole clip. Each peer has the PSNR that fernboard reached."""
+    """Return bytes, and seconds for the whole clip. The peers have fernboard's PSNR."""
     quality = 50.0
     for _ in range(6):
         data = encode(frames, quality=quality)

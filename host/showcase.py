@@ -1,4 +1,4 @@
-"""`demo`: encodes a photograph, decodes and enlarges it, times it against JPEG, and plays a clip."""
+"""`demo`: encodes, decodes and enlarges a photograph, times it against JPEG, and times a clip."""
 
 import collections
 import io

@@ -55,6 +55,7 @@ def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     Only the first call looks at those types, which for arrays of records takes microseconds.
     """
     compiled = kernel(function, allocates=allocates)
+    entry: Callable[..., Any]
 
     def first(*arguments: Any) -> Any:
         nonlocal entry
@@ -62,7 +63,7 @@ def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
         entry = compiled.get_overload(compiled.signatures[0])
         return result
 
-    entry: Callable[..., Any] = first
+    entry = first
 
     def call(*arguments: Any) -> Any:
         try:

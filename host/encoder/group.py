@@ -1,10 +1,12 @@
 """Encodes a group of frames. Groups are independent, so any process may take any of them."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from fernboard.encoder import motion, rate
 from fernboard.encoder.changing import ChangingPlane
+from fernboard.encoder.governor import Governor
 from fernboard.encoder.lasting import of_size_one
 from fernboard.encoder.motion import Shot
 from fernboard.encoder.picture import PictureEncoder
@@ -14,15 +16,21 @@ from fernboard.fern.clip_records import changed_frame, key_frame
 from fernboard.kernels.plan import Pixels
 
 # A shot has larger blocks than a still, and keeps blocks that are a little wrong. This much finer a
-# step makes up for both, so that a quality means what it does for a still.
+# step makes up for both, so that a quality means about what it does for a still.
 _FINER = 0.68
-# Windows that a shot leaves out. Far domains gain it 0.15 dB, but they triple the time, and they
-# make a key frame differ from the last one far from where anything has moved.
-_FEWER_WINDOWS = 2
+# Windows that a shot leaves out. The furthest gains it little, costs a fifth of the time, and makes
+# a key frame differ from the last one far from where anything has moved.
+_FEWER_WINDOWS = 1
 # A shot is held against its frames as stills if it passes this share of a guess at their size.
 _DOUBT = 0.75
-_SLACK = 0.02  # of a budget
 _LEAST_SIDE = 3  # a thinner picture has a plane with no quadtree
+
+_SLACK, _AIM = 0.04, 0.982  # of a budget
+_BYTES_PER_GUESS = 0.135  # in `motion`'s unit; clips are within a factor of 2 of this
+_SIZE_PER_STEP = 1.4  # the usual slope of log(size) against -log(step), for a group
+# After so many frames, a pass that is this far off course starts again from another step.
+_TRIAL_FRAMES, _ASTRAY, _RESTARTS = 5, 1.25, 2
+_PASSES = 4  # with those, before the step is searched for as a still's is
 
 
 class Recipe(NamedTuple):
@@ -44,84 +52,131 @@ def encode_group(
     """Return the records of frames whose numbers start at `first`.
 
     They are within the budget, unless even the smallest are not. `tick` is called often, with the
-    fraction done; it may raise, to give up.
+    fraction of a pass that is done; it may raise, to give up.
     """
-    passes = 0
-
-    def write(setting: Setting) -> bytes:
-        nonlocal passes
-        done, share = (0.0, 1.0) if budget is None else (1 - 0.7**passes, 0.3 * 0.7**passes)
-        passes += 1
-        encoder = _Encoder(recipe, setting, lambda n: tick and tick(done + share * n / len(frames)))
-        return encoder.group(frames, first)
-
-    start = rate.for_quality(recipe.quality)
-    if budget is None:
-        return write(start)
-    smallest = _Encoder(recipe, rate.SMALLEST, lambda _count: None).group(frames, first)
-    if len(smallest) > budget:
-        return smallest
-    return rate.approach(write, budget, start, _SLACK).best or smallest
+    group, start = _Group(frames, first, recipe, tick), rate.for_quality(recipe.quality)
+    return group.at(start) if budget is None else group.within(budget, start)
 
 
-class _Encoder:
-    """One pass over a group. `tick` is told how many of its frames are done."""
+class _Group:
+    def __init__(
+        self,
+        frames: Sequence[Pixels],
+        first: int,
+        recipe: Recipe,
+        tick: Callable[[float], None] | None,
+    ) -> None:
+        self._frames, self._first, self._recipe, self._tick = frames, first, recipe, tick
+        self._shots = functools.lru_cache(maxsize=1)(functools.partial(_shots, frames, recipe))
+        self._done = 0  # frames of this pass
 
-    def __init__(self, recipe: Recipe, setting: Setting, tick: Callable[[int], object]) -> None:
-        self._recipe, self._setting, self._tick = recipe, setting, tick
-        self._done = 0
-
-    def group(self, frames: Sequence[Pixels], first: int) -> bytes:
-        if self._recipe.block or min(frames[0].shape[:2]) < _LEAST_SIDE:
-            return self._stills(frames, first)
-        finer = self._setting
-        if finer != rate.SMALLEST:
-            finer = Setting(finer.step * _FINER)
+    def at(self, setting: Setting) -> bytes:
+        """Return the records for a setting: for each shot, never more than its stills would be."""
         records = []
-        for shot in motion.shots(frames, finer.for_plane(1)[1]):
-            done, number = self._done, first + self._done
-            best = self._stills(shot.frames[:1], number)
+        for start, shot in self._shots(setting):
+            self._done = start
+            best = self._still(start, setting)
             if len(shot.frames) > 1:
-                still, best = best, self._shot(shot, number, finer)
+                still, best = best, b"".join(self._shot(start, shot, lambda: setting))
                 if len(best) > _DOUBT * len(still) * sum(shot.weights) / shot.weights[0]:
-                    best = min(still + self._stills(shot.frames[1:], number + 1), best, key=len)
-            self._done = done + len(shot.frames)
+                    rest = range(start + 1, start + len(shot.frames))
+                    stills = still + b"".join(self._still(number, setting) for number in rest)
+                    best = min(stills, best, key=len)
             records.append(best)
+        self._done = 0
         return b"".join(records)
+
+    def within(self, budget: int, setting: Setting) -> bytes:
+        """Return records of at most `budget` bytes, and near to that; or else the smallest."""
+        smallest = self.at(rate.SMALLEST)
+        if len(smallest) > budget:
+            return smallest
+        aim, best = _AIM * budget, smallest
+        for _ in range(3):
+            excess = _BYTES_PER_GUESS * sum(self._guesses(setting)) / aim
+            if 0.9 < excess < 1.1:
+                break
+            setting = rate.scaled(setting, excess ** (1 / _SIZE_PER_STEP))
+        for number in range(_PASSES):
+            data, excess = self._steered(setting, aim, on_trial=number < _RESTARTS)
+            best = max(best, data, key=len) if len(data) <= budget else best
+            last, setting = setting, rate.scaled(setting, excess ** (1 / _SIZE_PER_STEP))
+            if len(best) >= (1 - _SLACK) * budget or (data and setting == last):
+                return best
+        found = rate.approach(lambda each: self._steered(each, aim)[0], budget, setting, _SLACK)
+        return max(best, found.best, key=len)
+
+    def _steered(self, setting: Setting, aim: float, on_trial: bool = False) -> tuple[bytes, float]:
+        """Return the records of a pass, or none if it went astray; and the governor's excess."""
+        governor, records = Governor(self._guesses(setting), aim), []
+        for record in self._records(setting, governor):
+            records.append(record)
+            governor.spend(len(record))
+            judged = on_trial and len(records) == _TRIAL_FRAMES < len(self._frames) / 2
+            if judged and not 1 / _ASTRAY < governor.excess() < _ASTRAY:
+                return b"", governor.excess()
+        return b"".join(records), governor.excess()
+
+    def _guesses(self, setting: Setting) -> list[int]:
+        shots = self._shots(setting)
+        return [guess for _, shot in shots for guess in (shot.weights[0], *shot.changes[1:])]
+
+    def _records(self, setting: Setting, governor: Governor) -> Iterator[bytes]:
+        def steered() -> Setting:
+            return rate.scaled(setting, governor.factor())
+
+        for start, shot in self._shots(setting):
+            self._done = start
+            if len(shot.frames) > 1:
+                yield from self._shot(start, shot, steered)
+            else:
+                yield self._still(start, steered())
 
     def _report(self, _fraction: float = 0) -> None:
-        self._tick(self._done)
+        if self._tick:
+            self._tick(self._done / len(self._frames))
 
-    def _stills(self, frames: Sequence[Pixels], first: int) -> bytes:
-        """Return key frames whose planes are those that `encode` would give."""
+    def _still(self, number: int, setting: Setting) -> bytes:
+        """Return a key frame whose planes are those that `encode` would give."""
         _, rounds, block, threads = self._recipe
-        records = []
-        for number, frame in enumerate(frames, first):
-            picture = PictureEncoder(frame, None, block, rounds, threads, self._report)
-            planes = picture.at_setting(self._setting)
-            records.append(key_frame(number, picture.kind, picture.layout.half_chroma, planes))
-            self._done += 1
-        return b"".join(records)
+        picture = PictureEncoder(self._frames[number], None, block, rounds, threads, self._report)
+        planes = picture.at_setting(setting)
+        return key_frame(self._first + number, picture.kind, picture.layout.half_chroma, planes)
 
-    def _shot(self, shot: Shot, first: int, setting: Setting) -> bytes:
+    def _shot(self, start: int, shot: Shot, setting: Callable[[], Setting]) -> Iterator[bytes]:
+        """Yield a key frame and the changes to it, asking for the setting before each."""
+        first = self._first + start
         rounds = tuple(each and max(each - _FEWER_WINDOWS, 2) for each in self._recipe.rounds)
         key = PictureEncoder(
             shot.frames[0], None, None, rounds, self._recipe.threads, self._report, shot.lives(0)
         )
-        written, sizes = key.at_setting(setting), key.layout.plane_sizes()
-        records = [key_frame(first, key.kind, key.layout.half_chroma, written)]
+        written, sizes = key.at_setting(_finer(setting())), key.layout.plane_sizes()
+        yield key_frame(first, key.kind, key.layout.half_chroma, written)
         planes = [ChangingPlane(*each, key.threads) for each in zip(written, sizes, strict=True)]
         for number in range(1, len(shot.frames)):
-            written = []
+            self._done = start + number
+            self._report()
+            written, finer = [], _finer(setting())
             levels = split_planes(shot.frames[number]) if shot.due[number].any() else []
             cells = shot.due[number], shot.lives(number)
             for own, level in enumerate(levels):
                 halved = sizes[own] != sizes[0]
                 due, lives = (of_size_one(each, halved) for each in cells)
-                step, price = setting.for_plane(key.coarseness[own])
+                step, price = finer.for_plane(key.coarseness[own])
                 level = halve_chroma(level) if halved else level
                 written.append(planes[own].follow(level, due, lives, step, price, rounds))
-            records.append(changed_frame(first + number, written))
-            self._done += 1
-            self._report()
-        return b"".join(records)
+            yield changed_frame(first + number, written)
+
+
+def _finer(setting: Setting) -> Setting:
+    return setting if setting == rate.SMALLEST else Setting(setting.step * _FINER)
+
+
+def _shots(frames: Sequence[Pixels], recipe: Recipe, setting: Setting) -> list[tuple[int, Shot]]:
+    """Return each shot with the place of its first frame."""
+    all_keys = bool(recipe.block) or min(frames[0].shape[:2]) < _LEAST_SIDE
+    shots, start = [], 0
+    for shot in motion.shots(frames, _finer(setting).for_plane(1)[1], all_keys):
+        shots.append((start, shot))
+        start += len(shot.frames)
+    return shots

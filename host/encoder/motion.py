@@ -33,6 +33,7 @@ class Shot(NamedTuple):
     frames: Sequence[Pixels]
     due: list[Cells]  # for each frame
     weights: list[int]  # likewise: a guess at its size as a still, in no unit
+    changes: list[int]  # likewise, at its size as changes
 
     def lives(self, number: int) -> NDArray[np.float32]:
         """Return the life of each cell in a frame."""
@@ -42,22 +43,25 @@ class Shot(NamedTuple):
         return lives
 
 
-def shots(frames: Sequence[Pixels], price: float) -> Iterator[Shot]:
+def shots(frames: Sequence[Pixels], price: float, all_keys: bool) -> Iterator[Shot]:
     """Split frames where they cut, or move too much to keep anything, at this price of a bit."""
     height, width, channels = frames[0].shape
     shape = -(-height // _SIDE), -(-width // _SIDE)
     limits = [int(each * price * channels / GREY_LEVEL**2) for each in (_MOVED, _DRIFTED)]
-    seen, drifts = frames[0].copy(), np.zeros((*shape, channels), np.int32)
-    first, due, weights = 0, list[Cells](), list[int]()
+    seen, drifts = frames[0].reshape(height, -1).copy(), np.zeros((*shape, channels), np.int32)
+    sums, lines = np.empty_like(drifts), np.empty((4, width * channels), np.int32)
+    first, due, weights, changes = 0, list[Cells](), list[int](), list[int]()
     for number, frame in enumerate(frames):
-        cells = np.empty(shape, bool)
-        whole, changed = _watch(frame.copy(), seen, drifts, np.empty_like(drifts), *limits, cells)
-        if changed >= _CUT * whole:
-            yield Shot(frames[first:number], due, weights)
-            first, due, weights, seen[...], drifts[...] = number, [], [], frame, 0
+        cells, frame = np.empty(shape, bool), frame.reshape(height, -1).copy()
+        whole, changed = _watch(frame, seen, drifts, sums, lines, *limits, cells)
+        if changed >= _CUT * whole or (all_keys and number):
+            yield Shot(frames[first:number], due, weights, changes)
+            first, due, weights, changes = number, [], [], []
+            seen[...], drifts[...] = frame, 0
         due.append(cells)
         weights.append(whole)
-    yield Shot(frames[first:], due, weights)
+        changes.append(changed)
+    yield Shot(frames[first:], due, weights, changes)
 
 
 @helper
@@ -69,33 +73,61 @@ def _bits(energy: int, limit: int) -> int:
     return bits
 
 
+@helper
+def _over(value: int, area: int) -> int:
+    return value >> 2 * CELL_SIZE if area == _SIDE * _SIDE else value // area
+
+
+@helper
+def _sum_down(frame: Pixels, seen: Pixels, lines: Sums) -> None:
+    """Add up, down each column of some rows: the values, their squares, the changes and theirs."""
+    totals, squares, shifts, changes = lines[0], lines[1], lines[2], lines[3]
+    for at in range(len(totals)):
+        totals[at] = squares[at] = shifts[at] = changes[at] = 0
+    for y in range(len(frame)):
+        values, old = frame[y], seen[y]
+        for at in range(len(totals)):
+            totals[at] += np.int32(values[at])
+            squares[at] += np.int32(values[at]) ** 2
+        for at in range(len(totals)):
+            shifts[at] += np.int32(values[at]) - np.int32(old[at])
+            changes[at] += (np.int32(values[at]) - np.int32(old[at])) ** 2
+
+
 @kernel
 def _watch(
-    frame: Pixels, seen: Pixels, drifts: Sums, sums: Sums, moved: int, drifted: int, due: Cells
+    frame: Pixels,
+    seen: Pixels,
+    drifts: Sums,
+    sums: Sums,
+    lines: Sums,
+    moved: int,
+    drifted: int,
+    due: Cells,
 ) -> tuple[int, int]:
     """Fill in `due`. Return guesses at the cost of the whole frame, and of its changes.
 
+    The pictures have a row of bytes for each row of pixels. `sums` and `lines` are room.
     `seen` has each cell as it was when it was last due. `drifts` has what their sums had changed by
     then, since their patch was last due: noise that makes a cell due must not hide a fade.
     """
-    height, width, channels = frame.shape
-    rows, columns = due.shape
+    rows, columns, channels = sums.shape
+    height, width = len(frame), frame.shape[1] // channels
     whole = changed = 0
     for row in range(rows):
+        top, bottom = row * _SIDE, min((row + 1) * _SIDE, height)
+        _sum_down(frame[top:bottom], seen[top:bottom], lines)
         for column in range(columns):
-            top, left = row * _SIDE, column * _SIDE
-            bottom, right = min(top + _SIDE, height), min(left + _SIDE, width)
+            left, right = column * _SIDE, min((column + 1) * _SIDE, width)
             area, detail, change, in_mean = (bottom - top) * (right - left), 0, 0, 0
             for channel in range(channels):
                 total = shift = 0
-                for y in range(top, bottom):
-                    for x in range(left, right):
-                        value = signed(frame[y, x, channel])
-                        step = value - signed(seen[y, x, channel])
-                        total, detail = total + value, detail + value * value
-                        shift, change = shift + step, change + step * step
+                for x in range(left, right):
+                    at = np.uint64(x * channels + channel)
+                    total, detail = total + lines[0, at], detail + lines[1, at]
+                    shift, change = shift + lines[2, at], change + lines[3, at]
                 sums[row, column, channel] = shift
-                detail, in_mean = detail - total * total // area, in_mean + shift * shift // area
+                detail, in_mean = detail - _over(total**2, area), in_mean + _over(shift**2, area)
             due[row, column], bits = change > moved, _bits(detail, moved)
             whole += bits
             if change > moved:
@@ -104,11 +136,14 @@ def _watch(
         for left in range(0, columns, _PATCH):
             patch = slice(top, top + _PATCH), slice(left, left + _PATCH)
             _watch_patch(drifts[patch], sums[patch], drifted, due[patch])
-    for y in range(height):
-        for x in range(width):
-            if due[y >> CELL_SIZE, x >> CELL_SIZE]:
-                for channel in range(channels):
-                    seen[y, x, channel] = frame[y, x, channel]
+    for row in range(rows):
+        for column in range(columns):
+            if due[row, column]:
+                left, right = column * _SIDE * channels, min((column + 1) * _SIDE, width) * channels
+                for y in range(row * _SIDE, min((row + 1) * _SIDE, height)):
+                    to, source = seen[y], frame[y]
+                    for byte in range(np.uint64(left), np.uint64(right)):
+                        to[byte] = source[byte]
     return whole, changed
 
 

@@ -42,6 +42,12 @@ def for_quality(quality: float) -> Setting:
     return Setting(round(GREY_LEVEL * 2 ** ((MAX_QUALITY - quality) / _QUALITY_PER_OCTAVE)))
 
 
+def scaled(setting: Setting, factor: float) -> Setting:
+    """Return a setting whose step is so many times another's, as far as steps go."""
+    # Machines differ in the last bit of a logarithm, and that must not reach the file.
+    return Setting(min(max(float(f"{setting.step * factor:.5g}"), _FINEST_STEP), _COARSEST_STEP))
+
+
 def enough_bpp(size: int, pixels: int) -> str:
     """Return, to four figures, a rate whose budget is at least `size` bytes."""
     bpp = 8 * size / pixels
@@ -69,8 +75,7 @@ def approach(write: Writer, budget: int, start: Setting, slack: float) -> Outcom
             step = over[0] * (under[0] / over[0]) ** part
         else:  # stride further each time, in case the size hardly answers
             step *= math.exp(min(max(-miss / _SIZE_PER_STEP * 1.5**trial, -3), 3))
-        # Machines differ in the last bit of a logarithm, and that must not reach the file.
-        step = min(max(float(f"{step:.5g}"), _FINEST_STEP), _COARSEST_STEP)
+        step = scaled(Setting(step), 1).step
     return Outcome(Setting(step), best, over[0] if over else None)
 
 
