@@ -1,6 +1,7 @@
 """Encodes a group of frames. Groups are independent, so any process may take any of them."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from fernboard.encoder.planes import halve_chroma, split_planes
 from fernboard.encoder.rate import Setting
 from fernboard.fern.clip_records import changed_frame, key_frame
 from fernboard.kernels.plan import Pixels
+from fernboard.kernels.threads import share
 
 # A shot has larger blocks than a still, and keeps blocks that are a little wrong. This much finer a
 # step makes up for both, so that a quality means about what it does for a still.
@@ -23,6 +25,7 @@ _FINER = 0.68
 _FEWER_WINDOWS = 1
 # A shot is held against its frames as stills if it passes this share of a guess at their size.
 _DOUBT = 0.75
+_THREADED_PIXELS = 1 << 18
 _LEAST_SIDE = 3  # a thinner picture has a plane with no quadtree
 
 _SLACK, _AIM = 0.04, 0.982  # of a budget
@@ -152,20 +155,32 @@ class _Group:
         )
         written, sizes = key.at_setting(_finer(setting())), key.layout.plane_sizes()
         yield key_frame(first, key.kind, key.layout.half_chroma, written)
-        planes = [ChangingPlane(*each, key.threads) for each in zip(written, sizes, strict=True)]
+        # The planes of a small frame go side by side: sharing each among threads would lose time.
+        small = math.prod(sizes[0]) < _THREADED_PIXELS
+        inner, outer = (1, min(key.threads, len(sizes), 2)) if small else (key.threads, 1)
+        planes = [ChangingPlane(*each, inner) for each in zip(written, sizes, strict=True)]
+
+        def follow(number: int, finer: Setting) -> list[bytes]:
+            levels, lives = split_planes(shot.frames[number]), shot.lives(number)
+
+            def work(part: int, parts: int) -> None:
+                for own in [0] if part + 1 < parts else range(part, len(planes)):
+                    halved = sizes[own] != sizes[0]
+                    due, own_lives = (
+                        of_size_one(each, halved) for each in (shot.due[number], lives)
+                    )
+                    level = halve_chroma(levels[own]) if halved else levels[own]
+                    step, price = finer.for_plane(key.coarseness[own])
+                    written[own] = planes[own].follow(level, due, own_lives, step, price, rounds)
+
+            share(work, outer)
+            return written
+
         for number in range(1, len(shot.frames)):
             self._done = start + number
             self._report()
-            written, finer = [], _finer(setting())
-            levels = split_planes(shot.frames[number]) if shot.due[number].any() else []
-            cells = shot.due[number], shot.lives(number)
-            for own, level in enumerate(levels):
-                halved = sizes[own] != sizes[0]
-                due, lives = (of_size_one(each, halved) for each in cells)
-                step, price = finer.for_plane(key.coarseness[own])
-                level = halve_chroma(level) if halved else level
-                written.append(planes[own].follow(level, due, lives, step, price, rounds))
-            yield changed_frame(first + number, written)
+            moved = shot.due[number].any()
+            yield changed_frame(first + number, follow(number, _finer(setting())) if moved else [])
 
 
 def _finer(setting: Setting) -> Setting:

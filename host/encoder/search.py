@@ -277,13 +277,20 @@ def _measure(
             mean, darkest, lightest = 0.0, block[0, 0], block[0, 0]
             for row in range(side):
                 for sample in block[row, :side]:
-                    mean += sample / area
+                    mean += sample
                     darkest, lightest = min(darkest, sample), max(lightest, sample)
+            mean, walked = mean / area, (-1, 0, 0)
             for window in range(windows):
                 match = matches[y, x, window]
                 if not match.found:
+                    walked = -1, 0, 0
                     continue
-                start, across, down = _walk(match, side, pitch)
+                if _walk(match, side, pitch) == walked:  # a wider window found nothing better
+                    same = matches[y, x, window - 1]
+                    match.correlation, match.energy = same.correlation, same.energy
+                    match.overshoot = same.overshoot
+                    continue
+                start, across, down = walked = _walk(match, side, pitch)
                 total = products = squares = 0.0
                 low = high = source[start]
                 for row in range(side):

@@ -87,6 +87,12 @@ def costs(family: int, choice: int) -> NDArray[np.float32]:
     return (units / COST_UNIT).astype(np.float32)
 
 
+@functools.cache
+def _options(family: int) -> Integers:
+    """Return the number of the table for each of a family's choices, in each context."""
+    return ans.TABLES[family, : len(FAMILIES[family].choices)] // STATES
+
+
 def pack(tokens: Tokens, families: Sequence[int]) -> tuple[bytes, bytes]:
     """Return the best choice for each slot, given their families, and the coded stream."""
     coder = _coder()
@@ -94,7 +100,7 @@ def pack(tokens: Tokens, families: Sequence[int]) -> tuple[bytes, bytes]:
     _count(tokens, counts.reshape(-1))
     choices, tables = [], []
     for family, seen in zip(families, counts, strict=True):
-        options = ans.TABLES[family, : len(FAMILIES[family].choices)] // STATES
+        options = _options(family)
         totals = np.zeros(len(options), np.int64)
         _add_costs(options, seen, coder.costs, totals)
         choices.append(int(totals.argmin()))

@@ -52,7 +52,9 @@ class Workers:
         self._own, self._stopped = executor is None and scheduler is None, False
         self._pending: set[Future[bytes]] = set()
         self._stack = contextlib.ExitStack()
-        self._cores = usual = int(threads or available_cores())
+        usual = int(threads or available_cores())
+        if self._own and threads is None and usual > 1:
+            usual += 1  # the cores then share the last few groups, and none stands idle
         if scheduler is not None:
             executor, usual = self._stack.enter_context(_dask(scheduler.strip()))
         self.count = count or usual
