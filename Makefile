@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-targets test-tools test-rtl test-install lint synth bench bench-devices check-devices clean
+.PHONY: demo test test-targets test-tools test-rtl test-system test-install lint synth bench bench-devices check-devices clean
 
 # Test data that lies beside the checkout is used if it is there.
 ifneq ($(wildcard ../shared/images),)
@@ -16,7 +16,7 @@ demo: .venv/demo
 	$(BIN)/fernboard demo
 
 test: .venv/test $(CUDA)
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl and not system"
 
 test-targets: .venv/dev
 	$(BIN)/pytest -q -m targets
@@ -26,6 +26,9 @@ test-tools: .venv/dev .venv/cuda
 
 test-rtl: .venv/dev
 	$(BIN)/pytest -q -m rtl
+
+test-system: .venv/dev
+	$(BIN)/pytest -q -m system
 
 test-install: .venv/dev
 	bash tests/install.sh $(BIN)/python

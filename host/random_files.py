@@ -44,10 +44,8 @@ def _values(
     return rng.uniform(-reach, reach, shape).astype(np.float32)
 
 
-def _native(rng: Generator, width: int, height: int, style: str) -> bytes:
-    top = int(max(largest_top(width, height) - rng.choice([0, 0, 1, 2, 3]), 0))
-    rows, columns = -(-height >> top), -(-width >> top)
-    roots = _values(rng, (rows, columns), style, 2000, SAMPLE_LIMIT)
+def random_layers(rng: Generator, top: int, rows: int, columns: int, style: str) -> list[Layer]:
+    """Return what the blocks of a native plane are, given its roots' size and grid."""
     layers = []
     for _ in range(top):
         odds = [0.45, 0.0, 0.55] if style in ("worst", "slow") else rng.dirichlet([2, 1, 4])
@@ -57,6 +55,14 @@ def _native(rng: Generator, width: int, height: int, style: str) -> bytes:
         details = _values(rng, (rows, columns, 3), style, 150, SAMPLE_LIMIT // 2)
         layers.append(Layer(roles, details, _maps(rng, rows, columns, 4, style)))
         rows, columns = 2 * rows, 2 * columns
+    return layers
+
+
+def _native(rng: Generator, width: int, height: int, style: str) -> bytes:
+    top = int(max(largest_top(width, height) - rng.choice([0, 0, 1, 2, 3]), 0))
+    rows, columns = -(-height >> top), -(-width >> top)
+    roots = _values(rng, (rows, columns), style, 2000, SAMPLE_LIMIT)
+    layers = random_layers(rng, top, rows, columns, style)
     step = rng.choice([0, 300, 3000, 0xFFFF]) if style == "wild" else rng.integers(0, 200)
     return write_native(roots, layers, int(step))[0]
 

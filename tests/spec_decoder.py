@@ -115,19 +115,98 @@ def native_blocks(data, width, height):
         means[y, x] = (first - 128) * 64 + quanta[y, x] * max(step >> top, 8)
         listed.append({"x": x, "y": y, "size": top, "mean": means[y, x], "context": 0})
     for size in range(top, 0, -1):
-        roles, maps, numbers = choices[1 + 3 * (top - size) :][:3]
-        for n, block in enumerate(listed):
-            if n % 4 == 0:
-                symbol = stream.symbol("roles", roles, block["context"])
-            block["role"] = symbol // 3 ** (n % 4) % 3
-        for block in (block for block in listed if block["role"] == 0):
-            i = stream.symbol("map", maps)
-            block["scale"] = [-4, -3, -2, -1, 1, 2, 3, 4][i % 8] / 4
-            block |= stream.domain(i // 8, block["x"], block["y"], means.shape)
+        own = choices[1 + 3 * (top - size) :][:3]
         blocks += listed
-        listed, means = read_children(stream, numbers, listed, means, max(step >> size, 8))
+        listed, means = read_list(stream, own, listed, means, max(step >> size, 8))
     assert stream.states == [0, 0, 0] and stream.rest == 0
     return top, shape, blocks + [block | {"role": 1} for block in listed]
+
+
+def read_digits(stream, choice, contexts):
+    symbols = [stream.symbol("roles", choice, context) for context in contexts[::4]]
+    return [symbols[n // 4] // 3 ** (n % 4) % 3 for n in range(len(contexts))]
+
+
+def read_list(stream, choices, listed, means, q):
+    roles = read_digits(stream, choices[0], [block["context"] for block in listed])
+    for block, role in zip(listed, roles, strict=True):
+        block["role"] = role
+    for block in (block for block in listed if block["role"] == 0):
+        i = stream.symbol("map", choices[1])
+        block["scale"] = [-4, -3, -2, -1, 1, 2, 3, 4][i % 8] / 4
+        block |= stream.domain(i // 8, block["x"], block["y"], means.shape)
+    return read_children(stream, choices[2], listed, means, q)
+
+
+def four(size, x, y):
+    return [(size - 1, 2 * x + n % 2, 2 * y + n // 2) for n in range(4)]
+
+
+def read_actions(stream, choices, listed, q):
+    """Return the opened blocks, and the shifts of those that stay and of the renewed."""
+    actions = dict(zip(listed, read_digits(stream, choices[0], [0] * len(listed)), strict=True))
+    changed = [key for key in listed if actions[key] == 2]
+    kinds = dict(zip(changed, read_digits(stream, choices[1], [0] * len(changed)), strict=True))
+    shifted, renewed = (
+        {key: stream.number(choices[2]) * q for key in changed if kinds[key] == kind}
+        for kind in (1, 2)
+    )
+    kept = {key: 0 for key in listed if actions[key] == 1}
+    return [key for key in listed if actions[key] == 0], kept | shifted, renewed
+
+
+def changed_blocks(data, top, shape, before):
+    step, (branches, at) = struct.unpack_from("<H", data)[0], varint(data, 2)
+    choices, stream = data[at + 1 :][: data[at]], Stream(data[at + 1 + data[at] :])
+    old, new = {(block["size"], block["x"], block["y"]): block for block in before}, {}
+    listed, fresh, all_opened = [(top, x, y) for y, x in np.ndindex(shape)], [], []
+    means = np.zeros(shape, int)
+
+    def old_mean(size, x, y):
+        return (
+            old[size, x, y]["mean"] if (size, x, y) in old else old_mean(size + 1, x // 2, y // 2)
+        )
+
+    def keep(key, shift):
+        new[key] = old[key] | {"mean": clamp(old[key]["mean"] + shift)}
+        for child in four(*key) if old[key]["role"] == 2 else []:
+            keep(child, shift)
+
+    for size in range(top, 0, -1):
+        q, opened, staying, renewed = max(step >> size, 8), [], {}, {}
+        if listed:
+            (opened, staying, renewed), choices = (
+                read_actions(stream, choices, listed, q),
+                choices[3:],
+            )
+        for key, shift in staying.items():
+            keep(key, shift)
+        for key in [*opened, *renewed]:
+            mean = clamp(old_mean(*key) + renewed.get(key, 0))
+            new[key] = {
+                "size": size,
+                "x": key[1],
+                "y": key[2],
+                "mean": mean,
+                "role": 2,
+                "context": 3,
+            }
+        fresh += [new[key] for key in renewed]
+        for (own, x, y), block in new.items():
+            if own == size:
+                means[y, x] = block["mean"]
+        if fresh:
+            (fresh, means), choices = read_list(stream, choices, fresh, means, q), choices[3:]
+        else:
+            means = means.repeat(2, 0).repeat(2, 1)
+        for block in fresh:
+            new[size - 1, block["x"], block["y"]], block["role"] = block, 1
+        listed, all_opened = [child for key in opened for child in four(*key)], all_opened + opened
+    for key in reversed(all_opened):
+        new[key]["mean"] = (sum(new[child]["mean"] for child in four(*key)) + 2) >> 2
+    assert stream.states == [0, 0, 0] and stream.rest == 0 and not choices
+    assert branches == sum(block["role"] == 2 for block in new.values())
+    return top, shape, list(new.values())
 
 
 def read_children(stream, choice, listed, means, q):
@@ -186,8 +265,7 @@ def zoom(blocks, coarse, level):
     return samples
 
 
-def decode_plane(kind, data, width, height, wanted):
-    top, shape, blocks = (classic_blocks if kind else native_blocks)(data, width, height)
+def decode_plane(kind, top, shape, blocks, width, height, wanted):
     samples = np.full(shape, -8192)
     for _ in range(112 if kind else 0):
         before = samples.copy()
@@ -216,25 +294,65 @@ def double(c):
     return rows // 4
 
 
-def decode(data, level=0):
-    _, _, layout, width, height, _ = struct.unpack_from("<4sBBHHB", data)
-    checked, at, tag = 0, 11, None
-    while tag != ord("F"):
-        tag, (length, start) = data[at], varint(data, at + 1)
-        frame, end = data[start : start + length], start + length
-        assert zlib.crc32(data[checked:end]) == int.from_bytes(data[end : end + 4], "little")
+def records(data):
+    checked, at, number = 0, 11, 0
+    while at < len(data):
+        tag, (length, start) = chr(data[at]), varint(data, at + 1)
+        end, seed = start + length, zlib.crc32(struct.pack("<I", number)) * (tag == "C")
+        assert zlib.crc32(data[checked:end], seed) == int.from_bytes(data[end : end + 4], "little")
+        yield tag, at, data[start:end]
         checked = at = end + 4
-    planes, at = [], 1
-    for n in range(layout & 7):
-        length, at = varint(frame, at)
-        halved = layout > 8 and n in (1, 2)
-        size = ((width + 1) // 2, (height + 1) // 2) if halved else (width, height)
-        own_level = level - 1 if halved and level > 0 else level
-        planes.append(decode_plane(frame[0], frame[at : at + length], *size, own_level))
-        at += length
+        number += tag in "KC"
+
+
+def plane_bytes(frame, at):
+    while at < len(frame):
+        length, start = varint(frame, at)
+        yield frame[start : (at := start + length)]
+
+
+def index(data):
+    """Return the number of frames, and where the listed key frames are."""
+    at = len(data) - int.from_bytes(data[-8:-4], "little")
+    count, at = varint(data, varint(data, at + 1)[1])
+    number, place = 0, next(b[1] for a, b in itertools.pairwise(records(data)) if a[0] == "R")
+    keys = {number: place}
+    while at < len(data) - 8:
+        frames, at = varint(data, at)
+        stride, at = varint(data, at)
+        keys[number := number + frames] = (place := place + stride)
+    return count, keys
+
+
+def frames(data, level=0):
+    _, _, layout, width, height, _ = struct.unpack_from("<4sBBHHB", data)
+    half = (width + 1) // 2, (height + 1) // 2
+    for tag, _, payload in records(data):
+        if tag in "FK":
+            at = varint(payload, 2)[1] if tag == "K" else 0
+            kind, halved = payload[at] & 7, (layout | payload[at]) & 8
+            sizes = [half if halved and n in (1, 2) else (width, height) for n in range(layout & 7)]
+            read = classic_blocks if kind else native_blocks
+            trees = [read(own, *sizes[n]) for n, own in enumerate(plane_bytes(payload, at + 1))]
+        elif tag == "C":
+            for n, own in enumerate(plane_bytes(payload, 0)):
+                trees[n] = changed_blocks(own, *trees[n]) if own else trees[n]
+        else:
+            continue
+        levels = [level - bool(halved and n in (1, 2) and level > 0) for n in range(len(trees))]
+        planes = [decode_plane(kind, *trees[n], *sizes[n], levels[n]) for n in range(len(trees))]
+        yield merge(planes, halved and level <= 0)
+
+
+def decode(data, level=0):
+    (picture,) = frames(data, level)
+    return picture
+
+
+def merge(planes, doubled):
     if len(planes) >= 3:
         y, cb, cr = ((plane - 128) * 64 for plane in planes[:3])
-        if layout > 8 and level <= 0:
+        if doubled:
             h, w = y.shape
             cut = (c[: (h + 1) // 2, : (w + 1) // 2] for c in (cb, cr))
             cb, cr = (double(double(c).T).T[:h, :w] for c in cut)

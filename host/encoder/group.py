@@ -70,7 +70,9 @@ class _Group:
         tick: Callable[[float], None] | None,
     ) -> None:
         self._frames, self._first, self._recipe, self._tick = frames, first, recipe, tick
-        self._shots = functools.lru_cache(maxsize=1)(functools.partial(_shots, frames, recipe))
+        self._shots = functools.lru_cache(maxsize=1)(
+            functools.partial(_shots, frames, recipe, motion.noise(frames))
+        )
         self._done = 0  # frames of this pass
 
     def at(self, setting: Setting) -> bytes:
@@ -103,6 +105,10 @@ class _Group:
         for number in range(_PASSES):
             data, excess = self._steered(setting, aim, on_trial=number < _RESTARTS)
             best = max(best, data, key=len) if len(data) <= budget else best
+            if (
+                len(data) > budget
+            ):  # the steering was too weak, so the step must do more than its share
+                excess = max(excess, min(len(data) / aim, 1.3) ** 4)
             last, setting = setting, rate.scaled(setting, excess ** (1 / _SIZE_PER_STEP))
             if len(best) >= (1 - _SLACK) * budget or (data and setting == last):
                 return best
@@ -187,11 +193,13 @@ def _finer(setting: Setting) -> Setting:
     return setting if setting == rate.SMALLEST else Setting(setting.step * _FINER)
 
 
-def _shots(frames: Sequence[Pixels], recipe: Recipe, setting: Setting) -> list[tuple[int, Shot]]:
+def _shots(
+    frames: Sequence[Pixels], recipe: Recipe, noise: int, setting: Setting
+) -> list[tuple[int, Shot]]:
     """Return each shot with the place of its first frame."""
     all_keys = bool(recipe.block) or min(frames[0].shape[:2]) < _LEAST_SIDE
     shots, start = [], 0
-    for shot in motion.shots(frames, _finer(setting).for_plane(1)[1], all_keys):
+    for shot in motion.shots(frames, _finer(setting).for_plane(1)[1], noise, all_keys):
         shots.append((start, shot))
         start += len(shot.frames)
     return shots

@@ -23,6 +23,9 @@ _SIDE = 1 << CELL_SIZE
 _PATCH = 4  # cells a side of the patches that are watched for a slow change of brightness
 # In prices of a bit: the squared change at which a cell is due, and that of a patch's mean.
 _MOVED, _DRIFTED = 20.0, 8.0
+# Noise that is too fine to code would make still cells flicker. So a cell is not due below so many
+# times `noise`; but the limits rise at most so many times for that.
+_ABOVE_NOISE, _MOST_FOR_NOISE = 3, 5
 # A frame starts afresh if what has changed in it would take this share of its bits.
 _CUT = 0.75
 
@@ -43,11 +46,34 @@ class Shot(NamedTuple):
         return lives
 
 
-def shots(frames: Sequence[Pixels], price: float, all_keys: bool) -> Iterator[Shot]:
+def noise(frames: Sequence[Pixels]) -> int:
+    """Return the squared change that a still cell seldom falls below, from frame to frame.
+
+    Noise changes a cell no more in two frames than in one. Slow motion does, and gives 0.
+    """
+    height, width = (side // _SIDE * _SIDE for side in frames[0].shape[:2])
+    if len(frames) < 3 or not height or not width:
+        return 0
+
+    def floor(one: Pixels, other: Pixels) -> int:
+        change = np.square(one[:height, :width].astype(np.int32) - other[:height, :width])
+        cells = change.reshape(height // _SIDE, _SIDE, width // _SIDE, -1).sum(axis=(1, 3))
+        return int(np.quantile(cells, 0.25, method="lower"))
+
+    found = []
+    for at in (0, (len(frames) - 3) // 2, len(frames) - 3):
+        in_one, in_two = (floor(frames[at], frames[at + apart]) for apart in (1, 2))
+        found.append(in_one if 4 * in_two < 5 * in_one else 0)
+    return sorted(found)[1]
+
+
+def shots(frames: Sequence[Pixels], price: float, noise: int, all_keys: bool) -> Iterator[Shot]:
     """Split frames where they cut, or move too much to keep anything, at this price of a bit."""
     height, width, channels = frames[0].shape
     shape = -(-height // _SIDE), -(-width // _SIDE)
-    limits = [int(each * price * channels / GREY_LEVEL**2) for each in (_MOVED, _DRIFTED)]
+    unit = price * channels / GREY_LEVEL**2
+    unit = min(max(unit, _ABOVE_NOISE * noise / _MOVED), _MOST_FOR_NOISE * unit)
+    limits = int(_MOVED * unit), int(_DRIFTED * unit)
     seen, drifts = frames[0].reshape(height, -1).copy(), np.zeros((*shape, channels), np.int32)
     sums, lines = np.empty_like(drifts), np.empty((4, width * channels), np.int32)
     first, due, weights, changes = 0, list[Cells](), list[int](), list[int]()

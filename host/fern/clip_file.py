@@ -13,7 +13,7 @@ from fernboard.errors import FernError
 from fernboard.fern import container
 from fernboard.fern.ans import ENTRIES, TABLES
 from fernboard.fern.changes_reader import read_changes
-from fernboard.fern.clip_records import CHANGED, INDEX, INDEX_LENGTH, KEY, MARK, RATE
+from fernboard.fern.clip_records import CHANGED, INDEX, INDEX_LENGTH, KEY, MARK, RATE, seed_of
 from fernboard.fern.container import CHECKSUM, HALF_CHROMA, HEADER, SOUND
 from fernboard.fern.fields import invalid, read_varint
 from fernboard.limits import MAX_FPS, MAX_FRAMES, MIN_FPS, check_pixels
@@ -126,13 +126,13 @@ class ClipFile:
         return position
 
     def _record(self, at: int, number: int = 0, seed: int = 0) -> _Record:
-        """Return a record, if its checksum is right. A changed frame's starts from its number."""
+        """Return a record, if its checksum is right. A changed frame's covers its number."""
         head = self._read(at, _LONGEST_HEAD)
         length, start = read_varint(head, 1, len(head))
         whole = start + length + CHECKSUM
         if start > len(head) or at + whole > self.size:
             raise FernError(_DAMAGED if self.indexed else _CUT)
-        seed = number if head[0] == CHANGED else seed
+        seed = seed_of(number) if head[0] == CHANGED else seed
         if whole > _PIECE:  # take no memory on the word of a length alone
             checksum = seed
             for done in range(0, whole, _PIECE):

@@ -1,6 +1,7 @@
 """The records of a clip, and how to write them."""
 
 import struct
+import zlib
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -32,7 +33,12 @@ def key_frame(number: int, kind: str, half_chroma: bool, planes: Sequence[bytes]
 
 def changed_frame(number: int, planes: Sequence[bytes]) -> bytes:
     """Return a frame that differs from the last by these planes. An empty one stays as it was."""
-    return record(CHANGED, join_planes(planes) if any(planes) else b"", seed=number)
+    return record(CHANGED, join_planes(planes) if any(planes) else b"", seed=seed_of(number))
+
+
+def seed_of(number: int) -> int:
+    """Return what a changed frame's checksum starts from, which ties the frame to its place."""
+    return zlib.crc32(number.to_bytes(4, "little"))
 
 
 def index_bytes(frames: int, first: bool) -> int:

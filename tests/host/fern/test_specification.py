@@ -1,3 +1,4 @@
+import clips
 import numpy as np
 import pytest
 import spec_decoder
@@ -20,3 +21,21 @@ def test_the_specification_decodes_random_files_alike(kind, style):
 def test_the_specification_decodes_the_encoders_files_alike(cat, options):
     data = fernboard.encode(cat, icc_profile=b"any bytes", **options)
     np.testing.assert_array_equal(fernboard.decode(data), spec_decoder.decode(data))
+
+
+@pytest.mark.parametrize("style", ["calm", "wild", "worst"])
+def test_the_specification_decodes_random_clips_alike(style):
+    for seed in range(8):
+        data = clips.random_clip(seed, style, (3 + 9 * seed, 50 - 7 * seed), keys="KCCCLCKC")
+        level = [0, -1, 1, 3][seed % 4]
+        expected = list(spec_decoder.frames(data, level))
+        np.testing.assert_array_equal(clips.decoded(data, scale=2.0**-level), expected)
+
+
+def test_the_specification_decodes_the_encoders_clips_alike_and_finds_their_key_frames(cat):
+    data = clips.encoded(
+        clips.passing_square(cat[:41, :50], 18), key_interval=5, icc_profile=b"any"
+    )
+    np.testing.assert_array_equal(clips.decoded(data), list(spec_decoder.frames(data)))
+    starts = [start for start, _ in clips.frame_spans(data)]
+    assert spec_decoder.index(data) == (18, {0: starts[0], 10: starts[10]})

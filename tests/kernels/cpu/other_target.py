@@ -1,5 +1,6 @@
 """Run by test_targets.py under other settings of Numba: repeats the jobs in a pickle."""
 
+import io
 import pickle
 import sys
 from pathlib import Path
@@ -9,13 +10,16 @@ from fernboard.kernels.cpu.vectors import native_lanes
 
 
 def outcome(function, source, options):
-    if function == "decode":
-        options = options | {"backend": "cpu"}
+    if function in ("decode", "frames"):
+        options = {"backend": "cpu"} | options
     try:
+        if function == "encode_clip":
+            fernboard.encode_clip(source, stream := io.BytesIO(), **options)
+            return stream.getvalue()
         result = getattr(fernboard, function)(source, **options)
+        return b"".join(map(bytes, result)) if function == "frames" else bytes(result)
     except fernboard.FernError as error:
         return str(error)
-    return bytes(result)
 
 
 if __name__ == "__main__":

@@ -7,11 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import clips
 import codes
 import numpy as np
 import pytest
+from kernels.cpu.other_target import outcome
 
-import fernboard
 from fernboard.kernels.cpu.vectors import native_lanes, target_has
 from fernboard.random_files import STYLES, random_file
 
@@ -39,15 +40,16 @@ def decode_jobs():
                 yield "decode", data, {"method": "iterate", "iterations": [None, 2][seed % 2]}
                 for _ in range(25):
                     yield "decode", codes.nonsense(data, rng), {"max_pixels": 100_000}
+    for style in STYLES:
+        for seed in range(10):
+            yield "frames", (data := clips.random_clip(seed, style, keys="KCCC")), {}
+            for _ in range(40):
+                yield "frames", clips.nonsense(data, rng), {"scale": 1 / 2}
 
 
 def expected(function, source, options):
-    if function == "encode":
-        return fernboard.encode(source, **options)
-    try:
-        return fernboard.decode(source, backend="reference", **options).tobytes()
-    except fernboard.FernError as error:
-        return str(error)
+    decodes = function in ("decode", "frames")
+    return outcome(function, source, options | ({"backend": "reference"} if decodes else {}))
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +58,9 @@ def runs(tmp_path_factory, cat):
     decodes = [(job, expected(*job)) for job in decode_jobs()]
     jobs = [("encode", cat, {"bpp": 1}), ("encode", cat, {"classic": True, "effort": 9})]
     jobs += [("encode", cat[:rows, :9].copy(), {"quality": 80}) for rows in (1, 2, 5)]
+    scene = clips.passing_square(cat, 12)
+    jobs += [("encode_clip", scene, {"bpp": 0.3}), ("encode_clip", scene[:4], {"quality": 90})]
+    jobs += [("encode_clip", [frame[:rows, :35] for frame in scene], {}) for rows in (2, 3, 9)]
     encodes = [(job, expected(*job)) for job in jobs]
     processes = {}
     for name, (settings, _) in TARGETS.items():
