@@ -3,6 +3,7 @@
 import contextlib
 import heapq
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -40,7 +41,7 @@ def read(file: IO[bytes], fps: Fraction | None, max_pixels: int) -> Iterator[Foo
         usual = gaps.most_common(1)[0][0] if gaps else 1 / Fraction(stated or DEFAULT_FPS)
         rate = fps or timing.even_rate(gaps or Counter([usual]), tick, stated)
         seconds = sum(gap * count for gap, count in gaps.items()) + usual
-        promised = (stream.duration or 0) * tick
+        promised = _promised(container, stream)
     with _opened(file) as (container, stream):
         converter = Converter()
 
@@ -84,6 +85,16 @@ def _opened(file: IO[bytes]) -> Iterator[tuple[Any, Any]]:
         yield container, stream
 
 
+def _promised(container: Any, stream: Any) -> Fraction:
+    """Return the seconds of video that the header gives, or 0. Other formats only guess at them."""
+    if container.format.name.startswith(("mov", "avi")):
+        return (stream.duration or 0) * stream.time_base
+    if end := re.fullmatch(r"(\d\d):(\d\d):(\d\d\.\d+)", stream.metadata.get("DURATION", "")):
+        seconds = 3600 * int(end[1]) + 60 * int(end[2]) + Fraction(end[3])  # Matroska's tag
+        return seconds - (stream.start_time or 0) * stream.time_base
+    return Fraction()
+
+
 def _times(packets: Iterable[Any]) -> Iterator[int]:
     with contextlib.suppress(pyav().FFmpegError):  # the second reading will name the frame
         for packet in packets:
@@ -120,7 +131,7 @@ def _decoded(container: Any, stream: Any, notes: list[str]) -> Iterator[Any]:
             notes.append("it is damaged, and some frames may show that")
         yield from frames
     if not started:
-        raise FernError("no frame of the video can be decoded")
+        raise FernError(f"{_UNKNOWN}, or a damaged one")
 
 
 def _lengths(

@@ -29,13 +29,13 @@ def even_rate(gaps: Counter[Fraction], tick: Fraction, stated: Fraction | None) 
     """
     total = sum((gap * count for gap, count in gaps.items()), Fraction())
     mean = gaps.total() / total
-    if all(abs(gap * mean - 1) < 0.4 for gap in gaps):  # it is even, but for rounding or jitter
+    if all(abs(gap * mean - 1) <= 0.25 for gap in gaps):  # it is even, but for rounding or jitter
         rates = [stated] if stated else []
         if len(gaps) > 1:
             rates.append(min(_USUAL_RATES, key=lambda rate: abs(rate - mean)))
         error = max(min(tick, Fraction(1, 100)) * mean, Fraction(1, 2) * (len(gaps) > 1))  # frames
         rate = next((rate for rate in rates if abs(total * rate - gaps.total()) <= error), mean)
-    elif stated and stated <= max(mean, Fraction(_HIGHEST_CHOSEN)) and _all_whole(gaps, stated):
+    elif stated and stated <= max(mean, Fraction(_HIGHEST_CHOSEN)) and _mostly_whole(gaps, stated):
         rate = stated
     elif (unit := functools.reduce(_common_measure, gaps)) * _HIGHEST_CHOSEN >= 1:
         rate = 1 / unit
@@ -44,8 +44,10 @@ def even_rate(gaps: Counter[Fraction], tick: Fraction, stated: Fraction | None) 
     return min(max(rate.limit_denominator(100_000), MIN_FPS), Fraction(MAX_FPS))
 
 
-def _all_whole(gaps: Iterable[Fraction], rate: Fraction) -> bool:
-    return all(abs(gap * rate - max(round(gap * rate), 1)) < 0.15 for gap in gaps)
+def _mostly_whole(gaps: Counter[Fraction], rate: Fraction) -> bool:
+    """Say whether nearly all the gaps are about a whole number of frames at a rate."""
+    whole = (n for gap, n in gaps.items() if abs(gap * rate - max(round(gap * rate), 1)) < 0.15)
+    return sum(whole) >= 0.95 * gaps.total()
 
 
 def _common_measure(one: Fraction, other: Fraction) -> Fraction:

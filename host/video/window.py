@@ -25,6 +25,7 @@ def display() -> Iterator[Any]:
     """Give pygame, started; or say that there is no display."""
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
+    os.environ.setdefault("SDL_VIDEO_X11_WMCLASS", "fernboard")
     pygame = require("pygame", "video", "playing")
     asked = os.environ.get("SDL_VIDEODRIVER")
     try:

@@ -86,7 +86,7 @@ def test_the_demo_prints_size_psnr_and_frames_a_second(run):
 
 def test_frames_that_are_left_out_are_mentioned(run, cat):
     Image.fromarray(cat).save("two.tif", save_all=True, append_images=[Image.fromarray(~cat)])
-    assert "2 frames; the first" in run("encode", "two.tif", "two.fern")[2]
+    assert "2 pages; the first" in run("encode", "two.tif", "two.fern")[2]
 
 
 @pytest.mark.parametrize(

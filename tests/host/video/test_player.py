@@ -1,0 +1,100 @@
+"""The player, with a clock that the tests move."""
+
+import clips
+import numpy as np
+import pytest
+
+from fernboard.random_files import random_file
+from fernboard.video.player import Player
+from fernboard.video.reader import Reader
+
+FRAME = 0.04  # seconds
+
+
+class Clock:
+    now = 100.0
+
+    def __call__(self):
+        return self.now
+
+
+@pytest.fixture(scope="module")
+def data():
+    return clips.random_clip(2, "calm", (20, 13), 3, ("K" + "C" * 9) * 4)
+
+
+def playing(data, loop=False, **options):
+    clock = Clock()
+    player = Player(Reader(data, 1 << 20), loop, clock, backend="cpu", **options)
+    clock.now += FRAME / 2
+
+    def after(frames):
+        clock.now += frames * FRAME
+        player.tick()
+        return player.number
+
+    return player, after
+
+
+def test_frames_come_at_the_clips_rate_and_late_ones_are_dropped(data):
+    player, after = playing(data)
+    assert player.wait() == pytest.approx(FRAME / 2)
+    assert [after(frames) for frames in (0, 1, 1, 0, 4, 1)] == [0, 1, 2, 2, 6, 7]
+    assert (player.shown, player.dropped) == (5, 3) and "dropped 3" in player.status()
+    np.testing.assert_array_equal(player.pixels, clips.decoded(data)[7])
+    assert after(500) == 8 and player.dropped == 3  # the machine slept
+
+
+def test_it_stops_at_the_end_or_loops(data):
+    player, after = playing(data)
+    assert [after(frames) for frames in (20, 22, 1, 1)] == [20, 39, 39, 39]
+    assert player.paused and not player.fault
+    player.toggle_pause()
+    assert (player.number, player.paused) == (0, False)
+    player, after = playing(data, loop=True)
+    assert [after(frames) for frames in (20, 19, 1, 1, 20, 22)] == [20, 39, 0, 1, 21, 3]
+
+
+def test_pausing_stepping_and_seeking_drop_nothing(data):
+    player, after = playing(data)
+    player.toggle_pause()
+    assert after(9) == 0
+    player.step(-1)
+    player.step(1)
+    player.skip(1)
+    assert after(3) == 26 and "paused" in player.status()
+    player.toggle_pause()
+    assert after(1.5) == 27 and player.dropped == 0
+    player.skip(-10)
+    assert player.number == 0
+
+
+def test_zooming_decodes_anew_as_far_as_the_limit(data):
+    player, _ = playing(data, scale=2, max_pixels=20 * 13 * 16)
+    player.zoom(4)
+    np.testing.assert_array_equal(player.pixels, clips.decoded(data, scale=4)[0])
+    player.zoom(8)
+    assert player.scale == 4 and "past the limit" in player.status()
+    assert not (player.fault or player.paused)
+
+
+@pytest.mark.parametrize("bad", [1, 13])
+def test_it_stops_before_damage_and_can_seek_past_it(data, bad):
+    damaged = bytearray(data)
+    damaged[clips.frame_spans(data)[bad][1] - 1] ^= 1
+    player, after = playing(damaged)
+    assert after(15 if bad > 10 else 3) == bad - 1 and player.paused
+    assert f"frame {bad}: " in player.status() and f"frame {bad}: " in str(player.fault)
+    player.seek(20)
+    np.testing.assert_array_equal(player.pixels, clips.decoded(data)[20])
+
+
+def test_a_cut_file_plays_to_the_cut_and_then_says_so(data):
+    player, after = playing(data[: clips.frame_spans(data)[5][1] - 1])
+    assert [after(9), after(1)] == [4, 4] and str(player.fault) == "frame 5: the file is cut short"
+
+
+def test_a_still_stays():
+    player, after = playing(random_file(0, "native", "calm", (9, 9), 4))
+    player.toggle_pause()
+    assert after(99) == 0 and player.pixels.shape == (9, 9, 3) and "dropped" not in player.status()
