@@ -16,6 +16,11 @@ user/bin/python -c "from PIL import Image; Image.radial_gradient('L').save('in.p
 user/bin/fernboard encode in.png out.fern --bpp 0.2
 user/bin/fernboard decode out.fern out.png --scale 2
 
+user/bin/fernboard decode out.fern out.gif
+user/bin/pip install --quiet "$(echo dist/*.whl)[video]"
+user/bin/fernboard decode out.fern - | user/bin/fernboard encode - clip.fern
+user/bin/fernboard decode clip.fern clip.mp4
+
 user/bin/fernboard simulate out.fern -o board.png --scale 2
 cmp out.png board.png
 user/bin/pip install --quiet "$(echo dist/*.whl)[hw]"

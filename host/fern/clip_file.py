@@ -22,6 +22,7 @@ from fernboard.limits import MAX_FPS, MAX_FRAMES, MIN_FPS, check_pixels
 ReadAt = Callable[[int, int], bytes]
 
 _LONGEST_HEAD = 6  # bytes of a record's tag and length
+_USUAL_RECORD = 4096  # bytes that are read in the hope that one read will do
 _SHORTEST_RECORD = 2 + CHECKSUM
 _PIECE = 1 << 20  # bytes that are read at once, of a length that may be damaged
 _KEY_START = re.compile(bytes([KEY]) + rb"(?=[\x80-\xff]{0,4}[\x00-\x7f]" + re.escape(MARK) + b")")
@@ -127,7 +128,7 @@ class ClipFile:
 
     def _record(self, at: int, number: int = 0, seed: int = 0) -> _Record:
         """Return a record, if its checksum is right. A changed frame's covers its number."""
-        head = self._read(at, _LONGEST_HEAD)
+        head = self._read(at, _USUAL_RECORD)
         length, start = read_varint(head, 1, len(head))
         whole = start + length + CHECKSUM
         if start > len(head) or at + whole > self.size:
@@ -139,7 +140,7 @@ class ClipFile:
                 checksum = zlib.crc32(self._read(at + done, min(_PIECE, whole - done)), checksum)
             if checksum != SOUND:
                 raise FernError(_DAMAGED)
-        data = self._read(at, whole)
+        data = head[:whole] if whole <= len(head) else self._read(at, whole)
         if zlib.crc32(data, seed) != SOUND:
             raise FernError(_DAMAGED)
         return _Record(head[0], data, start, start + length)

@@ -25,10 +25,13 @@ class Access:
         self._owned = contextlib.ExitStack()
         self.close = weakref.finalize(self, self._owned.close)
         self._lock = threading.Lock()
+        self._data: bytes | None = None
         if isinstance(source, bytes | bytearray | memoryview):
-            stream: IO[bytes] = io.BytesIO(bytes(source))
-        elif isinstance(source, str | os.PathLike):
-            stream = self._owned.enter_context(Path(source).open("rb", buffering=0))  # noqa: SIM115
+            self._data = bytes(source)
+            self.size = len(self._data)
+            return
+        if isinstance(source, str | os.PathLike):
+            stream: IO[bytes] = self._owned.enter_context(Path(source).open("rb", buffering=0))  # noqa: SIM115
         elif hasattr(source, "read"):
             stream = source
         else:
@@ -45,10 +48,11 @@ class Access:
             self.size = stream.tell() - self._start
         # Forked processes share a file's position, so a file of our own is read without it.
         self._positioned = stream is not source and hasattr(os, "pread")
-        self._positioned &= not isinstance(stream, io.BytesIO)
 
     def read(self, at: int, count: int) -> bytes:
         """Return so many bytes from a place in the file, or fewer at its end."""
+        if self._data is not None:
+            return self._data[at : at + count]
         try:
             if self._positioned:
                 return os.pread(self._stream.fileno(), count, at)

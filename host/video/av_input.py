@@ -26,6 +26,8 @@ _TEXT = (
     "adf",
     "idf",
 )  # FFmpeg would draw such files as a terminal shows them
+# In seconds. A longer gap is taken for a jump of the clock, which is usual in MPEG's streams.
+_LONGEST_GAP, _LONGEST_BROADCAST_GAP = 3600, 10
 _REORDERED = 32  # packets: more than any codec sends out of order
 
 
@@ -36,7 +38,9 @@ def read(file: IO[bytes], fps: Fraction | None, max_pixels: int) -> Iterator[Foo
         check_storable(stream.width, stream.height, max_pixels)
         notes = ["its sound is dropped"] * bool(container.streams.audio)
         tick, stated = Fraction(stream.time_base or 1), stream.guessed_rate or stream.average_rate
-        gaps = _gaps(_in_order(_times(container.demux(stream))), tick)
+        may_jump = container.format.flags & pyav().format.Flags.ts_discont.value
+        longest = _LONGEST_BROADCAST_GAP if may_jump else _LONGEST_GAP
+        gaps = _gaps(_in_order(_times(container.demux(stream))), tick, longest)
         # The last frame's length is unknown if the file does not give it.
         usual = gaps.most_common(1)[0][0] if gaps else 1 / Fraction(stated or DEFAULT_FPS)
         rate = fps or timing.even_rate(gaps or Counter([usual]), tick, stated)
@@ -47,7 +51,7 @@ def read(file: IO[bytes], fps: Fraction | None, max_pixels: int) -> Iterator[Foo
 
         def frames() -> Iterator[tuple[Pixels, Fraction]]:
             aspect, shown = stream.sample_aspect_ratio, Fraction()
-            for frame, length in _lengths(_decoded(container, stream, notes), tick, usual):
+            for frame, length in _lengths(_decoded(container, stream, notes), tick, usual, longest):
                 yield converter.to_pixels(frame, aspect, max_pixels), length
                 shown += length
             notes.extend(converter.notes)
@@ -110,9 +114,9 @@ def _in_order(times: Iterator[int]) -> Iterator[int]:
     yield from sorted(waiting)
 
 
-def _gaps(times: Iterable[int], tick: Fraction) -> Counter[Fraction]:
+def _gaps(times: Iterable[int], tick: Fraction, longest: int) -> Counter[Fraction]:
     ticks = Counter(later - earlier for earlier, later in itertools.pairwise(times))
-    return Counter({n * tick: ticks[n] for n in ticks if 0 < n * tick <= timing.LONGEST_GAP})
+    return Counter({n * tick: ticks[n] for n in ticks if 0 < n * tick <= longest})
 
 
 def _decoded(container: Any, stream: Any, notes: list[str]) -> Iterator[Any]:
@@ -135,7 +139,7 @@ def _decoded(container: Any, stream: Any, notes: list[str]) -> Iterator[Any]:
 
 
 def _lengths(
-    frames: Iterable[Any], tick: Fraction, usual: Fraction
+    frames: Iterable[Any], tick: Fraction, usual: Fraction, longest: int
 ) -> Iterator[tuple[Any, Fraction]]:
     """Yield each frame with how long it is shown."""
     ended: Iterable[Any] = itertools.chain(frames, [None])
@@ -143,7 +147,7 @@ def _lengths(
         ticks = frame.duration or 0
         if following is not None and frame.pts is not None and following.pts is not None:
             ticks = following.pts - frame.pts
-        yield frame, ticks * tick if 0 < ticks * tick <= timing.LONGEST_GAP else usual
+        yield frame, ticks * tick if 0 < ticks * tick <= longest else usual
 
 
 def _explained(frames: Iterator[tuple[Pixels, Fraction]]) -> Iterator[tuple[Pixels, Fraction]]:

@@ -1,6 +1,7 @@
 """`frames`: decodes a clip, in order or by number."""
 
 import collections
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from fractions import Fraction
@@ -21,6 +22,7 @@ from fernboard.video.reader import Reader
 # thread, and a larger one has levels that are worth sharing, which takes no more memory.
 _SIDE_BY_SIDE = range(1 << 18, 1 << 24)
 _MOST_AHEAD = 8  # frames
+_READ_AHEAD = 4  # small frames: the reader's code and the executor's then each stay in the cache
 _BATCH_PIXELS, _BATCH_FRAMES = 1 << 24, 64  # the most that a GPU is given at once
 
 
@@ -141,7 +143,8 @@ class Clip:
         if cores > 1 and pixels in _SIDE_BY_SIDE:
             return _side_by_side(codes, lambda code: self._decode(code, 1), min(cores, _MOST_AHEAD))
         if self._choice.host == "cpu":
-            return self._on_cpu(codes)
+            ahead = _READ_AHEAD if pixels < _SIDE_BY_SIDE.start else 1
+            return self._on_cpu(itertools.chain.from_iterable(_batches(codes, ahead)))
         return (self._decode(code, self._threads) for code in codes)
 
     def _on_cpu(self, codes: Iterable[Code]) -> Iterator[Pixels]:

@@ -14,7 +14,6 @@ from fernboard.limits import MAX_FPS, MIN_FPS
 
 Frame = TypeVar("Frame")
 
-LONGEST_GAP = 3600  # seconds; a longer one is taken for a jump of the clock
 _HIGHEST_CHOSEN = 100  # a rate that is not the source's own
 _USUAL_RATES = (
     *(Fraction(rate) for rate in range(1, 241)),

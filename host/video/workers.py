@@ -16,6 +16,7 @@ from fernboard.kernels.threads import available_cores
 from fernboard.limits import whole_number
 from fernboard.options import MAX_THREADS
 
+_HELD_PIXELS = 1 << 29
 _POLL = 0.1  # seconds between reports of progress
 _PATIENCE = 10  # seconds, for a scheduler to answer and for its first worker to appear
 
@@ -57,9 +58,9 @@ class Workers:
             usual += 1  # the cores then share the last few groups, and none stands idle
         if scheduler is not None:
             executor, usual = self._stack.enter_context(_dask(scheduler.strip()))
-        self.count = count or usual
+        self._count, self._chosen = count or usual, count is not None
         self._executor = executor or self._stack.enter_context(
-            ThreadPoolExecutor(self.count, thread_name_prefix="fernboard")
+            ThreadPoolExecutor(self._count, thread_name_prefix="fernboard")
         )
 
     def __enter__(self) -> Self:
@@ -70,6 +71,12 @@ class Workers:
         for future in self._pending:
             future.cancel()
         self._stack.close()
+
+    def most_jobs(self, pixels: int) -> int:
+        """Return how many groups of so many pixels may be in hand. One waits for a free worker."""
+        if self._own and not self._chosen:  # large frames can each use all the threads
+            return min(self._count + 1, max(_HELD_PIXELS // pixels, 2))
+        return self._count + 1
 
     def submit(
         self, frames: Sequence[Pixels], first: int, recipe: Recipe, budget: int | None

@@ -37,8 +37,8 @@ class ClipWriter:
     key_interval: the most frames from one key frame to the next.
     executor: encodes the groups of frames; by default, threads do. It is not shut down.
     scheduler: in place of an executor, the address of a Dask scheduler.
-    workers: how many groups are encoded at once; by default, one for each of `threads`, or for each
-        thread of the Dask cluster.
+    workers: how many groups are encoded at once; by default, enough for the cores of this machine
+        or the threads of the Dask cluster.
     progress: called now and then with the number of frames that are done.
 
     The other options are those of `encode`; `bpp` holds for the whole file. The bytes do not depend
@@ -189,11 +189,12 @@ class ClipWriter:
         return index_bytes(count, not first) + self._header_bytes * (not first)
 
     def _submit(self, count: int) -> None:
-        while len(self._jobs) > self._workers.count:  # one waits, so that no worker has to
+        pixels = count * math.prod(self._shape[:2])
+        while len(self._jobs) >= self._workers.most_jobs(pixels):
             self._collect()
         frames, self._held, budget = self._held[:count], self._held[count:], None
         if self._bpp is not None:
-            budget = math.floor(self._bpp * count * math.prod(self._shape[:2]) / 8)
+            budget = math.floor(self._bpp * pixels / 8)
             budget = min(budget, 1 << 48) - self._overhead(self._given, count)
         self._jobs.append(self._workers.submit(frames, self._given, self._recipe, budget))
         self._given += count

@@ -100,6 +100,12 @@ def test_uneven_frames_keep_their_times(tmp_path, codec, format):
     assert footage.fps == 25 and which_greys(frames) == [0, 1, 2, 2, 2, 2, 3, 3, 4]
 
 
+@pytest.mark.parametrize("name, count", [("in.ts", 4), ("in.mkv", 503)])
+def test_a_long_gap_is_a_jump_of_the_clock_only_in_a_broadcast(tmp_path, name, count):
+    path = write_video(tmp_path / name, GREYS[:4], "libx264", "yuv420p", [0, 40, 20040, 20080])
+    assert len(read(path)[0]) == count
+
+
 def test_a_given_rate_keeps_a_videos_duration(tmp_path):
     frames, _ = read(write_video(tmp_path / "in.mkv", GREYS), Fraction(25, 2))
     assert which_greys(frames) == [0, 2, 4, 6, 8]
