@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -66,12 +67,7 @@ frames = click.option(
     default="0-",
     help="Of a clip: one frame, such as 7, or a run, such as 0-99 or 48-. The first is 0.",
 )
-backend = click.option(
-    "--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True
-)
-device = click.option(
-    "--device", metavar="ID", help="One that 'fernboard devices' lists, such as cuda:1."
-)
+threads = click.option("--threads", type=int, metavar="N", help="Default: one for each core.")
 method = click.option(
     "--method", type=click.Choice(options.METHODS), default="pyramid", show_default=True
 )
@@ -89,6 +85,19 @@ max_pixels = click.option(
     show_default=True,
     help="Refuse a larger picture.",
 )
+
+
+def decoding(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that say how and where to decode."""
+    backend = click.option(
+        "--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True
+    )
+    device = click.option(
+        "--device", metavar="ID", help="One that 'fernboard devices' lists, such as cuda:1."
+    )
+    for option in (max_pixels, threads, iterations, method, device, backend):
+        command = option(command)
+    return command
 
 
 def check_target(source: str | None, target: str) -> None:

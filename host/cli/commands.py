@@ -19,7 +19,6 @@ from fernboard.limits import frame_rate
 _bpp = click.option(
     "--bpp", type=float, metavar="R", help="A budget in bits a pixel; never passed."
 )
-_threads = click.option("--threads", type=int, metavar="N", help="Default: one for each core.")
 
 
 class _Group(click.Group):
@@ -78,7 +77,7 @@ for _command in board_commands.COMMANDS:
     help="The most frames from one key frame to the next.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Encode a clip on this Dask cluster.")
-@_threads
+@arguments.threads
 @arguments.max_pixels
 @reports.compiling_notice()
 def encode(
@@ -128,12 +127,7 @@ def encode(
 @arguments.target
 @arguments.scale
 @arguments.frames
-@arguments.backend
-@arguments.device
-@arguments.method
-@arguments.iterations
-@_threads
-@arguments.max_pixels
+@arguments.decoding
 @reports.compiling_notice()
 def decode(source: str, target: str, which: slice, **settings: Any) -> None:
     """Decode a .fern file to a picture or a video.
@@ -156,12 +150,7 @@ def decode(source: str, target: str, which: slice, **settings: Any) -> None:
 @arguments.scale
 @click.option("--loop", is_flag=True, help="Start again at the end.")
 @click.option("--once", is_flag=True, help="Close the window at the end.")
-@arguments.backend
-@arguments.device
-@arguments.method
-@arguments.iterations
-@_threads
-@arguments.max_pixels
+@arguments.decoding
 @reports.compiling_notice()
 def play(source: str, loop: bool, once: bool, **settings: Any) -> None:
     """Play a clip, or show a picture, in a window.

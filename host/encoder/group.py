@@ -156,9 +156,10 @@ class _Group:
         """Yield a key frame and the changes to it, asking for the setting before each."""
         first = self._first + start
         rounds = tuple(each and max(each - _FEWER_WINDOWS, 2) for each in self._recipe.rounds)
-        key = PictureEncoder(
-            shot.frames[0], None, None, rounds, self._recipe.threads, self._report, shot.lives(0)
-        )
+        # One round, among the original's domains. In more, whatever has moved since the last key
+        # frame tips choices all over the picture, and still regions pulse; they gain 0.1 dB.
+        once, threads = (max(rounds),), self._recipe.threads
+        key = PictureEncoder(shot.frames[0], None, None, once, threads, self._report, shot.lives(0))
         written, sizes = key.at_setting(_finer(setting())), key.layout.plane_sizes()
         yield key_frame(first, key.kind, key.layout.half_chroma, written)
         # The planes of a small frame go side by side: sharing each among threads would lose time.

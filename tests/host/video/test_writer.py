@@ -53,6 +53,12 @@ def test_still_regions_neither_flicker_nor_drift(scene, noise):
     assert not np.ptp(clips.decoded(clips.encoded(frames))[:, 64:], axis=0).any()
 
 
+def test_a_key_frame_hardly_disturbs_still_regions(camera):
+    data = clips.encoded(clips.passing_square(camera, 12, side=40), key_interval=6)
+    before, after = clips.decoded(data)[5:7, 96:].astype(int)
+    assert clips.tags(data)[6] == "K" and (np.abs(after - before) > 2).mean() < 0.01
+
+
 def test_a_slow_pan_over_texture_is_not_taken_for_noise():
     grass = Image.fromarray(skimage.data.grass())
     boxes = [(n / 8, 0, n / 8 + 96, 96) for n in range(9)]
