@@ -1,5 +1,6 @@
 """The `fernboard` command: it parses, calls the API and formats the result."""
 
+import logging
 import signal
 import sys
 import warnings
@@ -16,6 +17,7 @@ def main() -> None:
     """Run the command. A failure is one line, and exit status 1, or 2 for wrong usage."""
     Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the one limit here
     warnings.filterwarnings("ignore", module="PIL")  # remarks on metadata that we do not use
+    logging.getLogger("distributed.client").disabled = True  # it logs the errors that we report
     signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))  # to tidy up
     try:
         sys.exit(fernboard.main(prog_name="fernboard", standalone_mode=False))

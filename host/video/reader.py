@@ -103,6 +103,8 @@ class Reader:
         number, count = operator.index(number), self.count()
         if -count <= number < count:
             return number % count
+        if number == count and not self.whole:  # reading it will name the fault
+            return number
         with self.naming():
             if not self.whole:
                 raise FrameError(

@@ -115,6 +115,8 @@ def _blaming_the_worker(job: Job) -> Iterator[None]:
         yield
     except Exception as error:  # an executor may raise anything
         cause = printable(str(error).strip().partition("\n")[0])
+        if isinstance(error, CancelledError):
+            cause = "the executor was shut down, or its scheduler was lost"
         raise FernError(
             f"frames {job.first} to {job.first + job.count - 1} could not be encoded by a worker:"
             f" {type(error).__name__}{': ' * bool(cause)}{cause}"
@@ -127,6 +129,8 @@ def _dask(address: str) -> Iterator[tuple[Executor, int]]:
     distributed = require("distributed", "dask", "a scheduler")
     name = printable(address)
     try:
+        # A Client that is given a senseless address takes 20 seconds to die.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except Exception as error:  # Dask's parsers of addresses raise all sorts
         cause = "it does not answer" if isinstance(error, OSError) else printable(error)

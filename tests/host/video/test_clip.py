@@ -172,6 +172,8 @@ def test_a_cut_file_yields_every_whole_frame_and_names_the_next(data, pictures):
         in_index = length > spans[-1][1]
         place = "the index after frame 22" if in_index else f"frame {whole}"
         assert message == f"{place}: the file is cut short" and len(clip) == whole
+        with pytest.raises(FernError, match=message):
+            clip[whole]
 
 
 @pytest.mark.parametrize("cut", [0, 9], ids=["with its index", "without"])

@@ -275,3 +275,5 @@ def test_a_cluster_with_no_workers_or_no_scheduler_is_named(scene, monkeypatch):
             clips.encoded(scene, scheduler=address)
     with pytest.raises(FernError, match="does not answer"):
         clips.encoded(scene, scheduler=address)
+    with pytest.raises(FernError, match="missing port"):
+        clips.encoded(scene, scheduler="127.0.0.1")
