@@ -210,6 +210,7 @@ def test_memory_does_not_grow_with_the_number_of_frames(camera, tmp_path):
     assert peak(1000) < 1.3 * peak(200)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("options", [{}, {"bpp": 0.3}])
 def test_the_bytes_do_not_depend_on_who_encodes(scene, options):
     options = options | {"key_interval": 6, "effort": 3}
