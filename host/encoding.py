@@ -10,7 +10,7 @@ from fernboard.errors import FernError, OptionError
 from fernboard.limits import MAX_PIXELS, MAX_PROFILE, real_number, whole_number
 from fernboard.pictures import PictureSource, read_picture
 
-_MORE_THAN_ANY_FILE = 1 << 48  # bytes
+MORE_THAN_ANY_FILE = 1 << 48  # bytes
 
 
 def encode(
@@ -40,7 +40,7 @@ def encode(
     progress: called now and then with the fraction that is done.
     """
     check_options(quality, bpp, effort, classic, block, threads, max_pixels)
-    side = int(block or options.DEFAULT_BLOCK) if classic else None
+    quality, side = with_defaults(quality, classic, block)
     check_profile(icc_profile)
     report = progress or (lambda _done: None)
     try:
@@ -49,18 +49,24 @@ def encode(
         report(0.0)
         encoder = PictureEncoder(picture.pixels, profile, side, EFFORTS[effort], threads, report)
         if bpp is None:
-            data = encoder.at_quality(
-                options.DEFAULT_QUALITY if quality is None else float(quality)
-            )
+            data = encoder.at_quality(quality)
         else:
             height, width, _ = picture.pixels.shape
             data = encoder.within(
-                int(min(real_number(bpp) * width * height / 8, _MORE_THAN_ANY_FILE))
+                int(min(real_number(bpp) * width * height / 8, MORE_THAN_ANY_FILE))
             )
     except MemoryError:
         raise FernError("there is not enough memory to encode the picture") from None
     report(1.0)
     return data
+
+
+def with_defaults(
+    quality: float | None, classic: bool, block: int | None
+) -> tuple[float, int | None]:
+    """Return the quality, and the side of a classic code's blocks, from checked options."""
+    side = int(block or options.DEFAULT_BLOCK) if classic else None
+    return float(options.DEFAULT_QUALITY if quality is None else quality), side
 
 
 def check_profile(icc_profile: object) -> None:

@@ -131,11 +131,13 @@ def _from_image(image: Image.Image, max_pixels: int) -> Picture:
             pixels = _deep_grey(image)
         else:
             pixels = _ordinary(image, keep_rgb=profile is not None)
-        transposed, down, across = _UPRIGHT.get(_orientation(image), (False, 1, 1))
-    pixels = np.atleast_3d(pixels)
-    return Picture(
-        (pixels.swapaxes(0, 1) if transposed else pixels)[::down, ::across], profile, frames
-    )
+        turn = _UPRIGHT.get(_orientation(image), (False, 1, 1))
+    return Picture(upright(np.atleast_3d(pixels), *turn), profile, frames)
+
+
+def upright(pixels: Pixels, transposed: bool, down: int, across: int) -> Pixels:
+    """Return pixels transposed if need be, and then taken with these steps, 1 or -1."""
+    return (pixels.swapaxes(0, 1) if transposed else pixels)[::down, ::across]
 
 
 def _orientation(image: Image.Image) -> int:
@@ -192,16 +194,22 @@ def _to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
 
 
 def over_white(pixels: Pixels) -> Pixels:
-    """Return pixels of shape (height, width, channels) without their alpha."""
+    """Return pixels without their alpha, in the shape (height, width, 1 or 3)."""
+    pixels = np.atleast_3d(pixels)
     if pixels.shape[2] in (1, 3):
         return pixels
     image = Image.fromarray(pixels)
-    opaque = Image.new(image.mode[:-1], image.size, "white")
-    opaque.paste(image, mask=image.getchannel("A"))
-    return np.atleast_3d(np.asarray(opaque))
+    white = Image.new(image.mode[:-1], image.size, "white")
+    white.paste(image, mask=image.getchannel("A"))
+    return np.atleast_3d(np.asarray(white))
+
+
+def opaque(pixels: Pixels) -> Pixels:
+    """Do the same, but give grey in the shape (height, width), as Pillow takes it."""
+    pixels = over_white(pixels)
+    return pixels[..., 0] if pixels.shape[2] == 1 else pixels
 
 
 def opaque_image(source: PictureSource) -> Image.Image:
     """Return a picture as a grey or RGB image, over white where it is transparent."""
-    pixels = over_white(read_picture(source, MAX_PIXELS).pixels)
-    return Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    return Image.fromarray(opaque(read_picture(source, MAX_PIXELS).pixels))

@@ -17,7 +17,6 @@ class FernImageFile(ImageFile.ImageFile):
 
     format = _FORMAT
     format_description = "fernboard fractal picture"
-    _close_exclusive_fp_after_loading = False
 
     def _open(self) -> None:
         from fernboard.video.reader import Reader

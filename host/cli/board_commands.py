@@ -127,7 +127,7 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
         from fernboard.hw import runner
 
         rtl = runner.choose(settings["simulator"])
-    simulation = Simulation(board, threshold, rtl)
+    simulation = Simulation(board, threshold, rtl, 0 if vcd is None else settings["vcd_cycles"])
     with streams.source(source) as stored, contextlib.closing(Reader(stored, limit)) as reader:
         numbers = streams.chosen(reader, settings["which"])
         if output is not None:
@@ -149,7 +149,7 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
     if vcd is not None:
         from fernboard.sim.waveform import value_change_dump
 
-        trace = simulation.trace(settings["vcd_cycles"])
+        trace = simulation.trace()
         write_file(vcd, value_change_dump(trace, board.clock))
         if len(trace) < facts["cycles"]:
             cut = f"has the first {len(trace):,} cycles of {facts['cycles']:,}; see --vcd-cycles"

@@ -16,12 +16,15 @@ from fernboard.sim import report, simulator
 
 
 class Simulation:
-    """`rtl` names a simulator of the RTL, which is then held to the model on every frame."""
+    """`rtl` names a simulator of the RTL, which is then held to the model on every frame.
 
-    def __init__(self, board: Board, threshold: int, rtl: str | None) -> None:
-        self._board, self._threshold, self._rtl = board, threshold, rtl
+    The first `traced` cycles of the slowest frame are kept, for a waveform.
+    """
+
+    def __init__(self, board: Board, threshold: int, rtl: str | None, traced: int) -> None:
+        self._board, self._threshold, self._rtl, self._traced = board, threshold, rtl, traced
         self._cycles: list[int] = []  # of each frame
-        self._slowest: tuple[int, Plan, simulator.Run] | None = None
+        self._slowest: tuple[int, Plan, simulator.Run, Pixels] | None = None
 
     def frames(self, plans: Iterable[Plan], numbers: range) -> Iterator[Pixels]:
         """Run the frames, and yield the board's pictures."""
@@ -34,7 +37,7 @@ class Simulation:
 
             for number, plan in enumerate(plans, numbers.start):
                 program = assemble(plan, board)
-                run = simulator.run(board, program, self._threshold, 0, advance)
+                run = simulator.run(board, program, self._threshold, self._traced, advance)
                 planes = run.planes
                 if self._rtl:
                     from fernboard.hw import runner
@@ -45,18 +48,19 @@ class Simulation:
                         verify = stack.enter_context(runner.built(board, self._rtl))
                     model = runner.Outcome(planes, run.ends)
                     planes = runner.verify(verify, program, self._threshold, model)
+                pixels = reference.merge(plan, planes)
                 self._cycles.append(int(run.counts[-1]["cycles"]))
                 if not self._slowest or self._cycles[-1] > self._slowest[2].counts[-1]["cycles"]:
-                    self._slowest = number, plan, run
-                yield reference.merge(plan, planes)
+                    self._slowest = number, plan, run, pixels
+                yield pixels
 
     def facts(self, fps: Fraction | None) -> dict[str, Any]:
         """Return the figures of the slowest frame; and of the clip, if there is a rate."""
         assert self._slowest
-        number, plan, run = self._slowest
+        number, plan, run, pixels = self._slowest
         floating.execute(plan, exact := np.empty(plan.shape, np.uint8))
         facts = {"rtl": self._rtl} | report.figures(self._board, plan, run)
-        facts |= report.errors(reference.merge(plan, run.planes), exact)
+        facts |= report.errors(pixels, exact)
         if fps is not None:
             facts |= {
                 "frames": len(self._cycles),
@@ -67,8 +71,6 @@ class Simulation:
             }
         return facts
 
-    def trace(self, cycles: int) -> Any:
-        """Return the first cycles of the slowest frame, for a waveform."""
+    def trace(self) -> Any:
         assert self._slowest
-        program = assemble(self._slowest[1], self._board)
-        return simulator.run(self._board, program, self._threshold, cycles).trace
+        return self._slowest[2].trace

@@ -105,9 +105,7 @@ class _Group:
         for number in range(_PASSES):
             data, excess = self._steered(setting, aim, on_trial=number < _RESTARTS)
             best = max(best, data, key=len) if len(data) <= budget else best
-            if (
-                len(data) > budget
-            ):  # the steering was too weak, so the step must do more than its share
+            if len(data) > budget:  # the steering was too weak, so the step must do more
                 excess = max(excess, min(len(data) / aim, 1.3) ** 4)
             last, setting = setting, rate.scaled(setting, excess ** (1 / _SIZE_PER_STEP))
             if len(best) >= (1 - _SLACK) * budget or (data and setting == last):
@@ -169,6 +167,7 @@ class _Group:
 
         def follow(number: int, finer: Setting) -> list[bytes]:
             levels, lives = split_planes(shot.frames[number]), shot.lives(number)
+            changes = [b""] * len(planes)
 
             def work(part: int, parts: int) -> None:
                 for own in [0] if part + 1 < parts else range(part, len(planes)):
@@ -178,10 +177,10 @@ class _Group:
                     )
                     level = halve_chroma(levels[own]) if halved else levels[own]
                     step, price = finer.for_plane(key.coarseness[own])
-                    written[own] = planes[own].follow(level, due, own_lives, step, price, rounds)
+                    changes[own] = planes[own].follow(level, due, own_lives, step, price, rounds)
 
             share(work, outer)
-            return written
+            return changes
 
         for number in range(1, len(shot.frames)):
             self._done = start + number

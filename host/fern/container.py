@@ -89,7 +89,13 @@ def check_skippable(tag: int) -> None:
 
 def read_fern(data: bytes, max_pixels: int) -> Code:
     """Return the code that a still picture holds."""
-    layout, sizes, at, last, icc_profile = read_container(data, max_pixels)
+    return read_still(data, *read_container(data, max_pixels))
+
+
+def read_still(
+    data: bytes, layout: Layout, sizes: _Sizes, at: int, last: int, icc_profile: bytes | None
+) -> Code:
+    """Do the same, given what `read_container` has found."""
     if at == last:
         raise invalid("the frame is empty")
     outlines, tables = read_planes(data[at], sizes, data, at + 1, last)

@@ -19,13 +19,8 @@ from fernboard.video.colours import Converter, pyav
 from fernboard.video.footage import Footage
 
 _UNKNOWN = "not a picture or a video in a known format (PNG, JPEG, GIF, MP4, Matroska...)"
-_TEXT = (
-    "tty",
-    "bin",
-    "xbin",
-    "adf",
-    "idf",
-)  # FFmpeg would draw such files as a terminal shows them
+# FFmpeg would draw such files as a terminal shows them.
+_TEXT = ("tty", "bin", "xbin", "adf", "idf")
 # In seconds. A longer gap is taken for a jump of the clock, which is usual in MPEG's streams.
 _LONGEST_GAP, _LONGEST_BROADCAST_GAP = 3600, 10
 _REORDERED = 32  # packets: more than any codec sends out of order

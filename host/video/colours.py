@@ -8,6 +8,7 @@ import numpy as np
 from fernboard.extras import require
 from fernboard.kernels.plan import Pixels
 from fernboard.limits import check_storable
+from fernboard.pictures import upright
 
 _HDR_CURVES = (16, 18)  # PQ and HLG, as ITU-T H.273 numbers them
 
@@ -25,7 +26,7 @@ class Converter:
         flags = self._av.video.reformatter.Interpolation
         self._flags = flags.BICUBIC | flags.ACCURATE_RND | flags.BITEXACT | flags.FULL_CHR_H_INT
         self._flags |= flags.FULL_CHR_H_INP
-        self._first: tuple[int, int, str, bool, int, int] | None = None
+        self._first: tuple[int, int, str, tuple[bool, int, int]] | None = None
         self.notes: list[str] = []
 
     def to_pixels(self, frame: Any, aspect: Fraction | None, max_pixels: int) -> Pixels:
@@ -36,15 +37,15 @@ class Converter:
             grey = frame.format.name.startswith(("gray", "mono"))
             alpha = frame.format.has_palette or any(c.is_alpha for c in frame.format.components)
             colours = "gray" if grey else "rgba" if alpha else "rgb24"
-            self._first = width, frame.height, colours, *_orientation(frame)
+            self._first = width, frame.height, colours, _orientation(frame)
             if frame.color_trc in _HDR_CURVES:
                 self.notes.append("the video is HDR, and is not tone-mapped: it will look pale")
-        width, height, colours, transposed, down, across = self._first
+        width, height, colours, turn = self._first
         pixels = self._reformatter.reformat(
             frame, width, height, colours, dst_color_range="JPEG", interpolation=self._flags,
             threads=1,
         ).to_ndarray()  # fmt: skip
-        return (pixels.swapaxes(0, 1) if transposed else pixels)[::down, ::across]
+        return upright(pixels, *turn)
 
     def to_frame(self, pixels: Pixels, format: str) -> Any:
         """Return grey or RGB pixels as a frame with the matrix of BT.601, in the limited range."""

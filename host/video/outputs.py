@@ -13,7 +13,7 @@ import numpy as np
 from fernboard.errors import FernError
 from fernboard.files import FilePath, naming, printable, replacing
 from fernboard.kernels.plan import Pixels
-from fernboard.pictures import over_white
+from fernboard.pictures import opaque
 from fernboard.saving import output_format, save_picture
 from fernboard.video import gif, numbering, y4m
 from fernboard.video.colours import Converter, pyav
@@ -43,7 +43,7 @@ def save_frames(
     """
     frames = iter(frames)
     if not isinstance(target, str | os.PathLike):
-        y4m.write(target, map(_opaque, frames), fps, full_chroma)
+        y4m.write(target, map(opaque, frames), fps, full_chroma)
         return
     extension = Path(target).suffix.lower()
     if extension not in EXTENSIONS and (pattern := numbering.pattern(target)):
@@ -52,6 +52,7 @@ def save_frames(
             save_picture(pattern.path(number), pixels, icc_profile)
         return
     sound = _UpToFault(itertools.chain([next(frames)], frames))
+    existed = Path(target).is_file()
     with contextlib.suppress(_Spared), naming(target), replacing(target) as stream:
         if extension == ".y4m":
             y4m.write(stream, sound, fps, full_chroma)
@@ -59,13 +60,10 @@ def save_frames(
             gif.write(stream, sound, fps)
         else:
             _write_h264(stream, _CONTAINERS[extension], sound, fps)
-        if sound.fault and Path(target).is_file():
+        if sound.fault and existed:
             raise _Spared
-        sound.saved = True
     if sound.fault:
-        outcome = (
-            f"has the {sound.count:,} frames before it" if sound.saved else "is left as it was"
-        )
+        outcome = "is left as it was" if existed else f"has the {sound.count:,} frames before it"
         raise FernError(f"{sound.fault}; {printable(os.fspath(target))} {outcome}")
 
 
@@ -78,21 +76,16 @@ class _UpToFault:
 
     def __init__(self, frames: Iterator[Pixels]) -> None:
         self._frames = frames
-        self.count, self.saved = 0, False
+        self.count = 0
         self.fault: FernError | None = None
 
     def __iter__(self) -> Iterator[Pixels]:
         try:
             for pixels in self._frames:
                 self.count += 1
-                yield _opaque(pixels)
+                yield opaque(pixels)
         except FernError as error:
             self.fault = error
-
-
-def _opaque(pixels: Pixels) -> Pixels:
-    pixels = over_white(np.atleast_3d(pixels))
-    return pixels[..., 0] if pixels.shape[2] == 1 else pixels
 
 
 def _write_h264(file: IO[bytes], format: str, frames: Iterable[Pixels], fps: Fraction) -> None:

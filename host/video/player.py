@@ -1,14 +1,13 @@
 """What a player does, apart from its window: keeps time, takes commands and decodes."""
 
 import collections
+import contextlib
 import math
 import statistics
 import time
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
-
-import numpy as np
 
 from fernboard.decoding import decode
 from fernboard.errors import FernError
@@ -41,11 +40,9 @@ class Player:
         self._origin = 0.0  # when frame 0 was due
         self._times: collections.deque[float] = collections.deque(maxlen=_TIMED)
         self.pixels: Pixels = self._decode(0, self.scale)
-        for _ in range(reader.count() > 1):  # the first frames load kernels, or even compile them
-            self._attempt(1, self.scale)
+        with contextlib.suppress(FernError):  # a changed frame loads more kernels, or compiles them
+            self._decode(1, self.scale)
         self._times.clear()
-        self.fault = None
-        self._message, self.paused = "", reader.fps is None
         self.seek(0)
 
     def tick(self) -> bool:
@@ -67,7 +64,6 @@ class Player:
             self.dropped, self.shown = self.dropped + skipped, self.shown + 1
             self._origin += (due - self.number) / self.fps
         else:  # show all that comes before the damage, and name its first frame
-            self._message = ""
             while self.number + 1 < self.count and self._attempt(self.number + 1, self.scale):
                 pass
         return True
@@ -118,14 +114,16 @@ class Player:
         with self._reader.naming():
             pixels = decode(code, scale=scale, **self._options)
         self._times.append(self._clock() - start)
-        return over_white(np.atleast_3d(pixels))
+        return over_white(pixels)
 
     def _attempt(self, number: int, scale: float) -> bool:
         """Show a frame; or else stay, paused, and say why."""
         try:
             self.pixels = self._decode(number, scale)
         except FernError as error:
-            self._stop(error, is_fault=scale == self.scale)
+            self._message = str(error)
+            if scale == self.scale:  # else it is only a zoom that failed
+                self.paused, self.fault = True, self.fault or error
             return False
         self.number, self.scale, self._message = number, scale, ""
         return True
@@ -136,8 +134,3 @@ class Player:
                 pass
         except FernError as error:
             self.fault, self._message = self.fault or error, str(error)
-
-    def _stop(self, error: FernError, is_fault: bool) -> None:
-        self._message = str(error)
-        if is_fault:
-            self.paused, self.fault = True, self.fault or error

@@ -12,7 +12,7 @@ from typing import Any
 from fernboard.code import Code
 from fernboard.errors import FernError, FrameError, OptionError
 from fernboard.fern.clip_file import ClipFile, Position
-from fernboard.fern.container import HEADER, check_signature, is_clip, read_container, read_fern
+from fernboard.fern.container import HEADER, check_signature, is_clip, read_container, read_still
 from fernboard.files import naming
 from fernboard.limits import check_pixels
 from fernboard.video.access import Access, Stored
@@ -45,8 +45,9 @@ class Reader:
                 stack.pop_all()
             else:  # the maps wait until they are wanted
                 data = access.read(0, access.size)
-                self.layout, *_, self.icc_profile = read_container(data, max_pixels)
-                self._still = functools.cache(lambda: read_fern(data, max_pixels))
+                found = read_container(data, max_pixels)
+                self.layout, *_, self.icc_profile = found
+                self._still = functools.cache(lambda: read_still(data, *found))
 
     def naming(self) -> contextlib.AbstractContextManager[None]:
         return naming(self._path)

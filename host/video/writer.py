@@ -17,7 +17,7 @@ from fernboard.code import Layout
 from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.group import Recipe
 from fernboard.encoder.rate import enough_bpp
-from fernboard.encoding import check_options, check_profile
+from fernboard.encoding import MORE_THAN_ANY_FILE, check_options, check_profile, with_defaults
 from fernboard.errors import FernError, OptionError
 from fernboard.fern.clip_records import Index, clip_header, index_bytes
 from fernboard.files import FilePath, naming, replacing
@@ -69,12 +69,8 @@ class ClipWriter:
         self._fps, self._profile, self._max_pixels = frame_rate(fps), icc_profile, max_pixels
         self._interval = whole_number("key_interval", key_interval, 1, options.MAX_KEY_INTERVAL)
         self._bpp = None if bpp is None else Fraction(real_number(bpp))
-        self._recipe = Recipe(
-            float(options.DEFAULT_QUALITY if quality is None else quality),
-            EFFORTS[effort],
-            int(block or options.DEFAULT_BLOCK) if classic else None,
-            threads,
-        )
+        quality, side = with_defaults(quality, classic, block)
+        self._recipe = Recipe(quality, EFFORTS[effort], side, threads)
         self._progress = progress or (lambda _done: None)
         self._path = target if isinstance(target, str | os.PathLike) else None
         if self._path is None and (
@@ -195,7 +191,7 @@ class ClipWriter:
         frames, self._held, budget = self._held[:count], self._held[count:], None
         if self._bpp is not None:
             budget = math.floor(self._bpp * pixels / 8)
-            budget = min(budget, 1 << 48) - self._overhead(self._given, count)
+            budget = min(budget, MORE_THAN_ANY_FILE) - self._overhead(self._given, count)
         self._jobs.append(self._workers.submit(frames, self._given, self._recipe, budget))
         self._given += count
 
