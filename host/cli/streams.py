@@ -39,9 +39,10 @@ def target(name: str) -> str | IO[bytes]:
 
 def chosen(reader: "Reader", which: slice) -> range:
     """Return the numbers of the frames that --frames chooses, and refuse one past the end."""
-    for number in (which.start, None if which.stop is None else which.stop - 1):
-        if number and (reader.whole or number == which.start):
-            reader.code(number)
+    if which.start:
+        reader.code(which.start)
+    if which.stop is not None and reader.whole:
+        reader.checked(which.stop - 1)
     return range(max(reader.count(), 1))[which]
 
 

@@ -73,7 +73,7 @@ class Reader:
 
     def code(self, number: Any) -> Code:
         """Return a frame's code. A negative number counts from the end."""
-        number = self._checked(number)
+        number = self.checked(number)
         with self.naming():
             if not self._clip:
                 return self._still()
@@ -88,7 +88,7 @@ class Reader:
 
     def walk(self, start: int = 0) -> Iterator[tuple[Code, bool]]:
         """Yield the codes from a frame on, each with whether it is a key frame's."""
-        start, clip = self._checked(start) if start else 0, self._clip
+        start, clip = self.checked(start) if start else 0, self._clip
         with self.naming():
             if not clip:
                 yield self._still(), True
@@ -98,7 +98,8 @@ class Reader:
                 yield position.code, position.after_key
                 position = clip.advance(position)
 
-    def _checked(self, number: Any) -> int:
+    def checked(self, number: Any) -> int:
+        """Return a frame's number as counted from the start, or refuse it. No frame is read."""
         if isinstance(number, bool) or not hasattr(number, "__index__"):
             raise OptionError(f"a frame's number must be a whole number, not {number!r}")
         number, count = operator.index(number), self.count()

@@ -100,6 +100,8 @@ def test_a_damaged_clip_gives_its_first_frames_but_never_replaces_a_file(run, da
     assert Path("old.y4m").read_bytes() == b"old" and not list(Path().glob(".*"))
     assert run("info", "bad.fern") == run("decode", "bad.fern", "n%d.png") == (1, "", f"{cause}\n")
     assert len(list(Path().glob("n*.png"))) == 6
+    assert run("decode", "bad.fern", "part.y4m", "--frames", "2-8")[0] == 1
+    assert psnr(frames[2:6], from_video("part.y4m")[0]) > 37
     assert run("decode", "bad.fern", "rest.y4m", "--frames", "10-")[0] == 0
     assert psnr(frames[10:], from_video("rest.y4m")[0]) > 37
 
