@@ -4,7 +4,7 @@ import functools
 import importlib
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -116,7 +116,7 @@ def named(backend: str, number: int | None) -> tuple[Device, Executor]:
 
 
 def takes(choice: Choice) -> bool:
-    """Return whether a job is one for `decode`."""
+    """Return whether a job is one for `run`."""
     if choice.backend != "auto":
         return choice.backend in GPU_BACKENDS
     if not _registry.no_gpu and not any(automatic()):
@@ -126,16 +126,21 @@ def takes(choice: Choice) -> bool:
 
 def decode(choice: Choice, plans: Sequence[Plan], shape: tuple[int, ...]) -> Any:
     """Return an array of this shape that holds the pictures; or None, to leave them to `cpu`."""
+    return run(choice, lambda executor: executor.decode(plans, shape, choice.on_device))
+
+
+def run(choice: Choice, job: Callable[[Executor], Any]) -> Any:
+    """Return the result of a job on the chosen device; or None, to leave it to `cpu`."""
     if choice.backend != "auto":
         device, executor = named(choice.backend, choice.number)
         try:
-            return executor.decode(plans, shape, choice.on_device)
+            return job(executor)
         except DeviceError as error:
             raise _failure(device, error) from error
     failure = None
     for device, executor in automatic():
         try:
-            return executor.decode(plans, shape, choice.on_device)
+            return job(executor)
         except DeviceError as error:
             failure = _failure(device, error)
             if not isinstance(error, TooLarge):

@@ -18,6 +18,14 @@ DEFAULT_FPS = 25
 DEFAULT_KEY_INTERVAL = 48
 MAX_KEY_INTERVAL = 1000
 
+# Of global systems.
+SYSTEM_METHODS = ("chaos", "iterate")
+DEFAULT_SIZE = (512, 512)
+DEFAULT_VIEW = (30.0, 20.0)  # degrees to the right, and up
+POINTS_A_PIXEL = 16
+MAX_POINTS = 1 << 30
+INKS = ("light", "dark")
+
 DEMO_SHEET = "fernboard-demo.png"
 STUDY_FOLDER = "fernboard-study"
 RTL_SIMULATORS = ("verilator", "amaranth", "icarus")  # as `hw.runner` names them

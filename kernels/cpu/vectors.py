@@ -122,6 +122,10 @@ class Value:
     def __lt__(self, other: Operand) -> Value:
         return self._compare("<", other)
 
+    def below(self, other: Operand) -> Value:
+        """Compare as unsigned numbers, which also rules out a negative one."""
+        return self._new(self.builder.icmp_unsigned("<", self.llvm, self.like(other).llvm))
+
     def differs(self, other: Operand) -> Value:
         return self._compare("!=", other)
 

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -93,6 +93,15 @@ class Executor:
                             raise
                         most = max(max(part.sizes) for part in parts if part.pictures > 1) // 2
                         parts = split(plans, limits, most)
+
+    @contextlib.contextmanager
+    def borrowed(self) -> Iterator[tuple[Driver, Staging]]:
+        """Lend the device to a job that is not a Plan, and that keeps nothing on it."""
+        with self._lock, self.driver.current(False):
+            try:
+                yield self.driver, self._staging
+            finally:
+                self.driver.finish()
 
     def _attempt(
         self, parts: list[Part], shape: tuple[int, ...], out: Pixels | None, traffic: Traffic | None

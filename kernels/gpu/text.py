@@ -7,6 +7,7 @@ import numpy as np
 
 from fernboard.kernels import arithmetic, plan
 from fernboard.kernels.gpu import records
+from fernboard.kernels.ifs import game
 
 KERNELS = (
     "install_maps",
@@ -15,17 +16,21 @@ KERNELS = (
     "iterate_level",
     "plain_level",
     "merge_planes",
+    "clear_counts",
+    "play_orbits",
+    "map_points",
 )
 
-_FILES = ("tiles.h", "index.h", "passes.h", "colour.h", "kernels.h")
+_FILES = ("tiles.h", "index.h", "passes.h", "colour.h", "kernels.h", "games.h")
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
+_RECORDS |= {"Settings": game.SETTINGS, "Team": game.TEAM}
 
 
 def kernel_text(api: str) -> str:
     """Return the whole program for "cuda" or "opencl". The two differ only in one header."""
     constants = {
         name: value
-        for module in (arithmetic, plan, records)
+        for module in (arithmetic, plan, records, game)
         for name, value in vars(module).items()
         if name.isupper() and isinstance(value, int)
     }

@@ -28,6 +28,7 @@ inline uchar4 make_uchar4(unsigned char x, unsigned char y, unsigned char z, uns
 inline int min(int a, int b) { return a < b ? a : b; }
 inline int max(int a, int b) { return a > b ? a : b; }
 inline int atomicOr(int *address, int bits) { return std::exchange(*address, *address | bits); }
+inline int atomicAdd(int *address, int more) { return std::exchange(*address, *address + more); }
 
 namespace shim {
 

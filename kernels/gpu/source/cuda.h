@@ -22,6 +22,7 @@ typedef long long i64;
 #define group_in_grid(axis) ((int)blockIdx.axis)
 #define group_barrier() __syncthreads()
 #define set_low_bit(address) atomicOr(address, 1)
+#define count_one(address) atomicAdd(address, 1)
 
 // Four integers side by side, with the operators + - * >> and with min and max.
 struct Four { int x, y, z, w; };

@@ -22,6 +22,7 @@ typedef long i64;
 #define group_in_grid(axis) ((int)get_group_id(axis))
 #define group_barrier() barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)
 #define set_low_bit(address) atomic_or(address, 1)
+#define count_one(address) atomic_inc(address)
 
 // Four integers side by side, with the operators + - * >> and with min and max.
 typedef int4 Four;

@@ -1,0 +1,156 @@
+"""The entries of an `.ifs` file, by name."""
+
+import contextlib
+import difflib
+import os
+import unicodedata
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from fernboard.errors import FernError, OptionError
+from fernboard.files import FilePath, naming, printable, write_file
+from fernboard.ifs import fractint, paper
+from fernboard.ifs.system import System
+
+_MOST_LISTED = 200  # names in a message
+
+
+class _Given(NamedTuple):
+    """Stands for the entry of a System that came from no file."""
+
+    given: System
+    line: None = None
+
+    @property
+    def name(self) -> str:
+        return self.given.name
+
+    @property
+    def axes(self) -> int:
+        return self.given.dimensions
+
+    def system(self) -> System:
+        return self.given
+
+
+class Catalogue:
+    """Its errors name the file, if there is a path."""
+
+    def __init__(
+        self, entries: list[Any], path: FilePath | None = None, chosen: str | None = None
+    ) -> None:
+        self._entries, self._path, self._chosen = entries, path, chosen
+
+    @classmethod
+    def of(cls, source: object) -> "Catalogue | None":
+        """Return the catalogue of a System, or of a name such as builtin:fern; else None."""
+        if isinstance(source, System):
+            return cls([_Given(source)])
+        if isinstance(source, str) and source.lower().startswith(paper.PREFIX):
+            chosen = source[len(paper.PREFIX) :] or None
+            if not os.path.lexists(source):
+                return cls(fractint.entries(paper.TEXT), paper.PREFIX[:-1], chosen)
+        return None
+
+    @classmethod
+    def read(cls, data: bytes, path: FilePath | None) -> "Catalogue | None":
+        """Return the catalogue of a file, given up to a byte more than the limit; or None."""
+        text = fractint.as_text(data)
+        named = path is not None and Path(path).suffix.lower() == ".ifs"
+        if text is None or not (named or "{" in text):
+            return None
+        if len(data) > fractint.MOST_BYTES:
+            raise FernError(f"an .ifs file may have {fractint.MOST_BYTES:,} bytes at most")
+        if not (entries := fractint.entries(text)):
+            raise FernError("there is no entry: a name, and then its maps between { and }")
+        return cls(entries, path)
+
+    def close(self) -> None:
+        """Do nothing: the file has been read. A Reader, which this stands beside, has more to do."""
+
+    def system(self, name: str | None = None) -> System:
+        """Return the entry of this name, in any letter case; or the only one."""
+        entry = self._find(name)
+        with self.naming(entry):
+            return entry.system()
+
+    def systems(self) -> list[System]:
+        """Return every entry, or the one that the source names."""
+        systems = []
+        for entry in [self._find(None)] if self._chosen else self._entries:
+            with self.naming(entry):
+                systems.append(entry.system())
+        return systems
+
+    @contextlib.contextmanager
+    def naming(self, entry: Any) -> Iterator[None]:
+        """Start an error with the names of the file and of an entry or a System."""
+        with naming(self._path), naming(printable(entry.name)):
+            yield
+
+    def facts(self, name: str | None) -> dict[str, Any]:
+        """Return what `fernboard info --json` prints."""
+        entries = [self._find(name)] if name or self._chosen else self._entries
+        rows = [_facts(entry) for entry in entries]
+        if len(rows) == 1 and rows[0]["maps"] is None:
+            self.system(name)  # raises
+        return {"format": "fractint", "entries": rows} | (rows[0] if len(rows) == 1 else {})
+
+    def _find(self, name: object) -> Any:
+        name = self._chosen if name is None else name
+        if name is None and len(self._entries) == 1:
+            return self._entries[0]
+        problem = f"there are {len(self._entries):,} entries, so choose one with --name (name= in Python)"
+        if name is not None:
+            if not isinstance(name, str):
+                raise OptionError(f"name must be text, not {name!r}")
+            for key in (fractint.plain_name, _folded):
+                for entry in self._entries:
+                    if key(entry.name) == key(name):
+                        return entry
+            problem = f"there is no entry named '{printable(name)}'"
+        names = [printable(entry.name) for entry in self._entries]
+        if len(names) > _MOST_LISTED:
+            names = difflib.get_close_matches(str(name), names, _MOST_LISTED, 0)
+            names.append("and more that 'fernboard info' lists")
+        with naming(self._path):
+            raise FernError(f"{problem}; the names are {', '.join(names)}")
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", fractint.plain_name(name)).casefold()
+
+
+def _facts(entry: Any) -> dict[str, Any]:
+    facts = {"name": entry.name, "line": entry.line, "dimensions": entry.axes}
+    facts |= dict.fromkeys(("maps", "contractivity", "linked", "segments", "bounds", "error"))
+    try:
+        system = entry.system()
+        facts |= {"maps": len(system.maps), "contractivity": system.contractivity}
+        facts |= {"linked": system.linkage is not None, "segments": len(system._segments)}
+        if system._survey.bounded:
+            hull = system._survey.shown
+            facts["bounds"] = [[float(axis.min()), float(axis.max())] for axis in hull.T]
+    except FernError as error:
+        facts["error"] = str(error)
+    return facts
+
+
+def write(target: FilePath | IO[bytes], systems: System | Iterable[System]) -> None:
+    """Write one System or several as a Fractint file, in UTF-8, to a path or an open binary file."""
+    listed = list(systems) if isinstance(systems, Iterable) else [systems]
+    if not listed or not all(isinstance(each, System) for each in listed):
+        raise FernError("wanted a System, or a list of them")
+    seen = set()
+    for system in listed:
+        if system.name in seen:
+            raise FernError(f"two entries are named {system.name!r}; give each its own name")
+        seen.add(system.name)
+    data = "\n".join(map(fractint.entry_text, listed)).encode()
+    if len(data) > fractint.MOST_BYTES:
+        raise FernError(f"an .ifs file may have {fractint.MOST_BYTES:,} bytes at most")
+    if isinstance(target, str | os.PathLike):
+        write_file(target, data)
+    else:
+        target.write(data)
