@@ -3,14 +3,16 @@
     data = fernboard.encode(pixels, bpp=0.4)
     image = fernboard.decode(data, scale=2)
     for frame in fernboard.frames("clip.fern"): ...
+    fern = fernboard.decode("builtin:fern", size=(1024, 1024))
 
-The names in `__all__` are the public interface. Every submodule is private. Importing the package
+The names in `__all__` are the public interface. Every other submodule is private. Importing the package
 also teaches Pillow to open and save `.fern` files.
 """
 
-import importlib as _importlib
 import typing as _typing
 
+from fernboard import ifs
+from fernboard import lazy as _lazy
 from fernboard import pillow_plugin as _pillow_plugin
 from fernboard.errors import FernError
 
@@ -38,6 +40,7 @@ __all__ = [
     "encode",
     "encode_clip",
     "frames",
+    "ifs",
     "info",
     "load",
 ]
@@ -61,11 +64,7 @@ _HOMES = {
 _pillow_plugin.register()
 
 
-def __getattr__(name: str) -> _typing.Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'fernboard' has no attribute {name!r}")
-    globals()[name] = getattr(_importlib.import_module(f"fernboard.{_HOMES[name]}"), name)
-    return globals()[name]
+__getattr__ = _lazy.finder(globals(), _HOMES)
 
 
 def __dir__() -> list[str]:

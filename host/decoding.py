@@ -2,8 +2,8 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable
-from typing import Any, Literal, TypedDict, Unpack, overload
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -11,21 +11,34 @@ from fernboard import backends, gpus, planner
 from fernboard.backends import Choice
 from fernboard.code import Code
 from fernboard.errors import FernError, OptionError
+from fernboard.files import naming
+from fernboard.ifs.system import System, checked
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.kernels.threads import available_cores, share
-from fernboard.limits import MAX_PIXELS, whole_number
+from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, refuse_options, whole_number
 from fernboard.loading import Source, load
 from fernboard.options import MAX_THREADS
+
+if TYPE_CHECKING:
+    from fernboard.ifs.drawing import Drawing
 
 
 class _Options(TypedDict, total=False):
     scale: float
     backend: str
     device: str | int | None
-    method: str
+    method: str | None
     iterations: int | None
     threads: int | None
     max_pixels: int
+    name: str | None
+    size: tuple[int, int] | None
+    region: tuple[int, int, int, int] | None
+    view: tuple[float, float] | None
+    palette: str | Sequence[str | Sequence[int]] | None
+    points: int | None
+    seed: int | None
+    start: Any
 
 
 @overload
@@ -41,28 +54,57 @@ def decode(
     backend: str = "auto",
     device: str | int | None = None,
     on_device: bool = False,
-    method: str = "pyramid",
+    method: str | None = None,
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
+    **drawing: Any,
 ) -> Any:
     """Decode a picture to a fresh uint8 array of shape (h, w) or (h, w, channels).
 
-    source: a Code, or whatever `load` takes.
+    source: a Code, a System, or whatever `load` takes.
     scale: a power of two. Reduced sides are rounded up.
     backend: "auto", "cuda", "opencl", "cpu", "reference" or "float".
     device: an id that `devices` lists, such as "opencl:1"; or its number, if `backend` is given.
     on_device: return a CuPy or PyOpenCL array, in place of a NumPy one.
-    method: "pyramid", or "iterate" for plain iteration at full size.
+    method: "pyramid", the default, or "iterate" for plain iteration at full size.
     iterations: how often to iterate; by default, until the picture settles. The pyramid iterates
         only the top level of a classic code.
     threads: the most that "cpu" uses on a large picture; by default, one for each core.
     max_pixels: the largest picture to accept, stored or decoded.
+
+    For a global system the method is "chaos", the default, or "iterate". It also takes:
+
+    name: the entry of an `.ifs` file.
+    size: (width, height); by default 512 × 512 times the scale, which may be any number.
+    region: (x, y, width, height): the part of that picture to draw.
+    view: for 3-D, the degrees that the eye has gone to the right, and up.
+    palette: colours from the ground to the brightest, such as "black,green,#ffffcc".
+    points, seed: of the chaos game; by default 16 points a pixel, and 0.
+    start: the picture that "iterate" starts from; by default, a small square.
     """
-    wanted, choice = check_options(
-        scale, backend, device, on_device, method, iterations, threads, max_pixels
-    )
-    return execute(_plan(source, wanted, max_pixels), choice, threads)
+    options = scale, backend, device, on_device, method, iterations, threads, max_pixels
+    if not isinstance(source, Code):
+        source = load(source, name=drawing.pop("name", None), max_pixels=max_pixels)
+    if isinstance(source, System):
+        return _drawing(options, drawing).draw(source)
+    if drawing:
+        _refuse_drawing(drawing)
+    wanted, choice = check_options(*options)
+    return execute(planner.plan(source, wanted, max_pixels), choice, threads)
+
+
+def _drawing(options: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
+    from fernboard.ifs.drawing import Drawing
+
+    names = "scale backend device on_device method iterations threads max_pixels"
+    return Drawing(**dict(zip(names.split(), options, strict=True)), **drawing)
+
+
+def _refuse_drawing(drawing: dict[str, Any]) -> None:
+    if unknown := drawing.keys() - _Options.__annotations__:
+        raise TypeError(f"there is no option {min(unknown)!r}")
+    refuse_options(FOR_SYSTEMS, **drawing)
 
 
 def execute(plan: Plan, choice: Choice, threads: int | None) -> Any:
@@ -92,24 +134,28 @@ def decode_batch(
     backend: str = "auto",
     device: str | int | None = None,
     on_device: bool = False,
-    method: str = "pyramid",
+    method: str | None = None,
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
+    **drawing: Any,
 ) -> Any:
     """Decode pictures of one shape, side by side, to an array (n, h, w) or (n, h, w, channels).
 
-    The options are those of `decode`; `max_pixels` holds for each picture.
+    The options are those of `decode`; `max_pixels` holds for each picture. The sources are
+    all codes, or else all Systems that have been loaded.
     """
-    wanted, choice = check_options(
-        scale, backend, device, on_device, method, iterations, threads, max_pixels
-    )
+    options = scale, backend, device, on_device, method, iterations, threads, max_pixels
     single = isinstance(sources, str | bytes | bytearray | memoryview | os.PathLike)
     if single or hasattr(sources, "read") or not isinstance(sources, Iterable):
         raise FernError("decode_batch wants a list of sources; for one, use decode")
     batch = list(sources)
     if not batch:
         raise FernError("the batch is empty")
+    if isinstance(batch[0], System):
+        return _draw_batch(batch, _drawing(options, drawing))
+    _refuse_drawing(drawing)
+    wanted, choice = check_options(*options)
 
     plans: dict[int, Plan] = {}  # those that are needed twice: an open file can be read only once
 
@@ -148,6 +194,14 @@ def decode_batch(
     return pixels
 
 
+def _draw_batch(batch: list[Any], drawing: "Drawing") -> Pixels:
+    pictures = []
+    for number, system in enumerate(batch):
+        with naming(f"picture {number} of the batch"):
+            pictures.append(drawing.draw(checked(system)))
+    return np.stack(pictures)
+
+
 def _for_each(work: Callable[[int], None], count: int, workers: int) -> None:
     """Share a batch among threads. Raise the error of the first picture that failed."""
     numbers = iter(range(count))
@@ -170,6 +224,8 @@ def _for_each(work: Callable[[int], None], count: int, workers: int) -> None:
 
 def _plan(source: Source, wanted: planner.Request, max_pixels: int) -> Plan:
     code = source if isinstance(source, Code) else load(source, max_pixels=max_pixels)
+    if isinstance(code, System):
+        raise FernError("a batch of global systems must be all Systems, as fernboard.load gives")
     return planner.plan(code, wanted, max_pixels)
 
 

@@ -10,8 +10,10 @@ from fernboard.errors import FernError, OptionError
 MAX_PIXELS = 1 << 28  # 16384 × 16384; the `max_pixels` option changes it
 MAX_SIDE = 0xFFFF  # of a stored picture; a decoded one may be larger
 MAX_PROFILE = 1 << 24  # bytes of an ICC profile
+MAX_TEXT = 1 << 22  # bytes of an .ifs file
 MAX_FRAMES = (1 << 31) - 1
 MIN_FPS, MAX_FPS = Fraction(1, 3600), 1000
+FOR_SYSTEMS = "a global system, from an .ifs file"
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -32,6 +34,13 @@ def real_number(value: object) -> float:
         return float(value)
     except OverflowError:
         return -sys.float_info.max if value < 0 else sys.float_info.max
+
+
+def refuse_options(meant_for: str, **options: object) -> None:
+    """Refuse any of these options that was given."""
+    for name, value in options.items():
+        if value is not None:
+            raise OptionError(f"{name} is only for {meant_for}")
 
 
 def frame_rate(value: object) -> Fraction:

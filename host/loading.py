@@ -1,40 +1,93 @@
-"""`load` and `info`: from bytes, a path or an open file to a Code and its facts."""
+"""`load` and `info`: from bytes, a path or an open file to a Code or a System, and its facts."""
 
 import contextlib
-from typing import Any
+import os
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from fernboard.code import Code
+from fernboard.errors import FernError
 from fernboard.fern.container import is_clip, read_fern
+from fernboard.fern.signature import SIGNATURE
+from fernboard.files import naming
+from fernboard.ifs.catalogue import Catalogue
+from fernboard.ifs.system import System
 from fernboard.kernels.plan import BRANCH, MAPPED, MAX_SIZE
-from fernboard.limits import MAX_PIXELS
+from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, MAX_TEXT, refuse_options
 from fernboard.options import MODES
-from fernboard.video.access import Stored
+from fernboard.video.access import Access, Stored
 from fernboard.video.reader import Reader
 
-Source = Code | Stored
+Source = Code | System | Stored
 
 
-def load(source: Source, *, frame: int | None = None, max_pixels: int = MAX_PIXELS) -> Code:
-    """Read and check a `.fern` file, given as bytes, a path or an open binary file.
+def load(
+    source: Source,
+    *,
+    frame: int | None = None,
+    name: str | None = None,
+    max_pixels: int = MAX_PIXELS,
+) -> Any:
+    """Read and check a file, given as bytes, a path or an open binary file.
 
-    Of a clip with several frames, `frame` must choose one. A Code is returned as it is. Anything
-    unusable raises FernError.
+    A `.fern` file gives a Code; of a clip with several frames, `frame` must choose one. A Fractint
+    `.ifs` file gives a System; of several entries, `name` must choose one. "builtin:fern" is one of
+    the paper's. A Code or a System is returned as it is. Anything unusable raises FernError.
     """
-    if frame is None and isinstance(source, bytes) and not is_clip(source):
+    if frame is name is None and _is_still(source):
         return read_fern(source, max_pixels)
-    with contextlib.closing(Reader(source, max_pixels)) as reader:
-        return reader.only() if frame is None else reader.code(frame)
+    with contextlib.closing(opened(source, max_pixels)) as found:
+        if isinstance(found, Catalogue):
+            refuse_options("a .fern file", frame=frame)
+            return found.system(name)
+        refuse_options(FOR_SYSTEMS, name=name)
+        return found.only() if frame is None else found.code(frame)
 
 
-def info(source: Source, *, max_pixels: int = MAX_PIXELS) -> dict[str, Any]:
-    """Check a whole file, and return its facts as `fernboard info --json` prints them."""
+def _is_still(source: Source) -> TypeGuard[bytes]:
+    """Say whether a source is the bytes of a `.fern` picture, which have the shortest way."""
+    return isinstance(source, bytes) and source.startswith(SIGNATURE) and not is_clip(source)
+
+
+def opened(source: Source, max_pixels: int) -> Reader | Catalogue:
+    """Open a source as what its content shows it to be. The caller closes the result."""
+    if isinstance(source, Code):
+        return Reader(source, max_pixels)
+    if isinstance(source, System):
+        return Catalogue.of(source)
+    if found := Catalogue.built_in(source):
+        return found
+    path = source if isinstance(source, str | os.PathLike) else None
+    with naming(path), contextlib.ExitStack() as stack:
+        access = stack.enter_context(contextlib.closing(Access(source)))
+        if not SIGNATURE.startswith(access.read(0, len(SIGNATURE))):
+            if found := Catalogue.read(access.read(0, MAX_TEXT + 1), path):
+                return found
+            raise FernError("not a .fern file, nor the text of a Fractint .ifs file")
+        stack.pop_all()
+    return Reader(source, max_pixels, access)
+
+
+def info(
+    source: Source, *, name: str | None = None, max_pixels: int = MAX_PIXELS
+) -> dict[str, Any]:
+    """Check a whole file, and return its facts as `fernboard info --json` prints them.
+
+    Of an `.ifs` file it lists every entry, or the one with this name.
+    """
+    with contextlib.closing(opened(source, max_pixels)) as found:
+        if isinstance(found, Catalogue):
+            return found.facts(name)
+        refuse_options(FOR_SYSTEMS, name=name)
+        return _facts(found)
+
+
+def _facts(reader: Reader) -> dict[str, Any]:
     counts, frames, keys, halved = np.zeros(MAX_SIZE + 1, np.int64), 0, 0, True
-    with contextlib.closing(Reader(source, max_pixels)) as reader:
-        for code, is_key in reader.walk():
-            counts += sum(groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables)
-            frames, keys, halved = frames + 1, keys + is_key, halved and code._layout.half_chroma
+    for code, is_key in reader.walk():
+        counts += sum(groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables)
+        frames, keys, halved = frames + 1, keys + is_key, halved and code._layout.half_chroma
     means = {str(1 << size): round(int(count) / frames) for size, count in enumerate(counts)}
     blocks = {side: count for side, count in means.items() if count}
     return {

@@ -24,7 +24,11 @@ DEFAULT_SIZE = (512, 512)
 DEFAULT_VIEW = (30.0, 20.0)  # degrees to the right, and up
 POINTS_A_PIXEL = 16
 MAX_POINTS = 1 << 30
+DEFAULT_MORPH_STEPS = 50
 INKS = ("light", "dark")
+MAX_MEASURED = 1 << 24  # pixels of a picture that distances are measured in
+DEFAULT_RESOLUTION, DEFAULT_COLOUR_BITS = 1024, 9  # the screen of Barnsley and Sloan's example
+MAX_FITTED = 16  # maps
 
 DEMO_SHEET = "fernboard-demo.png"
 STUDY_FOLDER = "fernboard-study"

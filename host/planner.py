@@ -33,6 +33,7 @@ class Request(NamedTuple):
 
 def request(scale: object, method: object, iterations: object) -> Request:
     """Check the options."""
+    method = METHODS[0] if method is None else method
     if not isinstance(method, str) or method not in METHODS:
         raise OptionError(f"method must be {' or '.join(METHODS)}, not {method!r}")
     count = (

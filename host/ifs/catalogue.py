@@ -12,8 +12,10 @@ from fernboard.errors import FernError, OptionError
 from fernboard.files import FilePath, naming, printable, write_file
 from fernboard.ifs import fractint, paper
 from fernboard.ifs.system import System
+from fernboard.limits import MAX_TEXT
 
 _MOST_LISTED = 200  # names in a message
+_TOO_LONG = f"an .ifs file may have {MAX_TEXT:,} bytes at most"
 
 
 class _Given(NamedTuple):
@@ -43,25 +45,26 @@ class Catalogue:
         self._entries, self._path, self._chosen = entries, path, chosen
 
     @classmethod
-    def of(cls, source: object) -> "Catalogue | None":
-        """Return the catalogue of a System, or of a name such as builtin:fern; else None."""
-        if isinstance(source, System):
-            return cls([_Given(source)])
-        if isinstance(source, str) and source.lower().startswith(paper.PREFIX):
-            chosen = source[len(paper.PREFIX) :] or None
-            if not os.path.lexists(source):
-                return cls(fractint.entries(paper.TEXT), paper.PREFIX[:-1], chosen)
-        return None
+    def of(cls, system: System) -> "Catalogue":
+        return cls([_Given(system)])
+
+    @classmethod
+    def built_in(cls, source: object) -> "Catalogue | None":
+        """Return the paper's systems for a name such as builtin:fern, unless a file has it."""
+        prefix, colon, chosen = source.partition(":") if isinstance(source, str) else ("", "", "")
+        if not colon or prefix.lower() != paper.NAME or os.path.lexists(str(source)):
+            return None
+        return cls(fractint.entries(paper.TEXT), paper.NAME, chosen or None)
 
     @classmethod
     def read(cls, data: bytes, path: FilePath | None) -> "Catalogue | None":
         """Return the catalogue of a file, given up to a byte more than the limit; or None."""
         text = fractint.as_text(data)
         named = path is not None and Path(path).suffix.lower() == ".ifs"
-        if text is None or not (named or "{" in text):
+        if not data or text is None or not (named or "{" in text or "}" in text):
             return None
-        if len(data) > fractint.MOST_BYTES:
-            raise FernError(f"an .ifs file may have {fractint.MOST_BYTES:,} bytes at most")
+        if len(data) > MAX_TEXT:
+            raise FernError(_TOO_LONG)
         if not (entries := fractint.entries(text)):
             raise FernError("there is no entry: a name, and then its maps between { and }")
         return cls(entries, path)
@@ -101,7 +104,9 @@ class Catalogue:
         name = self._chosen if name is None else name
         if name is None and len(self._entries) == 1:
             return self._entries[0]
-        problem = f"there are {len(self._entries):,} entries, so choose one with --name (name= in Python)"
+        problem = (
+            f"there are {len(self._entries):,} entries, so choose one with --name (name= in Python)"
+        )
         if name is not None:
             if not isinstance(name, str):
                 raise OptionError(f"name must be text, not {name!r}")
@@ -148,8 +153,8 @@ def write(target: FilePath | IO[bytes], systems: System | Iterable[System]) -> N
             raise FernError(f"two entries are named {system.name!r}; give each its own name")
         seen.add(system.name)
     data = "\n".join(map(fractint.entry_text, listed)).encode()
-    if len(data) > fractint.MOST_BYTES:
-        raise FernError(f"an .ifs file may have {fractint.MOST_BYTES:,} bytes at most")
+    if len(data) > MAX_TEXT:
+        raise FernError(_TOO_LONG)
     if isinstance(target, str | os.PathLike):
         write_file(target, data)
     else:

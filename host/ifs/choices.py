@@ -17,7 +17,9 @@ def _draws(chances: Reals) -> list[int]:
     possible = chances > 0
     spare = (1 << DRAW_BITS) - possible.sum()
     wanted = (chances * (1 << DRAW_BITS) - possible).clip(0).cumsum()
-    return (np.diff(np.rint(wanted * (spare / wanted[-1])), prepend=0) + possible).astype(int).tolist()
+    return (
+        (np.diff(np.rint(wanted * (spare / wanted[-1])), prepend=0) + possible).astype(int).tolist()
+    )
 
 
 def _words(draws: list[int], bits: int) -> list[int]:

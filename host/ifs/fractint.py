@@ -13,7 +13,6 @@ from fernboard.errors import FernError
 from fernboard.files import printable
 from fernboard.ifs.system import MOST_MAPS, System
 
-MOST_BYTES = 1 << 22
 _CIRCLE_SIDES = 256
 _LINE_END = re.compile(r"\r{0,2}\n|[\r\x85\u2028\u2029]")
 _THREE_D = re.compile(r"\( ?3 ?d ?\)$", re.IGNORECASE)
@@ -141,7 +140,10 @@ def _maps(entry: Entry) -> tuple[np.ndarray, np.ndarray | None]:
         raise FernError(f"line {entry.line}: the maps are 3-D, so the name needs (3D) after it")
     fitting = [width for width in (bare + 1, bare) if _lines_fit(lengths, width)]
     # Where the lines do not tell, probabilities that sum to one do.
-    whole = not len(numbers) % (bare + 1) and abs(numbers[bare :: bare + 1].clip(-9, 9).sum() - 1) < 0.03
+    whole = (
+        not len(numbers) % (bare + 1)
+        and abs(numbers[bare :: bare + 1].clip(-9, 9).sum() - 1) < 0.03
+    )
     if len(fitting) == 1 or whole or not len(numbers):
         rows = numbers.reshape(-1, fitting[0] if len(fitting) == 1 else bare + 1)
         return rows[:, :bare], rows[:, bare] if rows.shape[1] > bare else None
@@ -176,7 +178,9 @@ def _extras(entry: Entry) -> dict:
         if kind == "line" and (len(numbers) % axes or len(numbers) < 2 * axes):
             raise FernError(f"line {line[0]}: @line needs two or more points of {axes} numbers")
         if len(numbers) != wanted.get(kind, len(numbers)):
-            raise FernError(f"line {line[0]}: @{kind} needs {wanted[kind]} numbers, not {len(numbers)}")
+            raise FernError(
+                f"line {line[0]}: @{kind} needs {wanted[kind]} numbers, not {len(numbers)}"
+            )
         if kind == "linkage":
             found.setdefault("linkage", []).append(numbers)
         elif kind == "share":
@@ -206,10 +210,14 @@ def entry_text(system: System) -> str:
             f"an entry cannot be named {name!r}: a name has no braces, semicolons, line ends or"
             " spare spaces, and does not end in (3D)"
         )
-    cells = [list(map(_shortest, row)) for row in np.column_stack([system.maps, system.probabilities])]
+    cells = [
+        list(map(_shortest, row)) for row in np.column_stack([system.maps, system.probabilities])
+    ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = [" ".join(map(str.rjust, row, widths)) for row in cells]
-    lines += [f";@{kind} {' '.join(map(_shortest, numbers))}" for kind, numbers in _comments(system)]
+    lines += [
+        f";@{kind} {' '.join(map(_shortest, numbers))}" for kind, numbers in _comments(system)
+    ]
     body = "".join(f"  {line}\n" for line in lines)
     return f"{name}{' (3D)' * (system.dimensions == 3)} {{\n{body}}}\n"
 

@@ -48,7 +48,11 @@ def frame(system: System, size: tuple[int, int], view: tuple[float, float]) -> F
         sides = sides.clip(sides.max() * 1e-6) / (1 - 2 * MARGIN)
     else:
         middle, sides = box(np.reshape(system.window, (2, 2)) @ turn.T)
-    zoom = (size / sides[:2]).min() if sides[:2].max() > sides.max() * 1e-5 else min(size) / sides.max()
+    zoom = (
+        (size / sides[:2]).min()
+        if sides[:2].max() > sides.max() * 1e-5
+        else min(size) / sides.max()
+    )
     offset = -zoom * middle
     offset[:2] += np.divide(size, 2)
     return Frame(zoom * turn, offset)

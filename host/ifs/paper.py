@@ -1,6 +1,6 @@
 """The four systems in tables 1 to 4 of Barnsley and Sloan's *Fractal Image Compression*."""
 
-PREFIX = "builtin:"
+NAME = "builtin"
 
 TEXT = """
 sierpinski {

@@ -87,7 +87,9 @@ def _split(pieces: Pieces, squares: Reals, chances: Reals, first_fresh: int) -> 
             maps, shares = squares[[only] * len(kinds)], chances[kinds, only]
         views, _, efforts = pieces.where(pieces.only == only)
         views = (views[:, None] @ maps).reshape(-1, *views.shape[1:])
-        children.append(Pieces(views, np.tile(kinds, len(efforts)), np.outer(efforts, shares).ravel()))
+        children.append(
+            Pieces(views, np.tile(kinds, len(efforts)), np.outer(efforts, shares).ravel())
+        )
     return children
 
 

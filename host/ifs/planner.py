@@ -54,7 +54,9 @@ def plan(
         own = Frame(direct.matrix * 2**shift, direct.offset * 2**shift)
     maps, _ = _in_frame(system, rows, own)
     if (repeats := _repeats(maps)) > _MOST_REPEATS:
-        raise FernError(f"a map stretches distances by {system.contractivity:.4g}, which is too much to draw")
+        raise FernError(
+            f"a map stretches distances by {system.contractivity:.4g}, which is too much to draw"
+        )
 
     to_pixels = frame.matrix[:2] @ np.linalg.inv(own.matrix)
     view = np.column_stack([to_pixels, frame.offset[:2] - to_pixels @ own.offset])

@@ -11,12 +11,12 @@ from fernboard.kernels.ifs.game import Counts
 from fernboard.kernels.plan import Pixels
 from fernboard.options import POINTS_A_PIXEL
 
-_DIMMEST = 64  # a pixel with one point
+_DIMMEST = 56  # so that one point shows
 _BRIGHTEST = 0.01  # the part of the lit pixels that is white
 
 
 def levels(counts: Counts, points: int) -> Pixels:
-    """Return 0 for no points, and above that a level that follows the logarithm of the count.
+    """Return 0 for no points, and above that a level that follows the square root of the count.
 
     Up to the default number of points, a count of 255 is always white. So a frame store that stops
     counting there gives the same picture.
@@ -28,7 +28,7 @@ def levels(counts: Counts, points: int) -> Pixels:
     rank = lit.size - 1 - int(_BRIGHTEST * lit.size)
     lit.partition(rank)
     white = min(int(lit[rank]), ceiling)
-    ramp = np.log(np.arange(1, white + 1)) / np.log(white) if white > 1 else np.ones(1)
+    ramp = np.sqrt(np.arange(1, white + 1) / white)
     table = np.append(0, np.rint(_DIMMEST + (255 - _DIMMEST) * ramp)).astype(np.uint8)
     return looked_up(table, counts)
 
@@ -60,7 +60,11 @@ def colour_table(palette: Any) -> Pixels:
 def _colour(given: Any) -> np.ndarray:
     try:
         colour = np.array(ImageColor.getrgb(given) if isinstance(given, str) else given)
-        if colour.shape == (3,) and colour.dtype.kind in "iu" and (colour.clip(0, 255) == colour).all():
+        if (
+            colour.shape == (3,)
+            and colour.dtype.kind in "iu"
+            and (colour.clip(0, 255) == colour).all()
+        ):
             return colour
     except ValueError:
         pass

@@ -56,7 +56,9 @@ def survey(system: System) -> Survey:
     closed = _push_out(*arguments, seeds, states, _CLOSE * extent, np.zeros(shape, bool))
     outline = hull[np.isfinite(heights)]
     first = points[-1], int(taken[-1]), memory
-    if system.contractivity < 1 or (closed and np.ptp(outline, axis=0).max() <= _UNBOUNDED * extent):
+    if system.contractivity < 1 or (
+        closed and np.ptp(outline, axis=0).max() <= _UNBOUNDED * extent
+    ):
         return Survey(*first, True, outline, outline)
     return Survey(*first, False, _trimmed(points, _UNSEEN), _trimmed(points, _UNREACHED))
 
@@ -156,7 +158,12 @@ def _orbit(
 
 @inline
 def _offer(
-    point: Reals, directions: Reals, hull: Reals, heights: Reals, close: float, new: NDArray[np.bool]
+    point: Reals,
+    directions: Reals,
+    hull: Reals,
+    heights: Reals,
+    close: float,
+    new: NDArray[np.bool],
 ) -> None:
     for n in range(len(directions)):
         height = 0.0

@@ -63,7 +63,9 @@ class System:
             )
         self._share = real_number(condensation_share)
         if not 0 < self._share < 1:
-            raise FernError(f"the condensation set's share must be between 0 and 1, not {condensation_share!r}")
+            raise FernError(
+                f"the condensation set's share must be between 0 and 1, not {condensation_share!r}"
+            )
         self._linkage = None if linkage is None else _linkage(linkage, len(rows))
         if self._linkage is None:
             self._probabilities = _probabilities(probabilities, self._matrices)
@@ -143,7 +145,15 @@ class System:
         return np.vstack([rows, fresh]), np.concatenate(chances)[None]
 
     def __repr__(self) -> str:
-        return f"<fernboard.ifs.System {self._name!r}: {len(self._maps)} maps in {self.dimensions}-D>"
+        return (
+            f"<fernboard.ifs.System {self._name!r}: {len(self._maps)} maps in {self.dimensions}-D>"
+        )
+
+
+def checked(system: object) -> System:
+    if not isinstance(system, System):
+        raise FernError(f"wanted a System, which fernboard.load gives, not {type(system).__name__}")
+    return system
 
 
 def as_maps(matrices: Reals, offsets: Reals) -> Reals:
@@ -177,7 +187,9 @@ def _probabilities(given: ArrayLike | None, matrices: Reals) -> Reals:
     """Follow Vines 1993, eq. 2.7, where none is given."""
     weights = np.zeros(len(matrices)) if given is None else _numbers("the probabilities", given)
     if weights.shape != (len(matrices),):
-        raise FernError(f"{len(matrices)} maps need as many probabilities, not shape {weights.shape}")
+        raise FernError(
+            f"{len(matrices)} maps need as many probabilities, not shape {weights.shape}"
+        )
     if (weights > 0).any():
         weights = np.where(weights > 0, weights, _FLOOR * weights.clip(0).mean())
     else:

@@ -13,7 +13,9 @@ from typing import IO
 
 from fernboard.errors import FernError
 from fernboard.fern.container import HEADER, check_signature
+from fernboard.fern.signature import SIGNATURE
 from fernboard.files import FilePath
+from fernboard.limits import MAX_TEXT
 
 Stored = bytes | bytearray | memoryview | FilePath | IO[bytes]
 
@@ -41,6 +43,10 @@ class Access:
         with reading(stream):
             if not (hasattr(stream, "seekable") and stream.seekable()):
                 start = read_fully(stream, HEADER.size)
+                if not start.startswith(SIGNATURE):  # it may be text, of which there is a limit
+                    self._data = start + read_fully(stream, MAX_TEXT)
+                    self.size = len(self._data)
+                    return
                 check_signature(start)
                 stream = self._owned.enter_context(spooled(start, stream))
             self._stream, self._start = stream, stream.tell()

@@ -15,7 +15,7 @@ from fernboard.errors import FernError, OptionError
 from fernboard.kernels.plan import Pixels, side_at
 from fernboard.kernels.threads import available_cores
 from fernboard.limits import MAX_PIXELS
-from fernboard.loading import Source
+from fernboard.video.access import Stored
 from fernboard.video.reader import Reader
 
 # Frames of these many pixels are decoded side by side. A smaller one takes less time than waking a
@@ -27,13 +27,13 @@ _BATCH_PIXELS, _BATCH_FRAMES = 1 << 24, 64  # the most that a GPU is given at on
 
 
 def frames(
-    source: Source,
+    source: Code | Stored,
     *,
     scale: float = 1,
     backend: str = "auto",
     device: str | int | None = None,
     on_device: bool = False,
-    method: str = "pyramid",
+    method: str | None = None,
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,

@@ -21,7 +21,10 @@ from fernboard.video.access import Access, Stored
 class Reader:
     """Its errors name the file, if it was given a path. Threads may share one."""
 
-    def __init__(self, source: Stored | Code, max_pixels: int) -> None:
+    def __init__(
+        self, source: Stored | Code, max_pixels: int, access: Access | None = None
+    ) -> None:
+        """If the source has been opened already, this takes its `access` over."""
         self._path = source if isinstance(source, str | os.PathLike) else None
         self._access: Access | None = None
         self._clip: ClipFile | None = None
@@ -35,7 +38,7 @@ class Reader:
             self.size = source._file_size
             return
         with self.naming(), contextlib.ExitStack() as stack:
-            access = stack.enter_context(contextlib.closing(Access(source)))
+            access = stack.enter_context(contextlib.closing(access or Access(source)))
             self.size = access.size
             check_signature(header := access.read(0, HEADER.size))
             if is_clip(header):

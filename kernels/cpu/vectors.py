@@ -89,6 +89,9 @@ class Value:
     def __xor__(self, other: Operand) -> Value:
         return self._binary("xor", other)
 
+    def __invert__(self) -> Value:
+        return self ^ -1
+
     def __lshift__(self, other: Operand) -> Value:
         return self._binary("shl", other)
 
@@ -142,6 +145,10 @@ class Value:
         """Branch at run time on this comparison: gives two contexts, `then` and `otherwise`."""
         with self.builder.if_else(self.llvm) as both:
             yield both
+
+    def holds(self) -> contextlib.AbstractContextManager[Any]:
+        """Give a context that runs only if this comparison holds."""
+        return self.builder.if_then(self.llvm)
 
     def __bool__(self) -> bool:
         raise TypeError("a Value is known only at run time: use choose or branches")

@@ -31,7 +31,12 @@ def play(game: Game, threads: int | None = None) -> Counts:
         tables[-1, : len(choices)] = choices
         maps, choices = tables[:-1].ravel(), tables[-1]
     run = functools.partial(
-        _player(game.axes, small), settings(game), maps, choices, len(game.maps), game.teams.view(np.int32)
+        _player(game.axes, small),
+        settings(game),
+        maps,
+        choices,
+        len(game.maps),
+        game.teams.view(np.int32),
     )
     stretch = min(_TEAMS_AT_ONCE, -(-len(game.teams) // (4 * parts)))
     firsts = iter(range(0, len(game.teams), stretch))
@@ -64,7 +69,14 @@ def _player(axes: int, small: bool) -> Any:
     kind = int(small)
 
     def play_teams(
-        numbers: Any, maps: Any, choices: Any, rows: int, teams: Any, first: int, stop: int, counts: Counts
+        numbers: Any,
+        maps: Any,
+        choices: Any,
+        rows: int,
+        teams: Any,
+        first: int,
+        stop: int,
+        counts: Counts,
     ) -> None:
         for team in range(first, stop):
             lanes.play_team(numbers, maps, choices, rows, teams, team, counts, axes, kind)

@@ -11,6 +11,7 @@ Executors check nothing. They rely on this:
 - no scale is −32768, and offsets, `start` and the words of `choices` are within `CLAMP`;
 - there are at most `MOST_TEAMS`, none has more than `TEAM_POINTS`, and `warm_up` is at most
   `MOST_WARM_UP`, so that no two steps have one counter;
+- a team plots `FRESH_POINTS` only if there are fresh rows;
 - `left` and `top` are within ±2**30, and the picture has fewer than 2**31 − 32 pixels.
 """
 
@@ -29,12 +30,13 @@ OFFSET = 3  # where a row of a map has its offset, after the scales of x, y and 
 TEAM_ORBITS = 32
 TEAM_POINTS = TEAM_ORBITS * 1024
 MOST_WARM_UP = 1024
+FRESH_STEPS = 2048  # more than any orbit takes
 MOST_TEAMS = 1 << 16
 NOISE_ROUNDS = 8  # six leave patterns that the tests find
 
 # What a team plots, unless it is only the points that some one map has made.
 EVERY_POINT = -1
-FRESH_POINTS = -2  # in place of x, the second draw
+FRESH_POINTS = -2  # in place of x, a fresh draw
 
 TEAM = np.dtype(
     [
@@ -105,12 +107,13 @@ def mix(low: Any, high: Any, key: Any) -> tuple[Any, Any]:
     return low, ((high << 2 | high >> 14) ^ low) & 0xFFFF
 
 
-def noise(keys: tuple[int, int], team: Any, step: Any, orbit: Any) -> tuple[Any, Any]:
-    """Return two draws: one chooses the step's map, and one places a fresh point.
+def noise(keys: tuple[int, int], team: Any, step: Any, orbit: Any) -> Any:
+    """Return the draw that chooses a step's map. That of `step + FRESH_STEPS` places a fresh point.
 
-    They depend on nothing but the arguments, so orbits can run in any order and on any device.
+    It depends on nothing but the arguments, so orbits can run in any order and on any device. Two
+    steps share a counter, and take a half each.
     """
-    low, high = step * TEAM_ORBITS + orbit, team
+    low, high = (step >> 1) * TEAM_ORBITS + orbit, team
     for number in range(NOISE_ROUNDS):
         low, high = mix(low, high, keys[number & 1] ^ number)
-    return (low ^ 0x8000) - 0x8000 >> 1, (high ^ 0x8000) - 0x8000 >> 1
+    return ((high if step & 1 else low) ^ 0x8000) - 0x8000 >> 1

@@ -23,7 +23,9 @@ def play(executor: Executor, game: Game) -> Counts:
         counts = job.allocate(4 * math.prod(game.shape))
         job.launch("clear_counts", math.prod(game.shape), counts)
         if len(game.teams):
-            tables = [job.send(each) for each in (settings(game), game.maps, game.choices, game.teams)]
+            tables = [
+                job.send(each) for each in (settings(game), game.maps, game.choices, game.teams)
+            ]
         for first in range(0, len(game.teams), _TEAMS_AT_ONCE):
             orbits = min(len(game.teams) - first, _TEAMS_AT_ONCE) * TEAM_ORBITS
             job.launch("play_orbits", orbits, *tables, counts, np.int32(first))

@@ -5,20 +5,33 @@ from collections.abc import Sequence
 from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.tiles import multiply
-from fernboard.kernels.cpu.vectors import INT8, INT16, INT32, Value, Variable, join, span, target_has
+from fernboard.kernels.cpu.vectors import (
+    INT8,
+    INT16,
+    INT32,
+    INT64,
+    Value,
+    Variable,
+    join,
+    span,
+    target_has,
+)
 from fernboard.kernels.ifs.game import (
     CLAMP,
     FRESH_POINTS,
+    FRESH_STEPS,
     NOISE_ROUNDS,
     OFFSET,
+    SETTINGS,
     TEAM,
     TEAM_ORBITS,
-    SETTINGS,
 )
 
 # A table of so many words fits a register, and one instruction looks a whole vector up in it.
 SMALL_TABLE = 32 if target_has("avx512bw") else 8 if target_has("avx2") else 0
 _ROW = OFFSET + 1
+_BATCH = 8  # steps whose draws are made together
+_DELAY = 4  # steps from a point to its count
 
 
 def _lookup(table: Value, index: Value) -> Value:
@@ -30,13 +43,25 @@ def _lookup(table: Value, index: Value) -> Value:
     return join([halves.call("llvm.x86.avx2.pshuf.b", each) for each in places]).view(INT16)
 
 
-def _noise(counters: Value, team: Value, keys: Sequence[Value]) -> tuple[Value, Value]:
-    """Do `game.noise`."""
-    low, high = counters, counters.like(team)
+def _noise(keys: Sequence[Value], team: Value, step: Value, out: Memory) -> None:
+    """Do `game.noise` for a batch of steps. Its many lanes hide how long each round takes."""
+    low = step.constant(INT16, range(_BATCH // 2 * TEAM_ORBITS)) + step * (TEAM_ORBITS // 2)
+    high = low.like(team)
     for number in range(NOISE_ROUNDS):
         low = (low.shift_down(7) | low << 9) + high ^ (keys[number & 1] ^ number)
         high = (high << 2 | high.shift_down(14)) ^ low
-    return low >> 1, high >> 1
+    for odd, half in enumerate((low, high)):
+        for pair, draws in enumerate((half >> 1).split(_BATCH // 2)):
+            out.store((2 * pair + odd) * TEAM_ORBITS, draws)
+
+
+def _rows_of(words: Memory, axes: int) -> list[list[Value]]:
+    return [[words[_ROW * axis + n] for n in range(_ROW)] for axis in range(axes)]
+
+
+def _set(variables: Sequence[Variable], values: Sequence[Value]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set(value)
 
 
 def _accumulate(total: Value, scales: Sequence[Value], point: Sequence[Value]) -> Value:
@@ -61,7 +86,7 @@ def _apply_repeatedly(
     return [total.get() for total in totals]
 
 
-class _Team:
+class _Orbits:
     """Small tables come a field at a time, each padded to `SMALL_TABLE` words."""
 
     def __init__(
@@ -69,30 +94,32 @@ class _Team:
     ) -> None:
         self.game = {name: numbers[n] for n, name in enumerate(SETTINGS.names or ())}
         self._maps, self._choices, self._axes, self._small = maps, choices, axes, small
-        self.orbits = numbers[0].constant(INT16, range(TEAM_ORBITS))
-        self.row = Variable(self.orbits.like(self.game["start_row"]))
-        self.point = [Variable(self.orbits.like(self.game[f"start_{n}"])) for n in "xyz"[:axes]]
-        game = self.game
-        self._plain = (game["repeats"] < 2) & (game["first_fresh"] < rows).differs(1)
+        self.numbers = numbers[0].constant(INT16, range(TEAM_ORBITS))
+        self.row = Variable(self.numbers.like(self.game["start_row"]))
+        self.point = [Variable(self.numbers.like(self.game[f"start_{n}"])) for n in "xyz"[:axes]]
+        self._draws, self._fresh = (maps.local(_BATCH * TEAM_ORBITS) for _ in range(2))
+        self._condenses = self.game["first_fresh"] < rows
 
     def step(self, team: Value, step: Value) -> Value:
-        """Move every orbit on. Return the second draw."""
-        game = self.game
-        counters = self.orbits + step * TEAM_ORBITS
-        draw, fresh = _noise(counters, team, [game["key_0"], game["key_1"]])
+        """Move every orbit on. Return the fresh draws, if the game has any."""
+        game, turn = self.game, step & _BATCH - 1
+        with (turn < 1).holds():
+            keys = game["key_0"], game["key_1"]
+            _noise(keys, team, step, self._draws)
+            with self._condenses.holds():
+                _noise(keys, team, step + FRESH_STEPS, self._fresh)
+        draw, fresh = (
+            each.load(turn * TEAM_ORBITS, TEAM_ORBITS) for each in (self._draws, self._fresh)
+        )
         row = self._choose(draw)
         rows, point = self._rows(row), [each.get() for each in self.point]
-        with self._plain.branches() as (plain, otherwise):
+        with ((game["repeats"] < 2) & ~self._condenses).branches() as (plain, otherwise):
             with plain:
-                self._move(_apply(rows, point))
+                _set(self.point, _apply(rows, point))
             with otherwise:
                 point[0] = (row < game["first_fresh"]).choose(point[0], fresh)
-                self._move(_apply_repeatedly(rows, point, game["repeats"]))
+                _set(self.point, _apply_repeatedly(rows, point, game["repeats"]))
         return fresh
-
-    def _move(self, point: Sequence[Value]) -> None:
-        for variable, coordinate in zip(self.point, point, strict=True):
-            variable.set(coordinate)
 
     def _choose(self, draw: Value) -> Value:
         slots = self.game["slot_bits"].like(1) << self.game["slot_bits"]
@@ -107,12 +134,54 @@ class _Team:
 
     def _rows(self, row: Value) -> list[list[Value]]:
         if self._small:
-            tables = [self._maps.load(n * SMALL_TABLE, SMALL_TABLE) for n in range(_ROW * self._axes)]
+            tables = [
+                self._maps.load(n * SMALL_TABLE, SMALL_TABLE) for n in range(_ROW * self._axes)
+            ]
             fields = [_lookup(table, row) for table in tables]
             return [fields[_ROW * axis :][:_ROW] for axis in range(self._axes)]
         starts = row * (_ROW * self._axes)
         runs = (self._maps.after(_ROW * axis).gather(starts, _ROW) for axis in range(self._axes))
         return [[run.shuffle(range(n, run.lanes, _ROW)) for n in range(_ROW)] for run in runs]
+
+
+class _Plotter:
+    """Counts a step's pixels some steps later, so that scalar and vector units work at once."""
+
+    def __init__(self, orbits: _Orbits, record: Memory, counts: Memory) -> None:
+        self._orbits, self._game, self._counts = orbits, orbits.game, counts
+        self.points, self._only, self._left, self._top = (record[n] for n in range(4))
+        self._view = _rows_of(record.after(4).view(INT16), 2)
+        self._spare = orbits.numbers.to(INT32) + self._game["height"] * self._game["width"]
+        self._waiting = counts.local(_DELAY * TEAM_ORBITS)
+        for turn in range(_DELAY):
+            self._waiting.store(turn * TEAM_ORBITS, self._spare)
+
+    def plot(self, step: Value, fresh: Value) -> None:
+        """`step` counts from the end of the warm-up."""
+        game, orbits = self._game, self._orbits
+        point = [each.get() for each in orbits.point]
+        shown = [Variable(each) for each in point[:2]]
+        plots = Variable(orbits.numbers < (self.points - step * TEAM_ORBITS).minimum(TEAM_ORBITS))
+        with game["viewed"].differs(0).holds():
+            point[0] = self._only.differs(FRESH_POINTS).choose(point[0], fresh)
+            _set(shown, _apply(self._view, point))
+            row = orbits.row.get()
+            plots.set(plots.get() & ~row.differs((self._only < 0).choose(row, self._only)))
+        x, y = ((each.get() >> game["shift"]).to(INT32) for each in shown)
+        x, y = x + self._left, y + self._top
+        inside = plots.get() & x.below(game["width"]) & y.below(game["height"])
+        waiting = self._waiting.after((step & _DELAY - 1) * TEAM_ORBITS)
+        self._count(waiting)
+        waiting.store(0, inside.choose(y * game["width"] + x, self._spare))
+
+    def finish(self) -> None:
+        for turn in span(0, self.points.like(_DELAY)):
+            self._count(self._waiting.after(turn * TEAM_ORBITS))
+
+    def _count(self, pixels: Memory) -> None:
+        for orbit in range(TEAM_ORBITS):
+            pixel = pixels[orbit].to(INT64, unsigned=True)
+            self._counts.store(pixel, self._counts[pixel] + 1)
 
 
 @vector_code
@@ -122,60 +191,28 @@ def play_team(
     choices: Memory,
     rows: Value,
     teams: Memory,
-    number: Value,
+    team: Value,
     counts: Memory,
     axes: int,
     small: int,
 ) -> None:
     """Play one team. `counts` ends in a spare word for each orbit, for what is not plotted."""
-    team = _Team(numbers, maps, choices, rows, axes, small)
-    game, record = team.game, teams.after(number * (TEAM.itemsize // 4))
-    points, only, left, top = (record[n] for n in range(4))
-    words = record.after(4).view(INT16)
-    view = [[words[_ROW * axis + n] for n in range(_ROW)] for axis in range(2)]
-    spare = team.orbits.to(INT32) + game["height"] * game["width"]
-    # A step's pixels are counted during the next, so that scalar and vector units work at once.
-    pixels = counts.local(TEAM_ORBITS)
-    pixels.store(0, spare)
-
-    def count() -> None:
-        for orbit in range(TEAM_ORBITS):
-            pixel = pixels[orbit].to(number.element, unsigned=True)
-            counts.store(pixel, counts[pixel] + 1)
-
-    for step in span(0, game["warm_up"] + (points + (TEAM_ORBITS - 1)) // TEAM_ORBITS):
-        fresh = team.step(number, step)
-        with (step < game["warm_up"]).branches() as (warming, plotting):
-            with warming:
-                pass
-            with plotting:
-                count()
-                point = [each.get() for each in team.point]
-                wanted = (points - (step - game["warm_up"]) * TEAM_ORBITS).minimum(TEAM_ORBITS)
-                shown, plots = [Variable(each) for each in point[:2]], Variable(team.orbits < wanted)
-                with game["viewed"].differs(0).branches() as (viewed, direct):
-                    with viewed:
-                        point[0] = only.differs(FRESH_POINTS).choose(point[0], fresh)
-                        for variable, coordinate in zip(shown, _apply(view, point), strict=True):
-                            variable.set(coordinate)
-                        row = team.row.get()
-                        other = row.differs((only < 0).choose(row, only))
-                        plots.set(plots.get() & (other ^ 1))
-                    with direct:
-                        pass
-                x, y = (
-                    (each.get() >> game["shift"]).to(INT32) + corner
-                    for each, corner in zip(shown, (left, top), strict=True)
-                )
-                inside = plots.get() & x.below(game["width"]) & y.below(game["height"])
-                pixels.store(0, inside.choose(y * game["width"] + x, spare))
-    count()
+    orbits = _Orbits(numbers, maps, choices, rows, axes, small)
+    plotter = _Plotter(orbits, teams.after(team * (TEAM.itemsize // 4)), counts)
+    warm_up = orbits.game["warm_up"]
+    for step in span(0, warm_up + (plotter.points + (TEAM_ORBITS - 1)) // TEAM_ORBITS):
+        fresh = orbits.step(team, step)
+        with (warm_up - 1 < step).holds():
+            plotter.plot(step - warm_up, fresh)
+    plotter.finish()
 
 
 @vector_code
-def map_points(row: Memory, repeats: Value, points: Memory, out: Memory, length: Value, axes: int) -> None:
+def map_points(
+    row: Memory, repeats: Value, points: Memory, out: Memory, length: Value, axes: int
+) -> None:
     """Apply one map to points, whose `length` is a multiple of a team."""
-    rows = [[row[_ROW * axis + n] for n in range(_ROW)] for axis in range(axes)]
+    rows = _rows_of(row, axes)
     for start in span(0, length, TEAM_ORBITS):
         point = [points.load(start + length * axis, TEAM_ORBITS) for axis in range(axes)]
         for axis, coordinate in enumerate(_apply_repeatedly(rows, point, repeats)):

@@ -7,6 +7,7 @@ from fernboard.kernels.ifs.game import (
     CLAMP,
     EVERY_POINT,
     FRESH_POINTS,
+    FRESH_STEPS,
     OFFSET,
     TEAM_ORBITS,
     Coordinates,
@@ -55,7 +56,9 @@ def _play_teams(game: Game, numbers: Words, counts: Counts) -> None:
     row = np.full((len(numbers), TEAM_ORBITS), game.start_row)
     point: Words = game.start[:, None, None] + np.zeros_like(row)
     for step in range(game.warm_up - (-int(teams["points"].max()) // TEAM_ORBITS)):
-        draw, fresh = noise(game.keys, numbers[:, None], step, orbits)
+        draw, fresh = (
+            noise(game.keys, numbers[:, None], step + more, orbits) for more in (0, FRESH_STEPS)
+        )
         row = _choose(game, draw, row)
         point[0] = np.where(row < game.first_fresh, point[0], fresh)
         point = apply(game.maps[row], point, game.repeats)

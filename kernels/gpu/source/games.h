@@ -15,7 +15,15 @@ FUNCTION int coordinate(const GLOBAL i16 *row, int repeats, int x, int y, int z)
     return total;
 }
 
-FUNCTION int as_draw(int half_word) { return ((half_word ^ 0x8000) - 0x8000) >> 1; }
+FUNCTION int noise(int key_0, int key_1, int team, int step, int orbit) {
+    int low = (step >> 1) * TEAM_ORBITS + orbit, high = team;
+#pragma unroll
+    for (int n = 0; n < NOISE_ROUNDS; n++) {
+        low = (((low >> 7 | low << 9) + high) ^ (n & 1 ? key_1 : key_0) ^ n) & 0xFFFF;
+        high = ((high << 2 | high >> 14) ^ low) & 0xFFFF;
+    }
+    return (((step & 1 ? high : low) ^ 0x8000) - 0x8000) >> 1;
+}
 
 KERNEL clear_counts(GLOBAL i32 *RESTRICT counts, i32 threads) {
     if (OWN_NUMBER < threads) counts[OWN_NUMBER] = 0;
@@ -33,17 +41,14 @@ KERNEL play_orbits(const GLOBAL Settings *RESTRICT settings, const GLOBAL i16 *R
     const int mask = (1 << game.slot_bits) - 1;
     int x = game.start_x, y = game.start_y, z = game.start_z, row = game.start_row;
     for (int step = 0; step < steps; step++) {
-        int low = step * TEAM_ORBITS + orbit, high = number;
-#pragma unroll
-        for (int n = 0; n < NOISE_ROUNDS; n++) {
-            low = (((low >> 7 | low << 9) + high) ^ (n & 1 ? game.key_1 : game.key_0) ^ n) & 0xFFFF;
-            high = ((high << 2 | high >> 14) ^ low) & 0xFFFF;
-        }
-        const int draw = as_draw(low), fresh = as_draw(high);
+        const int draw = noise(game.key_0, game.key_1, number, step, orbit);
         const int word = choices[(game.linked * row << game.slot_bits) + (draw & mask)];
         row = ((draw | mask) < word ? draw : word) & mask;
 
         const GLOBAL i16 *map = maps + row * game.axes * MAP_ROW;
+        int fresh = 0;
+        if (row >= game.first_fresh || only == FRESH_POINTS)
+            fresh = noise(game.key_0, game.key_1, number, step + FRESH_STEPS, orbit);
         const int u = row < game.first_fresh ? x : fresh, v = y;
         x = coordinate(map, game.repeats, u, v, z);
         y = coordinate(map + MAP_ROW, game.repeats, u, v, z);
