@@ -48,7 +48,7 @@ def draw_sheet(
         (f"{ZOOM}x: fernboard, from its maps", Image.fromarray(enlarged[top:bottom, left:right])),
         (f"{ZOOM}x: JPEG, bicubic", theirs.resize(size, Image.Resampling.BICUBIC, box)),
     ]
-    return _arrange([(column, whole), (cell, pyramid), (column, details)])
+    return arrange([(column, whole), (cell, pyramid), (column, details)])
 
 
 def _busiest_part(image: Image.Image, width: int, height: int) -> tuple[int, int, int, int]:
@@ -67,7 +67,8 @@ def _busiest_part(image: Image.Image, width: int, height: int) -> tuple[int, int
     return max(((x, y, x + width, y + height) for x in lefts for y in tops), key=edges)
 
 
-def _arrange(rows: Sequence[tuple[int, Sequence[Panel]]]) -> Image.Image:
+def arrange(rows: Sequence[tuple[int, Sequence[Panel]]]) -> Image.Image:
+    """Return rows of labelled pictures. Each row comes with the width of its cells."""
     width = _GAP + max((cell + _GAP) * len(panels) for cell, panels in rows)
     heights = [_LABEL + panels[0][1].height + _GAP for _, panels in rows]
     sheet = Image.new("RGB", (width, sum(heights) + _GAP // 2), "white")

@@ -6,6 +6,8 @@ from PIL import Image, ImageOps
 from fernboard import planner
 from fernboard.code import Code
 from fernboard.encoding import encode
+from fernboard.ifs.drawing import Drawing
+from fernboard.kernels.ifs.game import Game
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.limits import MAX_PIXELS
 from fernboard.loading import load
@@ -19,6 +21,9 @@ class Specimen:
         grey = opaque_image(picture).convert("L")
         self.pixels: Pixels = np.asarray(ImageOps.fit(grey, (side, side), Image.Resampling.LANCZOS))
         self._codes: dict[int | None, Code] = {}
+
+    def fern(self, points: int) -> Game:
+        return Drawing(size=self.pixels.shape, points=points).game(load("builtin:fern"))
 
     def plan(self, block: int | None, method: str, iterations: int | None) -> Plan:
         """Plan a decode of the classic code with this block, or with None, of the native one."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -19,7 +19,8 @@ class AddressGenerator(wiring.Component):
     Lanes take a block's samples in Z order, so that four lanes have a 2×2 square whatever the
     isometry. A beat comes `address_stages` cycles after its block is taken: coordinates, rows and
     addresses are a stage each, or share one. All stages stand still while a beat is refused. On a
-    serial board no beat starts while another is here or `queued`.
+    serial board no beat starts while another is here or `queued`. The chaos game's beats pass
+    through the last stage alone.
     """
 
     def __init__(self, board: Board) -> None:
@@ -27,6 +28,7 @@ class AddressGenerator(wiring.Component):
         super().__init__(
             {
                 "blocks": In(stream.Signature(self._layouts.block)),
+                "played": In(stream.Signature(self._layouts.beat)),  # from the orbit unit
                 "beats": Out(stream.Signature(self._layouts.beat)),
                 "mode": In(MODE),
                 "queued": In(1),  # a beat is between its reads and its writes
@@ -45,12 +47,14 @@ class AddressGenerator(wiring.Component):
 
         free = ~self.beats.valid & ~self.queued if board.serial else self._advance
         step = wire(m, walking & free, "step")
-        occupied = occupancy(m, step, board.address_stages, self._advance)
+        inner = Cat(step, occupancy(m, step, board.address_stages - 1, self._advance))
+        enters = inner[-1] | (self.played.valid & free)
         m.d.comb += [
             self._advance.eq(~self.beats.valid | self.beats.ready),
-            self.beats.valid.eq(occupied[-1]),
+            self.beats.valid.eq(occupancy(m, enters, 1, self._advance)),
+            self.played.ready.eq(free),
             self.blocks.ready.eq(~walking | (step & last)),
-            self.busy.eq(walking | occupied.any()),
+            self.busy.eq(walking | inner[1:].any() | self.beats.valid),
         ]
         with m.If(self.blocks.ready):
             side = self.blocks.p.side
@@ -77,6 +81,7 @@ class AddressGenerator(wiring.Component):
         m.d.comb += [
             beat.terms.flat.eq(self._stage(m, block.flat, "flat", 2)),
             beat.terms.multiplies.eq(self._stage(m, multiplies, "multiplies", 2)),
+            beat.terms.recalls.eq(self.mode.word.centred & ~beat.terms.flat),
             beat.terms.scale.eq(self._stage(m, block.scale, "scale", 2)),
             beat.targets.slot.eq(self._stage(m, block.slot, "slot", 2)),
         ]
@@ -84,7 +89,8 @@ class AddressGenerator(wiring.Component):
             active = ~last | (left[: board.lanes.bit_length()] > lane) if lane else Const(1)
             own = wire(m, (index + lane)[: len(index)], f"index_of_{lane}")
             self._lane(m, beat, lane, block, own, wire(m, active, f"active_{lane}"), works)
-        m.d.comb += self.beats.payload.eq(delayed(m, beat, 1, "beat", self._advance))
+        either = Mux(self.mode.plays, self.played.payload, beat)
+        m.d.comb += self.beats.payload.eq(delayed(m, either, 1, "beat", self._advance))
         return m
 
     def _stage(self, m: Module, value: Value, name: str, count: int = 1) -> Any:

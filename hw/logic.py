@@ -4,10 +4,8 @@ from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
 
-from fernboard.kernels.plan import Op
 
-
-def is_any(op: Value, *ops: Op) -> Value:
+def is_any(op: Value, *ops: int) -> Value:
     return op.matches(*(int(each) for each in ops))
 
 

@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
+from fernboard.hw.board.words import PLAY
 from fernboard.hw.logic import delayed, is_any, occupancy, wire
 from fernboard.hw.streams import MODE, WORD, Layouts, unstalled
 from fernboard.kernels.arithmetic import SCALE_BITS
@@ -40,12 +41,14 @@ class Mac(wiring.Component):
         m, word = Module(), self.mode.word
         given = Signal.like(self.operands.payload, name="given")
         m.d.comb += given.eq(self.operands.payload)
-        with m.If(word.centred & ~self.operands.p.terms.flat):
+        with m.If(self.operands.p.terms.recalls):
             m.d.comb += [offset.eq(self.offset) for offset in given.terms.offsets]
         multiply = self._pipelined if self._board.multiplier_interval == 1 else self._shift_and_add
         ready, beat, products = multiply(m, given)
         m.d.sync += self.results.valid.eq(ready)
-        clamps = delayed(m, is_any(word.op, Op.ZOOM, Op.ITERATE) & ~beat.terms.flat, 1, "clamps")
+        clamps = delayed(
+            m, is_any(word.op, Op.ZOOM, Op.ITERATE, PLAY) & ~beat.terms.flat, 1, "clamps"
+        )
         replaced = delayed(m, beat.replaced, 1, "replaced")
         active = delayed(m, beat.terms.active, 1, "active")
 

@@ -7,7 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard.hw.board.parameters import Board
-from fernboard.hw.board.words import LEVEL_BITS, MAP_BITS, ROW_BITS, SEED_FIELDS
+from fernboard.hw.board.words import LEVEL_BITS, MAP_BITS, PLAY, ROW_BITS, SEED_FIELDS
 from fernboard.hw.logic import is_any, wire
 from fernboard.hw.streams import FETCH, MAP, MODE, PASS, Layouts
 from fernboard.kernels.plan import Op
@@ -55,6 +55,7 @@ class MapFetch(wiring.Component):
                         self.mode.decimates.eq(is_any(new.op, Op.ITERATE, Op.CENTRE, Op.REDUCE)),
                         self.mode.watches.eq(new.tolerance >= 0),
                         self.mode.centres.eq(is_any(new.op, Op.CENTRE)),
+                        self.mode.plays.eq(is_any(new.op, PLAY)),
                     ]
                     m.next = "REQUEST"
             with m.State("REQUEST"):
@@ -105,7 +106,7 @@ class MapFetch(wiring.Component):
             m.d.comb += block[name].eq(row[name])
         for corner, name in enumerate(SEED_FIELDS):
             m.d.comb += block.offsets[corner].eq(
-                Mux(is_any(word.op, Op.SEED), row[name], row.value)
+                Mux(is_any(word.op, Op.SEED, PLAY), row[name], row.value)
             )
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module
+from amaranth import Module, Mux
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
 
@@ -13,6 +13,7 @@ from fernboard.hw.frame_store import FrameStore
 from fernboard.hw.mac import Mac
 from fernboard.hw.map_fetch import MapFetch
 from fernboard.hw.offset_memory import OffsetMemory
+from fernboard.hw.orbits import Orbits
 from fernboard.hw.streams import FETCH, PASS, Layouts
 from fernboard.hw.write_back import WriteBack
 
@@ -35,6 +36,7 @@ class Pipeline(wiring.Component):
         m = Module()
         m.submodules.map_fetch = fetch = MapFetch(self._board)
         m.submodules.address_generator = generator = AddressGenerator(self._board)
+        m.submodules.orbits = orbits = Orbits(self._board)
         m.submodules.frame_store = store = FrameStore(self._board)
         m.submodules.offset_memory = offsets = OffsetMemory(self._board)
         m.submodules.decimator = decimator = Decimator(self._board)
@@ -45,7 +47,7 @@ class Pipeline(wiring.Component):
             (flipped(self.passes), fetch.passes),
             (fetch.fetches, flipped(self.fetches)),
             (flipped(self.maps), fetch.maps),
-            (fetch.blocks, generator.blocks),
+            (orbits.beats, generator.played),
             (generator.beats, store.beats),
             (store.targets, write_back.targets),
             (store.words, decimator.words),
@@ -56,10 +58,22 @@ class Pipeline(wiring.Component):
             (write_back.pixels, flipped(self.pixels)),
         ):
             connect(m, source, sink)
-        m.d.comb += [part.mode.eq(fetch.mode) for part in (generator, decimator, mac, write_back)]
+        parts = generator, orbits, decimator, mac, write_back
+        m.d.comb += [part.mode.eq(fetch.mode) for part in parts]
+        # In the chaos game a block is a team of orbits, and results go back to them.
+        plays = fetch.mode.plays
+        for port, its in ((generator.blocks, ~plays), (orbits.teams, plays)):
+            m.d.comb += [
+                port.payload.eq(fetch.blocks.payload),
+                port.valid.eq(fetch.blocks.valid & its),
+            ]
         m.d.comb += [
+            fetch.blocks.ready.eq(Mux(plays, orbits.teams.ready, generator.blocks.ready)),
+            orbits.results.payload.eq(mac.results.payload),
+            orbits.results.valid.eq(mac.results.valid),
+            orbits.retires.eq(write_back.leaves),
             generator.queued.eq(write_back.busy),
-            fetch.busy.eq(generator.busy | write_back.busy),
+            fetch.busy.eq(generator.busy | orbits.busy | write_back.busy),
             offsets.slot.eq(store.targets.p.slot),
             mac.offset.eq(offsets.offset),
             fetch.moved.eq(mac.moved),

@@ -27,7 +27,7 @@ PASS = _layout(PASS_FIELDS)
 MAP = _layout(MAP_FIELDS)
 FETCH = _layout(FETCH_FIELDS)
 # The pass under way, and what follows from it. It changes only while the pipeline is empty.
-MODE = StructLayout({"word": PASS, "decimates": 1, "watches": 1, "centres": 1})
+MODE = StructLayout({"word": PASS, "decimates": 1, "watches": 1, "centres": 1, "plays": 1})
 
 
 def unstalled(payload: Any) -> stream.Signature:
@@ -62,7 +62,14 @@ class Layouts:
         )
         # What a beat carries past the frame store and the decimator, for the MAC...
         self.terms = StructLayout(
-            {"active": each(1), "flat": 1, "multiplies": 1, "scale": WORD, "offsets": each(WORD)}
+            {
+                "active": each(1),
+                "flat": 1,
+                "multiplies": 1,
+                "recalls": 1,  # the offset is the offset memory's
+                "scale": WORD,
+                "offsets": each(WORD),
+            }
         )
         # ...and what waits for it in the write-back queue.
         self.targets = StructLayout(

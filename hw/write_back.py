@@ -30,6 +30,7 @@ class WriteBack(wiring.Component):
                 "pixels": Out(stream.Signature(self._layouts.pixels)),
                 "mode": In(MODE),
                 "busy": Out(1),
+                "leaves": Out(1),  # the oldest beat does, in this cycle
             }
         )
 
@@ -39,8 +40,7 @@ class WriteBack(wiring.Component):
         values, samples = self._queue(m, "values", self.results)
         m.d.comb += [self.targets.ready.eq(places.w_rdy), self.busy.eq(places.r_rdy)]
 
-        leaves = Signal()
-        waits = []
+        leaves, waits = self.leaves, []
         for port, used, name in (
             (self.writes, word.stores, "stored"),
             (self.pixels, word.shows, "shown"),

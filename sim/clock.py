@@ -3,6 +3,7 @@
 import numpy as np
 
 from fernboard.hw.board.pacing import INCREMENT, MULTIPLIER
+from fernboard.hw.board.words import PLAY
 from fernboard.kernels.jit import inline, kernel
 from fernboard.sim import (
     address_generator,
@@ -10,6 +11,7 @@ from fernboard.sim import (
     frame_store,
     mac,
     map_fetch,
+    orbits,
     probes,
     write_back,
 )
@@ -55,7 +57,10 @@ def _tick(m: Machine) -> int:
     decimator.step(m)
     stall = frame_store.step(m, written, queued, holdup)
     r.counts.stalls[np.uint64(stall)] += 1
-    block_ready = address_generator.step(m, stall == Stall.NONE, queued)
+    if r.mode.op == PLAY:
+        block_ready = orbits.step(m, stall == Stall.NONE, queued, retired)
+    else:
+        block_ready = address_generator.step(m, stall == Stall.NONE, queued)
     r.counts.cycles += 1  # before map fetch may note it as the end of a pass
     map_fetch.step(m, gives, block_ready, retired)
     return stall

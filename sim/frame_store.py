@@ -3,8 +3,9 @@
 import numpy as np
 
 from fernboard.hw.board.parameters import CELL, READS
+from fernboard.hw.board.words import PLAY
 from fernboard.kernels.jit import inline
-from fernboard.sim.machine import MULTIPLY, Machine, Stall, active, place
+from fernboard.sim.machine import MULTIPLY, NOWHERE, Machine, Stall, active, place
 
 
 @inline
@@ -13,8 +14,8 @@ def write(m: Machine, beat: int) -> tuple[int, bool]:
     r = m.registers[0]
     used, done = 0, True
     for lane in range(active(r, beat)):
-        if not r.served >> lane & 1:
-            address = r.write_at[beat, lane]
+        address = r.write_at[beat, lane]
+        if address != NOWHERE and not r.served >> lane & 1:
             bank = 1 << (address & r.board.bank_mask)
             if used & bank:
                 done = False
@@ -92,6 +93,8 @@ def _starved(m: Machine, queued: int) -> int:
     r = m.registers[0]
     if r.board.serial and (queued or r.left > 0):
         return Stall.SERIAL.value
+    if r.mode.op == PLAY and r.left > 0:
+        return r.waits
     if r.issued == r.issued_before:
         return Stall.FILL.value
     if r.maps_left or r.holding or r.left > 0 or r.addressing:

@@ -16,10 +16,12 @@ from fernboard.hw.board import pacing
 from fernboard.hw.board.parameters import CELL, READS, Board, allowed
 from fernboard.hw.board.program import Program
 from fernboard.hw.board.words import MAP_BITS, PASS_WORD, Table
+from fernboard.kernels.ifs.game import TEAM_ORBITS
 from fernboard.kernels.jit import inline
 
 RING = 128  # more than the beats that a board can hold, and than the cycles of a read
 MULTIPLY, CLAMP, STORED_OFFSET = 1, 2, 4  # what a beat needs of the MAC
+NOWHERE = -1  # the address of a beat that writes nothing
 _UNSET = 0x5555  # what memory holds at first; a real one need not hold zeros either
 
 Registers = Any  # a record of `_registers`
@@ -46,6 +48,7 @@ class Stall(IntEnum):
     BACK_PRESSURE = 7  # it is full because the host refuses pixels
     SERIAL = 8  # another operation is under way, and the board does one at a time
     DRAIN = 9  # the run's last beat is on its way out
+    COLLISION = 10  # an earlier point is still being added to the same pixel
 
 
 def _fields(names: str, shape: tuple[int, ...] = (), kind: type = np.int64) -> list[Any]:
@@ -82,6 +85,11 @@ def _registers(width: int) -> np.dtype[Any]:
             *_fields("decimating decimated"),  # the decimator
             *_fields("multiplying accumulated accumulating saturated moved"),  # the MAC
             *_fields("served shown holdup retired"),  # write back
+            # The orbit unit. `left` says whether it has a team, and `waits` why it has no beat.
+            *_fields("team unplotted step sweep orbit axis column waits collected"),
+            *_fields("rows draws", (TEAM_ORBITS,)),
+            *_fields("points", (2, TEAM_ORBITS, 3)),  # the old and the new, by turns
+            *_fields("tags", (RING, 4), np.int8),  # a beat's sweep, orbit, axis and turn
             # The block that is being walked, in samples of the pass's levels.
             *_fields("block_x block_y domain_x domain_y transposed flip_x flip_y right under"),
             *_fields("wanted block_scale block_slot block_needs"),

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -9,17 +10,23 @@ from fernboard.sim import study
 from fernboard.sim.study import Row
 from fernboard.sim.word_lengths import SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS
 
-NAMES = ("costs.png", "words.png", "boards.png")
+NAMES = ("costs.png", "words.png", "boards.png", "ferns.png")
 _COUNTS = {
     "paper": (":", "the paper's formula"),
     "exact": ("--", "exact count"),
     "simulated": ("-", "simulated cycles"),
 }
+_SEVERAL: dict[str, Any] = {
+    "color": "grey",
+    "alpha": 0.2,
+    "label": 'the original\'s "several", as {} to {}'.format(*study.SEVERAL),
+}
 
 
 def draw(results: Mapping[str, list[Row]]) -> list[bytes]:
     """Return a PNG file for each of `NAMES`."""
-    figures = _costs(results["costs"]), _words(results["errors"]), _boards(results["boards"])
+    figures = [_costs(results["costs"]), _words(results["errors"])]
+    figures += [_boards(results["boards"]), _ferns(results["ferns"])]
     files = []
     for figure in figures:
         stream = io.BytesIO()
@@ -109,10 +116,7 @@ def _boards(rows: list[Row]) -> Figure:
         )
     names = [f"{row['preset']}, {row['mhz']:g} MHz\n{row['changes']}".strip() for row in own]
     axes.set_yticks(range(len(own)), names)
-    low, high = study.SEVERAL
-    axes.axvspan(
-        low, high, color="grey", alpha=0.2, label=f'the original\'s "several", as {low} to {high}'
-    )
+    axes.axvspan(*study.SEVERAL, **_SEVERAL)
     for rate, line in zip(study.RATES, (":", "--"), strict=True):
         axes.axvline(
             rate, color="black", linestyle=line, linewidth=1, label=f"{rate} frames a second"
@@ -122,4 +126,21 @@ def _boards(rows: list[Row]) -> Figure:
     axes.margins(x=0.08)
     axes.invert_yaxis()
     axes.legend(loc="upper right")
+    return figure
+
+
+def _ferns(rows: list[Row]) -> Figure:
+    figure = Figure((11, 7), layout="constrained")
+    axes = figure.subplots()
+    for first in range(0, len(rows), len(study.POINTS)):
+        own = rows[first : first + len(study.POINTS)]
+        label = f"{own[0]['preset']}, {own[0]['mhz']:g} MHz {own[0]['changes']}"
+        axes.plot(study.POINTS, [row["fps"] for row in own], "o-", label=label)
+    axes.axhspan(*study.SEVERAL, **_SEVERAL)
+    axes.set(xscale="log", yscale="log", xlabel="points in a frame", ylabel="frames a second")
+    axes.set_title("The chaos game: the fern at 256×256, simulated")
+    axes.set_xticks(study.POINTS, [f"{points:,}" for points in study.POINTS])
+    axes.yaxis.set_major_formatter("{x:,g}")
+    axes.grid(alpha=0.3)
+    axes.legend()
     return figure

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fernboard.hw.board.words import PLAY
 from fernboard.kernels.jit import helper
 from fernboard.sim.machine import Registers, place
 
@@ -19,6 +20,9 @@ SIGNALS = (
     ("map_fetch", "row", 30),
     ("address_generator", "index", 26),
     ("address_generator", "stages", 3),
+    ("orbits", "step", 11),
+    ("orbits", "sweep", 2),
+    ("orbits", "orbit", 5),
     ("frame_store", "reads_pending", 5),
     ("frame_store", "read_at", 24),
     ("frame_store", "in_flight", 32),
@@ -50,6 +54,7 @@ def record(r: Registers, row: Trace) -> None:
 def _probe(r: Registers) -> tuple[int, ...]:
     offered, oldest = place(r.issued), place(r.retired)
     offering, leaving = r.addressing & 1, r.retired < r.saturated
+    playing = r.mode.op == PLAY and r.left > 0
     return (
         r.phase,
         _held(r.passes_given, r.mode.plane),
@@ -57,8 +62,11 @@ def _probe(r: Registers) -> tuple[int, ...]:
         _held(r.passes_given, r.mode.level),
         r.maps_left,
         _held(r.holding, r.row),
-        _held(r.left > 0, r.index),
+        _held(r.left > 0 and not playing, r.index),
         r.addressing,
+        _held(playing, r.step),
+        _held(playing, r.sweep),
+        _held(playing, r.orbit),
         _held(offering, r.pending[offered, 0]),
         _held(offering & r.pending[offered, 0], r.read[offered, 0, 0]),
         r.in_flight,

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fernboard.hw.board import games
 from fernboard.hw.board.parameters import Board
+from fernboard.kernels.ifs.game import Game
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.sim import cost_model
 from fernboard.sim.machine import Stall
@@ -17,15 +19,29 @@ _TRAFFIC = ("reads", "writes", "offset_reads", "offset_writes", "maps", "pixels"
 
 def figures(board: Board, plan: Plan, run: Run) -> dict[str, Any]:
     """Return the cycles of a run, and where they went."""
-    total = run.counts[-1]
-    cycles, sums, multiplies = (int(total[name]) for name in ("cycles", "sums", "multiplies"))
-    cost = cost_model.Work(sums, multiplies).cost(board.k)
-    height, width = plan.shape[:2]
     passes = [
         {"plane": number, "op": step.op.name.lower(), "level": step.level}
         for number, plane in enumerate(plan.planes)
         for step in plane.schedule.passes
     ]
+    return _figures(board, plan.shape, passes, run)
+
+
+def game_figures(board: Board, game: Game, run: Run) -> dict[str, Any]:
+    """Do the same for the chaos game."""
+    passes = [{"plane": 0, "op": name, "level": 0} for name in games.PASSES]
+    facts, points = _figures(board, game.shape, passes, run), int(game.teams["points"].sum())
+    playing = facts["passes"][games.PASSES.index("play")]["cycles"]
+    full = int(np.count_nonzero(run.planes[0] == games.FULL))
+    return facts | {"points": points, "cycles_per_point": playing / points, "full_pixels": full}
+
+
+def _figures(
+    board: Board, shape: tuple[int, ...], passes: list[dict[str, Any]], run: Run
+) -> dict[str, Any]:
+    total, (height, width) = run.counts[-1], shape[:2]
+    cycles, sums, multiplies = (int(total[name]) for name in ("cycles", "sums", "multiplies"))
+    cost = cost_model.Work(sums, multiplies).cost(board.k)
     for name in ("runs", "cycles", "sums", "multiplies"):
         for row, count in zip(passes, np.diff(run.counts[name], prepend=0).tolist(), strict=True):
             row[name] = count
@@ -37,7 +53,7 @@ def figures(board: Board, plan: Plan, run: Run) -> dict[str, Any]:
         "parameters": dataclasses.asdict(board),
         "width": width,
         "height": height,
-        "planes": len(plan.planes),
+        "planes": len(run.planes),
         "cycles": cycles,
         "cycles_per_pixel": cycles / (width * height),
         "fps": board.clock * 1e6 / cycles,

@@ -1,15 +1,17 @@
-"""The three studies: the cost of each method, word lengths, and which boards reach video rates."""
+"""The studies: the cost of each method, word lengths, video rates, and the chaos game."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
+from fernboard.hw.board.games import assemble_game
 from fernboard.hw.board.parameters import Board, configure, listed
 from fernboard.hw.board.program import assemble
 from fernboard.hw.board.words import MAP_BITS
 from fernboard.kernels import floating
 from fernboard.kernels.arithmetic import GREY_LEVEL, MID_GREY, SAMPLE_BITS, to_pixels
+from fernboard.kernels.ifs.game import Game
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.sim import cost_model, report, simulator, word_lengths
 from fernboard.sim.word_lengths import Precision, ShortPyramid
@@ -20,6 +22,7 @@ SIDE = 256  # of the picture, as in both papers
 BLOCKS, ITERATIONS, KS = (4, 8, 16), (2, 4, 8, 16), (1, 8)
 PAPERS_BLOCK, PAPERS_ITERATIONS = 8, 8
 RATES = (30, 60)
+POINTS = (10_000, 30_000, 100_000, 1_000_000)  # of the fern
 SEVERAL = (3, 8)  # what we take the original's "several frames a second" to mean
 _SCALE_BITS = range(7)  # of the fraction. No file has a scale with more than four.
 
@@ -47,6 +50,9 @@ class Specimen(Protocol):
 
     def plan(self, block: int | None, method: str, iterations: int | None) -> Plan: ...
 
+    def fern(self, points: int) -> Game:
+        """Return the chaos game of the paper's fern, at that size."""
+
 
 def conduct(specimen: Specimen, progress: Callable[[float], None]) -> dict[str, list[Row]]:
     """Return the rows of every table."""
@@ -57,6 +63,7 @@ def conduct(specimen: Specimen, progress: Callable[[float], None]) -> dict[str, 
         "shortest_words": _shortest_words,
         "byte_store": _byte_store,
         "boards": _boards,
+        "ferns": _ferns,
     }
     results = {}
     for done, (name, part) in enumerate(parts.items()):
@@ -188,4 +195,17 @@ def _boards(specimen: Specimen) -> Iterator[Row]:
                 "cycles": figures["cycles"],
                 "fps": figures["fps"],
                 "mhz_for": {str(rate): rate * figures["cycles"] / 1e6 for rate in RATES},
+            }
+
+
+def _ferns(specimen: Specimen) -> Iterator[Row]:
+    for preset, changes in _BOARDS:
+        board = configure(preset, **changes)
+        for points in POINTS if board.lanes == 1 else ():  # the game uses one lane
+            game = specimen.fern(points)
+            run = simulator.run(board, assemble_game(game, board))
+            figures = report.game_figures(board, game, run)
+            row = {"preset": preset, "changes": listed(changes), "mhz": board.clock}
+            yield row | {
+                name: figures[name] for name in ("points", "cycles", "cycles_per_point", "fps")
             }

@@ -5,13 +5,20 @@ import io
 import numpy as np
 from vcd import VCDWriter
 
+from fernboard.hw.board.games import Sweep
+from fernboard.hw.board.words import PLAY
 from fernboard.kernels.plan import Op
 from fernboard.sim.machine import Phase, Stall
 from fernboard.sim.probes import NOTHING, SIGNALS, Trace
 
+_NAMES = {
+    kind.__name__.lower(): {each.value: each.name.lower() for each in kind}
+    for kind in (Phase, Op, Sweep, Stall)
+}
+_NAMES["op"][PLAY] = "play"
 _LEGEND = "; ".join(
-    f"{kind.__name__.lower()}: " + " ".join(f"{each.value}={each.name.lower()}" for each in kind)
-    for kind in (Phase, Op, Stall)
+    f"{kind}: " + " ".join(f"{value}={name}" for value, name in names.items())
+    for kind, names in _NAMES.items()
 )
 
 

@@ -1,6 +1,7 @@
 """The arguments and options that several commands take."""
 
 import contextlib
+import functools
 import os
 import re
 from collections.abc import Callable
@@ -12,9 +13,11 @@ import click
 
 from fernboard import options
 from fernboard.cli.streams import STANDARD
-from fernboard.errors import FernError
+from fernboard.errors import FernError, OptionError
 from fernboard.files import check_writable, naming
-from fernboard.limits import MAX_PIXELS
+from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, refuse_options
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
 class _Number(click.ParamType):
@@ -46,18 +49,51 @@ class _Frames(click.ParamType):
         self.fail(f"{value!r} is not a frame or a run of them, such as 7, 0-99 or 48-.", param, ctx)
 
 
+class _Several(click.ParamType):
+    """Numbers with commas between them; or for a size, an x."""
+
+    def __init__(self, name: str, example: str, kind: type = int) -> None:
+        self.name, self._example, self._kind = name, example, kind
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return self.name
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[Any, ...]:
+        parts = re.split("[,xX×]", str(value))
+        with contextlib.suppress(ValueError):
+            if len(parts) == len(re.split("[,x]", self._example)):
+                return tuple(map(self._kind, parts))
+        self.fail(f"{value!r} is not {self.name}, as in {self._example}.", param, ctx)
+
+
+def _together(*each: Decorator) -> Decorator:
+    return lambda command: functools.reduce(lambda inner, add: add(inner), each[::-1], command)
+
+
+def pixel_limit(default: int) -> Decorator:
+    return click.option(
+        "--max-pixels",
+        default=default,
+        metavar="N",
+        show_default=True,
+        help="Refuse a larger picture.",
+    )
+
+
 source = click.argument("source", metavar="IN")
 target = click.argument("target", metavar="OUT")
 scale = click.option(
     "--scale",
     type=_Number("S", "2, 0.5 or 1/4"),
     default=1.0,
-    help="A power of two, such as 4 or 1/2. Default: 1.",
+    help="A power of two, such as 4 or 1/2; for a global system, any number. Default: 1.",
 )
 fps = click.option(
     "--fps",
     type=_Number("R", "25, 29.97 or 30000/1001", exact=True),
-    help=f"Frames a second. Default: the video's; for numbered pictures, {options.DEFAULT_FPS}.",
+    help=f"Frames a second. Default: the video's, or else {options.DEFAULT_FPS}.",
 )
 frames = click.option(
     "--frames",
@@ -68,8 +104,17 @@ frames = click.option(
     help="Of a clip: one frame, such as 7, or a run, such as 0-99 or 48-. The first is 0.",
 )
 threads = click.option("--threads", type=int, metavar="N", help="Default: one for each core.")
+effort = click.option(
+    "--effort",
+    default=options.DEFAULT_EFFORT,
+    metavar="N",
+    show_default=True,
+    help=f"0 is quickest, {options.MAX_EFFORT} most thorough.",
+)
 method = click.option(
-    "--method", type=click.Choice(options.METHODS), default="pyramid", show_default=True
+    "--method",
+    type=click.Choice(list(dict.fromkeys(options.METHODS + options.SYSTEM_METHODS))),
+    help="Default: pyramid; for a global system, chaos.",
 )
 iterations = click.option(
     "--iterations",
@@ -78,26 +123,109 @@ iterations = click.option(
     help="Default: until it settles. The pyramid iterates only a classic code's top level.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-max_pixels = click.option(
-    "--max-pixels",
-    default=MAX_PIXELS,
-    metavar="N",
-    show_default=True,
-    help="Refuse a larger picture.",
+max_pixels = pixel_limit(MAX_PIXELS)
+# How and where to decode.
+decoding = _together(
+    click.option(
+        "--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True
+    ),
+    click.option(
+        "--device", metavar="ID", help="One that 'fernboard devices' lists, such as cuda:1."
+    ),
+    method,
+    iterations,
+    threads,
+    max_pixels,
+)
+
+name = click.option(
+    "--name", metavar="ENTRY", help="Of an .ifs file: the entry, in any letter case."
+)
+# What a global system's picture is to be, on the board too...
+playing = _together(
+    name,
+    click.option(
+        "--size",
+        type=_Several("WxH", "1024x768"),
+        help="Of a global system's picture. Default: {}x{}; on the board, 256x256.".format(
+            *options.DEFAULT_SIZE
+        ),
+    ),
+    click.option(
+        "--view",
+        type=_Several("RIGHT,UP", "30,20", float),
+        help="Of a 3-D system: the eye's angles in degrees. Default: {:g},{:g}.".format(
+            *options.DEFAULT_VIEW
+        ),
+    ),
+    click.option(
+        "--palette",
+        metavar="COLOURS",
+        help="From the ground to the brightest, as in black,green,#ffffcc.",
+    ),
+    click.option(
+        "--points",
+        type=int,
+        metavar="N",
+        help=f"Of the chaos game. Default: {options.POINTS_A_PIXEL} a pixel.",
+    ),
+    click.option("--seed", type=int, metavar="N", help="Of the chaos game. Default: 0."),
+)
+PLAYING = "name", "size", "view", "palette", "points", "seed"
+# ...and everywhere else.
+drawing = _together(
+    playing,
+    click.option(
+        "--region",
+        type=_Several("X,Y,W,H", "4000,2000,512,512"),
+        help="Draw only these pixels of a global system's picture. With a large size or scale, it zooms.",
+    ),
+    click.option(
+        "--start",
+        metavar="PICTURE",
+        help="What the method iterate starts a global system from. Default: a small square.",
+    ),
+)
+DRAWING = (*PLAYING, "region", "start")
+animation = _together(
+    click.option(
+        "--to",
+        multiple=True,
+        metavar="ENTRY",
+        help="Turn a global system into this one: ENTRY, FILE, FILE:ENTRY or builtin:ENTRY. It may be repeated.",
+    ),
+    click.option(
+        "--seconds",
+        type=float,
+        metavar="T",
+        help=f"From one system to the next. Default: {options.DEFAULT_MORPH_SECONDS}.",
+    ),
+    fps,
 )
 
 
-def decoding(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options that say how and where to decode."""
-    backend = click.option(
-        "--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True
+def taken(settings: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Take some of a command's settings out, and return them."""
+    return {name: settings.pop(name) for name in names}
+
+
+def only_for_systems(settings: dict[str, Any], *names: str) -> None:
+    """Take out the settings that a `.fern` file has no use for, and refuse any that was given."""
+    given = taken(settings, *names).items()
+    refuse_options(
+        FOR_SYSTEMS, **{name: value for name, value in given if value != () and value is not False}
     )
-    device = click.option(
-        "--device", metavar="ID", help="One that 'fernboard devices' lists, such as cuda:1."
-    )
-    for option in (max_pixels, threads, iterations, method, device, backend):
-        command = option(command)
-    return command
+
+
+def only_for_clips(which: slice) -> None:
+    refuse_options("a .fern file", frames=None if which == slice(0, None) else which)
+
+
+def check_file_target(source: str | None, target: str) -> None:
+    """Do `check_target` where standard output cannot be the target."""
+    if target == STANDARD:
+        raise OptionError("the output must be a file, and not standard output")
+    check_target(source, target)
 
 
 def check_target(source: str | None, target: str) -> None:

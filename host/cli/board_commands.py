@@ -7,7 +7,7 @@ import functools
 import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -27,6 +27,9 @@ from fernboard.hw.board.parameters import (
     in_words,
     option_name,
 )
+
+if TYPE_CHECKING:
+    from fernboard.cli.simulation import Bench
 
 _TRACED, _MOST_TRACED = 200_000, 2_000_000  # cycles in a waveform, which is made in memory
 
@@ -80,6 +83,7 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
 @arguments.scale
 @arguments.method
 @arguments.iterations
+@arguments.playing
 @click.option("--rtl", is_flag=True, help="Run the RTL too, and hold it to the model.")
 @click.option(
     "--simulator",
@@ -108,18 +112,15 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
 def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
     """Decode a .fern file on the board, cycle by cycle, and say where the cycles go.
 
-    Of a clip it describes the slowest frame, and gives the rate that the board sustains.
+    Of a clip it describes the slowest frame, and gives the rate that the board sustains. Of a
+    global system, from an .ifs file or as in builtin:fern, it plays the chaos game.
     """
-    from fernboard import planner
-    from fernboard.cli.simulation import Simulation
+    from fernboard.cli.simulation import Bench
     from fernboard.video.reader import Reader
 
-    wanted = planner.request(settings["scale"], settings["method"], settings["iterations"])
-    threshold, limit = pacing.threshold(settings["back_pressure"]), settings["max_pixels"]
+    threshold = pacing.threshold(settings["back_pressure"])
     output, vcd, rtl = settings["output"], settings["vcd"], None
     _check_targets(source, output, vcd)
-    if output == streams.STANDARD:
-        raise OptionError("the output must be a file: the figures go to standard output")
     if vcd is not None:
         require("vcd", "hw", "--vcd")
     if settings["rtl"] or settings["simulator"]:
@@ -127,34 +128,70 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
         from fernboard.hw import runner
 
         rtl = runner.choose(settings["simulator"])
-    simulation = Simulation(board, threshold, rtl, 0 if vcd is None else settings["vcd_cycles"])
-    with streams.source(source) as stored, contextlib.closing(Reader(stored, limit)) as reader:
-        numbers = streams.chosen(reader, settings["which"])
-        if output is not None:
-            streams.check_frames(output, reader, len(numbers))
-
-        def plans() -> Iterator[Any]:
-            for code in reader.codes(numbers.start, settings["which"].stop):
-                with reader.naming():
-                    plan = planner.plan(code, wanted, limit)
-                yield plan
-
-        pictures = _blaming(reader.naming, simulation.frames(plans(), numbers))
-        if output is None:
-            collections.deque(pictures, maxlen=0)
-        else:
-            streams.save_frames(output, reader, pictures, numbers.start)
-    facts: dict[str, Any] = {"board": preset} | simulation.facts(reader.fps)
+    bench = Bench(board, threshold, rtl, 0 if vcd is None else settings["vcd_cycles"])
+    with streams.opened(source, settings["max_pixels"]) as found:
+        facts, trace = (_decode if isinstance(found, Reader) else _play)(bench, found, settings)
+    facts = {"board": preset} | facts
 
     if vcd is not None:
         from fernboard.sim.waveform import value_change_dump
 
-        trace = simulation.trace()
         write_file(vcd, value_change_dump(trace, board.clock))
         if len(trace) < facts["cycles"]:
             cut = f"has the first {len(trace):,} cycles of {facts['cycles']:,}; see --vcd-cycles"
             click.echo(f"{printable(vcd)} {cut}", err=True)
     click.echo(json.dumps(facts) if settings["as_json"] else board_reports.simulation(facts))
+
+
+def _decode(bench: "Bench", reader: Any, settings: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    """Run the frames of a `.fern` file. Return the figures and the trace."""
+    from fernboard import planner
+    from fernboard.cli.simulation import Simulation
+
+    arguments.only_for_systems(settings, *arguments.PLAYING)
+    wanted = planner.request(settings["scale"], settings["method"], settings["iterations"])
+    output, numbers = settings["output"], streams.chosen(reader, settings["which"])
+    if output is not None:
+        streams.check_frames(output, reader.layout.channels, len(numbers))
+
+    def plans() -> Iterator[Any]:
+        for code in reader.codes(numbers.start, settings["which"].stop):
+            with reader.naming():
+                plan = planner.plan(code, wanted, settings["max_pixels"])
+            yield plan
+
+    simulation = Simulation(bench)
+    pictures = _blaming(reader.naming, simulation.frames(plans(), numbers))
+    if output is None:
+        collections.deque(pictures, maxlen=0)
+    else:
+        streams.save_decoded(output, reader, pictures, numbers.start)
+    return simulation.facts(reader.fps), simulation.trace()
+
+
+def _play(bench: "Bench", catalogue: Any, settings: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    """Do the same for a global system."""
+    from fernboard.cli import game_simulation
+    from fernboard.hw.board.games import SIDE
+    from fernboard.ifs.drawing import Drawing
+    from fernboard.saving import output_format, save_picture
+
+    arguments.only_for_clips(settings["which"])
+    name, output = settings.pop("name"), settings["output"]
+    if settings["size"] is None and settings["scale"] == 1:
+        settings["size"] = SIDE, SIDE
+    wanted = *arguments.PLAYING[1:], "scale", "method", "iterations", "max_pixels"
+    drawing = Drawing(backend="cpu", **arguments.taken(settings, *wanted))
+    if drawing.iterates:
+        raise OptionError("the board draws a global system only by the method chaos")
+    if output is not None:
+        output_format(output, drawing.channels)
+    system = catalogue.system(name)
+    with catalogue.naming(system), _as_fern_errors():
+        pixels, facts, run = game_simulation.play(bench, system, drawing)
+    if output is not None:
+        save_picture(output, pixels)
+    return facts, run.trace
 
 
 def _blaming(name_file: Callable[[], Any], pictures: Iterator[Any]) -> Iterator[Any]:
@@ -244,6 +281,6 @@ COMMANDS = simulate, study, verilog, synth
 def _check_targets(source: str | None, *targets: str | None) -> None:
     given = [target for target in targets if target is not None]
     for target in given:
-        arguments.check_target(source, target)
+        arguments.check_file_target(source, target)
     if len({Path(target).resolve() for target in given}) < len(given):
         raise OptionError("two of the outputs are one file; give each its own name")

@@ -1,23 +1,16 @@
 """What `simulate` and `synth` show."""
 
 import collections
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from fernboard.cli.tables import markdown
+from fernboard.cli.tables import listing, markdown
+from fernboard.files import printable
 from fernboard.hw.board.parameters import listed
 
 Facts = Mapping[str, Any]
 
 _COUNTED = ("runs", "cycles", "sums", "multiplies")
-
-
-def _listing(rows: Mapping[str, str]) -> str:
-    return "\n".join(
-        textwrap.fill(text, 100, initial_indent=f"{name:12}", subsequent_indent=" " * 12)
-        for name, text in rows.items()
-    )
 
 
 def _board(facts: Facts) -> str:
@@ -41,6 +34,21 @@ def _clip(facts: Facts) -> dict[str, str]:
         "sustained": f"{facts['sustained_fps']:,.2f} frames a second over {facts['frames']:,}"
         f" frames, so the board {verdict} the clip's {rate:g}",
         "slowest": f"frame {facts['slowest_frame']}, which the table and the rest describe",
+    }
+
+
+def _game(facts: Facts, rows: Mapping[str, str]) -> dict[str, str]:
+    error = "none: it is the picture that 'decode' draws"
+    if facts["max_error"]:
+        error = (
+            f"at most {facts['max_error']} against 'decode', since {facts['full_pixels']:,} pixels"
+            " have stopped counting at 255"
+        )
+    return {
+        "picture": f"{printable(facts['name'])}, {rows['picture']}, of {facts['points']:,} points",
+        "cycles": f"{facts['cycles']:,}; playing takes {facts['cycles_per_point']:,.2f} a point",
+        "overhead": "",
+        "error": error,
     }
 
 
@@ -76,12 +84,14 @@ def simulation(facts: Facts) -> str:
         else f"at most {facts['max_error']} against the float decoder; PSNR {facts['psnr']:.1f} dB",
         "RTL": f"the same pixels and cycles, with {facts['rtl']}" if facts["rtl"] else "",
     }
-    return f"{table}\n\n{_listing({name: text for name, text in rows.items() if text})}"
+    if "points" in facts:
+        rows |= _game(facts, rows)
+    return f"{table}\n\n{listing(rows)}"
 
 
 def synthesis(facts: Facts) -> str:
     verdict = "closes" if facts["closes_timing"] else "DOES NOT close"
-    return _listing(
+    return listing(
         {
             "board": _board(facts),
             "device": facts["device"],

@@ -11,7 +11,7 @@ import click
 
 import fernboard as api
 from fernboard import options
-from fernboard.cli import arguments, board_commands, reports, streams
+from fernboard.cli import arguments, board_commands, ifs_commands, ifs_reports, reports, streams
 from fernboard.errors import FernError, OptionError
 from fernboard.files import naming, printable, write_file
 from fernboard.limits import frame_rate
@@ -36,10 +36,10 @@ class _Group(click.Group):
 )
 @click.version_option(api.__version__, prog_name="fernboard")
 def fernboard() -> None:
-    """Encode pictures and clips as fractal codes, and play them at any power-of-two scale."""
+    """Encode pictures and clips as fractal codes, play them at any power-of-two scale, and draw ferns."""
 
 
-for _command in board_commands.COMMANDS:
+for _command in (*board_commands.COMMANDS, ifs_commands.ifs):
     fernboard.add_command(_command)
 
 
@@ -53,13 +53,7 @@ for _command in board_commands.COMMANDS:
     help=f"0 to {options.MAX_QUALITY}. Default: {options.DEFAULT_QUALITY}.",
 )
 @_bpp
-@click.option(
-    "--effort",
-    default=options.DEFAULT_EFFORT,
-    metavar="N",
-    show_default=True,
-    help=f"0 is quickest, {options.MAX_EFFORT} most thorough.",
-)
+@arguments.effort
 @click.option("--classic", is_flag=True, help="Write the papers' code: one grid of blocks.")
 @click.option(
     "--block",
@@ -127,22 +121,43 @@ def encode(
 @arguments.target
 @arguments.scale
 @arguments.frames
+@arguments.drawing
+@click.option(
+    "--steps",
+    is_flag=True,
+    help="Write the steps of a global system's iteration: on one sheet, or as frames.",
+)
 @arguments.decoding
 @reports.compiling_notice()
 def decode(source: str, target: str, which: slice, **settings: Any) -> None:
-    """Decode a .fern file to a picture or a video.
+    """Decode a .fern file to a picture or a video, or draw a global system.
+
+    IN is a .fern file, a Fractint .ifs file, or one of the paper's systems: builtin:sierpinski,
+    builtin:square, builtin:fern or builtin:tree.
 
     OUT's extension gives its format: .png, .tif, .webp, .jpg, .bmp, .pgm or .ppm for a picture;
     .mp4, .mov, .mkv, .y4m or .gif for a video. A name like frame%04d.png gives numbered pictures,
     and - gives y4m on standard output.
     """
+    from fernboard.video.clip import Clip
+    from fernboard.video.reader import Reader
+
     arguments.check_target(source, target)
-    with streams.source(source) as stored, api.frames(stored, **settings) as clip:
-        numbers = streams.chosen(clip._reader, which)
-        streams.check_frames(target, clip._reader, len(numbers))
-        with reports.progress_bar("decoding", shown=target != streams.STANDARD) as progress:
+    with streams.opened(source, settings["max_pixels"]) as found:
+        if not isinstance(found, Reader):
+            from fernboard.cli import systems
+
+            arguments.only_for_clips(which)
+            if settings["start"] is not None:
+                arguments.check_target(settings["start"], target)
+            systems.decode(found, target, **settings)
+            return
+        arguments.only_for_systems(settings, *arguments.DRAWING, "steps")
+        clip, numbers = Clip(found, **settings), streams.chosen(found, which)
+        streams.check_frames(target, found.layout.channels, len(numbers))
+        with clip, reports.progress_bar("decoding", shown=target != streams.STANDARD) as progress:
             frames = reports.counted(clip[which], len(numbers), progress)
-            streams.save_frames(target, clip._reader, frames, numbers.start)
+            streams.save_decoded(target, found, frames, numbers.start)
 
 
 @fernboard.command()
@@ -150,10 +165,12 @@ def decode(source: str, target: str, which: slice, **settings: Any) -> None:
 @arguments.scale
 @click.option("--loop", is_flag=True, help="Start again at the end.")
 @click.option("--once", is_flag=True, help="Close the window at the end.")
+@arguments.drawing
+@arguments.animation
 @arguments.decoding
 @reports.compiling_notice()
-def play(source: str, loop: bool, once: bool, **settings: Any) -> None:
-    """Play a clip, or show a picture, in a window.
+def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> None:
+    """Play a clip, show a picture, or turn one global system into another, in a window.
 
     \b
     space       pause               + and -, wheel   zoom; 0 goes back
@@ -162,18 +179,29 @@ def play(source: str, loop: bool, once: bool, **settings: Any) -> None:
     down, up    seek by 10 s        l                loop
     home, end   first, last frame   q, escape        quit
     """
-    from fernboard.video import window
+    from fernboard import loading
+    from fernboard.video import reels, window
     from fernboard.video.player import Player
+    from fernboard.video.reader import Reader
 
     if loop and once:
         raise OptionError("give --loop or --once, not both")
     with contextlib.ExitStack() as stack:
         with streams.source(source) as stored:
-            clip = stack.enter_context(api.frames(stored, **settings))
+            found = loading.opened(stored, settings["max_pixels"])
+        stack.callback(found.close)
+        if isinstance(found, Reader):
+            arguments.only_for_systems(settings, *arguments.DRAWING, "to", "seconds", "fps")
+            reel: reels.Reel = reels.Codes(found, scale, **settings)
+        else:
+            from fernboard.cli import systems
+
+            animation = arguments.taken(settings, "name", "to", "seconds", "fps") | {"loop": loop}
+            reel, scale = systems.reel(found, animation, scale, **settings), 1
         pygame = stack.enter_context(window.display())
-        player = Player(clip._reader, loop, **settings)
+        player = Player(reel, loop, scale)
         window.Window(pygame, player, Path(source).name).run(once)
-    if clip.fps:
+    if reel.fps:
         click.echo(f"{player.shown:,} frames shown, {player.dropped:,} dropped")
     if player.fault:
         raise player.fault
@@ -181,14 +209,19 @@ def play(source: str, loop: bool, once: bool, **settings: Any) -> None:
 
 @fernboard.command()
 @arguments.source
+@arguments.name
 @arguments.as_json
 @arguments.max_pixels
 @reports.compiling_notice()
-def info(source: str, as_json: bool, max_pixels: int) -> None:
-    """Check a .fern file and describe it."""
+def info(source: str, as_json: bool, **settings: Any) -> None:
+    """Check a .fern file and describe it, or list the entries of an .ifs file.
+
+    IN may be builtin: for the paper's systems.
+    """
     with streams.source(source) as stored:
-        facts = api.info(stored, max_pixels=max_pixels)
-    click.echo(json.dumps(facts) if as_json else reports.describe(facts))
+        facts = api.info(stored, **settings)
+    describe = reports.describe if facts["format"] == "fern" else ifs_reports.entries
+    click.echo(json.dumps(facts) if as_json else describe(facts))
 
 
 @fernboard.command()

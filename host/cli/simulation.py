@@ -1,56 +1,71 @@
 """What `simulate` does with a file: runs each frame on the board, and sums up a clip."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fernboard.cli import board_reports, reports
 from fernboard.hw.board.parameters import Board
-from fernboard.hw.board.program import assemble
+from fernboard.hw.board.program import Program, assemble
 from fernboard.kernels import floating, reference
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.sim import report, simulator
 
 
+class Bench(NamedTuple):
+    """A board, and how it is run."""
+
+    board: Board
+    threshold: int  # of the host's back-pressure
+    rtl: str | None  # a simulator of the RTL, which is then held to the model on every program
+    traced: int  # the cycles that are kept for a waveform
+
+    @contextlib.contextmanager
+    def running(self, count: int) -> Iterator[Callable[[Program], simulator.Run]]:
+        """Give a function that runs each of so many programs. The RTL is built once."""
+        done, built = 0, None
+        with contextlib.ExitStack() as stack:
+            progress = stack.enter_context(reports.progress_bar("simulating"))
+
+            def advance(part: float) -> None:
+                progress((done + part) / count)
+
+            def run_program(program: Program) -> simulator.Run:
+                nonlocal done, built
+                run = simulator.run(self.board, program, self.threshold, self.traced, advance)
+                done += 1
+                if not self.rtl:
+                    return run
+                from fernboard.hw import runner
+
+                if built is None:
+                    reports.notice(board_reports.rtl_wait(self.rtl, run.ends[-1] * count))
+                    built = stack.enter_context(runner.built(self.board, self.rtl))
+                model = runner.Outcome(run.planes, run.ends)
+                return run._replace(planes=runner.verify(built, program, self.threshold, model))
+
+            yield run_program
+
+
 class Simulation:
-    """`rtl` names a simulator of the RTL, which is then held to the model on every frame.
+    """The frames of a `.fern` file. The waveform is that of the slowest."""
 
-    The first `traced` cycles of the slowest frame are kept, for a waveform.
-    """
-
-    def __init__(self, board: Board, threshold: int, rtl: str | None, traced: int) -> None:
-        self._board, self._threshold, self._rtl, self._traced = board, threshold, rtl, traced
+    def __init__(self, bench: Bench) -> None:
+        self._bench, self._board = bench, bench.board
         self._cycles: list[int] = []  # of each frame
         self._slowest: tuple[int, Plan, simulator.Run, Pixels] | None = None
 
     def frames(self, plans: Iterable[Plan], numbers: range) -> Iterator[Pixels]:
         """Run the frames, and yield the board's pictures."""
-        board, verify = self._board, None
-        with contextlib.ExitStack() as stack:
-            progress = stack.enter_context(reports.progress_bar("simulating"))
-
-            def advance(part: float) -> None:
-                progress((len(self._cycles) + part) / len(numbers))
-
+        with self._bench.running(len(numbers)) as run_program:
             for number, plan in enumerate(plans, numbers.start):
-                program = assemble(plan, board)
-                run = simulator.run(board, program, self._threshold, self._traced, advance)
-                planes = run.planes
-                if self._rtl:
-                    from fernboard.hw import runner
-
-                    if verify is None:
-                        cycles = run.ends[-1] * len(numbers)
-                        reports.notice(board_reports.rtl_wait(self._rtl, cycles))
-                        verify = stack.enter_context(runner.built(board, self._rtl))
-                    model = runner.Outcome(planes, run.ends)
-                    planes = runner.verify(verify, program, self._threshold, model)
-                pixels = reference.merge(plan, planes)
-                self._cycles.append(int(run.counts[-1]["cycles"]))
-                if not self._slowest or self._cycles[-1] > self._slowest[2].counts[-1]["cycles"]:
+                run = run_program(assemble(plan, self._board))
+                pixels = reference.merge(plan, run.planes)
+                self._cycles.append(run.ends[-1])
+                if not self._slowest or run.ends[-1] > self._slowest[2].ends[-1]:
                     self._slowest = number, plan, run, pixels
                 yield pixels
 
@@ -59,7 +74,7 @@ class Simulation:
         assert self._slowest
         number, plan, run, pixels = self._slowest
         floating.execute(plan, exact := np.empty(plan.shape, np.uint8))
-        facts = {"rtl": self._rtl} | report.figures(self._board, plan, run)
+        facts = {"rtl": self._bench.rtl} | report.figures(self._board, plan, run)
         facts |= report.errors(pixels, exact)
         if fps is not None:
             facts |= {

@@ -11,6 +11,7 @@ from fernboard.files import naming
 from fernboard.options import DEFAULT_FPS
 
 if TYPE_CHECKING:
+    from fernboard.ifs.catalogue import Catalogue
     from fernboard.kernels.plan import Pixels
     from fernboard.video.reader import Reader
 
@@ -27,6 +28,15 @@ def source(name: str) -> Iterator[str | IO[bytes]]:
         if sys.stdin is None or sys.stdin.isatty():
             raise FernError("nothing is piped in")
         yield sys.stdin.buffer
+
+
+@contextlib.contextmanager
+def opened(name: str, max_pixels: int) -> Iterator["Reader | Catalogue"]:
+    """Give a file as what its content shows it to be."""
+    from fernboard import loading
+
+    with source(name) as stored, contextlib.closing(loading.opened(stored, max_pixels)) as found:
+        yield found
 
 
 def target(name: str) -> str | IO[bytes]:
@@ -46,8 +56,8 @@ def chosen(reader: "Reader", which: slice) -> range:
     return range(max(reader.count(), 1))[which]
 
 
-def check_frames(name: str, reader: "Reader", count: int) -> None:
-    """Refuse an output that cannot hold so many of these frames, before any is decoded."""
+def check_frames(name: str, channels: int, count: int) -> None:
+    """Refuse an output that cannot hold so many frames, before any is decoded."""
     from fernboard.saving import output_format
     from fernboard.video import outputs
 
@@ -58,17 +68,29 @@ def check_frames(name: str, reader: "Reader", count: int) -> None:
                     f"there are {count:,} frames: write {', '.join(outputs.EXTENSIONS)}, or"
                     " pictures named like frame%04d.png; or choose one with --frame"
                 )
-        output_format(name, reader.layout.channels)
+        output_format(name, channels)
 
 
-def save_frames(name: str, reader: "Reader", frames: Iterable["Pixels"], first: int) -> None:
+def save_decoded(name: str, reader: "Reader", frames: Iterable["Pixels"], first: int) -> None:
+    """Write frames of a `.fern` file, of which the first has this number."""
+    full_chroma = reader.layout.channels >= 3 and not reader.code(first)._layout.half_chroma
+    fps = reader.fps or Fraction(DEFAULT_FPS)
+    save_frames(name, frames, fps, first, full_chroma, reader.icc_profile)
+
+
+def save_frames(
+    name: str,
+    frames: Iterable["Pixels"],
+    fps: Fraction,
+    first: int = 0,
+    full_chroma: bool = False,
+    icc_profile: bytes | None = None,
+) -> None:
     from fernboard.saving import save_picture
     from fernboard.video import outputs
 
     if name == STANDARD or outputs.holds_frames(name):
-        fps = reader.fps or Fraction(DEFAULT_FPS)
-        full_chroma = reader.layout.channels >= 3 and not reader.code(first)._layout.half_chroma
-        outputs.save_frames(target(name), frames, fps, first, full_chroma, reader.icc_profile)
+        outputs.save_frames(target(name), frames, fps, first, full_chroma, icc_profile)
     else:
         (pixels,) = frames
-        save_picture(name, pixels, reader.icc_profile)
+        save_picture(name, pixels, icc_profile)

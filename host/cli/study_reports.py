@@ -52,6 +52,11 @@ def text(results: Mapping[str, list[Row]], plots: list[str]) -> str:
         " clock is not known; 10 MHz is our assumption. Every clock here is as given, and"
         " 'fernboard synth' finds what an FPGA reaches.",
         _boards(results["boards"]),
+        "## The chaos game",
+        "The paper's fern in a 256x256 frame store of 8 bits, which is the work that the original"
+        " did. The frames a second count loading, clearing and reading out too. The paper does not"
+        " say how many points a frame had.",
+        _ferns(results["ferns"]),
     ]
     wrapped = (part if part[0] == "|" else textwrap.fill(part, 100) for part in parts)
     return "\n\n".join([*wrapped, f"The plots are {', '.join(map(printable, plots))}"])
@@ -121,19 +126,44 @@ def _byte_store(rows: list[Row]) -> str:
     )
 
 
-def _boards(rows: list[Row]) -> str:
+def _name(row: Row) -> str:
+    return ", ".join(filter(None, (row["preset"], row["changes"])))
+
+
+def _beside_several(fps: float) -> str:
     low, high = study.SEVERAL
+    return "slower" if fps < low else "faster" if fps > high else "alike"
+
+
+def _ferns(rows: list[Row]) -> str:
+    return markdown(
+        ["Board", "MHz", "Points", "Cycles", "For a point", "Frames a second", 'Beside "several"'],
+        (
+            [
+                *(_name(row), f"{row['mhz']:g}", f"{row['points']:,}", f"{row['cycles']:,}"),
+                *(
+                    f"{row['cycles_per_point']:.1f}",
+                    f"{row['fps']:,.2f}",
+                    _beside_several(row["fps"]),
+                ),
+            ]
+            for row in rows
+        ),
+    )
+
+
+def _boards(rows: list[Row]) -> str:
     return markdown(
         ["Board", "MHz", "Decode", "Cycles", "Frames a second", 'Beside "several"']
         + [f"Reaches {rate}" for rate in study.RATES],
         (
             [
-                ", ".join(filter(None, (row["preset"], row["changes"]))),
+                _name(row),
                 f"{row['mhz']:g}",
                 row["decode"],
                 f"{row['cycles']:,}",
                 f"{row['fps']:,.1f}",
-                "slower" if row["fps"] < low else "faster" if row["fps"] > high else "alike",
+                _beside_several(row["fps"]),
                 *(
                     "yes" if mhz <= row["mhz"] else f"at {mhz:.0f} MHz"
                     for mhz in row["mhz_for"].values()

@@ -1,6 +1,17 @@
 """Lays out tables."""
 
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+
+
+def listing(rows: Mapping[str, str]) -> str:
+    """Return each text that is not empty beside its name."""
+    indent = max(map(len, rows)) + 2
+    return "\n".join(
+        textwrap.fill(text, 100, initial_indent=f"{name:{indent}}", subsequent_indent=" " * indent)
+        for name, text in rows.items()
+        if text
+    )
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,7 +1,7 @@
 """Simulated annealing of a collage, in compiled code. The target lies within ±1 on both axes.
 
-The cost is the mean distance from the target to the collage, plus that from the collage to the
-target. Each map's distances are divided by 1 − s, as in the theorem's bound. Without that the best
+The cost is the mean squared distance from the target to the collage, plus that from the collage to
+the target. Each map's part is divided by 1 − s, as in the theorem's bound. Without that the best
 collage would be maps that hardly move the target at all.
 """
 
@@ -21,6 +21,7 @@ _DAMPING = 1e-4  # lets a map with no area be inverted
 class Target(NamedTuple):
     points: Reals  # (n, 2): a sample of it
     nearest: Reals  # (side, side, 2): its nearest point to each cell of a grid over ±1
+    slack: float  # a distance that the pixels alone explain
 
 
 @inline
@@ -29,6 +30,11 @@ def _nearest(nearest: Reals, x: float, y: float) -> tuple[float, float]:
     row = int(min(max((y + 1) * (side / 2), 0.0), side - 1.0))
     column = int(min(max((x + 1) * (side / 2), 0.0), side - 1.0))
     return nearest[row, column, 0], nearest[row, column, 1]
+
+
+@inline
+def _excess(across: float, up: float, slack: float) -> float:
+    return max(math.sqrt(across * across + up * up) - slack, 0.0) ** 2
 
 
 @inline
@@ -46,10 +52,10 @@ def _judge(w: Reals, target: Target, gaps: Reals) -> float:
         x, y = target.points[n, 0], target.points[n, 1]
         u, v = a * x + b * y + e, c * x + d * y + f
         near_u, near_v = _nearest(target.nearest, u, v)
-        strays += math.sqrt((u - near_u) ** 2 + (v - near_v) ** 2)
+        strays += _excess(u - near_u, v - near_v, target.slack)
         u, v = a * (x - e) + c * (y - f), b * (x - e) + d * (y - f)
         u, v = _nearest(target.nearest, (r * u - q * v) * inverse, (p * v - q * u) * inverse)
-        gaps[n] = weight * math.sqrt((a * u + b * v + e - x) ** 2 + (c * u + d * v + f - y) ** 2)
+        gaps[n] = weight * _excess(a * u + b * v + e - x, c * u + d * v + f - y, target.slack)
     return weight * strays / len(gaps)
 
 

@@ -78,6 +78,16 @@ class Catalogue:
         with self.naming(entry):
             return entry.system()
 
+    def drawable(self, name: str | None) -> System:
+        """Do the same, but refuse an entry that diverges."""
+        system = self.system(name)
+        with self.naming(system):
+            _ = system._survey
+        return system
+
+    def has(self, name: str) -> bool:
+        return any(_folded(entry.name) == _folded(name) for entry in self._entries)
+
     def systems(self) -> list[System]:
         """Return every entry, or the one that the source names."""
         systems = []

@@ -60,8 +60,8 @@ class Drawing:
         self._threads = (
             None if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
         )
-        self._whole = _size(size, scale)
-        self._region = (0, 0, *self._whole) if region is None else _region(region, self._whole)
+        self.whole = _size(size, scale)
+        self._region = (0, 0, *self.whole) if region is None else _region(region, self.whole)
         self.size = width, height = self._region[2:]
         check_pixels(width, height, min(whole_number("max_pixels", max_pixels, 1), _MOST_PIXELS))
         self.view = checked_view(view)
@@ -120,7 +120,7 @@ class Drawing:
 
     def _frame(self, system: System) -> Frame:
         """Return the frame of the whole picture."""
-        return framing.frame(system, self._whole, self.view)
+        return framing.frame(system, self.whole, self.view)
 
     def _plan(self, system: System, whole: Frame) -> tuple[Game, Frame]:
         corner = np.array([*self._region[:2], 0][: system.dimensions])
@@ -128,7 +128,7 @@ class Drawing:
             whole._replace(offset=whole.offset - corner),
             None if self.iterates else self.points,
         )
-        return planner.plan(system, frame, self.size, points, self._seed, self.size != self._whole)
+        return planner.plan(system, frame, self.size, points, self._seed, self.size != self.whole)
 
     def _iteration(
         self, system: System
@@ -137,7 +137,7 @@ class Drawing:
         game, own = self._plan(system, whole := self._frame(system))
         matrix = own.matrix @ np.linalg.inv(whole.matrix)
         to_game = Frame(matrix, own.offset - matrix @ whole.offset)
-        first = deterministic.first_points(self._start, self._whole, to_game)
+        first = deterministic.first_points(self._start, self.whole, to_game)
         images = functools.partial(running.images, game, self.choice)
         iteration = deterministic.Iteration(game, images, self.choice.backend == "float")
         return iteration, iteration.sets(first, self._iterations)

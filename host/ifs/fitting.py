@@ -17,12 +17,13 @@ from fernboard.options import DEFAULT_EFFORT, MAX_EFFORT, MAX_FITTED, MAX_MEASUR
 from fernboard.pictures import PictureSource
 
 _GRID = 512
+_SLACK = 0.6  # pixels
 # For each round: the share of the runs that take part, the points that they are judged by, the moves
 # for each map, the first and last heats, and the longest step.
 _ROUNDS = (
     (1, 96, 6000, 0.06, 0.01, 0.5),
     (1 / 4, 256, 6000, 0.02, 0.003, 0.2),
-    (1 / 16, 1024, 3000, 0.003, 0.0001, 0.02),
+    (1 / 8, 1024, 3000, 0.003, 0.0001, 0.02),
 )
 
 
@@ -68,14 +69,25 @@ def fit(
                 progress((before + done) / len(_ROUNDS))
 
         costs = _round(
-            found, Target(sample, nearest), moves * count, schedule, seeds, cores, report
+            found,
+            Target(sample, nearest, _SLACK / half),
+            moves * count,
+            schedule,
+            seeds,
+            cores,
+            report,
         )
         found = [found[run] for run in np.argsort(costs, kind="stable")]
-    system = moved(blank._changed(maps=found[0]), half * np.eye(2), middle)
-    system = system._changed(
-        maps=system.maps.round(5), probabilities=None, window=(0, 0, *lit.shape[::-1])
-    )
-    return system, collages.measured(lit, system) | {"ink": ink}
+    # The cost is only a guide, so the attractors themselves decide among the last few. Of those
+    # within a pixel of the best, the most contractive wins.
+    fits = []
+    for rows in found:
+        system = moved(blank._changed(maps=rows), half * np.eye(2), middle)
+        window = 0, 0, lit.shape[1], lit.shape[0]
+        system = system._changed(maps=system.maps.round(5), probabilities=None, window=window)
+        fits.append((system, collages.measured(lit, system) | {"ink": ink}))
+    good = min(facts["distance"] for _, facts in fits) + 1
+    return min(fits, key=lambda each: (max(each[1]["distance"], good), each[0].contractivity))
 
 
 def _nearest(points: Reals) -> Reals:

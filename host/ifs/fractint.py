@@ -202,14 +202,23 @@ def _outline(kind: str, numbers: list[float], axes: int) -> np.ndarray:
     return numbers[:axes] + numbers[axes] * rim[:, :axes]
 
 
-def entry_text(system: System) -> str:
-    """Return an entry that reads back as the same system."""
-    name = system.name
-    if not name.isprintable() or re.search("[;{}]", name) or plain_name(name) != name or not name:
+def check_name(name: str) -> None:
+    """Refuse a name that would not read back as itself."""
+    if (
+        not name.isprintable()
+        or re.search("[;{}]", name)
+        or plain_name(name.translate(_AS_TYPED)) != name
+        or not name
+    ):
         raise FernError(
             f"an entry cannot be named {name!r}: a name has no braces, semicolons, line ends or"
             " spare spaces, and does not end in (3D)"
         )
+
+
+def entry_text(system: System) -> str:
+    """Return an entry that reads back as the same system."""
+    check_name(name := system.name)
     cells = [
         list(map(_shortest, row)) for row in np.column_stack([system.maps, system.probabilities])
     ]

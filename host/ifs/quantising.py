@@ -76,8 +76,8 @@ def _errors(exact: System, rounded: System, pixel: float) -> dict[str, Any]:
     changes += (rounded._offsets - exact._offsets)[:, None]
     moves = changes, rounded._segments - exact._segments
     collage = max(np.linalg.norm(each, axis=-1).max(initial=0) for each in moves)
-    s = rounded.contractivity
-    return {
-        "error": distances.between_points(first, second) / pixel,
-        "bound": float(collage / (1 - s) / pixel) if s < 1 else None,
-    }
+    error, bound = distances.between_points(first, second) / pixel, None
+    if rounded.contractivity < 1:
+        bound = float(collage / (1 - rounded.contractivity) / pixel)
+        error = min(error, bound)  # the gaps between the points can add a pixel
+    return {"error": error, "bound": bound}

@@ -42,10 +42,8 @@ def frames(
 
     The source and the options are those of `decode`.
     """
-    wanted, choice = decoding.check_options(
-        scale, backend, device, on_device, method, iterations, threads, max_pixels
-    )
-    return Clip(Reader(source, max_pixels), wanted, choice, threads, max_pixels)
+    reader = Reader(source, max_pixels)
+    return Clip(reader, scale, backend, device, on_device, method, iterations, threads, max_pixels)
 
 
 class Clip:
@@ -58,12 +56,19 @@ class Clip:
     def __init__(
         self,
         reader: Reader,
-        wanted: planner.Request,
-        choice: decoding.Choice,
-        threads: int | None,
-        max_pixels: int,
+        scale: float = 1,
+        backend: str = "auto",
+        device: str | int | None = None,
+        on_device: bool = False,
+        method: str | None = None,
+        iterations: int | None = None,
+        threads: int | None = None,
+        max_pixels: int = MAX_PIXELS,
     ) -> None:
-        self._reader, self._wanted, self._choice = reader, wanted, choice
+        self._reader = reader
+        self._wanted, self._choice = decoding.check_options(
+            scale, backend, device, on_device, method, iterations, threads, max_pixels
+        )
         self._threads, self._max_pixels = threads, max_pixels
         self._rest: Iterator[Pixels] | None = None
 

@@ -7,33 +7,30 @@ import statistics
 import time
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
-from fernboard.decoding import decode
 from fernboard.errors import FernError
 from fernboard.kernels.plan import Pixels
 from fernboard.pictures import over_white
-from fernboard.video.reader import Reader
+from fernboard.video.reels import Reel
 
 _TIMED = 25  # frames, whose median time is shown
-_MOST_PIXELS = 1 << 26  # of a frame that is zoomed into; the whole of it is decoded
 _STALL = 1.0  # seconds late, at which the clock is set back in place of dropping more
 
 
 class Player:
-    """`options` are those of `decode`, and `clock` gives seconds."""
+    """`clock` gives seconds."""
 
     def __init__(
         self,
-        reader: Reader,
+        reel: Reel,
         loop: bool,
+        scale: float = 1,
         clock: Callable[[], float] = time.perf_counter,
-        **options: Any,
     ) -> None:
-        self._reader, self._options, self._clock = reader, options, clock
-        self.count, self.fps = max(reader.count(), 1), float(reader.fps or 1)
-        self.loop, self.paused = loop, reader.fps is None
-        self.scale = self.first_scale = float(options.pop("scale", 1))
+        self._reel, self._clock = reel, clock
+        self.count, self.fps = reel.count, float(reel.fps or 1)
+        self.loop, self.paused = loop, reel.fps is None
+        self.scale = self.first_scale = float(scale)
         self.number, self.shown, self.dropped = 0, 1, 0
         self.fault: FernError | None = None  # the first that was met
         self._message = ""
@@ -41,7 +38,7 @@ class Player:
         self._times: collections.deque[float] = collections.deque(maxlen=_TIMED)
         self.pixels: Pixels = self._decode(0, self.scale)
         with contextlib.suppress(FernError):  # a changed frame loads more kernels, or compiles them
-            self._decode(1, self.scale)
+            self._decode(min(1, self.count - 1), self.scale)
         self._times.clear()
         self.seek(0)
 
@@ -74,7 +71,7 @@ class Player:
         return math.inf if self.paused else max(due - self._clock(), 0.0)
 
     def toggle_pause(self) -> None:
-        if self._reader.fps is not None:
+        if self._reel.fps is not None:
             self.paused = not self.paused
             self.seek(0 if not self.paused and self.number == self.count - 1 else self.number)
 
@@ -90,8 +87,8 @@ class Player:
         self._origin = self._clock() - self.number / self.fps
 
     def zoom(self, scale: float) -> None:
-        width, height = self._reader.layout[:2]
-        if scale > max(self.scale, 1) and width * height * scale**2 > _MOST_PIXELS:
+        width, height = self._reel.size
+        if scale > max(self.scale, 1) and width * height * scale**2 > self._reel.most_pixels:
             self._message = "no further zoom: the whole frame would be too large"
         elif scale >= self.scale or max(width, height) * scale >= 1:
             self._times.clear()
@@ -101,18 +98,16 @@ class Player:
     def status(self) -> str:
         """Return the line under the picture."""
         parts = [f"decode {1000 * statistics.median(self._times or [0]):.2f} ms"]
-        if self._reader.fps is not None:
+        if self._reel.fps is not None:
             parts += [f"dropped {self.dropped}", f"frame {self.number}/{self.count - 1}"]
         parts.append(f"{Fraction(self.scale)}x")
-        if self._reader.fps is not None:
+        if self._reel.fps is not None:
             parts += ["paused"] * self.paused + ["loop"] * self.loop
         return self._message or "   ".join(parts)
 
     def _decode(self, number: int, scale: float) -> Pixels:
         start = self._clock()
-        code = self._reader.code(number)
-        with self._reader.naming():
-            pixels = decode(code, scale=scale, **self._options)
+        pixels = self._reel.pixels(number, scale)
         self._times.append(self._clock() - start)
         return over_white(pixels)
 
@@ -130,7 +125,6 @@ class Player:
 
     def _check_the_end(self) -> None:
         try:
-            for _ in self._reader.codes(self.count - 1):
-                pass
+            self._reel.check_the_end()
         except FernError as error:
             self.fault, self._message = self.fault or error, str(error)

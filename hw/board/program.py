@@ -97,6 +97,11 @@ def _check_fit(plan: Plan, board: Board, words: int) -> None:
         )
         for plane in plan.planes
     )
+    check_memories(board, words, offsets)
+
+
+def check_memories(board: Board, words: int, offsets: int) -> None:
+    """Refuse a job that needs more of the frame store or of the offset memory than there is."""
     needs = {"store_words": (words, "frame store"), "offset_words": (offsets, "offset memory")}
     lacks, advice, possible = [], [], True
     for name, (need, memory) in needs.items():
@@ -157,7 +162,7 @@ def _pass_words(number: int, plane: PlanePlan, places: dict[int, _Place], table:
             "first": rows[step].start,
             "count": len(rows[step]),
         }
-        words[index] = tuple(fields[name] for name in words.dtype.names or ())
+        words[index] = tuple(fields.get(name, 0) for name in words.dtype.names or ())
         centred |= step.op is Op.CENTRE
         chained = step.op is Op.ITERATE
     return words
@@ -176,7 +181,7 @@ def _add_rows(plane: PlanePlan, table: _Table) -> dict[Pass, range]:
     for size in range(MAX_SIZE, smallest - 1, -1):
         blocks = plane.maps[plane.rows(size, MAPPED, FLAT)]
         count = _mapped_count(plane, size)
-        words = _words(len(blocks), **{name: blocks[name] for name in blocks.dtype.names or ()})
+        words = map_words(len(blocks), **{name: blocks[name] for name in blocks.dtype.names or ()})
         words["flat"][count:] = 1
         words["slot"][:count] = np.arange(slots, slots + count)
         slots += count
@@ -208,14 +213,14 @@ def _seeds(plane: PlanePlan, level: int) -> Table:
     down, across = np.divmod(corners, _LONGEST_SIDE)
     fields = dict(zip(SEED_FIELDS, means, strict=True))
     size = level + 1
-    return _words(len(corners), x=across << size, y=down << size, size=size, flat=1, **fields)
+    return map_words(len(corners), x=across << size, y=down << size, size=size, flat=1, **fields)
 
 
 def _tiles(schedule: Schedule, step: Pass) -> Table:
     """Return blocks that cover a level, for a pass that has no maps of its own."""
     size = max(schedule.top, step.level)
     down, across = (axis.ravel() for axis in np.indices(schedule.shape_at(size)))
-    words = _words(len(down), x=across << size, y=down << size, size=min(size, _COARSEST))
+    words = map_words(len(down), x=across << size, y=down << size, size=min(size, _COARSEST))
     if step.op is Op.CLEAR:
         words["flat"], words["value"] = 1, BLACK
         return words
@@ -225,7 +230,7 @@ def _tiles(schedule: Schedule, step: Pass) -> Table:
     return words
 
 
-def _words(count: int, **fields: Any) -> Table:
+def map_words(count: int, **fields: Any) -> Table:
     words = np.zeros(count, MAP_WORD)
     for name, values in fields.items():
         words[name] = values

@@ -17,6 +17,8 @@ class Field(NamedTuple):
 COORDINATE_BITS = 16
 LEVEL_BITS = 5
 ROW_BITS = 30
+GAME_ROW_BITS = 10
+PLAY = 6  # the op of the chaos game, after those of a Plan
 
 FETCH_FIELDS = (Field("first", ROW_BITS), Field("count", ROW_BITS))  # rows of the table of maps
 
@@ -40,6 +42,15 @@ PASS_FIELDS = (
     Field("repeats", 16),  # source and target change places after each run
     Field("tolerance", 16, True),
     *FETCH_FIELDS,  # what each run asks for
+    # For PLAY, as in a Game.
+    Field("key_0", 16),
+    Field("key_1", 16),
+    Field("deep", 1),  # it has three axes
+    Field("linked", 1),
+    Field("slot_bits", 4),
+    Field("first_fresh", GAME_ROW_BITS + 1),
+    Field("warm_up", 11),
+    Field("shift", 4),
 )
 
 MAP_FIELDS = (
@@ -57,6 +68,7 @@ MAP_FIELDS = (
     Field("slot", 22),  # its word of the offset memory
 )
 # SEED takes 2×2 means in one word, as signed samples, in raster order in these fields.
+# PLAY takes a team: its number in x, its points in y, and in these its start and the start's row.
 SEED_FIELDS = ("domain_x", "domain_y", "scale", "value")
 
 PIXEL_FIELDS = (  # for each lane

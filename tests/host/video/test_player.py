@@ -7,6 +7,7 @@ import pytest
 from fernboard.random_files import random_file
 from fernboard.video.player import Player
 from fernboard.video.reader import Reader
+from fernboard.video.reels import Codes
 
 FRAME = 0.04  # seconds
 
@@ -25,7 +26,7 @@ def data():
 
 def playing(data, loop=False, **options):
     clock = Clock()
-    player = Player(Reader(data, 1 << 20), loop, clock, backend="cpu", **options)
+    player = Player(Codes(Reader(data, 1 << 20), backend="cpu"), loop, clock=clock, **options)
     clock.now += FRAME / 2
 
     def after(frames):
