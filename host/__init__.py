@@ -5,8 +5,8 @@
     for frame in fernboard.frames("clip.fern"): ...
     fern = fernboard.decode("builtin:fern", size=(1024, 1024))
 
-The names in `__all__` are the public interface. Every other submodule is private. Importing the package
-also teaches Pillow to open and save `.fern` files.
+The names in `__all__` are the public interface. Every other submodule is private. Importing the
+package also teaches Pillow to open and save `.fern` files.
 """
 
 import typing as _typing

@@ -21,7 +21,7 @@ MAX_KEY_INTERVAL = 1000
 # Of global systems.
 SYSTEM_METHODS = ("chaos", "iterate")
 DEFAULT_SIZE = (512, 512)
-DEFAULT_VIEW = (30.0, 20.0)  # degrees to the right, and up
+DEFAULT_VIEW = (14.0, 8.0)  # degrees to the right, and up
 POINTS_A_PIXEL = 16
 MAX_POINTS = 1 << 30
 DEFAULT_MORPH_SECONDS = 2

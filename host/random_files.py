@@ -12,12 +12,14 @@ from fernboard.fern.container import write_fern
 from fernboard.fern.domains import CHOSEN_MAP, WINDOWS
 from fernboard.fern.native_reader import largest_top
 from fernboard.fern.native_writer import Layer, write_native
+from fernboard.ifs.system import System, as_maps
 from fernboard.kernels.arithmetic import OFFSET_LIMIT, SAMPLE_LIMIT
 from fernboard.kernels.plan import FLAT, MAPPED
 
 # "calm" stays clear of black and white, and so decodes linearly. "wild" uses every field's range.
 # "worst" has every scale and value at a limit. "slow" has scales of one sign at their limit and
 # small values, so that rounding errors pile up and are not clamped away.
+SYSTEM_KINDS = ("plain", "linked", "condensed")
 STYLES = ("calm", "wild", "worst", "slow")
 
 
@@ -91,3 +93,21 @@ def random_file(
     layout = Layout(width, height, channels, channels >= 3 and bool(rng.random() < 0.7))
     plane = _native if kind == "native" else _classic
     return write_fern(layout, kind, [plane(rng, *each, style) for each in layout.plane_sizes()])
+
+
+def random_system(seed: int, kind: str, axes: int = 2, count: int = 3) -> System:
+    """Return a contractive global system, of one of `SYSTEM_KINDS`."""
+    rng = np.random.default_rng(seed)
+    matrices = rng.normal(size=(count, axes, axes))
+    matrices *= (rng.uniform(0.3, 0.7, count) / np.linalg.norm(matrices, 2, axis=(1, 2)))[
+        :, None, None
+    ]
+    # Each map can follow the one before it, and about half of the others.
+    links = rng.random((count, count)).round() * rng.random(count) + np.roll(np.eye(count), 1, 1)
+    return System(
+        as_maps(matrices, rng.normal(size=(count, axes))),
+        rng.uniform(0.2, 1, count),
+        linkage=links if kind == "linked" else None,
+        condensation=rng.normal(size=(3, 2, axes)) if kind == "condensed" else None,
+        name=kind,
+    )

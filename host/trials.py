@@ -9,7 +9,7 @@ from fernboard.decoding import decode_batch
 from fernboard.errors import FernError
 from fernboard.fern.container import KINDS
 from fernboard.loading import load
-from fernboard.random_files import STYLES, random_file
+from fernboard.random_files import STYLES, SYSTEM_KINDS, random_file, random_system
 
 
 class Trial(NamedTuple):
@@ -19,8 +19,32 @@ class Trial(NamedTuple):
     channels: int
     options: dict[str, Any]
 
+    def sources(self, seed: int) -> list[Any]:
+        return [
+            load(random_file(seed, kind, style, self.size, self.channels))
+            for kind in KINDS
+            for style in STYLES
+        ]
 
-def _trials() -> Iterator[Trial]:
+    def __str__(self) -> str:
+        return f"{self.size[0]}x{self.size[1]}x{self.channels} with {self.options or 'no options'}"
+
+
+class SystemTrial(NamedTuple):
+    """Global systems of every kind, and the options to draw them with."""
+
+    options: dict[str, Any]
+
+    def sources(self, seed: int) -> list[Any]:
+        return [
+            random_system(seed, kind, 2 + number % 2) for number, kind in enumerate(SYSTEM_KINDS)
+        ]
+
+    def __str__(self) -> str:
+        return f"global systems with {self.options}"
+
+
+def _trials() -> Iterator[Trial | SystemTrial]:
     # Few enough samples for one work-group, and then too many.
     for size, scales in (((45, 30), (1 / 256, 1 / 4, 1, 2, 16)), ((300, 148), (1 / 2, 1, 2))):
         for number, scale in enumerate(scales):
@@ -33,6 +57,9 @@ def _trials() -> Iterator[Trial]:
     yield Trial((263, 150), 3, {"iterations": 0})
     yield Trial((263, 150), 1, {"method": "iterate"})
     yield Trial((1030, 700), 1, {})  # more than a slice of pinned memory
+    yield SystemTrial({"size": (61, 47), "points": 3000})
+    yield SystemTrial({"size": (90, 90), "region": (20, 25, 50, 40), "points": 3000})
+    yield SystemTrial({"size": (40, 33), "method": "iterate", "iterations": 3})
 
 
 def first_faults(
@@ -41,17 +68,12 @@ def first_faults(
     """Return, for each device's id, what it first got wrong; or None."""
     faults: dict[str, str | None] = dict.fromkeys(devices)
     trials = list(_trials())
-    for seed, (size, channels, options) in enumerate(trials):
+    for seed, trial in enumerate(trials):
         sound = [device for device in devices if faults[device] is None]
         if not sound:
             break
-        codes = [
-            load(random_file(seed, kind, style, size, channels))
-            for kind in KINDS
-            for style in STYLES
-        ]
+        codes, options = trial.sources(seed), trial.options
         expected = decode_batch(codes, backend="reference", **options)
-        job = f"{size[0]}x{size[1]}x{channels} with {options or 'no options'}"
         for device in sound:
             try:
                 # The second time, the maps are on the device already.
@@ -63,7 +85,7 @@ def first_faults(
                             " update its driver, or choose another device"
                         )
             except FernError as error:
-                faults[device] = f"decoding {job}: {error}"
+                faults[device] = f"decoding {trial}: {error}"
         if progress:
             progress((seed + 1) / len(trials))
     return faults

@@ -55,7 +55,7 @@ class MapFetch(wiring.Component):
                         self.mode.decimates.eq(is_any(new.op, Op.ITERATE, Op.CENTRE, Op.REDUCE)),
                         self.mode.watches.eq(new.tolerance >= 0),
                         self.mode.centres.eq(is_any(new.op, Op.CENTRE)),
-                        self.mode.plays.eq(is_any(new.op, PLAY)),
+                        self.mode.plays.eq(is_any(new.op, PLAY) & self._board.plays),
                     ]
                     m.next = "REQUEST"
             with m.State("REQUEST"):

@@ -14,7 +14,7 @@ DRAW = signed(DRAW_BITS)
 
 
 class Noise(wiring.Component):
-    """Gives `game.noise` of its inputs `NOISE_ROUNDS` cycles later, and takes new ones each cycle."""
+    """Gives `game.noise` of its inputs `NOISE_ROUNDS` cycles later. It takes some each cycle."""
 
     def __init__(self) -> None:
         super().__init__(

@@ -28,7 +28,8 @@ class Orbits(wiring.Component):
 
     A step is CHOOSE, a MULTIPLY for each scale, and after the warm-up, PLOT. A MULTIPLY reads the
     map's scale as its sample, and has the coordinate as its scale. A beat waits while `WINDOW` are
-    under way, or while one of them is adding to its pixel. A team is taken once the last has drained.
+    under way, or while one of them is adding to its pixel. A team is taken once the last has
+    drained.
     """
 
     def __init__(self, board: Board) -> None:
@@ -57,23 +58,26 @@ class Orbits(wiring.Component):
         draws, fresh = _Registers(m, "draws", DRAW), _Registers(m, "fresh", DRAW)
 
         flying = Signal(range(WINDOW + 1))
-        retires = self.retires & self.mode.plays
-        m.d.sync += flying.eq(flying + self._starts - retires)
-        across, down = (each[place.orbit] for each in pixel)
+        m.d.sync += flying.eq(flying + self._starts - self.retires)
+        moves, following = Signal(), wire(m, (place.orbit + 1)[:-1], "following")
+        across, down = (
+            delayed(m, each[following], 1, name, moves)
+            for each, name in zip(pixel, "xy", strict=True)
+        )
         plots = wire(
             m,
             (place.sweep == Sweep.PLOT) & across.inside & down.inside & (self._left != 0),
             "plots",
         )
         spot = wire(m, Cat(across.at, down.at), "spot")
-        tag, collides = self._track(m, plots, spot, retires)
+        tag, collides = self._track(m, plots, spot)
         priming = self.busy & (place.sweep == Sweep.PRIME)
         m.d.comb += [
             self.teams.ready.eq(~self.busy & (flying == 0)),
             self.beats.valid.eq(self.busy & ~priming & (flying != WINDOW) & ~(plots & collides)),
             self._starts.eq(self.beats.valid & self.beats.ready),
+            moves.eq(self._starts | priming),
         ]
-        moves = wire(m, self._starts | priming, "moves")
         self._sequence(m, moves)
         self._draw(m, moves, draws, fresh)
         self._describe(m, points, rows, draws, fresh, plots, spot)
@@ -126,15 +130,15 @@ class Orbits(wiring.Component):
         ):
             registers.write(occupancy(m, moves & now, NOISE_ROUNDS + 1)[-1], orbit, noise.draw)
 
-    def _track(self, m: Module, plots: Value, spot: Value, retires: Value) -> tuple[Any, Value]:
+    def _track(self, m: Module, plots: Value, spot: Value) -> tuple[Any, Value]:
         """Return the place of the beat whose result comes next, and whether a pixel is in use."""
         started, answered, retired = (
             Signal(range(WINDOW), name=name) for name in ("started", "answered", "retired")
         )
         m.d.sync += [
             started.eq(started + self._starts),
-            answered.eq(answered + (self.results.valid & self.mode.plays)),
-            retired.eq(retired + retires),
+            answered.eq(answered + self.results.valid),
+            retired.eq(retired + self.retires),
         ]
         tags = _Registers(m, "tags", _PLACE, WINDOW)
         tags.write(self._starts, started, self._place)
@@ -143,7 +147,7 @@ class Orbits(wiring.Component):
             held = Signal(name=f"held_{number}")
             with m.If(self._starts & (started == number)):
                 m.d.sync += held.eq(plots)
-            with m.Elif(retires & (retired == number)):
+            with m.Elif(self.retires & (retired == number)):
                 m.d.sync += held.eq(0)
             matches.append(held & (delayed(m, spot, 1, f"spot_{number}", ~held) == spot))
         return tags[answered], Cat(matches).any()
@@ -200,7 +204,7 @@ class Orbits(wiring.Component):
     ) -> None:
         """Keep each result, a cycle after it comes. A coordinate's pixel follows a cycle later."""
         word = self.mode.word
-        came = occupancy(m, self.results.valid & self.mode.plays, 2)
+        came = occupancy(m, self.results.valid, 2)
         tag, value = delayed(m, tag, 1, "tag"), delayed(m, self.results.payload[0], 1, "value")
         draw, slots = draws[tag.orbit], self._slots()
         row = Mux((draw | slots) < value, draw, value) & slots

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux
+from amaranth import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
 
@@ -36,7 +36,6 @@ class Pipeline(wiring.Component):
         m = Module()
         m.submodules.map_fetch = fetch = MapFetch(self._board)
         m.submodules.address_generator = generator = AddressGenerator(self._board)
-        m.submodules.orbits = orbits = Orbits(self._board)
         m.submodules.frame_store = store = FrameStore(self._board)
         m.submodules.offset_memory = offsets = OffsetMemory(self._board)
         m.submodules.decimator = decimator = Decimator(self._board)
@@ -47,7 +46,7 @@ class Pipeline(wiring.Component):
             (flipped(self.passes), fetch.passes),
             (fetch.fetches, flipped(self.fetches)),
             (flipped(self.maps), fetch.maps),
-            (orbits.beats, generator.played),
+            (fetch.blocks, generator.blocks),
             (generator.beats, store.beats),
             (store.targets, write_back.targets),
             (store.words, decimator.words),
@@ -58,25 +57,30 @@ class Pipeline(wiring.Component):
             (write_back.pixels, flipped(self.pixels)),
         ):
             connect(m, source, sink)
-        parts = generator, orbits, decimator, mac, write_back
-        m.d.comb += [part.mode.eq(fetch.mode) for part in parts]
-        # In the chaos game a block is a team of orbits, and results go back to them.
-        plays = fetch.mode.plays
-        for port, its in ((generator.blocks, ~plays), (orbits.teams, plays)):
-            m.d.comb += [
-                port.payload.eq(fetch.blocks.payload),
-                port.valid.eq(fetch.blocks.valid & its),
-            ]
+        m.d.comb += [part.mode.eq(fetch.mode) for part in (generator, decimator, mac, write_back)]
         m.d.comb += [
-            fetch.blocks.ready.eq(Mux(plays, orbits.teams.ready, generator.blocks.ready)),
-            orbits.results.payload.eq(mac.results.payload),
-            orbits.results.valid.eq(mac.results.valid),
-            orbits.retires.eq(write_back.leaves),
             generator.queued.eq(write_back.busy),
-            fetch.busy.eq(generator.busy | orbits.busy | write_back.busy),
+            fetch.busy.eq(generator.busy | write_back.busy),
             offsets.slot.eq(store.targets.p.slot),
             mac.offset.eq(offsets.offset),
             fetch.moved.eq(mac.moved),
             mac.restart.eq(fetch.fetches.valid),
         ]
+        if self._board.plays:
+            m.submodules.orbits = orbits = Orbits(self._board)
+            connect(m, orbits.beats, generator.played)
+            m.d.comb += [
+                orbits.mode.eq(fetch.mode),
+                orbits.teams.payload.eq(fetch.blocks.payload),
+                orbits.results.payload.eq(mac.results.payload),
+            ]
+            with m.If(fetch.mode.plays):  # a block is a team of orbits, and results go back to them
+                m.d.comb += [
+                    generator.blocks.valid.eq(0),
+                    orbits.teams.valid.eq(fetch.blocks.valid),
+                    fetch.blocks.ready.eq(orbits.teams.ready),
+                    orbits.results.valid.eq(mac.results.valid),
+                    orbits.retires.eq(write_back.leaves),
+                    fetch.busy.eq(orbits.busy | generator.busy | write_back.busy),
+                ]
         return m

@@ -178,7 +178,8 @@ drawing = _together(
     click.option(
         "--region",
         type=_Several("X,Y,W,H", "4000,2000,512,512"),
-        help="Draw only these pixels of a global system's picture. With a large size or scale, it zooms.",
+        help="Draw only these pixels of a global system's picture."
+        " With a large size or scale, it zooms.",
     ),
     click.option(
         "--start",
@@ -192,7 +193,8 @@ animation = _together(
         "--to",
         multiple=True,
         metavar="ENTRY",
-        help="Turn a global system into this one: ENTRY, FILE, FILE:ENTRY or builtin:ENTRY. It may be repeated.",
+        help="Turn a global system into this one: ENTRY, FILE, FILE:ENTRY or builtin:ENTRY."
+        " It may be repeated.",
     ),
     click.option(
         "--seconds",

@@ -36,7 +36,7 @@ class _Group(click.Group):
 )
 @click.version_option(api.__version__, prog_name="fernboard")
 def fernboard() -> None:
-    """Encode pictures and clips as fractal codes, play them at any power-of-two scale, and draw ferns."""
+    """Encode pictures and clips as fractal codes, play them enlarged, and draw ferns."""
 
 
 for _command in (*board_commands.COMMANDS, ifs_commands.ifs):

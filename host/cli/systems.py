@@ -16,7 +16,7 @@ from fernboard.ifs.drawing import Drawing
 from fernboard.ifs.system import System
 from fernboard.kernels.plan import Pixels
 from fernboard.limits import check_pixels, frame_rate
-from fernboard.video.outputs import holds_frames
+from fernboard.video.outputs import EXTENSIONS, holds_frames
 from fernboard.video.reels import Systems
 
 _STEPS_A_SECOND = Fraction(4)
@@ -54,7 +54,8 @@ def decode(
 def reel(catalogue: Catalogue, animation: dict[str, Any], scale: float, **settings: Any) -> Systems:
     drawing = Drawing(scale=scale, **settings)
     systems, fps = _animation(catalogue, drawing, **animation)
-    return Systems(systems, fps, **settings | {"size": drawing.whole})
+    settings["size"] = drawing.whole
+    return Systems(systems, fps, **settings)
 
 
 def morph(
@@ -74,7 +75,8 @@ def morph(
         if target != streams.STANDARD and not holds_frames(target):
             with naming(target):
                 raise FernError(
-                    "an animation needs .fern, .mp4, .mov, .mkv, .y4m, .gif, or a name like frame%04d.png"
+                    f"an animation needs .fern, {', '.join(EXTENSIONS)},"
+                    " or a name like frame%04d.png"
                 )
 
     def draw(system: System) -> Pixels:

@@ -70,7 +70,7 @@ class Catalogue:
         return cls(entries, path)
 
     def close(self) -> None:
-        """Do nothing: the file has been read. A Reader, which this stands beside, has more to do."""
+        """Do nothing, since the file has been read. Callers close this as they do a Reader."""
 
     def system(self, name: str | None = None) -> System:
         """Return the entry of this name, in any letter case; or the only one."""
@@ -153,7 +153,7 @@ def _facts(entry: Any) -> dict[str, Any]:
 
 
 def write(target: FilePath | IO[bytes], systems: System | Iterable[System]) -> None:
-    """Write one System or several as a Fractint file, in UTF-8, to a path or an open binary file."""
+    """Write one System or several as a Fractint file in UTF-8, to a path or a binary file."""
     listed = list(systems) if isinstance(systems, Iterable) else [systems]
     if not listed or not all(isinstance(each, System) for each in listed):
         raise FernError("wanted a System, or a list of them")

@@ -41,7 +41,8 @@ def attractor(system: System, apart: float) -> Reals:
 
     row = survey.start_row * linked
     seeds = survey.start[None] if linked else np.vstack([survey.reach, condensed(system, apart)])
-    found, latest = [], {row: new(seeds, row)}
+    found: list[Reals] = []
+    latest = {row: new(seeds, row)}
     while latest:
         found += latest.values()
         made: dict[int, list[Reals]] = {}

@@ -58,7 +58,7 @@ def check_size(lit: NDArray[np.bool], maps: int) -> None:
 
 def measured(lit: NDArray[np.bool], system: System) -> dict[str, Any]:
     placed = moved(system, *framing.frame(system, (lit.shape[1], lit.shape[0]), DEFAULT_VIEW))
-    points, s = np.argwhere(lit)[:, ::-1] + 0.5, system.contractivity
+    points, s = silhouettes.centres(lit), system.contractivity
     apart = cloud.spacing(placed, _APART)
     copies = [*points @ placed._matrices.swapaxes(1, 2) + placed._offsets[:, None]]
     copies.append(cloud.condensed(placed, apart))
@@ -76,7 +76,7 @@ def measured(lit: NDArray[np.bool], system: System) -> dict[str, Any]:
 
 
 def _picture(lit: NDArray[np.bool], copies: list[Reals]) -> Pixels:
-    pixels = lit[..., None] * np.array(_TARGET, np.uint8)
+    pixels = lit[..., None].astype(np.uint8) * np.array(_TARGET, np.uint8)
     for number, points in enumerate(copies):
         x, y = points[((points >= 0) & (points < lit.shape[::-1])).all(axis=1)].astype(np.intp).T
         pixels[y, x] = _COPIES[number % len(_COPIES)]

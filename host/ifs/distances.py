@@ -66,7 +66,7 @@ def compare(
             for start, to in ((a, b), (b, a))
         ]
     else:
-        sides = [_between_surfaces(*each, float(level)) for each in (pair, pair[::-1])]
+        sides = [_between_surfaces(start, to, float(level)) for start, to in (pair, pair[::-1])]
     facts = {"distance": max(sides), "first_to_second": sides[0], "second_to_first": sides[1]}
     return facts | {"bilevel": bool(bilevel), "ink": chosen if bilevel else None}
 

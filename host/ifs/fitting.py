@@ -18,8 +18,8 @@ from fernboard.pictures import PictureSource
 
 _GRID = 512
 _SLACK = 0.6  # pixels
-# For each round: the share of the runs that take part, the points that they are judged by, the moves
-# for each map, the first and last heats, and the longest step.
+# For each round: the share of the runs that take part, the points that they are judged by, the
+# moves for each map, the first and last heats, and the longest step.
 _ROUNDS = (
     (1, 96, 6000, 0.06, 0.01, 0.5),
     (1 / 4, 256, 6000, 0.02, 0.003, 0.2),
@@ -39,9 +39,10 @@ def fit(
     progress: Callable[[float], None] | None = None,
     max_pixels: int = MAX_MEASURED,
 ) -> tuple[System, dict[str, Any]]:
-    """Search for maps whose attractor is a silhouette. Return them, and what `collage` says of them.
+    """Search for maps whose attractor is a silhouette. Return them, and `collage`'s report.
 
-    The system's plane is the picture's, in pixels from its bottom left, and its window is all of it.
+    The system's plane is the picture's, in pixels from its bottom left, and its window is all of
+    it.
 
     effort: 0 to 9. Two more double the time.
     progress: called with the fraction that is done.
@@ -56,7 +57,7 @@ def fit(
     lit, ink = silhouettes.silhouette(target, ink, "the target", max_pixels)
     collages.check_size(lit, count)
 
-    points = np.argwhere(lit[::-1])[:, ::-1] + 0.5
+    points = silhouettes.centres(lit[::-1])
     middle, half = framing.box(points)[0], (np.ptp(points, axis=0).max() + 1) / 2
     points = (points - middle) / half
     nearest, found = _nearest(points), [np.zeros((count, 6)) for _ in range(runs)]
@@ -80,7 +81,7 @@ def fit(
         found = [found[run] for run in np.argsort(costs, kind="stable")]
     # The cost is only a guide, so the attractors themselves decide among the last few. Of those
     # within a pixel of the best, the most contractive wins.
-    fits = []
+    fits: list[tuple[System, dict[str, Any]]] = []
     for rows in found:
         system = moved(blank._changed(maps=rows), half * np.eye(2), middle)
         window = 0, 0, lit.shape[1], lit.shape[0]
@@ -108,7 +109,7 @@ def _round(
     cores: int,
     report: Callable[[float], None],
 ) -> NDArray[np.float64]:
-    """Anneal each set of maps in place, and return their costs. No result depends on the threads."""
+    """Anneal each set of maps in place, and return their costs, whatever the threads."""
     first_heat, last_heat, reach = schedule
     heats, costs = np.geomspace(first_heat, last_heat, moves), np.empty(len(found))
     runs = iter(list(enumerate(seeds.spawn(len(found)))))

@@ -6,12 +6,14 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from fernboard.errors import FernError
 from fernboard.files import printable
 from fernboard.ifs.system import MOST_MAPS, System
+from fernboard.kernels.ifs.game import Reals
 
 _CIRCLE_SIDES = 256
 _LINE_END = re.compile(r"\r{0,2}\n|[\r\x85\u2028\u2029]")
@@ -19,6 +21,8 @@ _THREE_D = re.compile(r"\( ?3 ?d ?\)$", re.IGNORECASE)
 _DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"([-+]?{_DECIMAL})(?:/({_DECIMAL}))?")
 _WITH_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*(?:,[0-9]+)?(?:e[-+]?[0-9]+)?")
+# A map from a spreadsheet, with semicolons that would otherwise start a comment.
+_CELLS = re.compile(r"(?:[ \t]*+[-+.,0-9eE]++[ \t]*+;){5,}+[ \t]*+[-+.,0-9eE]*+[; \t]*+")
 # What Fractint has no place for goes in comments, which it passes over.
 _EXTRA = re.compile(r"@(linkage|point|line|circle|share|window)\b([^;]*)", re.IGNORECASE)
 _AS_TYPED = str.maketrans("\u2212\u2013\x1a\ufeff\u200b", "--   ")
@@ -40,8 +44,8 @@ class Entry:
     def system(self) -> System:
         if self.fault:
             raise FernError(self.fault)
-        maps, probabilities = _maps(self)
-        extras = _extras(self)
+        maps, probabilities = _maps(self, comma := _comma(self))
+        extras = _extras(self, comma)
         try:
             return System(maps, probabilities, name=self.name, **extras)
         except FernError as error:
@@ -84,7 +88,9 @@ def entries(text: str) -> list[Entry]:
     entry: Entry | None = None
     loose: list[Line] = []  # since the last entry
     for number, line in enumerate(_LINE_END.split(text.translate(_AS_TYPED)), 1):
-        code, _, comment = line.partition(";")
+        code, _, comment = (line.replace(";", " ") if _CELLS.fullmatch(line) else line).partition(
+            ";"
+        )
         for piece in filter(None, map(str.strip, re.split(r"([{}])", code))):
             if piece == "{":
                 if entry:
@@ -112,15 +118,15 @@ def _entry(line: int, title: str) -> Entry:
     return Entry(plain_name(title) or "unnamed", 3 if deep else 2, line)
 
 
-def _numbers(lines: list[Line]) -> list[list[float]]:
-    """Commas part numbers, unless all the lines make sense with decimal commas and no other way."""
-    texts = [text.lower() for _, text in lines]
-    words = [word for text in texts for word in text.split()]
-    comma = "." if all(map(_WITH_DECIMAL_COMMA.fullmatch, words)) else " "
-    return [
-        [_number(word, number) for word in text.replace(",", comma).split()]
-        for (number, _), text in zip(lines, texts, strict=True)
-    ]
+def _comma(entry: Entry) -> str:
+    """Return what a comma stands for. It is a decimal point if the maps then make sense."""
+    words = [word for _, text in entry.rows for word in text.lower().split()]
+    decimal = any("," in word for word in words) and all(map(_WITH_DECIMAL_COMMA.fullmatch, words))
+    return "." if decimal else " "
+
+
+def _numbers(line: Line, comma: str) -> list[float]:
+    return [_number(word, line[0]) for word in line[1].lower().replace(",", comma).split()]
 
 
 def _number(word: str, line: int) -> float:
@@ -131,9 +137,9 @@ def _number(word: str, line: int) -> float:
     raise FernError(f"line {line}: '{printable(word[:40])}' is not a number")
 
 
-def _maps(entry: Entry) -> tuple[np.ndarray, np.ndarray | None]:
+def _maps(entry: Entry, comma: str) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the maps and any probabilities. A map may take several lines, or share one."""
-    lines, bare = _numbers(entry.rows), entry.axes * (entry.axes + 1)
+    lines, bare = [_numbers(row, comma) for row in entry.rows], entry.axes * (entry.axes + 1)
     lengths = [len(line) for line in lines]
     numbers = np.array(list(itertools.chain.from_iterable(lines)))
     if entry.axes == 2 and lengths and set(lengths) - {0} in ({12}, {13}):
@@ -169,12 +175,13 @@ def _lines_fit(lengths: list[int], width: int) -> bool:
     return not into
 
 
-def _extras(entry: Entry) -> dict:
-    found: dict = {}
-    axes, segments = entry.axes, []
+def _extras(entry: Entry, comma: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    segments: list[tuple[Reals, Reals]] = []
+    axes = entry.axes
     wanted = {"point": axes, "circle": axes + 1, "share": 1, "window": 4}
     for kind, line in entry.extras:
-        (numbers,) = _numbers([line])
+        numbers = _numbers(line, comma)
         if kind == "line" and (len(numbers) % axes or len(numbers) < 2 * axes):
             raise FernError(f"line {line[0]}: @line needs two or more points of {axes} numbers")
         if len(numbers) != wanted.get(kind, len(numbers)):

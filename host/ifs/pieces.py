@@ -11,15 +11,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fernboard.errors import FernError
 from fernboard.kernels.ifs.game import EVERY_POINT, FRESH_POINTS, MOST_COORDINATE, Reals
 
 SHIFT = 4  # a step of a coordinate is at most 2**-SHIFT pixels
 _WIDEST = 0.9 * (MOST_COORDINATE >> SHIFT)  # pixels from a piece's middle, which a word must hold
 _AT_AN_EDGE = 1 / 6  # of the picture: a larger piece across its edge would waste too many points
 _MOST_PIECES = 4096
-_MOST_CHILDREN = 1 << 17  # in one round
-_MOST_ROUNDS = 5000
-_NEGLIGIBLE = 1e-9
+_MOST_CHILDREN = 1 << 16  # in one round
+_NEGLIGIBLE = 1e-8  # of the measure
+# Where maps overlap or expand, pieces multiply and are slow to shrink. After so many children, the
+# search takes any piece that the words can hold, and follows fewer of the rest; in the end it
+# stops.
+_PATIENCE, _FEW_PIECES, _MOST_WORK = 400_000, 256, 2_000_000
+_ROUND = 300  # what a round costs, in children
 
 
 class Pieces(NamedTuple):
@@ -32,41 +37,48 @@ class Pieces(NamedTuple):
 
 
 def cover(
-    view: Reals, rows: Reals, chances: Reals, first_fresh: int, reach: Reals, size: tuple[int, int]
+    view: Reals,
+    rows: Reals,
+    chances: Reals,
+    first_fresh: int,
+    reach: Reals,
+    size: tuple[int, int],
+    cropped: bool,
 ) -> Pieces:
-    """Return the pieces of a picture. The attractor lies within `reach` of the origin."""
+    """Return the pieces of a picture. The attractor lies within `reach` of the origin.
+
+    If the picture is `cropped`, much of the measure may lie outside it.
+    """
     squares = np.zeros((len(rows), rows.shape[2], rows.shape[2]))
     squares[:, :-1], squares[:, -1, -1] = rows, 1
     done = Pieces(np.empty((0, *view.shape)), np.empty(0, np.int64), np.empty(0))
-    left = Pieces(view[None], np.array([EVERY_POINT]), np.ones(1))
-    for _ in range(_MOST_ROUNDS):
-        seen, final = _judge(left, reach, size)
-        both = _joined([done, left.where(seen & final), left.where(seen & ~final)])
-        finished = len(done.only) + np.count_nonzero(seen & final)
-        if not len(both.only):
-            break
-        efforts = _thinned(both.efforts)
-        both, is_done = both._replace(efforts=efforts), np.arange(len(efforts)) < finished
-        done, left = both.where(is_done & (efforts > 0)), both.where(~is_done & (efforts > 0))
-        if left.efforts.sum() < _NEGLIGIBLE:
-            break
+    left, work = Pieces(view[None], np.array([EVERY_POINT]), np.ones(1)), 0
+    while True:
+        work += len(left.only) + _ROUND
+        seen, held, thrifty = _judge(left, reach, size)
+        final = held & (thrifty | (not cropped or work > _PATIENCE))
+        done, left = _joined([done, left.where(seen & final)]), left.where(seen & ~final)
+        total = done.efforts.sum() + left.efforts.sum() or 1
+        done = _thinned(done, total, _MOST_PIECES)
+        left = _thinned(left, total, _FEW_PIECES if work > _PATIENCE else _MOST_PIECES)
+        if left.efforts.sum() < (_NEGLIGIBLE if work < _MOST_WORK else 0.1):
+            return done
+        if work >= _MOST_WORK:
+            raise FernError("the maps overlap or expand too much to be drawn at this size")
         now = np.arange(len(left.only)) < _MOST_CHILDREN // len(rows)
         left = _joined([left.where(~now), *_split(left.where(now), squares, chances, first_fresh)])
-    return done
 
 
-def _judge(
-    pieces: Pieces, reach: Reals, size: tuple[int, int]
-) -> tuple[NDArray[np.bool], NDArray[np.bool]]:
-    """Return which pieces may show, and which need no more splitting."""
+def _judge(pieces: Pieces, reach: Reals, size: tuple[int, int]) -> tuple[NDArray[np.bool], ...]:
+    """Return which pieces may show, which the words can hold, and which waste few points."""
     steps, middles = np.abs(pieces.views[:, :, :-1]), pieces.views[:, :, -1]
     fresh = (pieces.only == FRESH_POINTS)[:, None]
     radii = np.where(fresh, steps[:, :, 0] * (MOST_COORDINATE + 1), steps @ reach)
     seen = ((middles + radii >= 0) & (middles - radii < size)).all(axis=1)
     inside = ((middles - radii >= 0) & (middles + radii <= size)).all(axis=1)
     radius = radii.max(axis=1)
-    fine = (steps.max(axis=(1, 2)) <= 2.0**-SHIFT) & (radius <= _WIDEST)
-    return seen & (radius < 1e100), fine & (inside | (radius <= _AT_AN_EDGE * max(size)))
+    held = (steps.max(axis=(1, 2)) <= 2.0**-SHIFT) & (radius <= _WIDEST)
+    return seen & (radius < 1e100), held, inside | (radius <= _AT_AN_EDGE * max(size))
 
 
 def _split(pieces: Pieces, squares: Reals, chances: Reals, first_fresh: int) -> list[Pieces]:
@@ -97,19 +109,17 @@ def _joined(parts: list[Pieces]) -> Pieces:
     return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _thinned(efforts: Reals) -> Reals:
-    """Return efforts that sum to one, of which few enough are not zero.
+def _thinned(pieces: Pieces, total: float, most: int) -> Pieces:
+    """Return about so many pieces at most, with their efforts as parts of the total.
 
-    Where maps overlap, pieces multiply without end. Some of the lightest then stand for the rest,
-    which leaves the measure as it was on average.
+    Some of the lightest stand for the rest, which leaves the measure as it was on average.
     """
-    efforts = efforts / (efforts.sum() or 1)
-    if len(efforts) > _MOST_PIECES:
-        least = 1 / _MOST_PIECES
+    efforts = pieces.efforts / total
+    if np.count_nonzero(efforts) > most:
+        least = efforts.sum() / most
         for _ in range(8):  # the heavy ones leave room for more of the light
             light = efforts < least
-            least = efforts[light].sum() / (_MOST_PIECES - np.count_nonzero(~light) or 1)
-        if least:
-            light = efforts < least
-            efforts[light] = least * np.diff(np.rint(efforts[light].cumsum() / least), prepend=0)
-    return efforts
+            least = efforts[light].sum() / (most - np.count_nonzero(~light) or 1) or least
+        light = efforts < least
+        efforts[light] = least * np.diff(np.rint(efforts[light].cumsum() / least), prepend=0)
+    return pieces._replace(efforts=efforts).where(efforts > 0)

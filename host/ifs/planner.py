@@ -64,7 +64,8 @@ def plan(
     if viewed:
         reach = np.abs(own.place(survey.reach)).max(axis=0)
         reach += 0.01 * reach.max() + 1
-        found = pieces.cover(view, maps, chances, len(system.maps), reach, size)
+        cropped = zoomed or system.window is not None
+        found = pieces.cover(view, maps, chances, len(system.maps), reach, size, cropped)
     teams, views = _teams(found, _steps(system, found, points), shift)
 
     start, padded = own.place(survey.start), _padded(maps)

@@ -24,8 +24,8 @@ def quantise(
 
     A coefficient gets log2(resolution) bits, and a probability `colour_bits`. The keys are
     `coefficient_bits`, `bits`, `bytes`, `ratio` (of compression), `contractivity` (after rounding),
-    `error` (the Hausdorff distance between the two attractors, in pixels) and `bound` (on it, by the
-    collage theorem). The last two are None where they are infinite.
+    `error` (the Hausdorff distance between the two attractors, in pixels) and `bound` (on it, by
+    the collage theorem). The last two are None where they are infinite.
     """
     resolution = whole_number("resolution", resolution, 4, 1 << 16)
     colour_bits = whole_number("colour_bits", colour_bits, 1, 24)
@@ -47,7 +47,7 @@ def quantise(
         errors = _errors(screen, rounded, 2 / resolution)
     except FernError as error:
         raise FernError(f"once it is rounded to {bits} bits, {error}") from None
-    report = {"coefficient_bits": bits, "bits": size, "bytes": -(-size // 8)}
+    report: dict[str, Any] = {"coefficient_bits": bits, "bits": size, "bytes": -(-size // 8)}
     report |= {"ratio": resolution**2 * colour_bits / size, "contractivity": rounded.contractivity}
     return moved(rounded, np.eye(axes) * half, middle)._changed(
         window=system.window

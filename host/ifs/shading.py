@@ -69,5 +69,5 @@ def _colour(given: Any) -> np.ndarray:
     except ValueError:
         pass
     raise OptionError(
-        f"palette must have names such as green, or #rrggbb, or three numbers up to 255, not {given!r}"
+        f"palette must have names such as green, #rrggbb, or three bytes each, not {given!r}"
     )

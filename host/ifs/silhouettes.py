@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fernboard.errors import FernError, OptionError
+from fernboard.kernels.ifs.game import Reals
 from fernboard.kernels.plan import Pixels
 from fernboard.limits import MAX_PIXELS
 from fernboard.options import INKS
@@ -63,6 +64,11 @@ def lit_pixels(pixels: Pixels, ink: str, what: str) -> NDArray[np.bool]:
     if not lit.any():
         raise FernError(f"{what} is blank: it has no {ink} pixels")
     return lit
+
+
+def centres(lit: NDArray[np.bool]) -> Reals:
+    """Return the x and y of the middle of each lit pixel."""
+    return np.argwhere(lit)[:, ::-1].astype(np.float64) + 0.5
 
 
 def silhouette(source: PictureSource, ink: object, what: str, max_pixels: int) -> Silhouette:

@@ -19,8 +19,10 @@ _SETTLING = 4  # times that an orbit forgets before it counts as on the attracto
 _SURE, _UNSURE = (1 << 10, 20_000), (1 << 16, 2_000)
 _ROUNDS, _CLOSE = 2000, 1e-5  # of the search for the hull, and the growth that ends it
 _UNBOUNDED = 1e4  # times the orbit's own extent
-# An unbounded attractor is shown but for the first part on each side; words hold all but the second.
-_UNSEEN, _UNREACHED = 0.005, 0.0001
+# An unbounded attractor is shown but for a small part on each side, and the words hold all but a
+# smaller one. Where its tails are heavy, each of these reaches only a few sides beyond the last.
+_BULK, _UNSEEN, _UNREACHED = 0.1, 0.005, 0.0001
+_AROUND = 2
 
 
 class Survey(NamedTuple):
@@ -60,7 +62,8 @@ def survey(system: System) -> Survey:
         closed and np.ptp(outline, axis=0).max() <= _UNBOUNDED * extent
     ):
         return Survey(*first, True, outline, outline)
-    return Survey(*first, False, _trimmed(points, _UNSEEN), _trimmed(points, _UNREACHED))
+    shown = _trimmed(points, _UNSEEN, _trimmed(points, _BULK))
+    return Survey(*first, False, shown, _trimmed(points, _UNREACHED, shown))
 
 
 def _why_not(system: System, memory: float) -> str:
@@ -72,8 +75,11 @@ def _why_not(system: System, memory: float) -> str:
     return f"the system {verdict}: its maps do not contract on average, and {worst}"
 
 
-def _trimmed(points: Reals, part: float) -> Reals:
+def _trimmed(points: Reals, part: float, core: Reals | None = None) -> Reals:
+    """Return the outermost points, once a part is taken off each side, and any far from a core."""
     low, high = np.quantile(points, (part, 1 - part), axis=0, method="nearest")
+    if core is not None and (room := _AROUND * np.ptp(core, axis=0).max()):
+        low, high = low.clip(core.min(axis=0) - room), high.clip(None, core.max(axis=0) + room)
     kept = points[((points >= low) & (points <= high)).all(axis=1)]
     return kept[[(kept @ direction).argmax() for direction in _directions(points.shape[1])]]
 

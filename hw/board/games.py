@@ -39,6 +39,8 @@ class Sweep(IntEnum):
 def assemble_game(game: Game, board: Board) -> Program:
     """Return the program that loads the tables, clears the picture, plays, and gives the counts."""
     height, width = game.shape
+    if not board.plays:
+        raise BoardError("the board has no orbit unit; give --orbit-unit yes")
     if max(game.shape) > SIDE:
         raise BoardError(f"the board's frame store is {SIDE}x{SIDE}, not {width}x{height}")
     if game.viewed:
@@ -70,7 +72,7 @@ def assemble_game(game: Game, board: Board) -> Program:
         for name in ("linked", "slot_bits", "first_fresh", "warm_up", "shift")
     }
     rules |= {"deep": game.axes == 3, "key_0": game.keys[0], "key_1": game.keys[1]}
-    steps = [
+    steps: list[tuple[Table, dict[str, int]]] = [
         (np.concatenate(tables), {"op": Op.SEED, "stores": 1}),
         (offsets, {"op": Op.CENTRE}),
         (map_words(len(x), flat=1, value=_EMPTY, **tiles), {"op": Op.CLEAR, "stores": 1}),

@@ -49,6 +49,7 @@ class Board:
     map_bus: int = _parameter("Bits of a map that arrive in a cycle.", _powers(3, 7))
     store_words: int = _parameter("Samples that the frame store holds.", _powers(6, 24))
     offset_words: int = _parameter("Native maps that a plane may have.", _powers(1, 22))
+    orbit_unit: str = _parameter("Whether it can play the chaos game.", ("yes", "no"))
     clock: float = _parameter("In MHz. It sets the frames a second, and the aim of synthesis.")
 
     def __post_init__(self) -> None:
@@ -65,6 +66,10 @@ class Board:
     @property
     def serial(self) -> bool:
         return self.pipelining == "none"
+
+    @property
+    def plays(self) -> bool:
+        return self.orbit_unit == "yes"
 
     @property
     def multiplier_interval(self) -> int:
@@ -120,6 +125,7 @@ PRESETS = {
         latency=1,
         queue=1,
         map_bus=16,
+        orbit_unit="yes",
         clock=10.0,
         **_MEMORIES,
     ),
@@ -133,6 +139,7 @@ PRESETS = {
         latency=4,
         queue=16,
         map_bus=128,
+        orbit_unit="yes",
         clock=75.0,
         **_MEMORIES,
     ),

@@ -38,7 +38,7 @@ def play(game: Game, threads: int | None = None) -> Counts:
         len(game.maps),
         game.teams.view(np.int32),
     )
-    stretch = min(_TEAMS_AT_ONCE, -(-len(game.teams) // (4 * parts)))
+    stretch = min(_TEAMS_AT_ONCE, 1 + len(game.teams) // (8 * parts))
     firsts = iter(range(0, len(game.teams), stretch))
 
     def take_turns(part: int, _parts: int) -> None:
