@@ -59,6 +59,7 @@ def smallest_device(board: Board) -> str:
         for count, words in (
             (board.banks, board.store_words // board.banks),
             (1, board.offset_words),
+            (2 * board.plays, _BLOCK_WORDS),  # the orbits' coordinates, for each of two reads
         )
     )
     device = next((name for name, held in DEVICES.items() if blocks <= held), None)

@@ -85,8 +85,8 @@ def _registers(width: int) -> np.dtype[Any]:
             *_fields("decimating decimated"),  # the decimator
             *_fields("multiplying accumulated accumulating saturated moved"),  # the MAC
             *_fields("served shown holdup retired"),  # write back
-            # The orbit unit. `left` says whether it has a team, and `waits` why it has no beat.
-            *_fields("team unplotted step sweep orbit axis column waits collected"),
+            # The orbit unit. `left` says whether it has work, and `waits` what last held it up.
+            *_fields("running team unplotted step sweep orbit axis column waits formed collected"),
             *_fields("rows draws", (TEAM_ORBITS,)),
             *_fields("points", (2, TEAM_ORBITS, 3)),  # the old and the new, by turns
             *_fields("tags", (RING, 4), np.int8),  # a beat's sweep, orbit, axis and turn

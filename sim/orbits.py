@@ -1,6 +1,6 @@
 """The orbit unit. hw/orbits.py gives the timing."""
 
-from fernboard.hw.board.games import AXIS_BITS, SIDE, SIDE_BITS, WINDOW, Sweep
+from fernboard.hw.board.games import AXIS_BITS, FORMED, SIDE, SIDE_BITS, WINDOW, Sweep
 from fernboard.kernels.arithmetic import GREY_LEVEL, UNIT_SCALE
 from fernboard.kernels.ifs import game
 from fernboard.kernels.ifs.game import FRESH_STEPS, TEAM_ORBITS
@@ -31,27 +31,33 @@ def step(m: Machine, issued: bool, queued: int, retired: int) -> bool:
     advances = issued or not offering
     if advances:
         r.addressing = 0
-    if r.left <= 0:
-        ready = r.generated == retired
-        if ready and r.holding:
-            _take_team(m)
-        return ready
-    free = not (offering or queued) if r.board.serial else advances
-    r.waits = Stall.FILL if r.sweep == Sweep.PRIME else Stall.QUEUE
-    if r.sweep == Sweep.PRIME:
-        _move_on(r)
-    elif free and r.generated - retired < WINDOW and _start_beat(r, retired):
+    formed, waiting = r.formed, r.formed - r.generated
+    if waiting > 0 and (not (offering or queued) if r.board.serial else advances):
         r.addressing = 1
         r.generated += 1
-        _move_on(r)
-    return False
+    if not r.running:
+        ready = formed <= retired
+        if ready and r.holding:
+            _take_team(m)
+    else:
+        ready = False
+        if formed - retired == WINDOW:
+            r.waits = Stall.QUEUE
+        if r.sweep == Sweep.PRIME:
+            _move_on(r)
+        elif waiting < FORMED and formed - retired < WINDOW and _form_beat(r, retired):
+            r.formed += 1
+            _move_on(r)
+    r.left = r.running or r.formed > r.generated
+    return ready
 
 
 @inline
 def _take_team(m: Machine) -> None:
     r = m.registers[0]
     word = m.maps[r.row]
-    r.team, r.left, r.unplotted, r.collected = word.x, 1, word.y, r.generated
+    r.team, r.running, r.unplotted = word.x, 1, word.y
+    r.formed = r.collected = r.generated
     r.sweep, r.step, r.orbit, r.axis, r.column, r.waits = Sweep.PRIME, 0, 0, 0, 0, Stall.FILL
     for orbit in range(TEAM_ORBITS):
         point = r.points[0, orbit]
@@ -72,15 +78,15 @@ def _move_on(r: Registers) -> None:
         r.axis, r.column = 0, r.column + 1
     elif r.sweep == Sweep.PLOT or (multiplying and r.step < r.mode.warm_up):
         r.sweep, r.step, r.axis, r.column = Sweep.CHOOSE, r.step + 1, 0, 0
-        r.left = r.unplotted > 0
+        r.running = r.unplotted > 0
     else:
         r.sweep += 1
 
 
 @inline
-def _start_beat(r: Registers, retired: int) -> bool:
+def _form_beat(r: Registers, retired: int) -> bool:
     """Fill the next beat in, unless its pixel is in use."""
-    beat, orbit, row = place(r.generated), r.orbit, r.rows[r.orbit]
+    beat, orbit, row = place(r.formed), r.orbit, r.rows[r.orbit]
     old, new = r.points[r.step & 1, orbit], r.points[~r.step & 1, orbit]
     scale, offset, needs, write_at = UNIT_SCALE, 0, CLAMP, NOWHERE
     if r.sweep == Sweep.CHOOSE:
@@ -98,7 +104,7 @@ def _start_beat(r: Registers, retired: int) -> bool:
         y = (new[1] >> r.mode.shift) + (r.mode.height >> 1)
         if r.unplotted > 0 and 0 <= x < r.mode.width and 0 <= y < r.mode.height:
             write_at = _address(r, y * SIDE + x)
-            for earlier in range(retired, r.generated):
+            for earlier in range(retired, r.formed):
                 if r.write_at[place(earlier), 0] == write_at:
                     r.waits = Stall.COLLISION
                     return False

@@ -54,7 +54,7 @@ def record(r: Registers, row: Trace) -> None:
 def _probe(r: Registers) -> tuple[int, ...]:
     offered, oldest = place(r.issued), place(r.retired)
     offering, leaving = r.addressing & 1, r.retired < r.saturated
-    playing = r.mode.op == PLAY and r.left > 0
+    playing = r.running
     return (
         r.phase,
         _held(r.passes_given, r.mode.plane),
@@ -62,7 +62,7 @@ def _probe(r: Registers) -> tuple[int, ...]:
         _held(r.passes_given, r.mode.level),
         r.maps_left,
         _held(r.holding, r.row),
-        _held(r.left > 0 and not playing, r.index),
+        _held(r.left > 0 and r.mode.op != PLAY, r.index),
         r.addressing,
         _held(playing, r.step),
         _held(playing, r.sweep),

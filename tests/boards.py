@@ -5,9 +5,11 @@ import numpy as np
 import fernboard
 from fernboard import planner
 from fernboard.fern.container import KINDS
+from fernboard.hw.board.games import assemble_game
 from fernboard.hw.board.parameters import allowed, configure
 from fernboard.hw.board.program import assemble
 from fernboard.kernels import reference
+from fernboard.kernels.ifs import reference as game_reference
 from fernboard.limits import MAX_PIXELS
 from fernboard.random_files import STYLES, random_file
 from fernboard.sim import report, simulator
@@ -43,6 +45,14 @@ def random_plan(seed, longest_side):
     scale = float(rng.choice([2**-20, 1 / 16, 1 / 4, 1 / 2, 1, 1, 1, 2]))
     settles = (method, kind) != ("iterate", "classic") or scale < 1 / 2
     return plan_of(data, scale, method, rng.choice([None if settles else 3] * 2 + [0, 1, 2]))
+
+
+def assert_rtl_plays_as_the_model(run_rtl, board, game, threshold):
+    program = assemble_game(game, board)
+    model = simulator.run(board, program, threshold)
+    rtl = run_rtl(program, threshold, 2 * model.ends[-1])
+    assert rtl.ends == model.ends
+    np.testing.assert_array_equal(rtl.planes[0], game_reference.play(game).clip(0, 255))
 
 
 def assert_rtl_matches_model(run_rtl, board, plan, threshold):

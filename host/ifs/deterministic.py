@@ -45,10 +45,10 @@ class Set(NamedTuple):
 
 def check(system: System) -> None:
     """Refuse a system whose sets do not converge, though its orbits may."""
-    radii = np.abs(np.linalg.eigvals(system._matrices)).max(axis=1)
+    bounded, radii = system._survey.bounded, np.abs(np.linalg.eigvals(system._matrices)).max(axis=1)
     if system.linkage is not None:
         radii *= system.linkage.diagonal() > 0
-    if radii.max() > _NO_LOSS or not system._survey.bounded:
+    if radii.max() > _NO_LOSS or not bounded:
         raise FernError(
             "the deterministic decoder does not converge, since a map is not contractive"
             f" (the contractivity is {system.contractivity:.4g}); the method chaos can draw it"

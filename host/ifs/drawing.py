@@ -162,8 +162,8 @@ def _several(name: str, value: object, what: str, count: int) -> list[object]:
 
 
 def _size(size: object, scale: object) -> tuple[int, int]:
-    factor = real_number(scale)
-    if not 0 < factor <= (most := _LONGEST_SIDE // max(DEFAULT_SIZE)):
+    factor, most = real_number(scale), _LONGEST_SIDE // max(DEFAULT_SIZE)
+    if not 0 < factor <= most:
         raise OptionError(f"scale must be more than 0 and at most {most:,}, not {scale!r}")
     if size is None:
         return math.ceil(DEFAULT_SIZE[0] * factor), math.ceil(DEFAULT_SIZE[1] * factor)

@@ -122,16 +122,26 @@ class _Leg:
         _, offsets, chances, segments, share, window = map(mixed, *self._ends)
         turns = self._turns[0] @ Rotation.from_rotvec(self._turns[1] * time).as_matrix()
         matrices, axes = turns @ mixed(*self._stretches) @ self._mirrors, self._axes
-        framed = axes == 2 and any(each.window for each in self._systems)
-        return System(
+        system = System(
             as_maps(matrices[:, :axes, :axes], offsets[:, :axes]),
             chances[0],
             linkage=chances if self._linked else None,
             condensation=segments[..., :axes],
             condensation_share=share or 0.5,
-            window=window if framed else None,
             name=" to ".join(each.name for each in self._systems),
         )
+        # Near an end the view must be that end's. A window would go at once, and so would the gaps
+        # that a linkage matrix leaves.
+        if axes == 2 and (self._linked or any(each.window for each in self._systems)):
+            own = _window(*framing.box(system._survey.shown))
+            return system._changed(window=own + (window - own) * (2 * time - 1) ** 2)
+        return system
+
+
+def _window(middle: Reals, sides: Reals) -> Reals:
+    """Return the window that draws a box as if there were none."""
+    room = sides[:2].clip(sides.max() * 1e-6) / (2 - 4 * framing.MARGIN)
+    return np.concatenate([middle[:2] - room, middle[:2] + room])
 
 
 def _end(system: System, facing: Reals | None) -> _End:
@@ -139,10 +149,7 @@ def _end(system: System, facing: Reals | None) -> _End:
     axes, count = system.dimensions, len(system.maps)
     middle, sides = framing.box(system._survey.shown)
     unit = moved(system, np.eye(axes) / sides.max(), -middle / sides.max())
-    room = sides[:2] / (2 - 4 * framing.MARGIN)
-    window = (
-        np.reshape(system.window, (2, 2)) - middle if system.window else np.array([-room, room])
-    )
+    window = system.window or _window(middle, sides)
     matrices = np.eye(3) * np.linalg.norm(unit._matrices, -2, axis=(1, 2))[:, None, None]
     matrices[:, :axes, :axes] = unit._matrices
     offsets, segments = np.zeros((count, 3)), np.zeros((max(len(unit._segments), 1), 2, 3))
@@ -160,7 +167,9 @@ def _end(system: System, facing: Reals | None) -> _End:
         np.tile(system.probabilities, (count, 1)) if system.linkage is None else system.linkage
     )
     share = system.condensation_share * bool(len(unit._segments))
-    return _End(matrices, offsets, chances, segments, share, window.ravel() / sides.max())
+    return _End(
+        matrices, offsets, chances, segments, share, (window - np.tile(middle[:2], 2)) / sides.max()
+    )
 
 
 def _paired(costs: Reals) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -69,11 +69,23 @@ def cover(
         left = _joined([left.where(~now), *_split(left.where(now), squares, chances, first_fresh)])
 
 
+def finest_shift(pieces: Pieces, reach: Reals) -> int:
+    """Return the most fraction bits of a pixel that the words have room for: `SHIFT`, or more."""
+    steps = np.abs(pieces.views[:, :, :-1]).max(initial=1e-9)
+    room = min(2.0**-SHIFT / steps, _WIDEST / _radii(pieces, reach).max(initial=1))
+    return SHIFT + int(np.log2(room))
+
+
+def _radii(pieces: Pieces, reach: Reals) -> Reals:
+    """Return how far each piece may reach from its middle, across and down."""
+    steps, fresh = np.abs(pieces.views[:, :, :-1]), (pieces.only == FRESH_POINTS)[:, None]
+    return np.where(fresh, steps[:, :, 0] * (MOST_COORDINATE + 1), steps @ reach)
+
+
 def _judge(pieces: Pieces, reach: Reals, size: tuple[int, int]) -> tuple[NDArray[np.bool], ...]:
     """Return which pieces may show, which the words can hold, and which waste few points."""
     steps, middles = np.abs(pieces.views[:, :, :-1]), pieces.views[:, :, -1]
-    fresh = (pieces.only == FRESH_POINTS)[:, None]
-    radii = np.where(fresh, steps[:, :, 0] * (MOST_COORDINATE + 1), steps @ reach)
+    radii = _radii(pieces, reach)
     seen = ((middles + radii >= 0) & (middles - radii < size)).all(axis=1)
     inside = ((middles - radii >= 0) & (middles + radii <= size)).all(axis=1)
     radius = radii.max(axis=1)

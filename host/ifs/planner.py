@@ -49,7 +49,7 @@ def plan(
     shift = math.floor(math.log2(_ROOM / max(peak, _ROOM / 2**_FINEST_SHIFT)))
     viewed = zoomed or shift < pieces.SHIFT or _repeats(maps) > 1
     if viewed:
-        shift, own = pieces.SHIFT, _own_frame(system, rows, frame)
+        own = _own_frame(system, rows, frame)
     else:
         own = Frame(direct.matrix * 2**shift, direct.offset * 2**shift)
     maps, _ = _in_frame(system, rows, own)
@@ -66,6 +66,7 @@ def plan(
         reach += 0.01 * reach.max() + 1
         cropped = zoomed or system.window is not None
         found = pieces.cover(view, maps, chances, len(system.maps), reach, size, cropped)
+        shift = min(pieces.finest_shift(found, reach), _FINEST_SHIFT)
     teams, views = _teams(found, _steps(system, found, points), shift)
 
     start, padded = own.place(survey.start), _padded(maps)

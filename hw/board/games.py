@@ -22,6 +22,7 @@ SIDE = 1 << SIDE_BITS
 FULL = 255  # the most that a pixel counts
 AXIS_BITS = 2  # a row's offsets, and each axis's scales, take four words
 WINDOW = 16  # beats that may be under way: fewer than a team, so that each finds its operands ready
+FORMED = 2  # of those, the beats that may wait in the orbit unit
 PASSES = ("load tables", "load offsets", "clear", "play", "read out")
 _EMPTY = MOST_COORDINATE - FULL * GREY_LEVEL
 _TILE_BITS = 4

@@ -2,13 +2,15 @@
 
 import boards
 import pytest
-from boards import assert_rtl_matches_model, plan_of
+from boards import assert_rtl_matches_model, assert_rtl_plays_as_the_model, plan_of
 from components import small
+from games import random_game
 
 import fernboard
 from fernboard.hw import runner
 from fernboard.hw.board.parameters import configure
-from fernboard.random_files import random_file
+from fernboard.ifs.drawing import Drawing
+from fernboard.random_files import random_file, random_system
 
 PRESSURE = 100  # of 256
 
@@ -36,6 +38,24 @@ def test_small_codes_give_the_same_bytes_and_cycles_under_back_pressure(
             assert_rtl_matches_model(run, board, plan, PRESSURE)
 
 
+@pytest.mark.parametrize(
+    "preset, simulator",
+    [
+        ("modern", "amaranth"),
+        *(pytest.param(each, "icarus", marks=pytest.mark.rtl) for each in ("modern", "1987")),
+    ],
+)
+def test_a_short_chaos_game_gives_the_same_counts_and_cycles(built, preset, simulator):
+    board = small(preset, store_words=8192)
+    game = (
+        Drawing(size=(9, 7), points=50)
+        .game(random_system(0, "condensed", count=1))
+        ._replace(warm_up=1)
+    )
+    with built(board, simulator) as run:
+        assert_rtl_plays_as_the_model(run, board, game, PRESSURE)
+
+
 @pytest.mark.rtl
 @pytest.mark.parametrize(
     "board",
@@ -46,11 +66,21 @@ def test_small_codes_give_the_same_bytes_and_cycles_under_back_pressure(
         configure("modern", lanes=3, pipelining="stages", k=3, ports=1, latency=2, map_bus=32),
         configure("modern", lanes=2, banks=2, k=5, latency=3, queue=7, flat_blocks="multiply"),
         configure("1987", lanes=2, k=1, banks=8, ports=2, latency=5, flat_blocks="skip", map_bus=8),
-        configure("modern", lanes=8, queue=3),
+        configure("modern", latency=20, k=9),
+        configure("modern", lanes=8, queue=3, orbit_unit="no"),
     ],
-    ids=["1987", "modern", "four lanes", "stages", "two banks", "serial lanes", "eight lanes"],
+    ids=[
+        "1987",
+        "modern",
+        "four lanes",
+        "stages",
+        "two banks",
+        "serial lanes",
+        "deep",
+        "eight lanes",
+    ],
 )
-def test_random_codes_and_a_whole_photograph_give_the_same_bytes_and_cycles(built, board, camera):
+def test_random_codes_a_photograph_and_games_give_the_same_bytes_and_cycles(built, board, camera):
     with built(board, "verilator") as run:
         for seed in range(40):
             assert_rtl_matches_model(run, board, boards.random_plan(seed, 24), seed % 3 * PRESSURE)
@@ -68,3 +98,7 @@ def test_a_full_store_and_the_largest_block_stay_within_the_counters(built):
     with built(board, "verilator") as run:
         for plan in (one_block, two_frames):
             assert_rtl_matches_model(run, board, plan, 0)
+        fern = Drawing(size=(256, 256), points=40_000).game(fernboard.load("builtin:fern"))
+        games = [fern, *(random_game(seed, direct=True) for seed in range(24))]
+        for number, game in enumerate(games if board.plays else []):
+            assert_rtl_plays_as_the_model(run, board, game, number % 2 * PRESSURE)

@@ -113,7 +113,12 @@ def test_a_missing_extra_is_named(run, monkeypatch, words, module, extra):
 
 
 def test_the_study_agrees_with_the_paper_and_with_itself(run, monkeypatch):
-    for name, fewer in (("BLOCKS", (8, 16)), ("ITERATIONS", (2,)), ("_BOARDS", study._BOARDS[::4])):
+    for name, fewer in (
+        ("BLOCKS", (8, 16)),
+        ("ITERATIONS", (2,)),
+        ("_BOARDS", study._BOARDS[::4]),
+        ("POINTS", (10_000, 100_000)),
+    ):
         monkeypatch.setattr(study, name, fewer)
     results = {}
     conduct = study.conduct
@@ -121,7 +126,7 @@ def test_the_study_agrees_with_the_paper_and_with_itself(run, monkeypatch):
     status, text, errors = run("study", "cat.png", "-o", "plots")
     assert (status, errors) == (0, "")
     assert all(cost in text for cost in ("2,621,440", "6,291,456", "212,992", "872,448"))
-    for name in ("costs", "words", "boards"):
+    for name in ("costs", "words", "boards", "ferns"):
         with Image.open(f"plots/{name}.png") as plot:
             assert plot.width > 1000 and len(plot.getcolors(1 << 20)) > 100
 
@@ -138,4 +143,5 @@ def test_the_study_agrees_with_the_paper_and_with_itself(run, monkeypatch):
         assert row["scale_bits"] == (4 if "native" in row["decode"] else 6)  # quarters, sixteenths
     reach_60 = [row["fps"] >= 60 for row in results["boards"]]
     assert reach_60 == [row["preset"] == "modern" for row in results["boards"]]
+    assert [round(row["fps"]) for row in results["ferns"]][:2] == [5, 1] and "chaos game" in text
     json.dumps(results, allow_nan=False)

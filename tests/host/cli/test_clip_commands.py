@@ -275,3 +275,9 @@ def test_the_window_shows_a_still_and_can_close_at_a_clips_end(display):
     with player("clip.fern", "--once") as process:
         shown, *_, dropped, _ = process.communicate(timeout=60)[0].split()
         assert process.returncode == 0 and int(shown) + int(dropped) == 20
+
+
+@pytest.mark.system
+def test_the_window_turns_one_global_system_into_another(display):
+    with player("builtin:fern", "--to", "tree", "--size", "90x80", "--palette", "navy,lime"):
+        wait_for(fernboard.decode("builtin:tree", size=(90, 80), palette="navy,lime"))

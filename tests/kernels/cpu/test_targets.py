@@ -14,7 +14,7 @@ import pytest
 from kernels.cpu.other_target import outcome
 
 from fernboard.kernels.cpu.vectors import native_lanes, target_has
-from fernboard.random_files import STYLES, random_file
+from fernboard.random_files import STYLES, SYSTEM_KINDS, random_file, random_system
 
 pytestmark = pytest.mark.targets
 
@@ -45,6 +45,12 @@ def decode_jobs():
             yield "frames", (data := clips.random_clip(seed, style, keys="KCCC")), {}
             for _ in range(40):
                 yield "frames", clips.nonsense(data, rng), {"scale": 1 / 2}
+    for seed, count in enumerate((2, 3, 5, 8, 9, 33)):
+        for kind in SYSTEM_KINDS:
+            system = random_system(seed, kind, 2 + seed % 2, count)
+            yield "decode", system, {"size": (50, 40), "points": 5000}
+            yield "decode", system, {"size": (90, 90), "region": (30, 30, 25, 20), "points": 5000}
+            yield "decode", system, {"size": (20, 20), "iterations": 2}
 
 
 def expected(function, source, options):

@@ -8,7 +8,7 @@ import fernboard
 from fernboard import gpus
 from fernboard.fern.container import KINDS
 from fernboard.kernels.gpu import opencl, program, staging
-from fernboard.random_files import random_file
+from fernboard.random_files import SYSTEM_KINDS, random_file, random_system
 
 JOBS = [
     ((21, 14), 1, {}),
@@ -49,6 +49,14 @@ def main(old=None, new=None):
             actual = fernboard.decode_batch(files, backend="opencl", **options)
             expected = fernboard.decode_batch(files, backend="reference", **options)
             right &= np.array_equal(actual, expected)
+    for seed, kind in enumerate(() if old else SYSTEM_KINDS):
+        system = random_system(seed, kind, 2 + seed % 2)
+        for options in ({"points": 70}, {"points": 3, "region": (0, 2, 9, 7)}, {"iterations": 2}):
+            pair = (
+                fernboard.decode(system, backend=each, size=(9, 11), **options)
+                for each in ("opencl", "reference")
+            )
+            right &= np.array_equal(*pair)
     print("right" if right else "wrong")
 
 
