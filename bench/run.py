@@ -13,6 +13,7 @@ import corpus
 import devices
 import quality
 import speed
+import systems
 import tables
 import video
 
@@ -48,6 +49,7 @@ def _show(title: str, body: str) -> None:
 @click.option("--devices", "on_devices", is_flag=True, help="Time every backend and device.")
 @click.option("--board", "on_board", is_flag=True, help="Measure the board and its simulator.")
 @click.option("--video", "on_video", is_flag=True, help="Measure clips.")
+@click.option("--systems", "on_systems", is_flag=True, help="Measure global systems.")
 @click.option(
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
@@ -57,6 +59,7 @@ def main(
     on_devices: bool,
     on_board: bool,
     on_video: bool,
+    on_systems: bool,
     rounds: int,
 ) -> None:
     """Measure fernboard against libjpeg-turbo, WebP and H.264."""
@@ -66,11 +69,13 @@ def main(
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
     if on_devices:
         results |= _devices(quick, rounds)
-    chosen = on_devices or on_board or on_video
+    chosen = on_devices or on_board or on_video or on_systems
     if not chosen:
         results |= _codec(quick, rounds)
     if on_video or not (chosen or quick):
         results |= _video(quick, rounds)
+    if on_systems or not (chosen or quick):
+        results |= _systems(quick, rounds)
     if on_board or not (chosen or quick):
         results |= _board(rounds)
     if json_path:
@@ -99,6 +104,21 @@ def _video(quick: bool, rounds: int) -> dict[str, Any]:
         _show("1920x1080 colour, in frames a second", tables.video_hd_table(results["hd"]))
         _show("Clips against their frames as stills", tables.video_stills_table(results["stills"]))
     return {"video": results}
+
+
+def _systems(quick: bool, rounds: int) -> dict[str, Any]:
+    results: dict[str, Any] = {"seconds": systems.speed(rounds)}
+    _show(
+        "The fern at 256x256 with a million points, on one thread",
+        systems.speed_table(results["seconds"]),
+    )
+    if not quick:
+        results["fits"] = systems.fits()
+        _show(
+            "Annealing: pixels from a 256x256 picture, over five seeds",
+            systems.fits_table(results["fits"]),
+        )
+    return {"systems": results}
 
 
 def _board(rounds: int) -> dict[str, Any]:

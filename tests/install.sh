@@ -23,6 +23,11 @@ user/bin/fernboard decode clip.fern clip.mp4
 
 user/bin/fernboard simulate out.fern -o board.png --scale 2
 cmp out.png board.png
+user/bin/fernboard ifs copy builtin: paper.ifs
+user/bin/fernboard decode paper.ifs fern.png --name fern --size 256x256
+user/bin/fernboard simulate builtin:fern -o board.png
+cmp fern.png board.png
+user/bin/fernboard ifs collage fern.png builtin:fern
 user/bin/pip install --quiet "$(echo dist/*.whl)[hw]"
 user/bin/fernboard simulate out.fern --rtl --scale 1/8
 

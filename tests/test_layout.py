@@ -36,3 +36,6 @@ def test_every_public_name_exists_and_is_in_the_manual():
     manual = (ROOT / "docs/usage.md").read_text("utf-8")
     for name in fernboard.__all__:
         assert getattr(fernboard, name).__doc__ and f"fernboard.{name}" in manual
+    manual = (ROOT / "docs/systems.md").read_text("utf-8")
+    for name in fernboard.ifs.__all__:
+        assert getattr(fernboard.ifs, name).__doc__ and f"ifs.{name}" in manual

@@ -25,6 +25,10 @@ _WITH_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*(?:,[0-9]+)?(?:e[-+]?[0-9]+)?")
 _CELLS = re.compile(r"(?:[ \t]*+[-+.,0-9eE]++[ \t]*+;){5,}+[ \t]*+[-+.,0-9eE]*+[; \t]*+")
 # What Fractint has no place for goes in comments, which it passes over.
 _EXTRA = re.compile(r"@(linkage|point|line|circle|share|window)\b([^;]*)", re.IGNORECASE)
+_CODE_PAGES = [
+    {0xDC00 + byte: bytes([byte]).decode(page, "replace") for byte in range(128, 256)}
+    for page in ("cp437", "cp1252")
+]
 _AS_TYPED = str.maketrans("\u2212\u2013\x1a\ufeff\u200b", "--   ")
 
 Line = tuple[int, str]  # its number, and some of its text
@@ -63,14 +67,12 @@ def as_text(data: bytes) -> str | None:
         big = start[0::2].count(0) > start[1::2].count(0)
         text = data.decode("utf-16-be" if big else "utf-16-le", "replace")
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode()
-        except UnicodeDecodeError:  # DOS, unless the names read better as Windows has them
-            dos, windows = data.decode("cp437"), data.decode("cp1252", "replace")
-            text = max(dos, windows, key=lambda each: len(re.findall("[À-ÿ]", _uncommented(each))))
+        # What is not UTF-8 is from DOS, unless the names read better as Windows has them.
+        text = data.decode("utf-8-sig", "surrogateescape")
+        readings = (text.translate(table) for table in _CODE_PAGES)
+        text = max(readings, key=lambda each: len(re.findall("[À-ÿ]", _uncommented(each))))
     text = text.rstrip("\0")
-    return None if re.search(r"[\0-\x08\x0e-\x19\x1b-\x1f]", _uncommented(text)) else text
+    return None if re.search(r"[\0-\x08\x0e-\x19\x1c-\x1f]", _uncommented(text)) else text
 
 
 def _uncommented(text: str) -> str:

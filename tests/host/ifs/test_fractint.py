@@ -43,8 +43,8 @@ def test_any_encoding_line_end_and_letter_case_give_the_same_system(encoding, en
     assert [entry["line"] for entry in fernboard.info(data)["entries"]] == [2, 6]
 
 
-def test_a_mark_before_the_first_name_and_a_decomposed_accent_do_not_hide_it():
-    data = codecs.BOM_UTF8 + f"fougère {{{BODY}}}".encode()
+def test_a_mark_a_stray_byte_and_a_decomposed_accent_do_not_hide_a_name():
+    data = codecs.BOM_UTF8 + f"fougère {{{BODY}}}".encode() + b"; \xff"
     assert fernboard.load(data, name="fouge\u0300re").name == "fougère"
 
 
