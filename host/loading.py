@@ -1,6 +1,7 @@
 """`load` and `info`: from bytes, a path or an open file to a Code or a System, and its facts."""
 
 import contextlib
+import functools
 import os
 from typing import Any, TypeGuard
 
@@ -14,7 +15,7 @@ from fernboard.files import naming
 from fernboard.ifs.catalogue import Catalogue
 from fernboard.ifs.system import System
 from fernboard.kernels.plan import BRANCH, MAPPED, MAX_SIZE
-from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, MAX_TEXT, refuse_options
+from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, refuse_options
 from fernboard.options import MODES
 from fernboard.video.access import Access, Stored
 from fernboard.video.reader import Reader
@@ -62,7 +63,7 @@ def opened(source: Source, max_pixels: int) -> Reader | Catalogue:
     with naming(path), contextlib.ExitStack() as stack:
         access = stack.enter_context(contextlib.closing(Access(source)))
         if not SIGNATURE.startswith(access.read(0, len(SIGNATURE))):
-            if found := Catalogue.read(access.read(0, MAX_TEXT + 1), path):
+            if found := Catalogue.read(functools.partial(access.read, 0), path):
                 return found
             raise FernError("not a .fern file, nor the text of a Fractint .ifs file")
         stack.pop_all()

@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import os
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -57,11 +57,13 @@ class Catalogue:
         return cls(fractint.entries(paper.TEXT), paper.NAME, chosen or None)
 
     @classmethod
-    def read(cls, data: bytes, path: FilePath | None) -> "Catalogue | None":
-        """Return the catalogue of a file, given up to a byte more than the limit; or None."""
-        text = fractint.as_text(data)
+    def read(cls, first: Callable[[int], bytes], path: FilePath | None) -> "Catalogue | None":
+        """Return the catalogue of a file, or None. `first` gives so many of its first bytes."""
+        if not any(head := first(fractint.HEAD_BYTES)) or fractint.as_text(head) is None:
+            return None
+        text = fractint.as_text(data := first(MAX_TEXT + 1))
         named = path is not None and Path(path).suffix.lower() == ".ifs"
-        if not data or text is None or not (named or "{" in text or "}" in text):
+        if text is None or not (named or "{" in text or "}" in text):
             return None
         if len(data) > MAX_TEXT:
             raise FernError(_TOO_LONG)

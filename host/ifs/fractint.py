@@ -15,6 +15,7 @@ from fernboard.files import printable
 from fernboard.ifs.system import MOST_MAPS, System
 from fernboard.kernels.ifs.game import Reals
 
+HEAD_BYTES = 256  # enough to tell how a text is encoded, and most other files from text
 _CIRCLE_SIDES = 256
 _LINE_END = re.compile(r"\r{0,2}\n|[\r\x85\u2028\u2029]")
 _THREE_D = re.compile(r"\( ?3 ?d ?\)$", re.IGNORECASE)
@@ -58,7 +59,7 @@ class Entry:
 
 def as_text(data: bytes) -> str | None:
     """Decode a file as it may have been saved. Return None if it is not text."""
-    start = data[:256]
+    start = data[:HEAD_BYTES]
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = data.decode("utf-32", "replace")
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

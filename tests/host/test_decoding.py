@@ -56,7 +56,7 @@ def test_a_foreign_file_is_not_read_to_its_end():
     stream = io.BytesIO(bytes(100_000))
     with pytest.raises(FernError, match=r"not a \.fern"):
         fernboard.load(stream)
-    assert stream.tell() < 100
+    assert stream.tell() <= 256
 
 
 def test_each_decode_is_a_fresh_array(data):

@@ -24,9 +24,10 @@ def data():
     return clips.random_clip(2, "calm", (20, 13), 3, ("K" + "C" * 9) * 4)
 
 
-def playing(data, loop=False, **options):
+def playing(data, loop=False, max_pixels=1 << 20, **options):
     clock = Clock()
-    player = Player(Codes(Reader(data, 1 << 20), backend="cpu"), loop, clock=clock, **options)
+    codes = Codes(Reader(data, max_pixels), backend="cpu", max_pixels=max_pixels)
+    player = Player(codes, loop, clock=clock, **options)
     clock.now += FRAME / 2
 
     def after(frames):
