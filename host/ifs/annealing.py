@@ -1,8 +1,8 @@
 """Simulated annealing of a collage, in compiled code. The target lies within ±1 on both axes.
 
 The cost is the mean squared distance from the target to the collage, plus that from the collage to
-the target. Each map's part is divided by 1 − s, as in the theorem's bound. Without that the best
-collage would be maps that hardly move the target at all.
+the target. Each map's part is divided by a power of 1 − s, as in the theorem's bound. Without that
+the best collage would be maps that hardly move the target at all.
 """
 
 import functools
@@ -22,6 +22,7 @@ class Target(NamedTuple):
     points: Reals  # (n, 2): a sample of it
     nearest: Reals  # (side, side, 2): its nearest point to each cell of a grid over ±1
     slack: float  # a distance that the pixels alone explain
+    caution: float  # the power of 1 − s
 
 
 @inline
@@ -47,7 +48,7 @@ def _judge(w: Reals, target: Target, gaps: Reals) -> float:
     """Return how far the copy strays. Fill `gaps` with the distance from each point to the copy."""
     a, b, c, d, e, f = w[0], w[1], w[2], w[3], w[4], w[5]
     p, q, r = a * a + c * c + _DAMPING, a * b + c * d, b * b + d * d + _DAMPING
-    inverse, weight, strays = 1 / (p * r - q * q), 1 / (1 - _stretch(w)), 0.0
+    inverse, weight, strays = 1 / (p * r - q * q), (1 - _stretch(w)) ** -target.caution, 0.0
     for n in range(len(gaps)):
         x, y = target.points[n, 0], target.points[n, 1]
         u, v = a * x + b * y + e, c * x + d * y + f

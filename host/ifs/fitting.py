@@ -17,13 +17,14 @@ from fernboard.options import DEFAULT_EFFORT, MAX_EFFORT, MAX_FITTED, MAX_MEASUR
 from fernboard.pictures import PictureSource
 
 _GRID = 512
-_SLACK = 0.6  # pixels
+_SLACK = 0.3  # pixels
 # For each round: the share of the runs that take part, the points that they are judged by, the
-# moves for each map, the first and last heats, and the longest step.
+# moves for each map, the caution, the first and last heats, and the longest step. Early caution
+# keeps runs from settling on maps that barely contract; later on it would cost detail.
 _ROUNDS = (
-    (1, 96, 6000, 0.06, 0.01, 0.5),
-    (1 / 4, 256, 6000, 0.02, 0.003, 0.2),
-    (1 / 8, 1024, 3000, 0.003, 0.0001, 0.02),
+    (1, 96, 6000, 2.0, 0.06, 0.01, 0.5),
+    (1 / 4, 256, 6000, 1.0, 0.02, 0.003, 0.2),
+    (1 / 8, 1024, 3000, 1.0, 0.003, 0.0001, 0.02),
 )
 
 
@@ -61,7 +62,7 @@ def fit(
     middle, half = framing.box(points)[0], (np.ptp(points, axis=0).max() + 1) / 2
     points = (points - middle) / half
     nearest, found = _nearest(points), [np.zeros((count, 6)) for _ in range(runs)]
-    for number, (part, samples, moves, *schedule) in enumerate(_ROUNDS):
+    for number, (part, samples, moves, caution, *schedule) in enumerate(_ROUNDS):
         found = found[: max(round(runs * part), 2)]
         sample = np.random.default_rng(*seeds.spawn(1)).choice(points, samples)
 
@@ -71,7 +72,7 @@ def fit(
 
         costs = _round(
             found,
-            Target(sample, nearest, _SLACK / half),
+            Target(sample, nearest, _SLACK / half, caution),
             moves * count,
             schedule,
             seeds,
