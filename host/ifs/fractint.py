@@ -129,11 +129,11 @@ def _comma(entry: Entry) -> str:
 
 
 def _numbers(line: Line, comma: str) -> list[float]:
-    return [_number(word, line[0]) for word in line[1].lower().replace(",", comma).split()]
+    return [_number(word, line[0]) for word in line[1].replace(",", comma).split()]
 
 
 def _number(word: str, line: int) -> float:
-    if match := _NUMBER.fullmatch(word):
+    if match := _NUMBER.fullmatch(word.lower()):
         top, bottom = (float(part.replace("d", "e")) for part in match.groups("1"))
         if bottom and abs(top / bottom) < np.inf:
             return top / bottom

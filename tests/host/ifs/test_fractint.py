@@ -94,7 +94,7 @@ def test_missing_probabilities_follow_the_areas_and_none_is_zero():
 @pytest.mark.parametrize(
     "bad, message",
     [
-        ("bad {\n.5 0 0 .5 0 0 .5\n.5 O 0 .5 0 0 .5\n}", "line 4: 'o' is not a number"),
+        ("bad {\n.5 0 0 .5 0 0 .5\n.5 O 0 .5 0 0 .5\n}", "line 4: 'O' is not a number"),
         ("bad {\n.5 0 0 nan 0 0 1}", "line 3: 'nan' is not"),
         ("bad {\n.5 0 0 1e999 0 0 1}", "line 3: '1e999' is not"),
         ("bad {\n.5 0 0 1/0 0 0 1}", "line 3: '1/0' is not"),
