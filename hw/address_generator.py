@@ -78,10 +78,11 @@ class AddressGenerator(wiring.Component):
             works = ~is_any(self.mode.word.op, Op.CLEAR)
         works = wire(m, works, "works")
         multiplies = works & ~is_any(self.mode.word.op, Op.REDUCE)
+        flat = self._stage(m, block.flat, "flat", 2)
         m.d.comb += [
-            beat.terms.flat.eq(self._stage(m, block.flat, "flat", 2)),
+            beat.terms.flat.eq(flat),
             beat.terms.multiplies.eq(self._stage(m, multiplies, "multiplies", 2)),
-            beat.terms.recalls.eq(self.mode.word.centred & ~beat.terms.flat),
+            beat.terms.recalls.eq(self.mode.word.centred & ~flat),
             beat.terms.scale.eq(self._stage(m, block.scale, "scale", 2)),
             beat.targets.slot.eq(self._stage(m, block.slot, "slot", 2)),
         ]
