@@ -88,6 +88,10 @@ def test_random_codes_a_photograph_and_games_give_the_same_bytes_and_cycles(buil
         for plan in (plan_of(native), plan_of(classic), plan_of(classic, 1, "iterate", 2)):
             for threshold in (0, PRESSURE):
                 assert_rtl_matches_model(run, board, plan, threshold)
+        fern = Drawing(size=(256, 256), points=40_000).game(fernboard.load("builtin:fern"))
+        games = [fern, *(random_game(seed, direct=True) for seed in range(24))]
+        for number, game in enumerate(games if board.plays else []):
+            assert_rtl_plays_as_the_model(run, board, game, number % 2 * PRESSURE)
 
 
 @pytest.mark.rtl
@@ -98,7 +102,3 @@ def test_a_full_store_and_the_largest_block_stay_within_the_counters(built):
     with built(board, "verilator") as run:
         for plan in (one_block, two_frames):
             assert_rtl_matches_model(run, board, plan, 0)
-        fern = Drawing(size=(256, 256), points=40_000).game(fernboard.load("builtin:fern"))
-        games = [fern, *(random_game(seed, direct=True) for seed in range(24))]
-        for number, game in enumerate(games if board.plays else []):
-            assert_rtl_plays_as_the_model(run, board, game, number % 2 * PRESSURE)
