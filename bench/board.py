@@ -13,6 +13,7 @@ from fernboard.hw.board.program import assemble
 from fernboard.kernels import reference
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.limits import MAX_PIXELS
+from fernboard.request import request
 from fernboard.sim import simulator
 
 _CODES: dict[str, dict[str, Any]] = {
@@ -29,7 +30,7 @@ _BOARDS = {
 
 def _plan(pixels: Pixels, scale: int, **options: Any) -> Plan:
     code = fernboard.load(fernboard.encode(pixels, **options))
-    return planner.plan(code, planner.request(scale, "pyramid", None), MAX_PIXELS)
+    return planner.plan(code, request(scale, "pyramid", None), MAX_PIXELS)
 
 
 def cycles_per_pixel(pictures: Mapping[str, Pixels]) -> Iterator[dict[str, Any]]:

@@ -15,6 +15,7 @@ from fernboard.comparison import jpeg_decoder, race
 from fernboard.kernels.gpu.executor import Traffic
 from fernboard.limits import MAX_PIXELS
 from fernboard.options import GPU_BACKENDS
+from fernboard.request import request
 
 _BATCHES = (1, 16, 256, 1024)
 _MOST_PIXELS = 1024 * 256 * 256  # in one job
@@ -71,7 +72,7 @@ def _job(
 
 
 def _traffic(device: str, codes: Sequence[fernboard.Code]) -> Traffic:
-    wanted, choice = planner.request(1, "pyramid", None), backends.choice("auto", device, False)
+    wanted, choice = request(1, "pyramid", None), backends.choice("auto", device, False)
     plans = [planner.plan(code, wanted, MAX_PIXELS) for code in codes]
     _, executor = gpus.named(choice.backend, choice.number)
     traffic = Traffic()

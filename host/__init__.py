@@ -18,8 +18,10 @@ from fernboard.errors import FernError
 
 if _typing.TYPE_CHECKING:
     from fernboard.code import Code
+    from fernboard.convergence.api import analyze, contractivity, dimension_bound, matrix_form
     from fernboard.decoding import decode, decode_batch
     from fernboard.encoding import encode
+    from fernboard.enlarging import enlarge
     from fernboard.inventory import devices
     from fernboard.loading import info, load
     from fernboard.showcase import demo
@@ -33,16 +35,21 @@ __all__ = [
     "ClipWriter",
     "Code",
     "FernError",
+    "analyze",
+    "contractivity",
     "decode",
     "decode_batch",
     "demo",
     "devices",
+    "dimension_bound",
     "encode",
     "encode_clip",
+    "enlarge",
     "frames",
     "ifs",
     "info",
     "load",
+    "matrix_form",
 ]
 
 # These load NumPy and Numba, so each waits until it is first used.
@@ -50,15 +57,20 @@ _HOMES = {
     "Clip": "video.clip",
     "ClipWriter": "video.writer",
     "Code": "code",
+    "analyze": "convergence.api",
+    "contractivity": "convergence.api",
     "decode": "decoding",
     "decode_batch": "decoding",
     "demo": "showcase",
     "devices": "inventory",
+    "dimension_bound": "convergence.api",
     "encode": "encoding",
     "encode_clip": "video.encoding",
+    "enlarge": "enlarging",
     "frames": "video.clip",
     "info": "loading",
     "load": "loading",
+    "matrix_form": "convergence.api",
 }
 
 _pillow_plugin.register()

@@ -10,6 +10,7 @@ import numpy as np
 
 from fernboard.errors import OptionError
 from fernboard.kernels.plan import Pixels, Plan
+from fernboard.limits import flag
 from fernboard.options import BACKENDS, GPU_BACKENDS, HOST_BACKENDS
 
 _MODULES = {"cpu": "cpu.executor", "reference": "reference", "float": "floating"}
@@ -33,8 +34,7 @@ def choice(backend: object, device: object, on_device: object) -> Choice:
     """Check the options."""
     if not isinstance(backend, str) or backend not in BACKENDS:
         raise OptionError(f"backend must be one of {', '.join(BACKENDS)}, not {backend!r}")
-    if not isinstance(on_device, bool | np.bool):
-        raise OptionError(f"on_device must be True or False, not {on_device!r}")
+    on_device = flag("on_device", on_device)
     number = None
     if device is not None:
         text = str(device).strip().lower() if isinstance(device, str | int | np.integer) else ""
@@ -52,7 +52,7 @@ def choice(backend: object, device: object, on_device: object) -> Choice:
             )
     if on_device and backend in HOST_BACKENDS:
         raise OptionError(f"on_device must go with the backend cuda or opencl, not {backend}")
-    return Choice(backend, number, bool(on_device))
+    return Choice(backend, number, on_device)
 
 
 @functools.cache

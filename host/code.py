@@ -5,12 +5,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.kernels.plan import Maps, Plan
+from fernboard.kernels.plan import Loose, Maps, Plan
 
 # The size of a plane's largest blocks, and the width and height of its canvas.
 Outline = tuple[int, int, int]
 # The maps of one plane and their groups, read-only and laid out as `kernels.plan` describes.
 Table = tuple[Maps, NDArray[np.int64]]
+
+
+class Terms(NamedTuple):
+    """What the planner must know of a plane that is found by iteration."""
+
+    largest_scale: int  # no scale's magnitude is more
+    picks: bool = False  # domains are point-sampled, and not averaged
+    loose: Loose | None = None
+
+
+# For each plane: its outline, its table, its quantiser's step (0 if the file has none) and, unless
+# the code is native, its terms.
+Planes = tuple[tuple[Outline, ...], tuple[Table, ...], tuple[int, ...], tuple[Terms, ...]]
 
 
 class Layout(NamedTuple):
@@ -35,31 +48,33 @@ class Code:
     """
 
     __slots__ = (
+        "_converges",
         "_file_size",
         "_icc_profile",
         "_kind",
         "_last_plan",
         "_layout",
         "_outlines",
+        "_steps",
         "_tables",
+        "_terms",
     )
 
     def __init__(
         self,
         kind: str,
         layout: Layout,
-        outlines: tuple[Outline, ...],
-        tables: tuple[Table, ...],
+        planes: Planes,
         icc_profile: bytes | None,
         file_size: int,
     ) -> None:
         self._kind = kind
         self._layout = layout
-        self._outlines = outlines
-        self._tables = tables
+        self._outlines, self._tables, self._steps, self._terms = planes
         self._icc_profile = icc_profile
         self._file_size = file_size
         self._last_plan: tuple[object, Plan] | None = None  # the planner's, with its options
+        self._converges = False  # the planner has made sure of it
 
     @property
     def width(self) -> int:
@@ -78,7 +93,7 @@ class Code:
 
     @property
     def kind(self) -> str:
-        """Either "native" or "classic"."""
+        """One of "native", "classic" and "mars"."""
         return self._kind
 
     @property
@@ -90,12 +105,12 @@ class Code:
         return f"<fernboard.Code {self.kind} {self.width}x{self.height}x{self.channels}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        facts = self._kind, self._layout, self._outlines
-        return _unpickle, (facts, self._tables, self._icc_profile, self._file_size)
+        planes = self._outlines, self._tables, self._steps, self._terms
+        return _unpickle, (self._kind, self._layout, planes, self._icc_profile, self._file_size)
 
 
-def _unpickle(facts: tuple[Any, Any, Any], tables: tuple[Table, ...], *rest: Any) -> Code:
-    for table in tables:
+def _unpickle(kind: str, layout: Layout, planes: Planes, *rest: Any) -> Code:
+    for table in planes[1]:
         for array in table:
             array.setflags(write=False)
-    return Code(*facts, tables, *rest)
+    return Code(kind, layout, planes, *rest)

@@ -15,9 +15,10 @@ from fernboard.files import naming
 from fernboard.ifs.system import System, checked
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.kernels.threads import available_cores, share
-from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, refuse_options, whole_number
+from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, flag, refuse_options, whole_number
 from fernboard.loading import Source, load
 from fernboard.options import MAX_THREADS
+from fernboard.request import Request, request
 
 if TYPE_CHECKING:
     from fernboard.ifs.drawing import Drawing
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
 
 class _Options(TypedDict, total=False):
     scale: float
+    size: tuple[int, int] | None
+    region: tuple[int, int, int, int] | None
+    deblock: bool
     backend: str
     device: str | int | None
     method: str | None
@@ -32,8 +36,6 @@ class _Options(TypedDict, total=False):
     threads: int | None
     max_pixels: int
     name: str | None
-    size: tuple[int, int] | None
-    region: tuple[int, int, int, int] | None
     view: tuple[float, float] | None
     palette: str | Sequence[str | Sequence[int]] | None
     points: int | None
@@ -51,6 +53,9 @@ def decode(
     source: Source,
     *,
     scale: float = 1,
+    size: tuple[int, int] | None = None,
+    region: tuple[int, int, int, int] | None = None,
+    deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
     on_device: bool = False,
@@ -63,7 +68,10 @@ def decode(
     """Decode a picture to a fresh uint8 array of shape (h, w) or (h, w, channels).
 
     source: a Code, a System, or whatever `load` takes.
-    scale: a power of two. Reduced sides are rounded up.
+    scale: any number above 0. Sides are rounded up.
+    size: in place of a scale, (width, height).
+    region: (x, y, width, height): the part of the scaled picture to decode.
+    deblock: smooth the seams between blocks, but not true edges.
     backend: "auto", "cuda", "opencl", "cpu", "reference" or "float".
     device: an id that `devices` lists, such as "opencl:1"; or its number, if `backend` is given.
     on_device: return a CuPy or PyOpenCL array, in place of a NumPy one.
@@ -73,31 +81,42 @@ def decode(
     threads: the most that "cpu" uses on a large picture; by default, one for each core.
     max_pixels: the largest picture to accept, stored or decoded.
 
-    For a global system the method is "chaos", the default, or "iterate". It also takes:
+    For a global system the method is "chaos", the default, or "iterate"; and the size is 512 × 512
+    times the scale. It also takes:
 
     name: the entry of an `.ifs` file.
-    size: (width, height); by default 512 × 512 times the scale, which may be any number.
-    region: (x, y, width, height): the part of that picture to draw.
     view: for 3-D, the degrees that the eye has gone to the right, and up.
     palette: colours from the ground to the brightest, such as "black,green,#ffffcc".
     points, seed: of the chaos game; by default 16 points a pixel, and 0.
     start: the picture that "iterate" starts from; by default, a small square.
     """
-    options = scale, backend, device, on_device, method, iterations, threads, max_pixels
+    options = (
+        scale, backend, device, on_device, method, iterations, threads, max_pixels, size, region,
+        deblock,
+    )  # fmt: skip
+    path = None
     if not isinstance(source, Code):
+        if not isinstance(source, bytes) and isinstance(source, str | os.PathLike):
+            path = source
         source = load(source, name=drawing.pop("name", None), max_pixels=max_pixels)
     if isinstance(source, System):
         return _drawing(options, drawing).draw(source)
     if drawing:
         _refuse_drawing(drawing)
     wanted, choice = check_options(*options)
-    return execute(planner.plan(source, wanted, max_pixels), choice, threads)
+    if path is None:
+        return execute(planner.plan(source, wanted, max_pixels), choice, threads)
+    with naming(path):
+        return execute(planner.plan(source, wanted, max_pixels), choice, threads)
 
 
-def _drawing(options: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
+def _drawing(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
     from fernboard.ifs.drawing import Drawing
 
-    names = "scale backend device on_device method iterations threads max_pixels"
+    *options, deblock = given
+    if flag("deblock", deblock):
+        raise OptionError("deblock is only for .fern and Mars files")
+    names = "scale backend device on_device method iterations threads max_pixels size region"
     return Drawing(**dict(zip(names.split(), options, strict=True)), **drawing)
 
 
@@ -131,6 +150,9 @@ def decode_batch(
     sources: Iterable[Source],
     *,
     scale: float = 1,
+    size: tuple[int, int] | None = None,
+    region: tuple[int, int, int, int] | None = None,
+    deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
     on_device: bool = False,
@@ -145,7 +167,10 @@ def decode_batch(
     The options are those of `decode`; `max_pixels` holds for each picture. The sources are
     all codes, or else all Systems that have been loaded.
     """
-    options = scale, backend, device, on_device, method, iterations, threads, max_pixels
+    options = (
+        scale, backend, device, on_device, method, iterations, threads, max_pixels, size, region,
+        deblock,
+    )  # fmt: skip
     single = isinstance(sources, str | bytes | bytearray | memoryview | os.PathLike)
     if single or hasattr(sources, "read") or not isinstance(sources, Iterable):
         raise FernError("decode_batch wants a list of sources; for one, use decode")
@@ -222,15 +247,17 @@ def _for_each(work: Callable[[int], None], count: int, workers: int) -> None:
         raise failures[min(failures)]
 
 
-def _plan(source: Source, wanted: planner.Request, max_pixels: int) -> Plan:
+def _plan(source: Source, wanted: Request, max_pixels: int) -> Plan:
     code = source if isinstance(source, Code) else load(source, max_pixels=max_pixels)
     if isinstance(code, System):
         raise FernError("a batch of global systems must be all Systems, as fernboard.load gives")
     return planner.plan(code, wanted, max_pixels)
 
 
-def check_options(*options: object) -> tuple[planner.Request, Choice]:
-    """Check the options of `decode`, given in the order of its signature."""
+def check_options(*options: object) -> tuple[Request, Choice]:
+    """Check the options of `decode`, given in the order that `_checked` has them."""
+    if options[8] is not None or options[9] is not None:  # the cache is blind to types within these
+        return _checked.__wrapped__(*options)
     try:
         return _checked(*options)
     except TypeError:  # an option that cannot be hashed; the check itself names it
@@ -247,11 +274,15 @@ def _checked(
     iterations: object,
     threads: object,
     max_pixels: object,
-) -> tuple[planner.Request, Choice]:
+    size: object,
+    region: object,
+    deblock: object,
+) -> tuple[Request, Choice]:
     whole_number("max_pixels", max_pixels, 1)
     if threads is not None:
         whole_number("threads", threads, 1, MAX_THREADS)
-    return planner.request(scale, method, iterations), backends.choice(backend, device, on_device)
+    wanted = request(scale, method, iterations, size, region, deblock)
+    return wanted, backends.choice(backend, device, on_device)
 
 
 def _no_memory(shape: tuple[int, ...]) -> FernError:

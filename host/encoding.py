@@ -1,13 +1,18 @@
 """`encode`: checks the options, reads the picture and runs the encoder."""
 
 import math
+import warnings
 from collections.abc import Callable
 
 from fernboard import options
+from fernboard.code import Code
+from fernboard.encoder.classic import Classic
 from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.picture import PictureEncoder
 from fernboard.errors import FernError, OptionError
-from fernboard.limits import MAX_PIXELS, MAX_PROFILE, real_number, whole_number
+from fernboard.fern.container import read_fern
+from fernboard.kernels.arithmetic import UNIT_SCALE
+from fernboard.limits import MAX_PIXELS, MAX_PROFILE, real_number, refuse_options, whole_number
 from fernboard.pictures import PictureSource, read_picture
 
 MORE_THAN_ANY_FILE = 1 << 48  # bytes
@@ -21,6 +26,9 @@ def encode(
     effort: int = options.DEFAULT_EFFORT,
     classic: bool = False,
     block: int | None = None,
+    sampling: str | None = None,
+    min_scale: float | None = None,
+    max_scale: float | None = None,
     icc_profile: bytes | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
@@ -34,20 +42,24 @@ def encode(
     bpp: in place of quality, a budget for the whole file in bits a pixel. It is never passed.
     effort: from 0, the quickest, to 9, the most thorough.
     classic: write the papers' kind of code, with one grid of blocks of side `block` (default 8).
+    sampling: how a classic code shrinks domains: "average", the default, or "point".
+    min_scale, max_scale: bounds, up to 2, on the magnitudes of a classic code's scales; by default
+        0 and 15/16. If they are equal, every scale is that number, which may then be negative. A
+        code that does not converge is still returned, with a RuntimeWarning.
     icc_profile: stored in place of the picture's own; b"" stores none.
     threads: the most to use; by default, one for each core. The bytes do not depend on it.
     max_pixels: the largest picture to accept.
     progress: called now and then with the fraction that is done.
     """
-    check_options(quality, bpp, effort, classic, block, threads, max_pixels)
-    quality, side = with_defaults(quality, classic, block)
+    manner = classic, block, sampling, min_scale, max_scale
+    quality, kind = check_options(quality, bpp, effort, *manner, threads, max_pixels)
     check_profile(icc_profile)
     report = progress or (lambda _done: None)
     try:
         picture = read_picture(pixels, max_pixels)
         check_profile(profile := picture.icc_profile if icc_profile is None else icc_profile)
         report(0.0)
-        encoder = PictureEncoder(picture.pixels, profile, side, EFFORTS[effort], threads, report)
+        encoder = PictureEncoder(picture.pixels, profile, kind, EFFORTS[effort], threads, report)
         if bpp is None:
             data = encoder.at_quality(quality)
         else:
@@ -55,18 +67,26 @@ def encode(
             data = encoder.within(
                 int(min(real_number(bpp) * width * height / 8, MORE_THAN_ANY_FILE))
             )
+        if may_diverge(kind):
+            warn_of_divergence(read_fern(data, max_pixels), "")
     except MemoryError:
         raise FernError("there is not enough memory to encode the picture") from None
     report(1.0)
     return data
 
 
-def with_defaults(
-    quality: float | None, classic: bool, block: int | None
-) -> tuple[float, int | None]:
-    """Return the quality, and the side of a classic code's blocks, from checked options."""
-    side = int(block or options.DEFAULT_BLOCK) if classic else None
-    return float(options.DEFAULT_QUALITY if quality is None else quality), side
+def may_diverge(kind: Classic | None) -> bool:
+    return kind is not None and kind.manner.most >= UNIT_SCALE - 1
+
+
+def warn_of_divergence(code: Code, prefix: str) -> bool:
+    """Warn the caller's caller if a code does not converge, and say whether it does not."""
+    from fernboard.convergence.spectrum import divergence
+
+    if fault := divergence(code):
+        advice = "decoding it takes a number of iterations, and a largest scale below 1 is safe"
+        warnings.warn(f"{prefix}{fault}; {advice}", RuntimeWarning, stacklevel=3)
+    return fault is not None
 
 
 def check_profile(icc_profile: object) -> None:
@@ -82,10 +102,13 @@ def check_options(
     effort: object,
     classic: object,
     block: object,
+    sampling: object,
+    min_scale: object,
+    max_scale: object,
     threads: object,
     max_pixels: object,
-) -> None:
-    """Raise OptionError if `encode` could not take these, whatever the picture."""
+) -> tuple[float, Classic | None]:
+    """Refuse what no picture could be encoded with. Return the quality and any classic options."""
     if quality is not None and bpp is not None:
         raise OptionError("give quality or bpp, not both")
     if quality is not None and not 0 <= real_number(quality) <= options.MAX_QUALITY:
@@ -95,8 +118,32 @@ def check_options(
     whole_number("effort", effort, 0, options.MAX_EFFORT)
     if block is not None and not classic:
         raise OptionError("block goes with classic; a native code chooses its own blocks")
-    if block is not None and whole_number("block", block, 1) not in options.BLOCKS:
-        raise OptionError(f"block must be a power of two from 2 to 64, not {block}")
+    kind = _classic(block, sampling, min_scale, max_scale) if classic else None
+    if kind is None:
+        refuse_options(
+            "a classic code", sampling=sampling, min_scale=min_scale, max_scale=max_scale
+        )
+    elif kind.min_scale and bpp is not None:
+        raise OptionError("give bpp or min_scale, not both: a budget is met with scales of 0")
     if threads is not None:
         whole_number("threads", threads, 1, options.MAX_THREADS)
     whole_number("max_pixels", max_pixels, 1)
+    return options.DEFAULT_QUALITY if quality is None else real_number(quality), kind
+
+
+def _classic(block: object, sampling: object, min_scale: object, max_scale: object) -> Classic:
+    side = options.DEFAULT_BLOCK if block is None else whole_number("block", block, 1)
+    if side not in options.BLOCKS:
+        raise OptionError(f"block must be a power of two from 2 to 64, not {block}")
+    if sampling is not None and not (isinstance(sampling, str) and sampling in options.SAMPLINGS):
+        raise OptionError(f"sampling must be {' or '.join(options.SAMPLINGS)}, not {sampling!r}")
+    least = 0.0 if min_scale is None else real_number(min_scale)
+    most = options.DEFAULT_MAX_SCALE if max_scale is None else real_number(max_scale)
+    for name, bound, given in (("min_scale", least, min_scale), ("max_scale", most, max_scale)):
+        if not 0 <= (abs(bound) if least == most else bound) <= options.STEEPEST:
+            raise OptionError(
+                f"{name} must be from 0 to {options.STEEPEST}, not {given!r}; it bounds magnitudes"
+            )
+    if least > most:
+        raise OptionError(f"min_scale must be at most max_scale, which is {most:g}, not {least:g}")
+    return Classic(side, sampling == "point", least, most)

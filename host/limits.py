@@ -3,17 +3,19 @@
 import math
 import numbers
 import sys
+from collections.abc import Iterable
 from fractions import Fraction
 
 from fernboard.errors import FernError, OptionError
 
 MAX_PIXELS = 1 << 28  # 16384 × 16384; the `max_pixels` option changes it
 MAX_SIDE = 0xFFFF  # of a stored picture; a decoded one may be larger
+MAX_SCALED_SIDE = 1 << 42  # of a picture that a region is cut from
 MAX_PROFILE = 1 << 24  # bytes of an ICC profile
 MAX_TEXT = 1 << 22  # bytes of an .ifs file
 MAX_FRAMES = (1 << 31) - 1
 MIN_FPS, MAX_FPS = Fraction(1, 3600), 1000
-FOR_SYSTEMS = "a global system, from an .ifs file"
+FOR_SYSTEMS = "a global system, from a Fractint .ifs file"
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -34,6 +36,50 @@ def real_number(value: object) -> float:
         return float(value)
     except OverflowError:
         return -sys.float_info.max if value < 0 else sys.float_info.max
+
+
+def flag(name: str, value: object) -> bool:
+    """Return an option that must be True or False, as Python or NumPy has them."""
+    if type(value).__name__ not in ("bool", "bool_"):
+        raise OptionError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def several(name: str, value: object, what: str, count: int) -> list[object]:
+    """Return the parts of an option that must have so many."""
+    parts = (
+        list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else []
+    )
+    if len(parts) != count:
+        raise OptionError(f"{name} must be {what}, not {value!r}")
+    return parts
+
+
+def checked_size(size: object, scale: object) -> tuple[int, int]:
+    """Return the option `size`, which goes with no scale but 1."""
+    if real_number(scale) != 1:
+        raise OptionError("give a size or a scale, not both")
+    width, height = several("size", size, "a width and a height", 2)
+    return (
+        whole_number("the width", width, 1, MAX_SCALED_SIDE),
+        whole_number("the height", height, 1, MAX_SCALED_SIDE),
+    )
+
+
+def checked_region(region: object) -> tuple[int, int, int, int]:
+    parts = several("region", region, "x, y, width and height", 4)
+    x, y = (whole_number("the region's corner", each, 0) for each in parts[:2])
+    width, height = (whole_number("the region's side", each, 1) for each in parts[2:])
+    return x, y, width, height
+
+
+def check_inside(region: tuple[int, int, int, int], whole: tuple[int, int]) -> None:
+    x, y, width, height = region
+    if x + width > whole[0] or y + height > whole[1]:
+        raise OptionError(
+            f"the region ends at {x + width},{y + height}, outside the picture of"
+            f" {whole[0]}x{whole[1]}; a larger size or scale zooms in"
+        )
 
 
 def refuse_options(meant_for: str, **options: object) -> None:

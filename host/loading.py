@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+from pathlib import Path
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -11,12 +12,14 @@ from fernboard.code import Code
 from fernboard.errors import FernError
 from fernboard.fern.container import is_clip, read_fern
 from fernboard.fern.signature import SIGNATURE
-from fernboard.files import naming
+from fernboard.files import FilePath, naming
 from fernboard.ifs.catalogue import Catalogue
 from fernboard.ifs.system import System
 from fernboard.kernels.plan import BRANCH, MAPPED, MAX_SIZE
 from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, refuse_options
-from fernboard.options import MODES
+from fernboard.mars.header import HEADER_BYTES, Header
+from fernboard.mars.reader import MarsError, read_mars
+from fernboard.options import MODES, SAMPLINGS
 from fernboard.video.access import Access, Stored
 from fernboard.video.reader import Reader
 
@@ -32,9 +35,10 @@ def load(
 ) -> Any:
     """Read and check a file, given as bytes, a path or an open binary file.
 
-    A `.fern` file gives a Code; of a clip with several frames, `frame` must choose one. A Fractint
-    `.ifs` file gives a System; of several entries, `name` must choose one. "builtin:fern" is one of
-    the paper's. A Code or a System is returned as it is. Anything unusable raises FernError.
+    A `.fern` file or a Mars `.ifs` file gives a Code; of a clip with several frames, `frame` must
+    choose one. A Fractint `.ifs` file gives a System; of several entries, `name` must choose one.
+    "builtin:fern" is one of the paper's. A Code or a System is returned as it is. Anything unusable
+    raises FernError.
     """
     if frame is name is None and _is_still(source):
         return read_fern(source, max_pixels)
@@ -63,11 +67,37 @@ def opened(source: Source, max_pixels: int) -> Reader | Catalogue:
     with naming(path), contextlib.ExitStack() as stack:
         access = stack.enter_context(contextlib.closing(Access(source)))
         if not SIGNATURE.startswith(access.read(0, len(SIGNATURE))):
-            if found := Catalogue.read(functools.partial(access.read, 0), path):
-                return found
-            raise FernError("not a .fern file, nor the text of a Fractint .ifs file")
+            return _foreign(access, path, max_pixels)
         stack.pop_all()
     return Reader(source, max_pixels, access)
+
+
+def _foreign(access: Access, path: FilePath | None, max_pixels: int) -> Reader | Catalogue:
+    """Open either kind of `.ifs` file. Only a whole and sound one can be told to be from Mars."""
+    first = functools.partial(access.read, 0)
+    try:
+        return Reader(read_mars(first, access.size, max_pixels), max_pixels, path=path)
+    except MarsError as error:
+        fault = FernError(str(error))
+    start = first(HEADER_BYTES)
+    usual = Header.read(start).is_usual
+    try:
+        if found := Catalogue.read(first, path):
+            return found
+    except FernError:
+        if not usual or min(start) >= ord("\t"):  # else it only passed for text by chance
+            raise
+    if usual or (path and Path(path).suffix.lower() == ".ifs"):
+        raise fault
+    raise FernError("not a .fern file, nor an .ifs file from Mars or Fractint")
+
+
+def reader_of(source: Source, max_pixels: int, job: str) -> Reader:
+    """Open a source for a job that a global system is no use for. The caller closes the result."""
+    if isinstance(found := opened(source, max_pixels), Catalogue):
+        with naming(source if isinstance(source, str | os.PathLike) else None):
+            raise FernError(f"{job} is for .fern and Mars files, and this is a global system")
+    return found
 
 
 def info(
@@ -75,7 +105,7 @@ def info(
 ) -> dict[str, Any]:
     """Check a whole file, and return its facts as `fernboard info --json` prints them.
 
-    Of an `.ifs` file it lists every entry, or the one with this name.
+    Of a Fractint file it lists every entry, or the one with this name.
     """
     with contextlib.closing(opened(source, max_pixels)) as found:
         if isinstance(found, Catalogue):
@@ -88,12 +118,17 @@ def _facts(reader: Reader) -> dict[str, Any]:
     counts, frames, keys, halved = np.zeros(MAX_SIZE + 1, np.int64), 0, 0, True
     for code, is_key in reader.walk():
         counts += sum(groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables)
+        if code.kind == "mars":  # the blocks that pad its canvas are not in the file
+            maps = code._tables[0][0]
+            padding = maps[(maps["x"] >= code.width) | (maps["y"] >= code.height)]
+            counts -= np.bincount(padding["size"], minlength=len(counts))
         frames, keys, halved = frames + 1, keys + is_key, halved and code._layout.half_chroma
     means = {str(1 << size): round(int(count) / frames) for size, count in enumerate(counts)}
     blocks = {side: count for side, count in means.items() if count}
     return {
-        "format": "fern",
+        "format": "mars" if code.kind == "mars" else "fern",
         "kind": code.kind,
+        "sampling": SAMPLINGS[any(terms.picks for terms in code._terms)],
         "width": code.width,
         "height": code.height,
         "channels": code.channels,

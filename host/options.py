@@ -4,6 +4,7 @@ GPU_BACKENDS = ("cuda", "opencl")  # in the order that "auto" tries them
 HOST_BACKENDS = ("cpu", "reference", "float")
 BACKENDS = ("auto", *GPU_BACKENDS, *HOST_BACKENDS)
 METHODS = ("pyramid", "iterate")
+MAX_SCALE = 1 << 32
 MAX_ITERATIONS = 1000
 MAX_THREADS = 1024
 
@@ -13,6 +14,9 @@ DEFAULT_EFFORT = 5
 MAX_EFFORT = 9
 DEFAULT_BLOCK = 8
 BLOCKS = (2, 4, 8, 16, 32, 64)
+SAMPLINGS = ("average", "point")
+DEFAULT_MAX_SCALE = 15 / 16
+STEEPEST = 2  # the largest magnitude of a map's scale
 
 DEFAULT_FPS = 25
 DEFAULT_KEY_INTERVAL = 48

@@ -1,50 +1,35 @@
 """Turns a Code and the options of a decode into a Plan. Every decision is made here."""
 
 import functools
-import math
-from typing import NamedTuple
+from fractions import Fraction
 
-from fernboard.code import Code, Layout, Outline
-from fernboard.errors import FernError, OptionError
-from fernboard.kernels.arithmetic import SAMPLE_LIMIT
-from fernboard.kernels.plan import Op, Pass, Plan, PlanePlan, Schedule, side_at
-from fernboard.limits import check_pixels, real_number, whole_number
-from fernboard.options import MAX_ITERATIONS, METHODS
+from fernboard import viewing
+from fernboard.code import Code, Layout, Outline, Terms
+from fernboard.errors import FernError
+from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT, UNIT_SCALE, WHITE
+from fernboard.kernels.plan import Op, Pass, Plan, PlanePlan, Schedule, View, side_at
+from fernboard.limits import check_pixels
+from fernboard.options import MAX_ITERATIONS, MAX_SCALE
+from fernboard.request import Region, Request
+from fernboard.viewing import Axis
 
 _CLAMP = (-SAMPLE_LIMIT, SAMPLE_LIMIT)
-_FURTHEST_LEVEL = 30
 # Of a level, whatever the pixel limit: its size in bytes then fits an int64.
 _LONGEST_SIDE = 1 << 28
+_LONGEST_VIEW = 1 << 20  # pixels along a side, for each of which a view has taps
+_MOST_STRETCH = 1 << 16  # of one side against the other
+# A view traces its window from a level of at most so many samples, or else from the stored size.
+_KNOWN_SAMPLES = 1 << 22
 
-# A classic code has |s| <= 15/16, so a level that has just moved by at most d is within 15 d of
-# the fixed point. A change of 2/64 thus leaves it within half a grey level...
+# With |s| <= 15/16, a level that has just moved by at most d is within 15 d of the fixed point. A
+# change of 2/64 thus leaves it within half a grey level...
 _SETTLED = 2
-# ...as do this many iterations from black, should rounding keep it moving: 320 · (15/16)**n.
-_ENOUGH_ITERATIONS = 112
+# ...as do 7 / (1 - |s|) iterations from black, should rounding keep it moving: 320 / e**7.
+_DECAYS = 7
 
-
-class Request(NamedTuple):
-    """The options of a decode that shape its Plan, checked."""
-
-    level: int
-    method: str
-    iterations: int | None
-
-
-def request(scale: object, method: object, iterations: object) -> Request:
-    """Check the options."""
-    method = METHODS[0] if method is None else method
-    if not isinstance(method, str) or method not in METHODS:
-        raise OptionError(f"method must be {' or '.join(METHODS)}, not {method!r}")
-    count = (
-        None if iterations is None else whole_number("iterations", iterations, 0, MAX_ITERATIONS)
-    )
-    mantissa, exponent = math.frexp(real_number(scale))
-    if mantissa > 0 and exponent > _FURTHEST_LEVEL + 1:
-        raise FernError("the scale is past any limit on pixels")
-    if mantissa == 0.5 and exponent > -_FURTHEST_LEVEL:
-        return Request(1 - exponent, method, count)
-    raise OptionError(f"scale must be a power of two, such as 0.25, 0.5, 2 or 4, not {scale!r}")
+# The deblocking filter's gate is this share of what a native plane's step has beyond the least. An
+# iterated plane's errors come from its blocks, and say nothing of themselves.
+_GATE_PER_STEP, _LEAST_STEP, _ITERATED_GATE = 0.42, 4 * GREY_LEVEL, 8 * GREY_LEVEL
 
 
 def plan(code: Code, wanted: Request, max_pixels: int) -> Plan:
@@ -53,61 +38,164 @@ def plan(code: Code, wanted: Request, max_pixels: int) -> Plan:
     last = code._last_plan
     if last is not None and last[0] == options:
         return last[1]
-    schedules, shape, half_chroma = _outline(code._kind, code._layout, code._outlines, *options)
+    steps = code._steps if wanted.deblock else ()
+    schedules, rest = _outline(code._layout, code._outlines, code._terms, steps, *options)
+    if code._terms and wanted.iterations is None and not code._converges:
+        _check_convergence(code)
     planes = tuple([PlanePlan(*table, schedules[n]) for n, table in enumerate(code._tables)])
-    result = Plan(planes, shape, half_chroma)
+    result = Plan(planes, *rest)
     code._last_plan = options, result
     return result
 
 
+def _check_convergence(code: Code) -> None:
+    if any(terms.largest_scale >= UNIT_SCALE - 1 for terms in code._terms):
+        from fernboard.convergence.spectrum import divergence
+
+        if fault := divergence(code):
+            raise FernError(
+                f"{fault}, so it has no picture; to see where N iterations lead, give"
+                " --iterations N (iterations= in Python)"
+            )
+    code._converges = True
+
+
 @functools.lru_cache(maxsize=256)
 def _outline(
-    kind: str, layout: Layout, outlines: tuple[Outline, ...], wanted: Request, max_pixels: int
-) -> tuple[list[Schedule], tuple[int, ...], bool]:
+    layout: Layout,
+    outlines: tuple[Outline, ...],
+    terms: tuple[Terms, ...],
+    steps: tuple[int, ...],
+    wanted: Request,
+    max_pixels: int,
+) -> tuple[list[Schedule], tuple[tuple[int, ...], bool, tuple[int, int]]]:
     """Return all of a Plan but its maps: codes of one shape share it."""
-    level = wanted.level
-    width, height = side_at(layout.width, level), side_at(layout.height, level)
-    check_pixels(width, height, max_pixels, "the decoded picture")
-    # A canvas is under twice each side of its picture, except a classic one of a few pixels.
-    across, down = (side_at(side, level) for side in outlines[0][1:])
-    if level < 0 and across * down > 4 * max_pixels:
-        check_pixels(across, down, max_pixels, "the decoded picture, in whole blocks,")
-    if max(across, down) > _LONGEST_SIDE:
-        raise FernError(f"there is not enough memory for a picture of {width}x{height}")
+    whole, region = wanted.whole(*layout[:2]), wanted.part(*layout[:2])
+    check_pixels(*region[2:], max_pixels, "the decoded picture")
+    pitches = _pitches(layout, wanted, whole)
+    # Halved chroma has enough samples of its own for a reduced picture, and need not be doubled.
+    doubled = layout.half_chroma and max(pitches) <= 1
+    merged = _with_margin(region, whole) if doubled else region
     schedules = []
     for number, outline in enumerate(outlines):
-        own, size = wanted, (width, height)
-        if layout.half_chroma and number in (1, 2):
-            if level > 0:  # chroma has a level of this very size, and need not be doubled
-                own = wanted._replace(level=level - 1)
-            else:
-                size = side_at(width, 1), side_at(height, 1)
-        schedules.append(schedule(kind, outline, own, size))
-    shape = (height, width) if layout.channels == 1 else (height, width, layout.channels)
-    return schedules, shape, layout.half_chroma and level <= 0
+        halved = layout.half_chroma and number in (1, 2)
+        across, down = (
+            _axis(layout[axis], pitches[axis], *merged[axis::2], halved, halved and doubled)
+            for axis in range(2)
+        )
+        own = terms[number] if terms else None
+        gate = 0
+        if wanted.deblock:
+            gate = _ITERATED_GATE if own else int(_GATE_PER_STEP * (steps[number] - _LEAST_STEP))
+        schedules.append(_plane(outline, own, across, down, gate, wanted, max_pixels))
+    shape = region[:1:-1] + (layout.channels,) * (layout.channels > 1)
+    return schedules, (shape, doubled, (region[0] - merged[0], region[1] - merged[1]))
+
+
+def _pitches(layout: Layout, wanted: Request, whole: tuple[int, int]) -> list[Fraction]:
+    """Return the stored pixels that a decoded one spans, across and down."""
+    pitch = Fraction(*wanted.scale[::-1])
+    if wanted.size is None and viewing.exact_level(pitch) is not None:
+        return [pitch, pitch]
+    pitches = [Fraction(layout[axis], whole[axis]) for axis in range(2)]
+    if min(pitches) * MAX_SCALE < 1:
+        raise FernError(f"the size is past the limit of {MAX_SCALE:,} times the stored one")
+    if max(pitches) > min(pitches) * _MOST_STRETCH:
+        raise FernError(f"the size stretches one side over {_MOST_STRETCH:,} times the other")
+    return pitches
+
+
+def _with_margin(region: Region, whole: tuple[int, int]) -> Region:
+    """Widen a region by the chroma that doubling reads, to an even corner."""
+    x, y, width, height = region
+    left, top = max(x - 1, 0) & ~1, max(y - 1, 0) & ~1
+    return left, top, min(x + width + 1, whole[0]) - left, min(y + height + 1, whole[1]) - top
+
+
+def _axis(side: int, pitch: Fraction, first: int, count: int, halved: bool, doubled: bool) -> Axis:
+    if doubled:
+        return Axis(Fraction(side, 2), pitch, first // 2, (count + 1) // 2)
+    return Axis(Fraction(side, 1 + halved), pitch / (1 + halved), first, count)
+
+
+def _plane(
+    outline: Outline,
+    terms: Terms | None,
+    across: Axis,
+    down: Axis,
+    gate: int,
+    wanted: Request,
+    max_pixels: int,
+) -> Schedule:
+    """Return the schedule that makes these pixels of a plane."""
+    level, size, view = viewing.level_for(across, down), (across.count, down.count), None
+    if terms and terms.loose:  # its padding is no part of the picture, and must not be averaged in
+        sides = int(across.length) | int(down.length)
+        level = min(level, (sides & -sides).bit_length() - 1)
+    runs, pitch = viewing.smoothing(level, gate), Fraction(2) ** level
+    is_level = all(
+        axis.pitch == pitch and not axis.first and axis.count * pitch >= axis.length
+        for axis in (across, down)
+    )
+    if runs or not is_level:
+        if max(size) > _LONGEST_VIEW:
+            raise FernError(f"a side of this picture may have at most {_LONGEST_VIEW:,} pixels")
+        view = viewing.view(across, down, level, runs, bool(terms and terms.picks))
+        if wanted.method == "pyramid":  # plain iteration needs the whole of its level
+            level = _known_level(outline, view)
+    # A canvas is under twice each side of its picture, except a classic one of a few pixels.
+    width, height = (side_at(side, level) for side in outline[1:])
+    if level < 0 and width * height > 4 * max_pixels and not (view and level > view.level):
+        what = "the level to iterate" if view else "the decoded picture, in whole blocks,"
+        check_pixels(width, height, max_pixels, what)
+    if max(width, height) > _LONGEST_SIDE:
+        raise FernError(f"there is not enough memory for a picture of {size[0]}x{size[1]}")
+    make = schedule.__wrapped__ if view else schedule
+    return make(outline, terms, level, size, wanted.method, wanted.iterations, view)
+
+
+def _known_level(outline: Outline, view: View) -> int:
+    """Return the level to trace a view from: ZOOM is quicker, while a level is near its size."""
+    level, most = max(view.level, 0), min(view.width * view.height, _KNOWN_SAMPLES)
+    while level > view.level and outline[1] * outline[2] << 2 * (1 - level) <= most:
+        level -= 1
+    return level
 
 
 @functools.lru_cache(maxsize=256)
-def schedule(kind: str, outline: Outline, wanted: Request, size: tuple[int, int]) -> Schedule:
-    """Return the passes for one plane, whose result has this width and height."""
-    top = outline[0]
-    # Above the top a block is less than a sample, so those levels are averages of the top.
-    level = min(wanted.level, top)
-    if kind == "classic":
-        passes = _classic(top if wanted.method == "pyramid" else level, level, wanted.iterations)
-    elif wanted.method == "pyramid":
-        passes = _native_pyramid(top, level)
+def schedule(
+    outline: Outline,
+    terms: Terms | None,
+    level: int,
+    size: tuple[int, int],
+    method: str = "pyramid",
+    iterations: int | None = None,
+    view: View | None = None,
+) -> Schedule:
+    """Return the passes that make a level of a plane, which is native if it has no terms."""
+    top, loose = outline[0], terms and terms.loose
+    # Where a block is less than a sample, levels are averages of the last that has no gaps.
+    filled = min(level, *loose) if loose else min(level, top)
+    if terms:
+        iterated = filled if method != "pyramid" else loose.grain if loose else top
+        passes = _classic(iterated, filled, iterations, terms.largest_scale)
+    elif method == "pyramid":
+        passes = _native_pyramid(top, filled)
     else:
-        passes = _native_iteration(top, level, wanted.iterations)
-    passes += [Pass(Op.REDUCE, above) for above in range(top + 1, wanted.level + 1)]
-    return Schedule(outline[1:], top, size, _CLAMP, tuple(passes))
+        passes = _native_iteration(top, filled, iterations)
+    passes += [Pass(Op.REDUCE, above) for above in range(filled + 1, level + 1)]
+    # Mars starts from mid-grey, and holds every iteration between black and white.
+    clamp, start = ((BLACK, WHITE), 0) if loose else (_CLAMP, BLACK)
+    picks = bool(terms and terms.picks)
+    return Schedule(outline[1:], top, size, clamp, tuple(passes), start, picks, loose or None, view)
 
 
-def _classic(iterated: int, final: int, iterations: int | None) -> list[Pass]:
-    """Find one level by iteration from black, and zoom from there."""
+def _classic(iterated: int, final: int, iterations: int | None, largest_scale: int) -> list[Pass]:
+    """Find one level by iteration, and zoom from there."""
     passes = [Pass(Op.CLEAR, iterated)]
     if iterations is None:
-        passes.append(Pass(Op.ITERATE, iterated, _ENOUGH_ITERATIONS, _SETTLED))
+        enough = _DECAYS * UNIT_SCALE // max(UNIT_SCALE - largest_scale, 1)
+        passes.append(Pass(Op.ITERATE, iterated, min(enough, MAX_ITERATIONS), _SETTLED))
     elif iterations:
         passes.append(Pass(Op.ITERATE, iterated, iterations))
     return passes + [Pass(Op.ZOOM, level) for level in range(iterated - 1, final - 1, -1)]

@@ -12,6 +12,7 @@ from fernboard.kernels.plan import Pixels, Plan
 from fernboard.limits import MAX_PIXELS
 from fernboard.loading import load
 from fernboard.pictures import PictureSource, opaque_image
+from fernboard.request import request
 
 
 class Specimen:
@@ -29,4 +30,4 @@ class Specimen:
         """Plan a decode of the classic code with this block, or with None, of the native one."""
         if block not in self._codes:
             self._codes[block] = load(encode(self.pixels, classic=block is not None, block=block))
-        return planner.plan(self._codes[block], planner.request(1, method, iterations), MAX_PIXELS)
+        return planner.plan(self._codes[block], request(1, method, iterations), MAX_PIXELS)

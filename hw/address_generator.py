@@ -140,7 +140,7 @@ class AddressGenerator(wiring.Component):
         for tap in range(CELL):
             m.d.comb += [
                 beat.addresses[first + tap].eq(bases[tap >> 1] + from_row + columns[tap]),
-                beat.wanted[first + tap].eq(reads & (mode.decimates | (tap == 0))),
+                beat.wanted[first + tap].eq(reads & (mode.averages | (tap == 0))),
             ]
         offset = block.offsets[index[:2]]
         m.d.comb += [

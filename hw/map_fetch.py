@@ -44,6 +44,7 @@ class MapFetch(wiring.Component):
             m.d.sync += [left.eq(left - 1), expecting.eq(left != 1)]
 
         new, word = self.passes.payload, self.mode.word
+        decimates = is_any(new.op, Op.ITERATE, Op.CENTRE, Op.REDUCE)
         m.d.comb += [self.fetches.p.first.eq(word.first), self.fetches.p.count.eq(word.count)]
         with m.FSM():
             with m.State("IDLE"):
@@ -52,7 +53,8 @@ class MapFetch(wiring.Component):
                     m.d.sync += [
                         word.eq(new),
                         word.source.eq(Mux(new.chained, word.target, new.source)),
-                        self.mode.decimates.eq(is_any(new.op, Op.ITERATE, Op.CENTRE, Op.REDUCE)),
+                        self.mode.decimates.eq(decimates),
+                        self.mode.averages.eq(decimates & ~new.picks),
                         self.mode.watches.eq(new.tolerance >= 0),
                         self.mode.centres.eq(is_any(new.op, Op.CENTRE)),
                         self.mode.plays.eq(is_any(new.op, PLAY) & self._board.plays),

@@ -27,7 +27,9 @@ PASS = _layout(PASS_FIELDS)
 MAP = _layout(MAP_FIELDS)
 FETCH = _layout(FETCH_FIELDS)
 # The pass under way, and what follows from it. It changes only while the pipeline is empty.
-MODE = StructLayout({"word": PASS, "decimates": 1, "watches": 1, "centres": 1, "plays": 1})
+MODE = StructLayout(
+    {"word": PASS} | dict.fromkeys(("decimates", "averages", "watches", "centres", "plays"), 1)
+)
 
 
 def unstalled(payload: Any) -> stream.Signature:

@@ -14,8 +14,10 @@ SAMPLE_BITS = 6  # fraction bits of a sample
 SCALE_BITS = 14  # fraction bits of a scale, so that -2 < scale < 2
 GREY_LEVEL = 1 << SAMPLE_BITS
 UNIT_SCALE = 1 << SCALE_BITS
+LARGEST_SCALE = 2 * UNIT_SCALE - 1  # which stands for 2
 MID_GREY = 128
 BLACK = -MID_GREY * GREY_LEVEL
+WHITE = BLACK + 255 * GREY_LEVEL
 
 # The widest clamp range reaches 64 grey levels past black and white. Photographs stay inside it,
 # so that decoding is linear and the zoom theorem holds; yet twice a sample still fits a word.
@@ -49,6 +51,30 @@ def cell_sums(samples: Words) -> Words:
 def decimate(samples: Words) -> Words:
     """Average each such cell."""
     return (cell_sums(samples) + 2) >> 2
+
+
+def pick(samples: Words) -> Words:
+    """Take the top left sample of each such cell."""
+    return samples[..., 0::2, 0::2]
+
+
+def weigh(total: Words) -> Words:
+    """Round a sum of samples times weights, which are scales, to a sample."""
+    return (total + UNIT_SCALE // 2) >> SCALE_BITS
+
+
+def smooth(samples: Words, neighbours: list[Words], gate: int) -> Words:
+    """Move samples toward their neighbours: those left and right, and those above and below.
+
+    The *bend* along an axis is the second difference. A slope has none, and the seam between two
+    blocks a little. It counts in full while it is small, and not at all from four times the gate.
+    """
+    left, right, above, below = (each.astype(np.int32) for each in neighbours)
+    total = np.zeros(samples.shape, np.int32)
+    for bend in (left + right - samples - samples, above + below - samples - samples):
+        room = np.maximum(gate - (np.abs(bend) >> 2), 0)
+        total += np.clip(bend, -room, room)
+    return samples + ((total + 4) >> 3)
 
 
 def to_pixels(samples: Words) -> NDArray[np.uint8]:

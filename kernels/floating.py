@@ -4,6 +4,8 @@ It shares nothing with the integer executors but the Plan and the units of its n
 in grey levels, rounds only a finished plane, and turns blocks by coordinates.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +24,8 @@ from fernboard.kernels.plan import (
     Pixels,
     Plan,
     PlanePlan,
+    Taps,
+    View,
 )
 
 Reals = NDArray[np.float64]
@@ -41,7 +45,7 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
         blue = luma + 2 * (1 - _LUMA_BLUE) * (cb - MID_GREY)
         green = (luma - _LUMA_RED * red - _LUMA_BLUE * blue) / (1 - _LUMA_RED - _LUMA_BLUE)
         planes[:3] = [_nearest(red), _nearest(green), _nearest(blue)]
-    out[...] = np.dstack(planes).reshape(plan.shape)
+    out[...] = plan.cut(np.dstack(planes)).reshape(plan.shape)
 
 
 def decode_plane(plane: PlanePlan) -> Reals:
@@ -49,14 +53,15 @@ def decode_plane(plane: PlanePlan) -> Reals:
     schedule = plane.schedule
     levels = {level: np.zeros(shape) for level, shape in schedule.levels.items()}
     offsets = plane.maps["value"] / GREY_LEVEL
+    cells = np.asarray if schedule.picks else _moving_mean
     for op, level, repeats, tolerance in schedule.passes:
         samples = levels[level]
         if op is Op.CLEAR:
-            samples.fill(-MID_GREY)
+            samples.fill(schedule.start / GREY_LEVEL)
         elif op is Op.ITERATE:
             for _ in range(repeats):
                 before = samples.copy()
-                _apply_maps(plane, offsets, _moving_mean(before), 2, samples, level)
+                _apply_maps(plane, offsets, cells(before), 2, samples, level)
                 if tolerance != NEVER_SETTLES and np.abs(samples - before).max() < _SETTLED:
                     break
         elif op is Op.ZOOM:
@@ -70,8 +75,59 @@ def decode_plane(plane: PlanePlan) -> Reals:
             means = _moving_mean(samples)[_corners(maps, "domain_", level)]
             offsets[rows] = maps["value"] / GREY_LEVEL - maps["scale"] / UNIT_SCALE * means
         elif op is Op.REDUCE:
-            samples[...] = _moving_mean(levels[level - 1])[::2, ::2]
+            samples[...] = cells(levels[level - 1])[::2, ::2]
+    if view := schedule.view:
+        samples = _window(plane, offsets, samples, level, view)
+        for distance, gate in view.smoothing:
+            samples = _smooth(samples, distance, gate / GREY_LEVEL)
+        samples = _weighted(_weighted(samples.T, view.across).T, view.down)
     return samples[: schedule.height, : schedule.width] + MID_GREY
+
+
+def _window(plane: PlanePlan, offsets: Reals, known: Reals, level: int, view: View) -> Reals:
+    """Follow the middle of each sample through the maps, as a place on the canvas in pixels."""
+    down, across = np.ogrid[view.top : view.top + view.height, view.left : view.left + view.width]
+    y, x = np.broadcast_arrays((down + 0.5) * 2.0**view.level, (across + 0.5) * 2.0**view.level)
+    owners = np.zeros(plane.schedule.canvas[::-1] if view.level < level else 0, np.int32)
+    for size in range(MAX_SIZE + 1 if owners.size else 0):
+        rows = plane.rows(size, MAPPED, FLAT)
+        top, left = _corners(plane.maps[rows, None, None], "", 0)
+        down, across = np.ogrid[: 2**size, : 2**size]
+        owners[top + down, left + across] = np.arange(rows.start, rows.stop)[:, None, None]
+    path = []
+    for _ in range(view.level, level):
+        path.append(owner := owners[y.astype(np.intp), x.astype(np.intp)])
+        maps = plane.maps[owner]
+        u, v = _turned(maps, x - maps["x"], y - maps["y"], 2.0 ** maps["size"])
+        x = np.where(maps["scale"], maps["domain_x"] + 2 * u, x)  # a flat block has no domain
+        y = np.where(maps["scale"], maps["domain_y"] + 2 * v, y)
+    samples = known[(y / 2.0**level).astype(np.intp), (x / 2.0**level).astype(np.intp)]
+    for owner in reversed(path):
+        samples = plane.maps["scale"][owner] / UNIT_SCALE * samples + offsets[owner]
+        samples = samples.clip(*(limit / GREY_LEVEL for limit in plane.schedule.clamp))
+    return samples
+
+
+def _smooth(samples: Reals, distance: int, gate: float) -> Reals:
+    wider, far = np.pad(samples, distance, mode="edge"), 2 * distance
+    middle = slice(distance, -distance)
+    pairs = wider[middle, :-far] + wider[middle, far:], wider[:-far, middle] + wider[far:, middle]
+    bends = np.stack(pairs) - 2 * samples
+    sizes = np.minimum(np.abs(bends), gate - np.abs(bends) / 4).clip(0)
+    return samples + np.copysign(sizes, bends).sum(axis=0) / 8
+
+
+def _weighted(samples: Reals, taps: Taps) -> Reals:
+    runs = np.lib.stride_tricks.sliding_window_view(samples, taps.weights.shape[1], axis=0)
+    return np.einsum("yxt,yt->yx", runs[taps.first], taps.weights / UNIT_SCALE)
+
+
+def _turned(maps: Maps, across: Any, down: Any, end: Any) -> tuple[Any, Any]:
+    """Return where in its domain a place in a range comes from. A flip sends 0 to `end`."""
+    u = np.where(maps["isometry"] & TRANSPOSE, down, across)
+    v = np.where(maps["isometry"] & TRANSPOSE, across, down)
+    u = np.where(maps["isometry"] & FLIP_X, end - u, u)
+    return u, np.where(maps["isometry"] & FLIP_Y, end - v, v)
 
 
 def _apply_maps(
@@ -80,17 +136,15 @@ def _apply_maps(
     """Fill blocks from every `pitch`-th sample of `source`: 2 to iterate, 1 to zoom."""
     source_level = level + 2 - pitch
     low, high = (limit / GREY_LEVEL for limit in plane.schedule.clamp)
-    for size in range(max(source_level, 0), MAX_SIZE + 1):
+    smallest = max(level, 0) if pitch == 2 else plane.schedule.smallest_zoomed(level)
+    for size in range(smallest, MAX_SIZE + 1):
         rows = plane.rows(size, MAPPED, FLAT)
         maps = plane.maps[rows, None, None]
         if not len(maps):
             continue
         last = 2 ** (size - level) - 1
         down, across = np.ogrid[: last + 1, : last + 1]
-        u = np.where(maps["isometry"] & TRANSPOSE, down, across)
-        v = np.where(maps["isometry"] & TRANSPOSE, across, down)
-        u = np.where(maps["isometry"] & FLIP_X, last - u, u)
-        v = np.where(maps["isometry"] & FLIP_Y, last - v, v)
+        u, v = _turned(maps, across, down, last)
         top, left = _corners(maps, "domain_", source_level)
         # A flat block has no domain; whatever is read for it is multiplied by zero.
         domains = source.take((top + pitch * v) * source.shape[1] + left + pitch * u, mode="clip")

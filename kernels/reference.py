@@ -1,5 +1,7 @@
 """The `reference` executor: the definition of decoding, in integer NumPy."""
 
+import functools
+
 import numpy as np
 
 from fernboard.kernels import arithmetic
@@ -10,12 +12,16 @@ from fernboard.kernels.plan import (
     FLIP_X,
     FLIP_Y,
     MAPPED,
+    MAX_SIZE,
     TRANSPOSE,
+    Maps,
     Op,
     Pass,
     Pixels,
     Plan,
     PlanePlan,
+    Taps,
+    View,
 )
 
 
@@ -26,13 +32,13 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
 
 def merge(plan: Plan, planes: list[Pixels]) -> Pixels:
     """Return the picture that decoded planes make."""
-    height, width = plan.shape[:2]
+    height, width = planes[0].shape
     if len(planes) >= 3:
         luma, *chroma = (arithmetic.to_samples(plane) for plane in planes[:3])
         if plan.half_chroma:
             chroma = [arithmetic.double_chroma(plane)[:height, :width] for plane in chroma]
         planes = arithmetic.to_rgb(luma, *chroma) + planes[3:]
-    return np.dstack(planes).reshape(plan.shape)
+    return plan.cut(np.dstack(planes)).reshape(plan.shape)
 
 
 def decode_plane(plane: PlanePlan) -> Pixels:
@@ -62,13 +68,18 @@ class Pyramid:
         schedule = self.plane.schedule
         for step in schedule.passes:
             self.run(step)
-        last = self.levels[schedule.passes[-1].level]
-        return last[: schedule.height, : schedule.width]
+        level = schedule.passes[-1].level
+        if (view := schedule.view) is None:
+            return self.levels[level][: schedule.height, : schedule.width]
+        window = self.window(view, level)
+        for distance, gate in view.smoothing:
+            window = arithmetic.smooth(window, _neighbours(window, distance), gate)
+        return _average(_average(window, view.down).T, view.across).T
 
     def run(self, step: Pass) -> None:
         match step.op:
             case Op.CLEAR:
-                self.levels[step.level][...] = arithmetic.BLACK
+                self.levels[step.level][...] = self.plane.schedule.start
             case Op.ITERATE:
                 for _ in range(step.repeats):
                     if self.iterate(step.level) <= step.tolerance:
@@ -90,7 +101,7 @@ class Pyramid:
         before = self.levels[level].copy()
         for size in self.sizes_from(level):
             domains = before[self.domains(size, level, 2 << (size - level))]
-            self.fill(size, level, self.decimate(domains))
+            self.fill(size, level, self.halve(domains))
         return int(np.abs(self.levels[level] - before).max())
 
     def zoom(self, level: int) -> None:
@@ -100,8 +111,27 @@ class Pyramid:
         no averaging.
         """
         coarse = self.levels[level + 1]
-        for size in self.sizes_from(level + 1):
+        for size in self.sizes_from(self.plane.schedule.smallest_zoomed(level)):
             self.fill(size, level, coarse[self.domains(size, level + 1, 1 << (size - level))])
+
+    def halve(self, samples: Words) -> Words:
+        return arithmetic.pick(samples) if self.plane.schedule.picks else self.decimate(samples)
+
+    def window(self, view: View, known: int) -> Words:
+        """Return a view's window, by following each sample's maps back to a level that is known."""
+        y, x = np.indices((view.height, view.width)) + np.reshape([view.top, view.left], (2, 1, 1))
+        owners = owning_rows(self.plane, 0) if view.level < known else None
+        path = []
+        for level in range(view.level, known):
+            assert owners is not None
+            path.append(rows := owners[y >> -level, x >> -level])
+            maps = self.plane.maps[rows]
+            x, y = (place * (maps["scale"] != 0) for place in sources(maps, x, y, level))
+        samples = self.levels[known][y, x]
+        for rows in reversed(path):
+            products = self.multiply(self.plane.maps["scale"][rows], samples)
+            samples = arithmetic.accumulate(products, self.offsets[rows], self.plane.schedule.clamp)
+        return samples
 
     def sizes_from(self, smallest: int) -> list[int]:
         """Return the sizes that blocks have, down to `smallest`."""
@@ -139,13 +169,55 @@ class Pyramid:
     def reduce(self, level: int) -> None:
         fine = self.levels[level - 1]
         even = np.pad(fine, [(0, side % 2) for side in fine.shape], mode="edge")
-        self.levels[level][...] = self.decimate(even)
+        self.levels[level][...] = self.halve(even)
+
+
+def owning_rows(plane: PlanePlan, level: int) -> Words:
+    """Return the row of the block that each sample of a level lies in; or -1, if it has several."""
+    owners = np.full(plane.schedule.shape_at(level), -1, np.int32)
+    for size in range(max(level, 0), MAX_SIZE + 1):
+        rows = plane.rows(size, MAPPED, FLAT)
+        if len(blocks := plane.maps[rows]):
+            squares = _squares(blocks["x"], blocks["y"], level, 1 << (size - level))
+            owners[squares] = np.arange(rows.start, rows.stop)[:, None, None]
+    return owners
+
+
+def sources(maps: Maps, x: Words, y: Words, level: int, spread: int = 1) -> tuple[Words, Words]:
+    """Return where in the level above each sample comes from, given its map and its place.
+
+    With a `spread` of 2, return the corner of its 2×2 cell in its own level.
+    """
+    last = (1 << maps["size"].astype(np.int64) - level) - 1
+    bits = maps["isometry"]
+    u, v = (np.where(bits & TRANSPOSE, *pair) & last for pair in ((y, x), (x, y)))
+    left, top = _at_level(np.stack([maps["domain_x"], maps["domain_y"]]), level + 2 - spread)
+    u, v = np.where(bits & FLIP_X, last - u, u), np.where(bits & FLIP_Y, last - v, v)
+    return left + spread * u, top + spread * v
+
+
+def _neighbours(samples: Words, distance: int) -> list[Words]:
+    return [
+        samples.take(np.arange(samples.shape[axis]) + shift, axis, mode="clip")
+        for axis in (1, 0)
+        for shift in (-distance, distance)
+    ]
+
+
+def _average(samples: Words, taps: Taps) -> Words:
+    """Average down the columns."""
+    weights = taps.weights.T.astype(np.int32)[:, :, None]
+    products = (samples[taps.first + tap] * weight for tap, weight in enumerate(weights))
+    return arithmetic.weigh(functools.reduce(np.add, products))
+
+
+def _at_level(pixels: Words, level: int) -> Words:
+    return pixels.astype(np.int64) >> level if level >= 0 else pixels.astype(np.int64) << -level
 
 
 def _squares(x: Words, y: Words, level: int, side: int) -> tuple[Words, Words]:
     """Index a stack of squares in a level, given their corners in pixels."""
-    corners = np.stack([x, y]).astype(np.int64)
-    left, top = corners >> level if level >= 0 else corners << -level
+    left, top = _at_level(np.stack([x, y]), level)
     steps = np.arange(side)
     return top[:, None, None] + steps[:, None], left[:, None, None] + steps
 

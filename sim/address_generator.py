@@ -56,7 +56,7 @@ def _take_block(m: Machine) -> None:
     r.wanted, r.block_needs = (r.mode.tolerance >= 0) << CELL, 0
     works = r.mode.op != Op.CLEAR if r.board.works_on_flats else not word.flat
     if works:
-        r.wanted |= (1 << CELL) - 1 if r.decimates else 1
+        r.wanted |= (1 << CELL) - 1 if r.averages else 1
         r.block_needs = MULTIPLY * (r.mode.op != Op.REDUCE)
     if not word.flat and (r.mode.op == Op.ZOOM or r.mode.op == Op.ITERATE):
         r.block_needs |= CLAMP | STORED_OFFSET * r.mode.centred

@@ -16,7 +16,7 @@ def step(m: Machine) -> None:
     for lane in range(active(r, beat)):
         for tap in range(CELL):  # those that do not come in this cycle are zero
             r.value[beat, lane] += r.arriving[place(r.counts.cycles), lane, tap]
-        if r.decimates and r.decimating:
+        if r.averages and r.decimating:
             r.value[beat, lane] = r.value[beat, lane] + CELL // 2 >> 2
             r.counts.sums += CELL - 1
     r.decimated += r.decimating

@@ -78,7 +78,7 @@ def _registers(width: int) -> np.dtype[Any]:
             ("mode", PASS_WORD),  # the pass under way
             ("counts", COUNTS),
             *_fields("noise passes_given next_row"),  # the host
-            *_fields("phase decimates maps_left piece row holding"),  # map fetch
+            *_fields("phase decimates averages maps_left piece row holding"),  # map fetch
             *_fields("index left addressing generated"),  # the address generator
             # The frame store. `closing` marks the words `in_flight` that are the last of a beat.
             *_fields("cooling in_flight closing issued issued_before"),  # before this run, that is

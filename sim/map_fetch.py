@@ -41,6 +41,7 @@ def _take_pass(m: Machine) -> None:
     if r.mode.chained:
         r.mode.source = last_target
     r.decimates = r.mode.op == Op.ITERATE or r.mode.op == Op.CENTRE or r.mode.op == Op.REDUCE
+    r.averages = r.decimates and not r.mode.picks
     r.passes_given += 1
     r.phase = Phase.REQUEST
 

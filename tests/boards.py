@@ -4,19 +4,19 @@ import numpy as np
 
 import fernboard
 from fernboard import planner
-from fernboard.fern.container import KINDS
 from fernboard.hw.board.games import assemble_game
 from fernboard.hw.board.parameters import allowed, configure
 from fernboard.hw.board.program import assemble
 from fernboard.kernels import reference
 from fernboard.kernels.ifs import reference as game_reference
 from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import STYLES, random_file
+from fernboard.random_files import FILE_KINDS, STYLES, random_file
+from fernboard.request import request
 from fernboard.sim import report, simulator
 
 
 def plan_of(data, scale=1, method="pyramid", iterations=None):
-    wanted = planner.request(scale, method, iterations)
+    wanted = request(scale, method, iterations)
     return planner.plan(fernboard.load(data), wanted, MAX_PIXELS)
 
 
@@ -37,13 +37,14 @@ def random_plan(seed, longest_side):
     """Return a Plan of any kind, style, method, scale and number of planes."""
     rng = np.random.default_rng(seed)
     size = tuple(int(side) for side in rng.integers(1, longest_side + 1, 2))
-    kind, style = KINDS[seed % 2], STYLES[seed // 2 % len(STYLES)]
+    kind, style = FILE_KINDS[seed % 4], STYLES[(seed + seed // 4) % len(STYLES)]
     data = random_file(seed, kind, style, size)
     while fernboard.load(data)._outlines[0][1] > 2 * longest_side:  # classic blocks may be huge
         data = random_file(int(rng.integers(1 << 30)), kind, style, size)
     method = str(rng.choice(["pyramid", "iterate"]))
     scale = float(rng.choice([2**-20, 1 / 16, 1 / 4, 1 / 2, 1, 1, 1, 2]))
-    settles = (method, kind) != ("iterate", "classic") or scale < 1 / 2
+    scale = max(scale, 1) if kind == "mars" else scale  # the board cannot average its edges
+    settles = kind == "native" or (method == "pyramid" and kind != "mars") or scale < 1 / 2
     return plan_of(data, scale, method, rng.choice([None if settles else 3] * 2 + [0, 1, 2]))
 
 

@@ -5,19 +5,38 @@ import zlib
 import numpy as np
 
 from fernboard.code import Layout
-from fernboard.fern.classic import write_classic
+from fernboard.fern.classic import USUAL, write_classic
 from fernboard.fern.container import HEADER, write_fern
 from fernboard.fern.domains import CHOSEN_MAP
+from fernboard.request import request
 
 
-def baharav(block):
+def baharav(block, picks=False):
     """Baharav's four-map code, repeated down the rows."""
     maps = np.zeros((2, 4), CHOSEN_MAP)
     maps["x"], maps["window"], maps["scale"] = [0, 2, 1, 0], 1, 8
     # Samples count from 128, so an offset o becomes o + 128 s − 128.
     offsets = np.tile((np.array([12.0, 8, 0, 4]) - 64) * 64, (2, 1))
-    plane = write_classic(block.bit_length() - 1, maps, offsets, 0)
+    plane = write_classic(block.bit_length() - 1, maps, offsets, 0, USUAL._replace(picks=picks))
     return write_fern(Layout(4 * block, 2 * block, 1, False), "classic", [plane])
+
+
+def random_view(seed, code):
+    """Return options that take a View: some mix of any size, a region and the filter."""
+    rng, options = np.random.default_rng(seed), {}
+    if seed % 3:
+        options["scale"] = float(rng.choice([1 / 8, 1 / 2, 1, 2, 8, 0.07, 0.3, 0.9, 1.5, 3]))
+    elif seed % 2:
+        options["size"] = tuple(int(side) for side in rng.integers(1, rng.choice([9, 200]), 2))
+    else:
+        options["scale"] = float(rng.choice([16, 100.5, 1024, 2**32]))
+    whole = request(**options).whole(code.width, code.height)
+    if max(whole) > 200 or rng.random() < 0.5:
+        sides = [int(rng.integers(1, min(side, 90) + 1)) for side in whole]
+        rooms = [side - own for side, own in zip(whole, sides, strict=True)]
+        corner = [int(rng.choice([0, room, *rng.integers(0, room + 1, 3)])) for room in rooms]
+        options["region"] = (*corner, *sides)
+    return options | {"deblock": bool(rng.random() < 0.4)}
 
 
 def resealed(data):

@@ -227,15 +227,16 @@ def read_children(stream, choice, listed, means, q):
 
 
 def classic_blocks(data, width, height):
-    top, step, windows, scales, numbers = struct.unpack_from("<BH3B", data)
-    stream, blocks = Stream(data[6:]), []
+    top, step, point, least, most, windows, scales, numbers = struct.unpack_from("<BHBHH3B", data)
+    stream, blocks = Stream(data[11:]), []
     shape = max(-(-height >> top), 2), max(-(-width >> top), 2)
     for y, x in np.ndindex(shape):
         block = {"x": x, "y": y, "size": top, "role": 0}
-        block |= {"scale": 0, "left": 0, "top": 0, "isometry": 0}
+        block |= {"scale": 0, "left": 0, "top": 0, "isometry": 0, "point": point, "most": most}
         if (w := stream.symbol("window", windows)) != 6:
             block |= stream.domain(w, x, y, shape)
-            block["scale"] = (stream.symbol("scale", scales) + 1) / 16 * (1 - 2 * stream.bits(1))
+            size = min(least + ((most - least) * stream.symbol("scale", scales) + 7) // 14, 32767)
+            block["scale"] = size / 16384 * (1 - 2 * stream.bits(1))
         blocks.append(block | {"offset": stream.number(numbers) * max(step >> top, 8)})
     assert stream.states == [0, 0, 0] and stream.rest == 0
     return top, shape, blocks
@@ -267,10 +268,11 @@ def zoom(blocks, coarse, level):
 
 def decode_plane(kind, top, shape, blocks, width, height, wanted):
     samples = np.full(shape, -8192)
-    for _ in range(112 if kind else 0):
+    halve = (lambda cells: cells[::2, ::2]) if kind and blocks[0]["point"] else decimate
+    for _ in range(min(7 * 16384 // max(16384 - blocks[0]["most"], 1), 1000) if kind else 0):
         before = samples.copy()
         for block in blocks:
-            apply(block, decimate(square(before, block["left"], block["top"], 2)), samples)
+            apply(block, halve(square(before, block["left"], block["top"], 2)), samples)
         if abs(samples - before).max() <= 2:
             break
     for level in range(top, min(wanted, top) - 1, -1):
@@ -282,7 +284,7 @@ def decode_plane(kind, top, shape, blocks, width, height, wanted):
             mean = decimate(square(samples, block["left"], block["top"], 2))[0, 0]
             block["offset"] = block["mean"] - times(block["scale"], mean)
     for _ in range(top, wanted):
-        samples = decimate(samples)
+        samples = halve(samples)
     return pixel(samples[: math.ceil(height / 2**wanted), : math.ceil(width / 2**wanted)])
 
 

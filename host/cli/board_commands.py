@@ -147,9 +147,10 @@ def _decode(bench: "Bench", reader: Any, settings: dict[str, Any]) -> tuple[dict
     """Run the frames of a `.fern` file. Return the figures and the trace."""
     from fernboard import planner
     from fernboard.cli.simulation import Simulation
+    from fernboard.request import request
 
     arguments.only_for_systems(settings, *arguments.PLAYING)
-    wanted = planner.request(settings["scale"], settings["method"], settings["iterations"])
+    wanted = request(settings["scale"], settings["method"], settings["iterations"])
     output, numbers = settings["output"], streams.chosen(reader, settings["which"])
     if output is not None:
         streams.check_frames(output, reader.layout.channels, len(numbers))

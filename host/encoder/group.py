@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fernboard.encoder import motion, rate
 from fernboard.encoder.changing import ChangingPlane
+from fernboard.encoder.classic import Classic
 from fernboard.encoder.governor import Governor
 from fernboard.encoder.lasting import of_size_one
 from fernboard.encoder.motion import Shot
@@ -41,7 +42,7 @@ class Recipe(NamedTuple):
 
     quality: float  # where the search starts, if there is a budget
     rounds: tuple[int, ...]
-    block: int | None  # of a classic code, whose every frame is a key frame
+    classic: Classic | None  # every frame of such a code is a key frame
     threads: int | None
 
 
@@ -197,7 +198,7 @@ def _shots(
     frames: Sequence[Pixels], recipe: Recipe, noise: int, setting: Setting
 ) -> list[tuple[int, Shot]]:
     """Return each shot with the place of its first frame."""
-    all_keys = bool(recipe.block) or min(frames[0].shape[:2]) < _LEAST_SIDE
+    all_keys = bool(recipe.classic) or min(frames[0].shape[:2]) < _LEAST_SIDE
     shots, start = [], 0
     for shot in motion.shots(frames, _finer(setting).for_plane(1)[1], noise, all_keys):
         shots.append((start, shot))

@@ -139,7 +139,7 @@ def read_plane(data: bytes, width: int, height: int) -> tuple[Outline, Table]:
 def decode_canvas(outline: Outline, table: Table, level: int, threads: int) -> Pixels:
     """Return a level of a plane's whole canvas, as the decoder will have it."""
     size = outline[1] >> level, outline[2] >> level
-    schedule = planner.schedule("native", outline, planner.Request(level, "pyramid", None), size)
+    schedule = planner.schedule(outline, None, level, size)
     pixels = np.empty(size[::-1], np.uint8)
     execute(Plan((PlanePlan(*table, schedule),), pixels.shape, False), pixels, threads)
     return pixels

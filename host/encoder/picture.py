@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from fernboard.code import Layout
 from fernboard.encoder import rate
-from fernboard.encoder.classic import ClassicPlane
+from fernboard.encoder.classic import Classic, ClassicPlane
 from fernboard.encoder.lasting import LastingPlane, of_size_one
 from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import Level, halve_chroma, halving_error, split_planes
@@ -24,7 +24,7 @@ Plane = NativePlane | ClassicPlane
 
 
 class PictureEncoder:
-    """The planes of one picture. `block` is that of a classic code, or None for a native one.
+    """The planes of one picture. Without the options of a `classic` code, they are native.
 
     For a key frame, `lives` has the life of each cell, as `motion` describes.
     """
@@ -33,7 +33,7 @@ class PictureEncoder:
         self,
         pixels: Pixels,
         icc_profile: bytes | None,
-        block: int | None,
+        classic: Classic | None,
         rounds: tuple[int, ...],
         threads: int | None,
         progress: Callable[[float], None],
@@ -41,9 +41,9 @@ class PictureEncoder:
     ) -> None:
         height, width, channels = pixels.shape
         self.layout = Layout(width, height, channels, half_chroma=channels >= 3)
-        self._icc_profile, self._block, self._progress = icc_profile, block, progress
-        self._lives, self.kind = lives, "classic" if block else "native"
-        self._rounds = (max(rounds),) if block else rounds
+        self._icc_profile, self._classic, self._progress = icc_profile, classic, progress
+        self._lives, self.kind = lives, "classic" if classic else "native"
+        self._rounds = (max(rounds),) if classic else rounds
         self.threads = 1 if width * height < _THREADED_PIXELS else int(threads or available_cores())
         self._planes: list[tuple[Plane, float]] = []  # each with its step against luma's
         self._full_chroma: list[Level] = []
@@ -83,15 +83,16 @@ class PictureEncoder:
             return rate.approach(self._write, budget, start, 0.08).setting
 
         setting = steer(rate.for_quality(50))
-        if self._block:  # without maps, a classic code's size says nothing of the step it will need
+        # Without maps, a classic code's size says nothing of the step that it will need.
+        if self._classic:
             setting = self._search(setting, steer)
         if self._choose_chroma(setting):
             setting = steer(setting)
         return rate.fit(self._write, budget, self._search(setting, steer)) or smallest
 
     def _plane(self, level: Level, halved: bool) -> Plane:
-        if self._block:
-            return ClassicPlane(level, self._block, self.threads)
+        if self._classic:
+            return ClassicPlane(level, self._classic, self.threads)
         if self._lives is None:
             return NativePlane(level, self.threads)
         return LastingPlane(level, of_size_one(self._lives, halved), self.threads)

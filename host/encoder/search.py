@@ -43,14 +43,18 @@ _LARGEST_COMPARED = 3  # a size: larger blocks are compared at the level where t
 _TINY = 1.0  # an energy that keeps a flat domain from a division by zero
 _POSITION_BITS = 12  # enough for the widest window
 _NOWHERE = np.iinfo(np.int32).max  # in place of a position
+_BOUND = 2  # a search within bounds that only a classic code has
 _ROUNDER = float(3 << 22)  # adding this to a float32 leaves no fraction
 
 
 class Scales(NamedTuple):
-    """The scales that a kind of code can store: whole multiples of 1 / `per_unit`."""
+    """The magnitudes that scales can have: `least`, and up to `largest` steps of 1 / `per_unit`."""
 
-    per_unit: int
-    largest: int
+    per_unit: float
+    largest: float
+    least: float = 0.0
+    sign: float = 0.0  # that every scale must have, if it is not 0
+    flips: bool = True  # whether a domain may be flipped
 
 
 def search_pyramid(
@@ -76,6 +80,8 @@ def search_pyramid(
     pool = np.zeros((rows - 1, side * side + 3, columns - 1 + _LANES), np.float32)
     needs, pool[:, -1, : columns - 1] = lives or (np.zeros(wanted.shape, np.float32), 0)
 
+    limits = tuple(map(float, scales))
+
     def fold(part: int, parts: int) -> None:
         _fold_domains(
             domains[level + 1], side, pool, np.empty(side * side, np.float32), part, parts
@@ -83,7 +89,7 @@ def search_pyramid(
 
     def match(part: int, parts: int) -> None:
         folded = np.empty((2, side * side), np.float32)
-        _match_rows(ranges[level], side, pool, wanted, needs, matches, *scales, folded, part, parts)
+        _match_rows(ranges[level], side, pool, wanted, needs, matches, limits, folded, part, parts)
 
     share(fold, threads)
     share(match, threads)
@@ -148,6 +154,24 @@ def _fold_domains(
             pool[y, side * side + 1, x] = 1 / (energy + _TINY)
 
 
+def _bound_correlation(
+    even: Value, odd_x: Value, odd_y: Value, odd: Value, sign: Value, isometries: Value
+) -> Value:
+    """Return the largest correlation, times the scale's sign, under the flips that are allowed."""
+
+    def counted(total: Value) -> Value:
+        return sign.differs(0.0).choose(total * sign, abs(total))
+
+    best = upright = counted(even + odd_x + odd_y + odd)
+    for total in (
+        even + odd_x - odd_y - odd,
+        even - odd_x + odd_y - odd,
+        even - odd_x - odd_y + odd,
+    ):
+        best = best.maximum(counted(total))
+    return (isometries < 8).choose(upright, best)
+
+
 @vector_code
 def _best_position(
     turns: int,
@@ -162,8 +186,15 @@ def _best_position(
     per_unit: Value,
     unit: Value,
     largest: Value,
+    least: Value,
+    sign: Value,
+    isometries: Value,
 ) -> Value:
-    """Return 64 y + x for the domain that leaves least error, with its scale rounded; or -1."""
+    """Return 64 y + x for the domain that leaves least error, with its scale rounded; or -1.
+
+    With `turns` at 0 a domain is taken as it is, and at 1 under every isometry. At _BOUND the last
+    three arguments count too, and `isometries` is 1, 2 (with the transpose) or 8.
+    """
     lanes = width.constant(INT32, range(_LANES))
     zero = width.constant(FLOAT32, [0.0] * _LANES)
     best = Variable(lanes.like(_NOWHERE))
@@ -178,15 +209,25 @@ def _best_position(
                         product = samples * folded[length * transposed + at + part]
                         four[part].set(four[part].get() + product)
             correlation = zero
-            for four in sums:
+            for transposed, four in enumerate(sums):
                 even, odd_x, odd_y, odd = (each.get() for each in four)
-                if turns:
+                if turns == _BOUND:
+                    best_of = _bound_correlation(even, odd_x, odd_y, odd, sign, isometries)
+                    either = correlation.maximum(best_of)
+                    correlation = (
+                        (isometries < 2).choose(correlation, either) if transposed else best_of
+                    )
+                elif turns:
                     correlation = correlation.maximum(abs(even + odd_x) + abs(odd_y + odd))
                     correlation = correlation.maximum(abs(even - odd_x) + abs(odd_y - odd))
                 else:
                     correlation = abs(even + odd_x + odd_y + odd)
             steps = correlation * domain.load((length + 1) * stride, _LANES) * per_unit
+            if turns == _BOUND:
+                steps = (steps - least * per_unit).maximum(0.0)
             scale = (steps.minimum(largest) + _ROUNDER - _ROUNDER) * unit
+            if turns == _BOUND:
+                scale += least
             gain = scale * (correlation * 2.0 - scale * domain.load(length * stride, _LANES))
             # Positive floats are ordered as their bits are, and the last bits can carry a position.
             error = abs(gain - energy).view(INT32) & -(1 << _POSITION_BITS)
@@ -199,8 +240,8 @@ def _best_position(
 
 
 @helper
-def _best_isometry(folded: Level, pool: Level, y: int, x: int) -> int:
-    best, largest = 0, -1.0
+def _best_isometry(folded: Level, pool: Level, y: int, x: int, sign: float, flipping: bool) -> int:
+    best, largest = 0, -np.inf
     for transposed in range(2):
         even = odd_x = odd_y = odd = 0.0
         for at in range(0, folded.shape[1], 4):
@@ -208,9 +249,10 @@ def _best_isometry(folded: Level, pool: Level, y: int, x: int) -> int:
             odd_x += folded[transposed, at + 1] * pool[y, at + 1, x]
             odd_y += folded[transposed, at + 2] * pool[y, at + 2, x]
             odd += folded[transposed, at + 3] * pool[y, at + 3, x]
-        for flips in range(4):
+        for flips in range(4 if flipping else 1):
             sign_x, sign_y = -1 if flips & FLIP_X else 1, -1 if flips & FLIP_Y else 1
-            correlation = abs(even + sign_x * odd_x + sign_y * (odd_y + sign_x * odd))
+            correlation = even + sign_x * odd_x + sign_y * (odd_y + sign_x * odd)
+            correlation = correlation * sign if sign else abs(correlation)
             if correlation > largest:
                 best, largest = flips + TRANSPOSE * transposed, correlation
     return best
@@ -224,14 +266,14 @@ def _match_rows(
     wanted: NDArray[np.bool_],
     needs: Level,
     matches: Matches,
-    per_unit: int,
-    largest: int,
+    limits: tuple[float, ...],
     folded: Level,
     part: int,
     parts: int,
 ) -> None:
     rows, columns, windows = matches.shape
     length, stride, flat_pool = side * side, pool.shape[2], pool.reshape(-1)
+    per_unit, largest, least, sign, flips = limits
     for y in range(part, rows, parts):
         for x in range(columns):
             if not wanted[y, x]:
@@ -243,22 +285,30 @@ def _match_rows(
                 left, top = window_start(x, columns, window), window_start(y, rows, window)
                 width, height = min(2 << window, columns - 1), min(2 << window, rows - 1)
                 first = flat_pool[top * (length + 3) * stride + left :]
-                limits = (float(per_unit), 1 / per_unit, float(largest))
-                if window == 0:
+                need, unit = needs[y, x], 1 / per_unit
+                count = 1 if window == 0 else 8 if flips else 2
+                if least or sign or not flips:
                     at = _best_position(
-                        0, folded, length, energy, needs[y, x], first, stride, width, height,
-                        limits[0], limits[1], limits[2],
+                        _BOUND, folded, length, energy, need, first, stride, width, height,
+                        per_unit, unit, largest, least, sign, count,
+                    )  # fmt: skip
+                elif window == 0:
+                    at = _best_position(
+                        0, folded, length, energy, need, first, stride, width, height,
+                        per_unit, unit, largest, least, sign, count,
                     )  # fmt: skip
                 else:
                     at = _best_position(
-                        1, folded, length, energy, needs[y, x], first, stride, width, height,
-                        limits[0], limits[1], limits[2],
+                        1, folded, length, energy, need, first, stride, width, height,
+                        per_unit, unit, largest, least, sign, count,
                     )  # fmt: skip
                 if at < 0:
                     continue
                 match = matches[y, x, window]
                 match.x, match.y, match.found = left + (at & 63), top + (at >> 6), 1
-                match.isometry = _best_isometry(folded, pool, match.y, match.x) if window else 0
+                match.isometry = 0
+                if window:
+                    match.isometry = _best_isometry(folded, pool, match.y, match.x, sign, flips > 0)
 
 
 @kernel

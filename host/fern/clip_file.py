@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from fernboard.code import Code
+from fernboard.code import Code, Layout
 from fernboard.errors import FernError
 from fernboard.fern import container
 from fernboard.fern.ans import ENTRIES, TABLES
@@ -100,7 +100,8 @@ class ClipFile:
             stated, start = _key_number(record)
             if stated != number:
                 raise FernError(f"the file is damaged: frame {stated} is in its place")
-            return Position(number + 1, end, self._key(record, start), True)
+            code = _key(record, start, self.layout, self.icc_profile)
+            return Position(number + 1, end, code, True)
         except MemoryError:
             raise FernError(f"frame {number}: there is not enough memory for the maps") from None
         except FernError as error:
@@ -212,15 +213,6 @@ class ClipFile:
             raise FernError(_DAMAGED)
         return keys, count
 
-    def _key(self, record: _Record, at: int) -> Code:
-        flags = record.data[at]
-        layout = self.layout._replace(half_chroma=bool(flags & HALF_CHROMA))
-        if layout.half_chroma and layout.channels < 3:
-            raise invalid("a grey frame has chroma")
-        kind, sizes = flags & ~HALF_CHROMA, layout.plane_sizes()
-        planes = container.read_planes(kind, sizes, record.data, at + 1, record.end)
-        return Code(container.KINDS[kind], layout, *planes, self.icc_profile, len(record.data))
-
     def _changed(self, record: _Record, previous: Code | None) -> Code:
         if previous is None:
             raise invalid("there is no key frame to start from")
@@ -236,9 +228,28 @@ class ClipFile:
                 )
                 if fault:
                     raise invalid(fault)
-        return Code(
-            previous.kind, previous._layout, outlines, tuple(tables), self.icc_profile, len(data)
-        )
+        planes = outlines, tuple(tables), previous._steps, previous._terms
+        return Code(previous.kind, previous._layout, planes, self.icc_profile, len(data))
+
+
+def key_frames(records: bytes, layout: Layout) -> Iterator[Code]:
+    """Yield the codes of a run of key frames that has just been encoded."""
+    at = 0
+    while at < len(records):
+        length, start = read_varint(records, at + 1, len(records))
+        record = _Record(KEY, records, start, start + length)
+        yield _key(record, _key_number(record)[1], layout, None)
+        at = record.end + CHECKSUM
+
+
+def _key(record: _Record, at: int, layout: Layout, icc_profile: bytes | None) -> Code:
+    flags = record.data[at]
+    layout = layout._replace(half_chroma=bool(flags & HALF_CHROMA))
+    if layout.half_chroma and layout.channels < 3:
+        raise invalid("a grey frame has chroma")
+    kind, sizes = flags & ~HALF_CHROMA, layout.plane_sizes()
+    planes = container.read_planes(kind, sizes, record.data, at + 1, record.end)
+    return Code(container.KINDS[kind], layout, planes, icc_profile, len(record.data))
 
 
 def _rate(record: _Record) -> Fraction:

@@ -5,10 +5,10 @@ import struct
 import zlib
 from collections.abc import Sequence
 
-from fernboard.code import Code, Layout, Outline, Table
+from fernboard.code import Code, Layout, Outline, Planes, Table, Terms
 from fernboard.errors import FernError
 from fernboard.fern.ans import ENTRIES, TABLES
-from fernboard.fern.classic import read_classic
+from fernboard.fern.classic import read_classic, read_terms
 from fernboard.fern.fields import invalid, read_varint, varint
 from fernboard.fern.native_reader import read_native
 from fernboard.fern.signature import SIGNATURE
@@ -98,18 +98,18 @@ def read_still(
     """Do the same, given what `read_container` has found."""
     if at == last:
         raise invalid("the frame is empty")
-    outlines, tables = read_planes(data[at], sizes, data, at + 1, last)
-    return Code(KINDS[data[at]], layout, outlines, tables, icc_profile, len(data))
+    planes = read_planes(data[at], sizes, data, at + 1, last)
+    return Code(KINDS[data[at]], layout, planes, icc_profile, len(data))
 
 
-def read_planes(
-    kind: int, sizes: _Sizes, data: bytes, at: int, last: int
-) -> tuple[tuple[Outline, ...], tuple[Table, ...]]:
+def read_planes(kind: int, sizes: _Sizes, data: bytes, at: int, last: int) -> Planes:
     """Read the planes that fill `data[at:last]`."""
     if kind >= len(KINDS):
         raise _newer(f"the file has a kind of code ({kind}) that is unknown here")
     outlines: tuple[Outline, ...] = ()
     tables: tuple[Table, ...] = ()
+    steps: tuple[int, ...] = ()
+    terms: tuple[Terms, ...] = ()
     for size, (start, end) in zip(sizes, plane_spans(data, at, last, len(sizes)), strict=True):
         try:
             fault, outline, table = _READERS[kind](ENTRIES, TABLES, data, start, end, *size)
@@ -119,7 +119,10 @@ def read_planes(
             raise invalid(fault)
         outlines += (outline,)
         tables += (table,)
-    return outlines, tables
+        steps += (data[start + 1] | data[start + 2] << 8,)
+        if kind:
+            terms += (read_terms(data, start),)
+    return outlines, tables, steps, terms
 
 
 def plane_spans(data: bytes, end: int, last: int, planes: int) -> list[tuple[int, int]]:

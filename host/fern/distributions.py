@@ -17,7 +17,7 @@ STATES = 1 << STATE_BITS
 CONTEXTS = 8  # at most, for one choice
 
 NATIVE_SCALE_STEPS = 4  # native scales are ±1/4 to ±4/4
-CLASSIC_SCALE_STEPS = 16  # classic scales are 0 and ±1/16 to ±15/16
+CLASSIC_MAGNITUDES = 15  # of classic scales other than 0, evenly spaced between a plane's bounds
 
 # A number is a symbol for its magnitude's bucket, then its sign and its place in the bucket.
 BUCKETS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096], np.int64)
@@ -109,9 +109,9 @@ def _classic_windows() -> Family:
 
 def _classic_scales() -> Family:
     """The magnitude less one, then the sign. Many scales are at the limit."""
-    weights = np.ones((4, CLASSIC_SCALE_STEPS - 1), np.int64)
+    weights = np.ones((4, CLASSIC_MAGNITUDES), np.int64)
     weights[:, -1] = 1, 3, 6, 12
-    return _family(weights, extra_bits=np.ones(CLASSIC_SCALE_STEPS - 1, np.int64))
+    return _family(weights, extra_bits=np.ones(CLASSIC_MAGNITUDES, np.int64))
 
 
 NUMBER, ROLE, NATIVE_MAP, CLASSIC_WINDOW, CLASSIC_SCALE = range(5)

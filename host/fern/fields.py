@@ -14,7 +14,7 @@ Rows = NDArray[np.int64]  # the table of maps as two little-endian words a row
 
 # Why a compiled reader gave up.
 SOUND, BAD_CHOICE, RAN_OUT, BAD_DOMAIN, BAD_VALUE, BAD_COUNT, BAD_ENDING, BAD_SIZE = range(8)
-BAD_CHANGE = 8
+BAD_CHANGE, BAD_SCALES, BAD_FLIP = range(8, 11)
 _FAULTS = {
     BAD_CHOICE: "a plane names a probability table that does not exist",
     RAN_OUT: "a plane's data ends before its maps do",
@@ -24,6 +24,8 @@ _FAULTS = {
     BAD_ENDING: "a plane's data does not end with its maps",
     BAD_SIZE: "a plane cannot have blocks of the size that it says",
     BAD_CHANGE: "a plane has a change that the frame before does not allow",
+    BAD_SCALES: "a plane's sampling or its bounds on scales make no sense",
+    BAD_FLIP: "a map flips a domain that is point-sampled",
 }
 
 

@@ -3,7 +3,7 @@
 import collections
 import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,18 @@ from fernboard.ifs.framing import Frame
 from fernboard.ifs.system import System
 from fernboard.kernels.ifs.game import Counts, Game
 from fernboard.kernels.plan import Pixels
-from fernboard.limits import MAX_PIXELS, check_pixels, real_number, refuse_options, whole_number
+from fernboard.limits import (
+    MAX_PIXELS,
+    MAX_SCALED_SIDE,
+    check_inside,
+    check_pixels,
+    checked_region,
+    checked_size,
+    real_number,
+    refuse_options,
+    several,
+    whole_number,
+)
 from fernboard.options import (
     DEFAULT_SIZE,
     DEFAULT_VIEW,
@@ -26,9 +37,6 @@ from fernboard.options import (
     SYSTEM_METHODS,
 )
 
-_LONGEST_SIDE = (
-    1 << 42
-)  # of the picture that a region is cut from; float64 then still has 1/500 pixel
 _MOST_PIXELS = 1 << 30  # whatever the user's limit: executors number pixels in 32 bits
 
 
@@ -61,7 +69,8 @@ class Drawing:
             None if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
         )
         self.whole = _size(size, scale)
-        self._region = (0, 0, *self.whole) if region is None else _region(region, self.whole)
+        self._region = (0, 0, *self.whole) if region is None else checked_region(region)
+        check_inside(self._region, self.whole)
         self.size = width, height = self._region[2:]
         check_pixels(width, height, min(whole_number("max_pixels", max_pixels, 1), _MOST_PIXELS))
         self.view = checked_view(view)
@@ -146,42 +155,16 @@ class Drawing:
 def checked_view(view: object) -> tuple[float, float]:
     if view is None:
         return DEFAULT_VIEW
-    angles = [real_number(angle) for angle in _several("view", view, "two angles in degrees", 2)]
+    angles = [real_number(angle) for angle in several("view", view, "two angles in degrees", 2)]
     if not all(abs(angle) <= 1e6 for angle in angles):
         raise OptionError(f"view must be two angles in degrees, not {view!r}")
     return angles[0], angles[1]
 
 
-def _several(name: str, value: object, what: str, count: int) -> list[object]:
-    parts = (
-        list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else []
-    )
-    if len(parts) != count:
-        raise OptionError(f"{name} must be {what}, not {value!r}")
-    return parts
-
-
 def _size(size: object, scale: object) -> tuple[int, int]:
-    factor, most = real_number(scale), _LONGEST_SIDE // max(DEFAULT_SIZE)
+    factor, most = real_number(scale), MAX_SCALED_SIDE // max(DEFAULT_SIZE)
     if not 0 < factor <= most:
         raise OptionError(f"scale must be more than 0 and at most {most:,}, not {scale!r}")
     if size is None:
         return math.ceil(DEFAULT_SIZE[0] * factor), math.ceil(DEFAULT_SIZE[1] * factor)
-    if factor != 1:
-        raise OptionError("give a size or a scale, not both")
-    width, height = _several("size", size, "a width and a height", 2)
-    return whole_number("the width", width, 1, _LONGEST_SIDE), whole_number(
-        "the height", height, 1, _LONGEST_SIDE
-    )
-
-
-def _region(region: object, whole: tuple[int, int]) -> tuple[int, int, int, int]:
-    parts = _several("region", region, "x, y, width and height", 4)
-    x, y = (whole_number("the region's corner", each, 0) for each in parts[:2])
-    width, height = (whole_number("the region's side", each, 1) for each in parts[2:])
-    if x + width > whole[0] or y + height > whole[1]:
-        raise OptionError(
-            f"the region ends at {x + width},{y + height}, outside the picture of"
-            f" {whole[0]}x{whole[1]}; a larger size or scale zooms in"
-        )
-    return x, y, width, height
+    return checked_size(size, scale)

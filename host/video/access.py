@@ -1,4 +1,4 @@
-"""Reads any part of a `.fern` file, wherever the file is, without holding all of it."""
+"""Reads any part of a file, wherever the file is, without holding all of it."""
 
 import contextlib
 import io
@@ -16,6 +16,7 @@ from fernboard.fern.container import HEADER, check_signature
 from fernboard.fern.signature import SIGNATURE
 from fernboard.files import FilePath
 from fernboard.limits import MAX_TEXT
+from fernboard.mars.header import Header
 
 Stored = bytes | bytearray | memoryview | FilePath | IO[bytes]
 
@@ -43,8 +44,9 @@ class Access:
         with reading(stream):
             if not (hasattr(stream, "seekable") and stream.seekable()):
                 start = read_fully(stream, HEADER.size)
-                if not start.startswith(SIGNATURE):  # it may be text, of which there is a limit
-                    self._data = start + read_fully(stream, MAX_TEXT)
+                if not start.startswith(SIGNATURE):  # either kind of .ifs file has a limit
+                    most = max(MAX_TEXT, Header.read(start).most_bytes)
+                    self._data = start + read_fully(stream, most)
                     self.size = len(self._data)
                     return
                 check_signature(start)

@@ -12,9 +12,10 @@ import numpy as np
 from fernboard import decoding, gpus, planner
 from fernboard.code import Code
 from fernboard.errors import FernError, OptionError
-from fernboard.kernels.plan import Pixels, side_at
+from fernboard.kernels.plan import Pixels
 from fernboard.kernels.threads import available_cores
 from fernboard.limits import MAX_PIXELS
+from fernboard.loading import reader_of
 from fernboard.video.access import Stored
 from fernboard.video.reader import Reader
 
@@ -30,6 +31,9 @@ def frames(
     source: Code | Stored,
     *,
     scale: float = 1,
+    size: tuple[int, int] | None = None,
+    region: tuple[int, int, int, int] | None = None,
+    deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
     on_device: bool = False,
@@ -42,8 +46,8 @@ def frames(
 
     The source and the options are those of `decode`.
     """
-    reader = Reader(source, max_pixels)
-    return Clip(reader, scale, backend, device, on_device, method, iterations, threads, max_pixels)
+    options = scale, backend, device, on_device, method, iterations, threads, max_pixels
+    return Clip(reader_of(source, max_pixels, "frames"), *options, size, region, deblock)
 
 
 class Clip:
@@ -64,23 +68,26 @@ class Clip:
         iterations: int | None = None,
         threads: int | None = None,
         max_pixels: int = MAX_PIXELS,
+        size: tuple[int, int] | None = None,
+        region: tuple[int, int, int, int] | None = None,
+        deblock: bool = False,
     ) -> None:
         self._reader = reader
-        self._wanted, self._choice = decoding.check_options(
-            scale, backend, device, on_device, method, iterations, threads, max_pixels
-        )
+        options = scale, backend, device, on_device, method, iterations, threads, max_pixels
+        self._wanted, self._choice = decoding.check_options(*options, size, region, deblock)
+        *_, self._width, self._height = self._wanted.part(*reader.layout[:2])
         self._threads, self._max_pixels = threads, max_pixels
         self._rest: Iterator[Pixels] | None = None
 
     @property
     def width(self) -> int:
         """The width of a decoded frame."""
-        return side_at(self._reader.layout.width, self._wanted.level)
+        return self._width
 
     @property
     def height(self) -> int:
         """The height of a decoded frame."""
-        return side_at(self._reader.layout.height, self._wanted.level)
+        return self._height
 
     @property
     def channels(self) -> int:

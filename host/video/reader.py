@@ -13,7 +13,7 @@ from fernboard.code import Code
 from fernboard.errors import FernError, FrameError, OptionError
 from fernboard.fern.clip_file import ClipFile, Position
 from fernboard.fern.container import HEADER, check_signature, is_clip, read_container, read_still
-from fernboard.files import naming
+from fernboard.files import FilePath, naming
 from fernboard.limits import check_pixels
 from fernboard.video.access import Access, Stored
 
@@ -22,10 +22,17 @@ class Reader:
     """Its errors name the file, if it was given a path. Threads may share one."""
 
     def __init__(
-        self, source: Stored | Code, max_pixels: int, access: Access | None = None
+        self,
+        source: Stored | Code,
+        max_pixels: int,
+        access: Access | None = None,
+        path: FilePath | None = None,
     ) -> None:
-        """If the source has been opened already, this takes its `access` over."""
-        self._path = source if isinstance(source, str | os.PathLike) else None
+        """If the source has been opened already, this takes its `access` over.
+
+        `path` is where a Code came from.
+        """
+        self._path = source if isinstance(source, str | os.PathLike) else path
         self._access: Access | None = None
         self._clip: ClipFile | None = None
         self._known: Position | None = None  # after the frame that was last asked for by number

@@ -17,8 +17,15 @@ from fernboard.code import Layout
 from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.group import Recipe
 from fernboard.encoder.rate import enough_bpp
-from fernboard.encoding import MORE_THAN_ANY_FILE, check_options, check_profile, with_defaults
+from fernboard.encoding import (
+    MORE_THAN_ANY_FILE,
+    check_options,
+    check_profile,
+    may_diverge,
+    warn_of_divergence,
+)
 from fernboard.errors import FernError, OptionError
+from fernboard.fern.clip_file import key_frames
 from fernboard.fern.clip_records import Index, clip_header, index_bytes
 from fernboard.files import FilePath, naming, replacing
 from fernboard.kernels.plan import Pixels
@@ -55,6 +62,9 @@ class ClipWriter:
         effort: int = options.DEFAULT_EFFORT,
         classic: bool = False,
         block: int | None = None,
+        sampling: str | None = None,
+        min_scale: float | None = None,
+        max_scale: float | None = None,
         key_interval: int = options.DEFAULT_KEY_INTERVAL,
         icc_profile: bytes | None = None,
         threads: int | None = None,
@@ -64,13 +74,14 @@ class ClipWriter:
         max_pixels: int = MAX_PIXELS,
         progress: Callable[[float], None] | None = None,
     ) -> None:
-        check_options(quality, bpp, effort, classic, block, threads, max_pixels)
+        manner = classic, block, sampling, min_scale, max_scale
+        quality, kind = check_options(quality, bpp, effort, *manner, threads, max_pixels)
         check_profile(icc_profile)
         self._fps, self._profile, self._max_pixels = frame_rate(fps), icc_profile, max_pixels
         self._interval = whole_number("key_interval", key_interval, 1, options.MAX_KEY_INTERVAL)
         self._bpp = None if bpp is None else Fraction(real_number(bpp))
-        quality, side = with_defaults(quality, classic, block)
-        self._recipe = Recipe(quality, EFFORTS[effort], side, threads)
+        self._recipe = Recipe(quality, EFFORTS[effort], kind, threads)
+        self._watching = may_diverge(kind)  # for the first frame that does not converge
         self._progress = progress or (lambda _done: None)
         self._path = target if isinstance(target, str | os.PathLike) else None
         if self._path is None and (
@@ -207,6 +218,13 @@ class ClipWriter:
             raise FernError(
                 f"the budget is too small: frames {job.first} to {job.first + job.count - 1}"
                 f" take at least {size:,} bytes ({enough} bpp)"
+            )
+        if self._watching:
+            height, width, channels = self._shape
+            codes = key_frames(records, Layout(width, height, channels, False))
+            self._watching = not any(
+                warn_of_divergence(code, f"frame {number}: ")
+                for number, code in enumerate(codes, job.first)
             )
         self._put(records)
         self._index.add(records)

@@ -13,7 +13,7 @@ from fernboard.hw.board.words import (
     SEED_FIELDS,
     Table,
 )
-from fernboard.kernels.arithmetic import BLACK, UNIT_SCALE
+from fernboard.kernels.arithmetic import UNIT_SCALE
 from fernboard.kernels.plan import (
     BRANCH,
     FLAT,
@@ -49,6 +49,11 @@ class _Place(NamedTuple):
 
 def assemble(plan: Plan, board: Board) -> Program:
     """Return the program that decodes a Plan."""
+    if any(plane.schedule.view for plane in plan.planes):
+        raise BoardError(
+            "the board makes only whole levels of the pyramid, and this picture is averaged from"
+            " a finer one; give a larger scale that is a power of two"
+        )
     stores = [_allocate(plane.schedule, board.banks) for plane in plan.planes]
     _check_fit(plan, board, max(words for _, words in stores))
     table = _Table()
@@ -62,6 +67,13 @@ def assemble(plan: Plan, board: Board) -> Program:
 
 def _source_level(step: Pass) -> int:
     return step.level + {Op.ZOOM: 1, Op.REDUCE: -1}.get(step.op, 0)
+
+
+def _smallest_block(schedule: Schedule, step: Pass) -> int:
+    """Return the least size of a block that a pass may take."""
+    if step.op is Op.ZOOM:
+        return schedule.smallest_zoomed(step.level)
+    return max(_source_level(step), 0)
 
 
 def _mapped_count(plane: PlanePlan, size: int) -> int:
@@ -147,6 +159,7 @@ def _pass_words(number: int, plane: PlanePlan, places: dict[int, _Place], table:
             "shows": index >= first_shown,
             "centred": centred and step.op is Op.ZOOM,
             "chained": chained,
+            "picks": schedule.picks,
             "level": min(step.level, _COARSEST),
             "source_level": min(source_level, _COARSEST),
             "source": source.base,
@@ -174,8 +187,8 @@ def _add_rows(plane: PlanePlan, table: _Table) -> dict[Pass, range]:
     Blocks go from the largest down, so that each ZOOM takes the rows of the one before, and more.
     """
     passes = dict.fromkeys(plane.schedule.passes)
-    needed = (_source_level(step) for step in passes if step.op is not Op.SEED)
-    smallest = max(min(needed, default=MAX_SIZE + 1), 0)
+    needed = (_smallest_block(plane.schedule, step) for step in passes if step.op is not Op.SEED)
+    smallest = min(needed, default=MAX_SIZE + 1)
     start, slots = table.length, 0
     mapped, down_to = {}, {MAX_SIZE + 1: range(start, start)}
     for size in range(MAX_SIZE, smallest - 1, -1):
@@ -190,10 +203,8 @@ def _add_rows(plane: PlanePlan, table: _Table) -> dict[Pass, range]:
     rows = {}
     for step in passes:
         match step.op:
-            case Op.ITERATE:
-                rows[step] = down_to[smallest]
-            case Op.ZOOM:
-                rows[step] = down_to[max(step.level + 1, 0)]
+            case Op.ITERATE | Op.ZOOM:
+                rows[step] = down_to[_smallest_block(plane.schedule, step)]
             case Op.CENTRE:
                 rows[step] = mapped[step.level]
             case Op.SEED:
@@ -222,7 +233,7 @@ def _tiles(schedule: Schedule, step: Pass) -> Table:
     down, across = (axis.ravel() for axis in np.indices(schedule.shape_at(size)))
     words = map_words(len(down), x=across << size, y=down << size, size=min(size, _COARSEST))
     if step.op is Op.CLEAR:
-        words["flat"], words["value"] = 1, BLACK
+        words["flat"], words["value"] = 1, schedule.start
         return words
     words["domain_x"], words["domain_y"], words["scale"] = words["x"], words["y"], UNIT_SCALE
     height, width = schedule.levels[step.level - 1]  # which can be odd only from the top up

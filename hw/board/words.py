@@ -29,6 +29,7 @@ PASS_FIELDS = (
     Field("shows", 1),  # the results go out as pixels
     Field("centred", 1),  # offsets come from the offset memory, and not from the maps
     Field("chained", 1),  # `source` is wherever the pass before wrote last
+    Field("picks", 1),  # a 2×2 cell is not averaged: only its first sample is read
     Field("level", LEVEL_BITS, True),
     Field("source_level", LEVEL_BITS, True),
     Field("source", 24),  # a level's first word in the frame store

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from fernboard.kernels.cpu.colour import LINES, SPARE, line_length, merge_rows
 from fernboard.kernels.cpu.levels import LANES
-from fernboard.kernels.cpu.passes import run_steps
-from fernboard.kernels.cpu.program import Program, lower
-from fernboard.kernels.plan import Maps, Pixels, Plan
+from fernboard.kernels.cpu.passes import levels_and_offsets, run_steps
+from fernboard.kernels.cpu.program import Area, Program, lower
+from fernboard.kernels.plan import Maps, Pixels, Plan, PlanePlan
 from fernboard.kernels.threads import available_cores, share
 
 _NO_MEMORY = np.empty(0, np.int16)
@@ -22,7 +22,7 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
     if len(plan.planes) == 1:
         maps, groups, schedule = plan.planes[0]
         program = lower(schedule)
-        if program.canvas == plan.shape:
+        if program.canvas == plan.shape and not program.last:
             memory = np.empty(program.scratch + len(maps) + 2 * LANES, np.int16)
             _run(program, maps, groups, memory, out, threads)
             return
@@ -34,32 +34,52 @@ class Workspace:
 
     def __init__(self, plan: Plan, threads: int | None) -> None:
         self.shape, self._half_chroma, self._threads = plan.shape, plan.half_chroma, threads
+        self._plan = plan
         self._programs = programs = [lower(plane.schedule) for plane in plan.planes]
         canvases = (program.canvas for program in programs)
         self._planes = [np.empty((h + SPARE // w + 1, w), np.uint8) for h, w in canvases]
         self._memory = _NO_MEMORY
         self._parts = (threads or available_cores()) if programs[0].large else 1
-        self._lines = np.empty((self._parts, LINES, line_length(plan.shape[1])), np.int16)
+        self._lines = np.empty((self._parts, LINES, line_length(plan.merged_shape[1])), np.int16)
+        self._merged = None  # the picture that a result is cut from
+        if plan.merged_shape != plan.shape:
+            self._merged = np.empty(plan.merged_shape, np.uint8)
 
     def execute(self, tables: Sequence[Sequence[Any]], out: Pixels) -> None:
         """Decode into `out`, given each plane's maps and groups."""
         planes = self._planes
-        for table, program, canvas in zip(tables, self._programs, planes, strict=True):
+        for number, (table, program) in enumerate(zip(tables, self._programs, strict=True)):
             if len(self._memory) < (needed := program.scratch + len(table[0]) + 2 * LANES):
                 self._memory = np.empty(needed + len(table[0]) // 8, np.int16)
-            _run(program, table[0], table[1], self._memory, canvas, self._threads)
+            _run(program, table[0], table[1], self._memory, planes[number], self._threads)
+            if program.last:
+                plane = PlanePlan(table[0], table[1], self._plan.planes[number].schedule)
+                _show(plane, program.last, self._memory, planes[number], self._threads)
         if len(planes) < 3:
             height, width = self.shape[:2]
             for channel, pixels in enumerate(planes):
                 out.reshape(height, width, -1)[..., channel] = pixels[:height, :width]
-        elif self._parts > 1:
-            share(functools.partial(self._merge, out), self._parts)
+            return
+        merged = out if self._merged is None else self._merged
+        if self._parts > 1:
+            share(functools.partial(self._merge, merged), self._parts)
         else:
-            self._merge(out, 0, 1)
+            self._merge(merged, 0, 1)
+        if merged is not out:
+            out[...] = self._plan.cut(merged)
 
     def _merge(self, out: Pixels, part: int, parts: int) -> None:
         planes, lines = self._planes, self._lines[part]
         merge_rows(*planes[:3], planes[-1], self._half_chroma, lines, out, part, parts)
+
+
+def _show(
+    plane: PlanePlan, last: Area, memory: NDArray[np.int16], canvas: Pixels, threads: int | None
+) -> None:
+    from fernboard.kernels.cpu.views import show
+
+    scratch, offsets = levels_and_offsets(memory, len(plane.maps))
+    show(plane, last, scratch[last.start :], offsets, canvas, threads)
 
 
 def _run(

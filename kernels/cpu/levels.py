@@ -22,6 +22,13 @@ def decimate_row(scratch: Memory, upper: Value, lower: Value, to: Value, width: 
 
 
 @vector_code
+def pick_row(scratch: Memory, at: Value, to: Value, width: Value) -> None:
+    """Take every other sample of a row."""
+    for x in span(0, width, LANES):
+        scratch.store(to + x, scratch.load(at + x * 2, 2 * LANES).shuffle(range(0, 2 * LANES, 2)))
+
+
+@vector_code
 def round_row(scratch: Memory, at: Value, pixels: Memory, to: Value, width: Value) -> None:
     """Turn a row of samples into pixels, and write nothing past its end."""
     whole = width & -LANES
@@ -73,6 +80,7 @@ def iterate_grid(
     offsets: Memory,
     low: Value,
     high: Value,
+    picks: Value,
 ) -> Value:
     """Apply maps of one sample each, a map in each lane; return the largest change.
 
@@ -82,7 +90,9 @@ def iterate_grid(
         upper, lower = (
             samples.load(row, LANES) + samples.load(row + 1, LANES) for row in (at, at + width)
         )
-        means.store(at, mean_of_four(upper, lower))
+        means.store(
+            at, picks.differs(0).choose(samples.load(at, LANES), mean_of_four(upper, lower))
+        )
     change = Variable(samples.load(0, LANES).like(0))
     for at in span(0, count, LANES):
         gathered = vector(*(means[domains[at + lane]] for lane in range(LANES)))

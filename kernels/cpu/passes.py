@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.kernels.arithmetic import BLACK, SCALE_BITS, UNIT_SCALE
+from fernboard.kernels.arithmetic import SCALE_BITS, UNIT_SCALE
 from fernboard.kernels.cpu import program
 from fernboard.kernels.cpu.blocks import copy_offsets, fill_large, fill_tiles, map_large, map_tiles
 from fernboard.kernels.cpu.levels import (
     LANES,
     decimate_row,
     iterate_grid,
+    pick_row,
     round_row,
     unpack_grid,
     update_row,
 )
+from fernboard.kernels.cpu.loose import map_singles, unpack_blocks
 from fernboard.kernels.jit import helper, hot_kernel, inline, signed
 from fernboard.kernels.plan import FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
 
@@ -36,8 +38,7 @@ def run_steps(
     parts: int,
 ) -> None:
     """Do one of `parts` shares of each step. `memory` holds the levels, and then the offsets."""
-    scratch = memory[(-signed(memory.ctypes.data) >> 1) & (LANES - 1) :]  # on a cache line
-    offsets = memory[len(memory) - len(maps) - LANES :]
+    scratch, offsets = levels_and_offsets(memory, len(maps))
     for step in steps:
         action = step.action
         if action in (program.FILL, program.FILL_PIXELS, program.CENTRE):
@@ -59,6 +60,7 @@ def run_steps(
                 step.target_stride,
                 first,
                 last,
+                step.picks,
             )
         elif action == program.ROUND:
             first, last = _share(step.height, part, parts)
@@ -67,13 +69,20 @@ def run_steps(
                 round_row(scratch, at, pixels, y * step.width, step.width)
         elif action == program.CLEAR:
             first, last = _share(step.height * step.target_stride, part, parts)
-            _clear(scratch[step.target + first : step.target + last])
+            _clear(scratch[step.target + first : step.target + last], step.start)
         elif action == program.COPY_OFFSETS:
             copy_offsets(maps, len(maps), offsets)
         elif action == program.ITERATE_GRID:
-            _iterate_grid(step, maps, scratch)
+            _iterate_grid(step, maps, groups, scratch)
         else:
             _settle(step, maps, groups, offsets, scratch)
+
+
+@inline
+def levels_and_offsets(memory: Samples, rows: int) -> tuple[Samples, Samples]:
+    """Return the two parts of a plane's memory. The first starts on a cache line."""
+    skipped = (-signed(memory.ctypes.data) >> 1) & (LANES - 1)
+    return memory[skipped:], memory[len(memory) - rows - LANES :]
 
 
 @inline
@@ -102,9 +111,9 @@ def _rows(step: Step, maps: Maps, group: Groups, role: int, band: Band) -> tuple
 
 
 @helper
-def _clear(samples: Samples) -> None:
+def _clear(samples: Samples, value: int) -> None:
     for at in range(len(samples)):
-        samples[at] = BLACK
+        samples[at] = value
 
 
 @helper
@@ -136,6 +145,11 @@ def _fill(
         else:
             map_large(maps, offsets, a, b, side, level, source, pitch, target, stride, low, high)
             fill_large(maps, c, d, side, level, target, stride)
+    if step.loose and level >= 0:
+        a, b = _rows(step, maps, groups[level], MAPPED, band)
+        map_singles(maps[a:b], level, source, pitch, target, stride, low, high)
+        a, b = _rows(step, maps, groups[level], FLAT, band)
+        fill_tiles(1, maps, a, b, level, target, stride)
     if step.seeds:
         for role in range(ROLES):
             a, b = _rows(step, maps, groups[level], role, band)
@@ -165,12 +179,16 @@ def _reduce(
     target_stride: int,
     first: int,
     last: int,
+    picks: int,
 ) -> None:
     start, stride, height, width = source
     for y in range(first, last):
         upper = start + 2 * y * stride
         lower = upper + stride if 2 * y + 1 < height else upper
         to = target + y * target_stride
+        if picks:
+            pick_row(scratch, upper, to, (width + 1) >> 1)
+            continue
         decimate_row(scratch, upper, lower, to, width >> 1)
         if width & 1:
             column = signed(scratch[upper + width - 1]) + scratch[lower + width - 1]
@@ -178,19 +196,23 @@ def _reduce(
 
 
 @helper
-def _iterate_grid(step: Step, maps: Maps, scratch: Samples) -> None:
-    count = len(maps)
+def _iterate_grid(step: Step, maps: Maps, groups: Groups, scratch: Samples) -> None:
+    count = step.height * step.width
     room = (count + LANES - 1) & -LANES
     samples, spare = scratch[step.target :], scratch[step.spare :]
     scales, offsets, means = spare[:room], spare[room : 2 * room], spare[4 * room :]
     domains = spare[2 * room : 4 * room].view(np.int32)
-    unpack_grid(maps, count, step.level, step.width, domains, scales, offsets)
+    if step.loose:
+        unpack_blocks(maps, groups, step.level, step.width, step.start, domains, scales, offsets)
+    else:
+        unpack_grid(maps, count, step.level, step.width, domains, scales, offsets)
     for row in range(count, room):  # lanes past the last map stay at zero
         samples[row] = scales[row] = offsets[row] = domains[row] = 0
     for _ in range(step.repeats):
         change = iterate_grid(
-            samples, count, step.width, means, domains, scales, offsets, step.low, step.high
-        )
+            samples, count, step.width, means, domains, scales, offsets, step.low, step.high,
+            step.picks,
+        )  # fmt: skip
         if change <= step.tolerance:
             break
 
@@ -200,7 +222,7 @@ def _settle(step: Step, maps: Maps, groups: Groups, offsets: Samples, scratch: S
     level = (step.target, step.target_stride, step.height, step.width)
     _update_copy(step, scratch)
     for _ in range(step.repeats):
-        _reduce(scratch, level, step.source, step.source_stride, 0, step.source_height)
+        _reduce(scratch, level, step.source, step.source_stride, 0, step.source_height, step.picks)
         for number in range(step.bands):
             band = number * step.band_height, (number + 1) * step.band_height
             _fill(step, maps, groups, offsets, scratch, scratch[step.target :], band)

@@ -13,7 +13,7 @@ from fernboard.kernels.plan import NEVER_SETTLES, Op, Pass, Schedule
 CLEAR, CENTRE, REDUCE = range(3)
 FILL = 3  # a ZOOM pass, a SEED pass, or the one and then the other
 SETTLE = 4  # iterate blocks of several samples until they settle
-ITERATE_GRID = 5  # iterate blocks of one sample
+ITERATE_GRID = 5  # iterate the coarsest level that can be, with a map for each sample
 COPY_OFFSETS = 6  # take the offsets as they are stored
 FILL_PIXELS = 7  # a last FILL, so that the largest level is never stored as samples
 ROUND = 8  # turn a stored level into pixels
@@ -32,6 +32,7 @@ STEP = np.dtype(
         (field, np.int64)
         for field in (
             *("action", "level", "repeats", "tolerance", "low", "high"),
+            *("start", "picks", "loose"),  # as the schedule has them
             *("seeds", "bands", "band_height"),
             *("target", "target_stride", "height", "width"),
             *("source", "source_stride", "source_height", "source_width"),
@@ -42,6 +43,15 @@ STEP = np.dtype(
 )
 
 
+class Area(NamedTuple):
+    """Where a level lies in the scratch."""
+
+    start: int
+    stride: int
+    height: int
+    width: int
+
+
 class Program(NamedTuple):
     """The steps that decode a plane."""
 
@@ -49,27 +59,22 @@ class Program(NamedTuple):
     scratch: int  # how many samples the levels take; the offsets follow them
     canvas: tuple[int, int]  # height and width of the pixels that the steps write
     large: tuple[bool, ...]  # for each step, whether to share it among threads; or empty
-
-
-class _Area(NamedTuple):
-    start: int
-    stride: int
-    height: int
-    width: int
+    last: Area | None  # where the last level is, if a view takes it in place of pixels
 
 
 @functools.lru_cache(maxsize=256)
 def lower(schedule: Schedule) -> Program:
     """Return the program for a schedule."""
     actions = _actions(schedule)
-    layout = _Layout(schedule, any(action == ITERATE_GRID for action, _ in actions))
+    gapless = [step.level for action, step in actions if action == ITERATE_GRID]
+    layout = _Layout(schedule, gapless)
     height, width = schedule.levels[schedule.passes[-1].level]
-    nowhere = _Area(0, 0, 0, 0)
+    nowhere = Area(0, 0, 0, 0)
     rows, large = [], []
     for action, step in actions:
         target, source, spare = nowhere, nowhere, 0
         if action in (FILL_PIXELS, ROUND):
-            target = _Area(0, width, height, width)
+            target = Area(0, width, height, width)
         elif action != COPY_OFFSETS:
             target = layout[step.level]
         if action in (FILL, FILL_PIXELS, SETTLE) and step.level < schedule.top:
@@ -82,11 +87,15 @@ def lower(schedule: Schedule) -> Program:
         roots = schedule.canvas[1] >> schedule.top
         deep = max(roots * _BAND_SAMPLES // max(samples, 1), 1)
         bands = step.op is Op.SEED, -(-roots // deep), deep << schedule.top
-        rows.append((action, *step[1:], *schedule.clamp, *bands, *target, *source, spare))
+        manner = *schedule.clamp, schedule.start, schedule.picks, schedule.loose is not None
+        rows.append((action, *step[1:], *manner, *bands, *target, *source, spare))
         large.append(samples >= _SHARED_SAMPLES and action not in _UNSHARED)
-    return Program(
-        np.array(rows, STEP), layout.end, (height, width), tuple(large) if any(large) else ()
-    )
+    shared = tuple(large) if any(large) else ()
+    if schedule.view:
+        last = layout[schedule.passes[-1].level]
+        size = schedule.height, schedule.width
+        return Program(np.array(rows, STEP), layout.end, size, shared, last)
+    return Program(np.array(rows, STEP), layout.end, (height, width), shared, None)
 
 
 def _actions(schedule: Schedule) -> list[tuple[int, Pass]]:
@@ -98,7 +107,7 @@ def _actions(schedule: Schedule) -> list[tuple[int, Pass]]:
             actions[-1] = FILL, step
         elif step.op is not Op.ITERATE:
             actions.append((_ACTIONS[step.op], step))
-        elif step.level == schedule.top:
+        elif step.level == (schedule.loose.grain if schedule.loose else schedule.top):
             actions.append((ITERATE_GRID, step))
         elif step.tolerance != NEVER_SETTLES:
             actions.append((SETTLE, step))
@@ -106,6 +115,8 @@ def _actions(schedule: Schedule) -> list[tuple[int, Pass]]:
             # Domains overlap: decimating the level once is a quarter of decimating each one.
             actions += [(REDUCE, Pass(Op.REDUCE, step.level + 1)), (FILL, step)] * step.repeats
     final = schedule.passes[-1]
+    if schedule.view:
+        return actions
     if actions[-1][0] == FILL:
         return [*actions[:-1], (FILL_PIXELS, final)]
     return [*actions, (ROUND, final)]
@@ -114,10 +125,10 @@ def _actions(schedule: Schedule) -> list[tuple[int, Pass]]:
 class _Layout:
     """Gives each level its place in the scratch array when it is first asked for."""
 
-    def __init__(self, schedule: Schedule, gapless_top: bool) -> None:
+    def __init__(self, schedule: Schedule, gapless: list[int]) -> None:
         self._schedule = schedule
-        self._gapless_top = gapless_top
-        self._areas: dict[int, _Area] = {}
+        self._gapless = gapless
+        self._areas: dict[int, Area] = {}
         self.end = 0
 
     def reserve(self, samples: int) -> int:
@@ -125,15 +136,15 @@ class _Layout:
         self.end += _whole_vectors(samples) + 2 * LANES
         return start
 
-    def __getitem__(self, level: int) -> _Area:
+    def __getitem__(self, level: int) -> Area:
         if level not in self._areas:
             height, width = self._schedule.shape_at(level)
             stride = _whole_vectors(width)
-            if self._gapless_top and level == self._schedule.top:
+            if level in self._gapless:
                 stride = width
             elif stride % 256 == 0:
                 stride += LANES  # or all the rows of a block would fall in a few sets of the cache
-            self._areas[level] = _Area(self.reserve(height * stride), stride, height, width)
+            self._areas[level] = Area(self.reserve(height * stride), stride, height, width)
         return self._areas[level]
 
 

@@ -187,7 +187,8 @@ class Executor:
         if part.merged:
             height, width, channels = part.shape
             sizes = np.int64(start), np.int32(width), np.int32(height), np.int32(channels)
-            cover(Stage("merge_planes", width, height), part.pictures, inbox, pixels, out, *sizes)
+            stage = Stage("merge_planes", *part.merged_size)
+            cover(stage, part.pictures, inbox, pixels, out, *sizes)
 
     def _buffer(self, name: str, size: int) -> Buffer:
         """Return the buffer of this name, grown to the size if need be. Growing loses its bytes."""

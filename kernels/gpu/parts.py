@@ -33,7 +33,7 @@ class Part:
         templates, sizes = [], []
         for schedule, program in zip(schedules, self._programs, strict=True):
             facts = len(program.stages), schedule.top, *schedule.canvas
-            templates.append((self._arrivals, *facts, 0, 0, 0, 0, 0, 0))
+            templates.append((self._arrivals, *facts) + (0,) * (len(PLANE) - 1 - len(facts)))
             sizes.append((program.levels, program.pixels, program.index_size))
             self._arrivals += len(program.steps)
         chosen = np.array(which)
@@ -43,7 +43,12 @@ class Part:
         scratch = levels + aligned(2 * rows, CACHE_LINE)  # a map's offset is two bytes
         table["scratch"], table["pixels"] = scratch.cumsum() - scratch, pixels.cumsum() - pixels
         if self.merged:
-            table["half_chroma"] = np.repeat([plan.half_chroma for plan in plans], self.shape[2])
+            own = [(plan.half_chroma, *plan.corner, *plan.merged_shape[:2]) for plan in plans]
+            fields = "half_chroma", "left", "top_row", "merged_height", "merged_width"
+            for field, values in zip(fields, np.repeat(own, self.shape[2], axis=0).T, strict=True):
+                table[field] = values
+        # The largest picture that a result is cut from.
+        self.merged_size = int(table["merged_width"].max()), int(table["merged_height"].max())
 
         self.stored: list[int] = (rows * BLOCK.itemsize + index).tolist()  # by each plane
         self.scratch, self.pixels = int(scratch.sum()), int(pixels.sum()) * self.merged

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fernboard.kernels.gpu.driver import TooLarge
 from fernboard.kernels.gpu.records import CACHE_LINE, STEP, TILE, Action, aligned
-from fernboard.kernels.plan import Op, Pass, Schedule
+from fernboard.kernels.plan import Op, Pass, Schedule, View
 
 # One work-group gets through a level of this many samples in about the time of a launch.
 _SMALL_SAMPLES = 128 * 128
@@ -29,6 +29,9 @@ _KERNELS = {
     Action.ZOOM: "zoom_level",
     Action.ZOOM_TO_PIXELS: "zoom_level",
     Action.ITERATE: "iterate_level",
+    Action.TRACE: "view_level",
+    Action.SMOOTH: "view_level",
+    Action.AVERAGE: "view_level",
 }
 
 _Step = dict[str, Any]  # the fields of a STEP that are not zero
@@ -45,7 +48,7 @@ class Stage(NamedTuple):
 class Program(NamedTuple):
     """What decodes one plane. Sizes are in bytes."""
 
-    steps: NDArray[np.uint8]  # a STEP for each stage, an IDLE one, and then the small ones
+    steps: NDArray[np.uint8]  # a STEP for each stage, an IDLE one, the small ones, and any taps
     stages: tuple[Stage, ...]
     levels: int  # of scratch; the maps' offsets follow
     index_size: int  # in the store
@@ -78,7 +81,10 @@ def lower(schedule: Schedule, whole_tiles: bool) -> Program:
     table["first"] += len(heads) + 1
     table["top"], table["offsets"], table["centred"] = schedule.top, scratch.end, centred
     table["low"], table["high"] = schedule.clamp
-    level = table["level"][:, None]
+    table["start"], table["picks"] = schedule.start, schedule.picks
+    table["loose"] = schedule.loose is not None
+    # TRACE looks maps up by the pixels of the canvas.
+    level = np.where(table["action"] == Action.TRACE, 0, table["level"])[:, None]
     sizes = np.clip(level + np.arange(3), min(schedule.top, 1), schedule.top)
     table["grid"] = np.array(grids)[schedule.top - sizes]
     table["grid_stride"], table["grid_shift"] = schedule.canvas[0] >> sizes, sizes - level
@@ -87,7 +93,19 @@ def lower(schedule: Schedule, whole_tiles: bool) -> Program:
         for head in heads
     )
     sizes_in_bytes = 2 * scratch.end, aligned(4 * cells), stride * schedule.height
-    return Program(table.view(np.uint8), stages, *sizes_in_bytes)
+    return Program(_with_taps(table, schedule.view), stages, *sizes_in_bytes)
+
+
+def _with_taps(table: NDArray[Any], view: View | None) -> NDArray[np.uint8]:
+    """Return the bytes of the steps, and after them those of a view's taps."""
+    pieces = [table.view(np.uint8)]
+    for axis, taps in enumerate((view.across, view.down) if view else ()):
+        table["taps"][:, axis] = taps.weights.shape[1]
+        for field, array in (("firsts", taps.first), ("weights", taps.weights)):
+            table[field][:, axis] = sum(map(len, pieces))
+            padding = np.zeros(aligned(array.nbytes) - array.nbytes, np.uint8)
+            pieces += [array.reshape(-1).view(np.uint8), padding]
+    return np.concatenate(pieces)
 
 
 def _grids(schedule: Schedule) -> list[int]:
@@ -143,13 +161,16 @@ def _steps(schedule: Schedule, scratch: _Scratch, pixels: _Area) -> list[_Step]:
     for number, this in enumerate(passes):
         action, level = _ACTIONS[this.op], this.level
         if action is Action.ITERATE:
-            steps += _iteration(this, scratch)
+            singly = schedule.picks or schedule.loose is not None or level == schedule.top
+            steps += [step | {"singly": singly} for step in _iteration(this, scratch)]
         elif action is Action.ZOOM:
             source = scratch[level + 1] if this.op is Op.ZOOM else None
-            if number == len(passes) - 1:
+            if number == len(passes) - 1 and not schedule.view:
                 step = _step(Action.ZOOM_TO_PIXELS, level, pixels, source)
             else:
                 step = _step(action, level, scratch[level], source)
+            if loose := schedule.loose:  # a domain may start at an odd sample
+                step["singly"] = level + 1 == loose.grain or level >= loose.smallest
             if number and passes[number - 1] == Pass(Op.CENTRE, level + 1):
                 step["centres"] = True
                 steps.pop()
@@ -157,9 +178,22 @@ def _steps(schedule: Schedule, scratch: _Scratch, pixels: _Area) -> list[_Step]:
         else:
             source = scratch[level - (action is Action.REDUCE)]
             steps.append(_step(action, level, scratch[level], source))
-    if steps[-1]["action"] is not Action.ZOOM_TO_PIXELS:
+    if schedule.view:
+        steps += _view(schedule.view, passes[-1].level, scratch, pixels)
+    elif steps[-1]["action"] is not Action.ZOOM_TO_PIXELS:
         steps.append(_step(Action.ROUND, passes[-1].level, pixels, scratch[passes[-1].level]))
     return steps
+
+
+def _view(view: View, known: int, scratch: _Scratch, pixels: _Area) -> list[_Step]:
+    copies = [scratch.reserve(view.width, view.height) for _ in range(1 + bool(view.smoothing))]
+    corner = {"window_left": view.left, "window_top": view.top, "depth": known - view.level}
+    steps = [_step(Action.TRACE, view.level, copies[0], scratch[known]) | corner]
+    for distance, gate in view.smoothing:
+        copies.reverse()
+        step = _step(Action.SMOOTH, view.level, *copies)
+        steps.append(step | {"distance": distance, "gate": gate})
+    return [*steps, _step(Action.AVERAGE, view.level, pixels, copies[0])]
 
 
 def _iteration(this: Pass, scratch: _Scratch) -> list[_Step]:
@@ -174,7 +208,7 @@ def _iteration(this: Pass, scratch: _Scratch) -> list[_Step]:
 
     if _is_small(old.width, old.height):
         return [step(0) | {"runs": this.repeats}]
-    # A flag is two samples. Black is even, so CLEAR leaves every flag unset.
+    # A flag is two samples. The start is even, so CLEAR leaves every flag unset.
     flags = scratch.reserve(-(-2 * this.repeats // TILE), TILE)
     runs = [step(run) | {"run": run, "flag": flags.start // 2 + run} for run in range(this.repeats)]
     return [_step(Action.CLEAR, this.level, flags), *runs]
@@ -184,7 +218,11 @@ def _stages(steps: list[_Step]) -> tuple[list[_Step], list[_Step]]:
     """Fuse each run of small steps. Return a step for each stage, and the small steps."""
     heads: list[_Step] = []
     small: list[_Step] = []
-    for fused, group in itertools.groupby(steps, lambda s: _is_small(s["width"], s["height"])):
+
+    def fuses(step: _Step) -> bool:
+        return step["action"] < Action.TRACE and _is_small(step["width"], step["height"])
+
+    for fused, group in itertools.groupby(steps, fuses):
         run = list(group)
         if fused:
             fields = {"first": len(small), "runs": len(run), "width": 1, "height": 1}

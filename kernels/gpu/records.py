@@ -27,6 +27,9 @@ class Action(IntEnum):
     REDUCE = 6
     CENTRE = 7
     ROUND = 8  # turn a stored level into pixels
+    TRACE = 9  # the three parts of a View
+    SMOOTH = 10
+    AVERAGE = 11
 
 
 _Size = TypeVar("_Size", int, NDArray[np.int64])
@@ -67,6 +70,8 @@ PLANE = _record(
     # These are its own.
     ("rows", np.int32),  # of its table of maps
     ("half_chroma", np.int32),
+    *((name, np.int32) for name in ("left", "top_row")),  # the corner of its picture's Plan...
+    *((name, np.int32) for name in ("merged_width", "merged_height")),  # ...and what it is cut from
     ("blocks", np.int64),  # in the store
     ("arrival", np.int64),  # its groups and maps in the inbox, or 0 if the store has them
     ("scratch", np.int64),
@@ -81,6 +86,8 @@ STEP = _record(
     ("offsets", np.int32),
     ("centred", np.int32),  # whether offsets come from there, or from the table
     ("centres", np.int32),
+    *((name, np.int32) for name in ("start", "picks", "loose")),  # as the schedule has them
+    ("singly", np.int32),  # whether each sample must look for its own map
     # The grid of the index for squares of 1, 2 and 4 samples a side: where it starts, its width,
     # and the shift from samples to its cells.
     ("grid", np.int32, (3,)),
@@ -91,4 +98,9 @@ STEP = _record(
     ("tolerance", np.int32),
     ("run", np.int32),  # which run of a large ITERATE this is...
     ("flag", np.int32),  # ...and its flag, in words from the start of the scratch
+    *((name, np.int32) for name in ("depth", "distance", "gate")),  # of TRACE, and of SMOOTH
+    # For AVERAGE, across and down: the number of taps, and where the first samples and the weights
+    # are, in bytes from the plane's first step.
+    *((name, np.int32, (2,)) for name in ("taps", "firsts", "weights")),
+    *((name, np.int64) for name in ("window_left", "window_top")),
 )

@@ -15,13 +15,14 @@ KERNELS = (
     "zoom_level",
     "iterate_level",
     "plain_level",
+    "view_level",
     "merge_planes",
     "clear_counts",
     "play_orbits",
     "map_points",
 )
 
-_FILES = ("tiles.h", "index.h", "passes.h", "colour.h", "kernels.h", "games.h")
+_FILES = ("tiles.h", "index.h", "passes.h", "views.h", "colour.h", "kernels.h", "games.h")
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
 _RECORDS |= {"Settings": game.SETTINGS, "Team": game.TEAM}
 

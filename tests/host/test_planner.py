@@ -6,12 +6,11 @@ import fernboard
 from fernboard import planner
 from fernboard.kernels.plan import Op
 from fernboard.limits import MAX_PIXELS
+from fernboard.request import request
 
 
 def plan(data, scale=1, method="pyramid", iterations=None):
-    return planner.plan(
-        fernboard.load(data), planner.request(scale, method, iterations), MAX_PIXELS
-    )
+    return planner.plan(fernboard.load(data), request(scale, method, iterations), MAX_PIXELS)
 
 
 def test_the_classic_pyramid_iterates_only_its_top_level():

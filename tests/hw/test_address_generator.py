@@ -31,6 +31,7 @@ def test_blocks_follow_with_no_gap_and_each_reads_its_domain_turned():
 def test_any_cell_lies_in_four_banks(x, y):
     generator = AddressGenerator(small(banks=4))
     start = [(generator.mode.word.source_stride, 8), (generator.mode.decimates, 1)]
+    start += [(generator.mode.averages, 1)]
     start += [
         (generator.blocks.payload, {"domain_x": x, "domain_y": y}),
         (generator.blocks.valid, 1),

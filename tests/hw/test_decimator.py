@@ -18,6 +18,6 @@ def test_the_mean_is_the_arithmetics_however_the_words_arrive(arrivals):
             given = {"words": [*words, 0], "last": number == len(arrivals)}
             inputs[len(inputs)] = [(decimator.words.payload, given)]
         expected[len(inputs)] = (decimate(np.reshape(cell, (2, 2))).item(),)
-    inputs[0] += [(decimator.mode.decimates, 1), (decimator.words.valid, 1)]
+    inputs[0] += [(decimator.mode.averages, 1), (decimator.words.valid, 1)]
     outputs = [decimator.operands.valid, decimator.operands.p.samples[0]]
     assert transfers(waveform(decimator, inputs, outputs, len(inputs) + 1)) == expected

@@ -10,9 +10,10 @@ import fernboard
 from fernboard import planner
 from fernboard.fern.container import KINDS
 from fernboard.kernels import floating, reference
-from fernboard.kernels.cpu import program
+from fernboard.kernels.cpu import program, views
 from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import STYLES, random_file
+from fernboard.random_files import FILE_KINDS, STEEP, STYLES, random_file
+from fernboard.request import request
 
 FAST = ["cpu", "cuda", "opencl"]
 ALL = [*FAST, "reference", "float"]
@@ -22,6 +23,7 @@ ALL = [*FAST, "reference", "float"]
 def sooner_threads(monkeypatch):
     """Share levels among threads from a size that the reference still decodes quickly."""
     monkeypatch.setattr(program, "_SHARED_SAMPLES", 1 << 15)
+    monkeypatch.setattr(views, "_SHARED_SAMPLES", 1 << 15)
     program.lower.cache_clear()
     yield
     program.lower.cache_clear()
@@ -40,7 +42,7 @@ def random_options(seed):
 @functools.cache
 def random_jobs(kind, style):
     jobs = []
-    for seed in range(40):
+    for seed in range(40 if kind in KINDS else 16):
         code = fernboard.load(random_file(seed, kind, style))
         for options in ({}, random_options(seed), random_options(seed + 1000)):
             jobs.append(
@@ -50,12 +52,48 @@ def random_jobs(kind, style):
 
 
 @pytest.mark.parametrize("style", STYLES)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", FILE_KINDS)
 @pytest.mark.parametrize("backend", FAST)
 def test_fast_executors_give_the_bytes_of_the_reference(backend, kind, style):
     for seed, code, options, expected in random_jobs(kind, style):
         actual = fernboard.decode(code, backend=backend, **options)
         np.testing.assert_array_equal(actual, expected, f"seed {seed}, {options}")
+
+
+@functools.cache
+def view_jobs(kind):
+    jobs = []
+    for seed in range(48):
+        code = fernboard.load(random_file(seed, kind, STYLES[seed // 6 % len(STYLES)]))
+        options = codes.random_view(seed, code)
+        jobs.append((seed, code, options, fernboard.decode(code, backend="reference", **options)))
+    return jobs
+
+
+@pytest.mark.parametrize("kind", FILE_KINDS)
+@pytest.mark.parametrize("backend", FAST)
+def test_views_have_the_bytes_of_the_reference(backend, kind):
+    for seed, code, options, expected in view_jobs(kind):
+        actual = fernboard.decode(code, backend=backend, **options)
+        np.testing.assert_array_equal(actual, expected, f"seed {seed}, {options}")
+
+
+@pytest.mark.parametrize("kind", FILE_KINDS)
+def test_views_are_close_to_float(kind):
+    for seed, code, options, expected in view_jobs(kind):
+        error = np.abs(fernboard.decode(code, backend="float", **options).astype(int) - expected)
+        assert error.max() <= (1 if code.channels < 3 else 3), (seed, options)
+
+
+@pytest.mark.parametrize("kind", FILE_KINDS[1:])
+@pytest.mark.parametrize("backend", FAST)
+def test_scales_of_up_to_two_saturate_as_the_reference_does(backend, kind):
+    for seed in range(12):
+        code = fernboard.load(random_file(seed, kind, STEEP))
+        for options in ({"method": "iterate"}, {"scale": 2}, codes.random_view(seed, code)):
+            expected = fernboard.decode(code, backend="reference", iterations=6, **options)
+            actual = fernboard.decode(code, backend=backend, iterations=6, **options)
+            np.testing.assert_array_equal(actual, expected, f"seed {seed}, {options}")
 
 
 @pytest.mark.parametrize(
@@ -67,6 +105,9 @@ def test_fast_executors_give_the_bytes_of_the_reference(backend, kind, style):
         ("native", (1024, 520), 1, {"method": "iterate", "iterations": 2}),
         ("classic", (1100, 700), 2, {}),
         ("classic", (300, 500), 1, {"method": "iterate", "iterations": 2, "scale": 2}),
+        ("mars", (531, 290), 1, {}),
+        ("point", (300, 200), 1, {"method": "iterate", "iterations": 2}),
+        ("native", (70, 50), 3, {"size": (600, 330), "region": (3, 1, 590, 320), "deblock": True}),
     ],
 )
 @pytest.mark.parametrize(
@@ -82,7 +123,7 @@ def test_large_pictures_do_not_depend_on_bands_or_threads(
 
 
 @pytest.mark.parametrize("style", STYLES)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", FILE_KINDS)
 def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
     for seed in range(16):
         code = fernboard.load(random_file(seed, kind, style, channels=1 + seed % 2))
@@ -90,7 +131,7 @@ def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
             {"scale": 4, "method": "pyramid", "iterations": None},
             random_options(seed),
         ):
-            for plane in planner.plan(code, planner.request(**options), MAX_PIXELS).planes:
+            for plane in planner.plan(code, request(**options), MAX_PIXELS).planes:
                 exact = floating.decode_plane(plane).clip(0, 255)
                 # So that the rounded ones differ by one at most.
                 assert np.abs(reference.decode_plane(plane) - exact).max() < 1.5, (seed, options)
@@ -120,6 +161,25 @@ def test_baharavs_code_has_the_papers_fixed_points(backend, scale, row, method):
         options = {"backend": backend, "method": method, "scale": scale * 4 / block}
         pixels = fernboard.decode(codes.baharav(block), **options)
         assert pixels.tolist() == [row] * (len(row) // 2)
+
+
+@pytest.mark.parametrize("method", ["pyramid", "iterate"])
+@pytest.mark.parametrize("backend", ALL)
+def test_baharavs_code_has_the_papers_fixed_point_for_blocks_of_three(backend, method):
+    row = [22, 19, 18, 11, 12, 13, 6, 5, 2, 14, 11, 10]
+    for block, options in ((4, {"scale": 0.75}), (2, {"scale": 1.5}), (8, {"size": (12, 6)})):
+        pixels = fernboard.decode(codes.baharav(block), backend=backend, method=method, **options)
+        assert pixels.tolist() == [row] * 6
+
+
+@pytest.mark.parametrize("method", ["pyramid", "iterate"])
+@pytest.mark.parametrize("backend", ALL)
+def test_baharavs_code_has_the_papers_point_samples(backend, method):
+    options, data = {"backend": backend, "method": method}, codes.baharav(4, picks=True)
+    row = [round(sample) for sample in (24, 32 / 3, 16 / 3, 16)]
+    assert fernboard.decode(data, scale=1 / 4, **options).tolist() == [row] * 2
+    for step in (3, 4, 16):  # theorem 5.4: a finer level keeps the samples of a coarser one
+        assert fernboard.decode(data, scale=step / 4, **options)[0, ::step].tolist() == row
 
 
 @pytest.mark.parametrize(
@@ -156,7 +216,7 @@ def test_the_zoom_theorem_is_exact_in_float(kind):
         code = fernboard.load(random_file(seed, kind, "calm", (64, 64), channels=1))
         coarse, fine = (
             floating.decode_plane(
-                planner.plan(code, planner.request(scale, "pyramid", None), MAX_PIXELS).planes[0]
+                planner.plan(code, request(scale, "pyramid", None), MAX_PIXELS).planes[0]
             )
             for scale in (1, 4)
         )

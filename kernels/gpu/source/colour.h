@@ -61,10 +61,11 @@ FUNCTION void put_bytes(GLOBAL u8 *at, int count, u32 word) {
     if (count > 3) at[3] = word >> 24;
 }
 
-// Writes the four pixels at (x, y), of 2, 3 or 4 channels: as whole words, if rows are aligned.
+// Writes the four pixels at (x, y), of 2, 3 or 4 channels: as whole words, if they are aligned.
+// Those outside the picture are left out.
 FUNCTION void merge_row(GLOBAL u8 *picture, int width, int height, int channels, int x, int y,
                         Four luma, Four cb, Four cr, Four alpha) {
-    if (y >= height) return;
+    if (y < 0 || y >= height || x >= width) return;
     Four r = luma, g = alpha, b = same(0);
     if (channels > 2) {
         luma = luma * GREY_LEVEL + BLACK;
@@ -74,15 +75,15 @@ FUNCTION void merge_row(GLOBAL u8 *picture, int width, int height, int channels,
     }
     const u32 p = packed(r.x, g.x, b.x, alpha.x), q = packed(r.y, g.y, b.y, alpha.y);
     const u32 s = packed(r.z, g.z, b.z, alpha.z), t = packed(r.w, g.w, b.w, alpha.w);
-    GLOBAL u8 *at = picture + ((i64)y * width + x) * channels;
-    if (width % 4) {
-        put_bytes(at, channels, p);
-        if (x + 1 < width) put_bytes(at + channels, channels, q);
-        if (x + 2 < width) put_bytes(at + 2 * channels, channels, s);
-        if (x + 3 < width) put_bytes(at + 3 * channels, channels, t);
+    const i64 at = ((i64)y * width + x) * channels;
+    if ((width | x) & 3) {
+        if (x >= 0) put_bytes(picture + at, channels, p);
+        if (x + 1 >= 0 && x + 1 < width) put_bytes(picture + (at + channels), channels, q);
+        if (x + 2 >= 0 && x + 2 < width) put_bytes(picture + (at + 2 * channels), channels, s);
+        if (x + 3 < width) put_bytes(picture + (at + 3 * channels), channels, t);
         return;
     }
-    GLOBAL u32 *words = (GLOBAL u32 *)at;
+    GLOBAL u32 *words = (GLOBAL u32 *)(picture + at);
     if (channels == 2) {
         words[0] = packed(r.x, g.x, r.y, g.y), words[1] = packed(r.z, g.z, r.w, g.w);
     } else if (channels == 3) {
@@ -93,16 +94,20 @@ FUNCTION void merge_row(GLOBAL u8 *picture, int width, int height, int channels,
     }
 }
 
+// The planes make a picture of their own size, and (x, y) is in that. The result, of this width and
+// height, is cut from it, at most three pixels from its corner.
 FUNCTION void merge_tile(const GLOBAL Plane *planes, const GLOBAL u8 *pixels, GLOBAL u8 *picture,
                          int width, int height, int channels, int x, int y) {
-    const Tile luma = channel_tile(channel_of(pixels + planes[0].pixels, width, height), x, y);
+    const int across = planes->merged_width, down = planes->merged_height;
+    const Tile luma = channel_tile(channel_of(pixels + planes[0].pixels, across, down), x, y);
     Tile cb = flat_tile(0), cr = cb, alpha = cb;
     if (channels > 2) {
-        cb = chroma_tile(pixels + planes[1].pixels, planes[1].half_chroma, width, height, x, y);
-        cr = chroma_tile(pixels + planes[2].pixels, planes[2].half_chroma, width, height, x, y);
+        cb = chroma_tile(pixels + planes[1].pixels, planes[1].half_chroma, across, down, x, y);
+        cr = chroma_tile(pixels + planes[2].pixels, planes[2].half_chroma, across, down, x, y);
     }
     if (channels != 3)
-        alpha = channel_tile(channel_of(pixels + planes[channels - 1].pixels, width, height), x, y);
+        alpha = channel_tile(channel_of(pixels + planes[channels - 1].pixels, across, down), x, y);
+    x -= planes->left, y -= planes->top_row;
     merge_row(picture, width, height, channels, x, y, luma.a, cb.a, cr.a, alpha.a);
     merge_row(picture, width, height, channels, x, y + 1, luma.b, cb.b, cr.b, alpha.b);
     merge_row(picture, width, height, channels, x, y + 2, luma.c, cb.c, cr.c, alpha.c);

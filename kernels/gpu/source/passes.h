@@ -1,6 +1,6 @@
 // The passes of plan.py, for the tile whose top left sample is (x, y).
 //
-// A level is stored in whole tiles, and what lies past its edge is black.
+// A level is stored in whole tiles, and what lies past its edge is never shown.
 
 // What a thread needs for one step of one plane.
 typedef struct {
@@ -30,14 +30,18 @@ FUNCTION bool inside(const Job *job, int x, int y) {
 }
 
 // Returns what covers the square of side 2**n at (x, y), or the BRANCH that is that square. The
-// square must be no larger than the largest blocks.
-FUNCTION Cell cell_at(const Job *job, int n, int x, int y) {
-    const int level = job->step->level, shift = job->step->grid_shift[n];
+// square must be no larger than the largest blocks, and the step's grids must be for this level.
+FUNCTION Cell cell_in(const Job *job, int level, int n, int x, int y) {
+    const int shift = job->step->grid_shift[n];
     const int place = (y >> shift) * job->step->grid_stride[n] + (x >> shift);
     const Cell cell = job->index[job->step->grid[n] + place];
     if (level + n > 0 || !is_branch(cell)) return cell;
     const int row = job->blocks[rest_of(cell)].children + (y >> -level & 1) * 2 + (x >> -level & 1);
-    return cell_of(FLAT, row, job->blocks[row].value);
+    return cell_of(job->step->loose ? MAPPED : FLAT, row, job->blocks[row].value);
+}
+
+FUNCTION Cell cell_at(const Job *job, int n, int x, int y) {
+    return cell_in(job, job->step->level, n, x, y);
 }
 
 FUNCTION Block block_in(const Job *job, Cell cell) {
@@ -122,8 +126,35 @@ FUNCTION Four zoom_quad(const Job *job, int x, int y) {
                 seed_sample(job, x + 1, y + 1));
 }
 
+// Applies a classic map to one sample, with a `spread` as in domain_at. A sample that lies in no
+// one block stays as CLEAR left it.
+FUNCTION int single_sample(const Job *job, int x, int y, int spread) {
+    if (!inside(job, x, y)) return job->step->start;
+    const Cell cell = cell_at(job, 0, x, y);
+    if (is_branch(cell)) return job->step->start;
+    if (is_flat(cell)) return rest_of(cell);
+    const Block block = block_in(job, cell);
+    const GLOBAL i16 *at = domain_at(job, block, x, y, 1, spread);
+    int sample = at[0];
+    if (spread == 2 && !job->step->picks)
+        sample = decimate_quad(load_quad(at, job->step->source_stride));
+    return HELD(MULTIPLY(block.scale, sample) + block.value, job->step->low, job->step->high);
+}
+
+FUNCTION Tile single_tile(const Job *job, int x, int y, int spread) {
+    Tile tile = flat_tile(0);
+    for (int row = y; row < y + 4; row++)
+        tile = tile_of(tile.b, tile.c, tile.d,
+                       four(single_sample(job, x, row, spread),
+                            single_sample(job, x + 1, row, spread),
+                            single_sample(job, x + 2, row, spread),
+                            single_sample(job, x + 3, row, spread)));
+    return tile;
+}
+
 // ZOOM and SEED at once (Baharav, Malah and Karnin 1993, eq. 12).
 FUNCTION Tile zoom_tile(const Job *job, int x, int y) {
+    if (job->step->singly) return single_tile(job, x, y, 1);
     if (job->step->level + 2 <= job->step->top) {
         const Cell cell = cell_at(job, 2, x, y);
         if (is_flat(cell)) return flat_tile(rest_of(cell));
@@ -137,14 +168,6 @@ FUNCTION Tile zoom_tile(const Job *job, int x, int y) {
     return TILE_BY_QUADS(zoom_quad, job, x, y);
 }
 
-// At the top, the table itself is the grid.
-FUNCTION int iterate_top_sample(const Job *job, int x, int y) {
-    if (!inside(job, x, y)) return BLACK;
-    const Block block = load_whole(job->blocks + y * job->step->width + x);
-    const int mean = decimate_quad(small_domain(job, block));
-    return HELD(MULTIPLY(block.scale, mean) + block.value, job->step->low, job->step->high);
-}
-
 FUNCTION Four iterate_quad(const Job *job, int x, int y) {
     if (!inside(job, x, y)) return same(BLACK);
     const Block block = block_in(job, cell_at(job, 1, x, y));
@@ -155,11 +178,7 @@ FUNCTION Four iterate_quad(const Job *job, int x, int y) {
 
 // One run of ITERATE (ibid., eq. 6), from one copy of a level to the other.
 FUNCTION Tile iterate_tile(const Job *job, int x, int y) {
-    if (job->step->level == job->step->top)
-        return tile_of(ROW_BY_SAMPLES(iterate_top_sample, job, x, y),
-                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 1),
-                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 2),
-                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 3));
+    if (job->step->singly) return single_tile(job, x, y, 2);
     if (job->step->level + 1 == job->step->top) return TILE_BY_QUADS(iterate_quad, job, x, y);
     const Block block = block_in(job, cell_at(job, 2, x, y));
     const GLOBAL i16 *domain = domain_at(job, block, x, y, 4, 2);
@@ -172,6 +191,7 @@ FUNCTION int reduce_sample(const Job *job, int x, int y) {
     const GLOBAL i16 *at = job->source + 2 * y * job->step->source_stride + 2 * x;
     const int right = 2 * x + 1 < job->step->source_width;
     const int below = 2 * y + 1 < job->step->source_height ? job->step->source_stride : 0;
+    if (job->step->picks) return at[0];
     return decimate_quad(four(at[0], at[right], at[below], at[below + right]));
 }
 
@@ -232,7 +252,8 @@ FUNCTION bool do_iterate(const Job *job, int x, int y, bool settled) {
 
 FUNCTION void do_reduce(const Job *job, int x, int y) {
     const int stride = job->step->source_stride;
-    if (2 * x + 8 <= job->step->source_width && 2 * y + 8 <= job->step->source_height) {
+    if (2 * x + 8 <= job->step->source_width && 2 * y + 8 <= job->step->source_height &&
+        !job->step->picks) {
         put_samples(job, x, y, load_decimated_tile(job->source + 2 * y * stride + 2 * x, stride));
         return;
     }
@@ -255,7 +276,7 @@ FUNCTION void do_centre(const Job *job, int x, int y) {
 // The passes that apply no map.
 FUNCTION void do_plain(const Job *job, int x, int y) {
     switch (job->step->action) {
-    case CLEAR: put_samples(job, x, y, flat_tile(BLACK)); break;
+    case CLEAR: put_samples(job, x, y, flat_tile(job->step->start)); break;
     case REDUCE: do_reduce(job, x, y); break;
     case CENTRE: do_centre(job, x, y); break;
     case ROUND: put_pixels(job, x, y, source_tile(job, x, y)); break;

@@ -8,7 +8,7 @@ from fernboard.random_files import random_file
 
 
 @pytest.mark.parametrize("style", ["wild", "worst"])
-@pytest.mark.parametrize("kind", ["native", "classic"])
+@pytest.mark.parametrize("kind", ["native", "classic", "point"])
 def test_the_specification_decodes_random_files_alike(kind, style):
     for seed in range(8):
         data = random_file(seed, kind, style, (3 + 9 * seed, 50 - 7 * seed))
@@ -17,7 +17,15 @@ def test_the_specification_decodes_random_files_alike(kind, style):
         np.testing.assert_array_equal(fernboard.decode(data, scale=2.0**-level), expected)
 
 
-@pytest.mark.parametrize("options", [{"quality": 30}, {"quality": 85}, {"classic": True}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"quality": 30},
+        {"quality": 85},
+        {"classic": True},
+        {"classic": True, "min_scale": 0.1, "max_scale": 1.2},
+    ],
+)
 def test_the_specification_decodes_the_encoders_files_alike(cat, options):
     data = fernboard.encode(cat, icc_profile=b"any bytes", **options)
     np.testing.assert_array_equal(fernboard.decode(data), spec_decoder.decode(data))

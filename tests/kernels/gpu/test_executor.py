@@ -12,6 +12,7 @@ from fernboard.kernels.gpu import program, staging
 from fernboard.kernels.gpu.executor import Traffic
 from fernboard.limits import MAX_PIXELS
 from fernboard.random_files import STYLES, random_file
+from fernboard.request import request
 
 on_gpus = pytest.mark.parametrize("backend", ["cuda", "opencl"])
 
@@ -30,7 +31,7 @@ def assert_right(codes, backend="cuda", on_device=False, **options):
 
 
 def traffic_of(backend, codes, on_device=False, scale=1):
-    plans = [planner.plan(c, planner.request(scale, "pyramid", None), MAX_PIXELS) for c in codes]
+    plans = [planner.plan(c, request(scale, "pyramid", None), MAX_PIXELS) for c in codes]
     traffic, shape = Traffic(), (len(plans), *plans[0].shape)
     gpus.named(backend, None)[1].decode(plans, shape, on_device, traffic)
     return traffic

@@ -1,0 +1,1 @@
+"""Whether a code converges, how fast, and how near to its original."""
