@@ -15,7 +15,7 @@ from fernboard.files import naming
 from fernboard.ifs.system import System, checked
 from fernboard.kernels.plan import Pixels, Plan
 from fernboard.kernels.threads import available_cores, share
-from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, flag, refuse_options, whole_number
+from fernboard.limits import FOR_CODES, FOR_SYSTEMS, MAX_PIXELS, flag, refuse_options, whole_number
 from fernboard.loading import Source, load
 from fernboard.options import MAX_THREADS
 from fernboard.request import Request, request
@@ -114,8 +114,7 @@ def _drawing(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
     from fernboard.ifs.drawing import Drawing
 
     *options, deblock = given
-    if flag("deblock", deblock):
-        raise OptionError("deblock is only for .fern and Mars files")
+    refuse_options(FOR_CODES, deblock=flag("deblock", deblock) or None)
     names = "scale backend device on_device method iterations threads max_pixels size region"
     return Drawing(**dict(zip(names.split(), options, strict=True)), **drawing)
 

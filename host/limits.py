@@ -15,6 +15,7 @@ MAX_PROFILE = 1 << 24  # bytes of an ICC profile
 MAX_TEXT = 1 << 22  # bytes of an .ifs file
 MAX_FRAMES = (1 << 31) - 1
 MIN_FPS, MAX_FPS = Fraction(1, 3600), 1000
+FOR_CODES = ".fern and Mars files"
 FOR_SYSTEMS = "a global system, from a Fractint .ifs file"
 
 

@@ -16,7 +16,7 @@ from fernboard.files import FilePath, naming
 from fernboard.ifs.catalogue import Catalogue
 from fernboard.ifs.system import System
 from fernboard.kernels.plan import BRANCH, MAPPED, MAX_SIZE
-from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, refuse_options
+from fernboard.limits import FOR_CODES, FOR_SYSTEMS, MAX_PIXELS, refuse_options
 from fernboard.mars.header import HEADER_BYTES, Header
 from fernboard.mars.reader import MarsError, read_mars
 from fernboard.options import MODES, SAMPLINGS
@@ -96,7 +96,7 @@ def reader_of(source: Source, max_pixels: int, job: str) -> Reader:
     """Open a source for a job that a global system is no use for. The caller closes the result."""
     if isinstance(found := opened(source, max_pixels), Catalogue):
         with naming(source if isinstance(source, str | os.PathLike) else None):
-            raise FernError(f"{job} is for .fern and Mars files, and this is a global system")
+            raise FernError(f"{job} is only for {FOR_CODES}, and this is a global system")
     return found
 
 

@@ -18,6 +18,10 @@ SAMPLINGS = ("average", "point")
 DEFAULT_MAX_SCALE = 15 / 16
 STEEPEST = 2  # the largest magnitude of a map's scale
 
+DEFAULT_ENLARGEMENT = 2
+MAX_ENLARGED = 1 << 26  # pixels
+KOMINEK_BLOCK = 4
+
 DEFAULT_FPS = 25
 DEFAULT_KEY_INTERVAL = 48
 MAX_KEY_INTERVAL = 1000
@@ -31,12 +35,13 @@ MAX_POINTS = 1 << 30
 DEFAULT_MORPH_SECONDS = 2
 DEFAULT_MORPH_STEPS = DEFAULT_MORPH_SECONDS * DEFAULT_FPS
 INKS = ("light", "dark")
-MAX_MEASURED = 1 << 24  # pixels of a picture that distances are measured in
+MAX_MEASURED = 1 << 24  # pixels of a picture that is analysed, or that distances are measured in
 DEFAULT_RESOLUTION, DEFAULT_COLOUR_BITS = 1024, 9  # the screen of Barnsley and Sloan's example
 MAX_FITTED = 16  # maps
 
 DEMO_SHEET = "fernboard-demo.png"
 STUDY_FOLDER = "fernboard-study"
+KOMINEK_FOLDER = "fernboard-kominek"
 RTL_SIMULATORS = ("verilator", "amaranth", "icarus")  # as `hw.runner` names them
 
 # Pillow's modes, by the number of channels less one.

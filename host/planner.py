@@ -27,8 +27,8 @@ _SETTLED = 2
 # ...as do 7 / (1 - |s|) iterations from black, should rounding keep it moving: 320 / e**7.
 _DECAYS = 7
 
-# The deblocking filter's gate is this share of what a native plane's step has beyond the least. An
-# iterated plane's errors come from its blocks, and say nothing of themselves.
+# The deblocking filter's gate is this share of what a plane's step has beyond the least. The errors
+# of an iterated plane come mostly from its blocks, so its gate is no more than the last figure.
 _GATE_PER_STEP, _LEAST_STEP, _ITERATED_GATE = 0.42, 4 * GREY_LEVEL, 8 * GREY_LEVEL
 
 
@@ -84,9 +84,7 @@ def _outline(
             for axis in range(2)
         )
         own = terms[number] if terms else None
-        gate = 0
-        if wanted.deblock:
-            gate = _ITERATED_GATE if own else int(_GATE_PER_STEP * (steps[number] - _LEAST_STEP))
+        gate = _gate(outline, own, steps[number]) if wanted.deblock else None
         schedules.append(_plane(outline, own, across, down, gate, wanted, max_pixels))
     shape = region[:1:-1] + (layout.channels,) * (layout.channels > 1)
     return schedules, (shape, doubled, (region[0] - merged[0], region[1] - merged[1]))
@@ -118,12 +116,22 @@ def _axis(side: int, pitch: Fraction, first: int, count: int, halved: bool, doub
     return Axis(Fraction(side, 1 + halved), pitch / (1 + halved), first, count)
 
 
+def _gate(outline: Outline, terms: Terms | None, step: int) -> int:
+    gate = int(_GATE_PER_STEP * (step - _LEAST_STEP))
+    if terms is None:
+        return gate
+    # Large blocks have few seams, and much texture that the filter would only harm.
+    return (
+        _ITERATED_GATE if terms.loose else min(gate, _ITERATED_GATE) >> max(2 * outline[0] - 5, 0)
+    )
+
+
 def _plane(
     outline: Outline,
     terms: Terms | None,
     across: Axis,
     down: Axis,
-    gate: int,
+    gate: int | None,
     wanted: Request,
     max_pixels: int,
 ) -> Schedule:
@@ -132,7 +140,7 @@ def _plane(
     if terms and terms.loose:  # its padding is no part of the picture, and must not be averaged in
         sides = int(across.length) | int(down.length)
         level = min(level, (sides & -sides).bit_length() - 1)
-    runs, pitch = viewing.smoothing(level, gate), Fraction(2) ** level
+    runs, pitch = () if gate is None else viewing.smoothing(level, gate), Fraction(2) ** level
     is_level = all(
         axis.pitch == pitch and not axis.first and axis.count * pitch >= axis.length
         for axis in (across, down)

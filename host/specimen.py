@@ -1,4 +1,6 @@
-"""The picture that `study` works on, and its codes."""
+"""The picture that `study` and `kominek` work on, and its codes."""
+
+from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageOps
@@ -18,7 +20,12 @@ from fernboard.request import request
 class Specimen:
     """The middle square of a picture, in grey, at a given size."""
 
-    def __init__(self, picture: PictureSource, side: int) -> None:
+    def __init__(self, picture: PictureSource | None, side: int) -> None:
+        """Without a picture, take the portrait that comes with Matplotlib."""
+        if picture is None:
+            from matplotlib import get_data_path
+
+            picture = Path(get_data_path(), "sample_data", "grace_hopper.jpg")
         grey = opaque_image(picture).convert("L")
         self.pixels: Pixels = np.asarray(ImageOps.fit(grey, (side, side), Image.Resampling.LANCZOS))
         self._codes: dict[int | None, Code] = {}

@@ -23,7 +23,7 @@ _EDGE_BITS = 16  # of the fraction of a pixel's edge, in samples
 
 _DISTANCES = (16, 8, 4, 2, 1)  # in samples, at which the filter may smooth
 _WIDEST_REACH = 8  # stored pixels
-_LARGEST_GATE = 48 * GREY_LEVEL
+_LARGEST_GATE, _WIDE_GATE = 48 * GREY_LEVEL, 12 * GREY_LEVEL
 
 
 class Axis(NamedTuple):
@@ -61,14 +61,16 @@ def smoothing(level: int, gate: int) -> tuple[tuple[int, int], ...]:
     """Return the runs of the deblocking filter, given its gate at a distance of one stored pixel.
 
     Errors that span several pixels are smaller, as the quantiser's steps for larger blocks are.
-    Within a pixel all detail is invented, so there the filter need spare only true edges.
+    Within a pixel all detail is invented, so there the filter need spare only strong edges.
     """
     runs = []
     for distance in _DISTANCES:
         reach = distance * 2.0**level
-        own = gate if reach == 1 else 3 * gate if reach < 1 else gate / reach
-        if reach <= _WIDEST_REACH and own >= 1:
-            runs.append((distance, min(int(own), _LARGEST_GATE)))
+        own = min(gate, _LARGEST_GATE) if reach == 1 else min(gate, _WIDE_GATE) / reach
+        if reach < 1:
+            runs.append((distance, _LARGEST_GATE))
+        elif reach <= _WIDEST_REACH and own >= 1:
+            runs.append((distance, int(own)))
     return tuple(runs)
 
 

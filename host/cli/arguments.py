@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from fernboard import options
 from fernboard.cli.streams import STANDARD
 from fernboard.errors import FernError, OptionError
 from fernboard.files import check_writable, naming
-from fernboard.limits import FOR_SYSTEMS, MAX_PIXELS, refuse_options
+from fernboard.limits import FOR_CODES, FOR_SYSTEMS, MAX_PIXELS, refuse_options
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -82,13 +82,41 @@ def pixel_limit(default: int) -> Decorator:
     )
 
 
+def scale_option(default: float, meaning: str) -> Decorator:
+    kind = _Number("S", "2, 0.5 or 1/4")
+    return click.option(
+        "--scale", type=kind, default=default, help=f"{meaning} Default: {default}."
+    )
+
+
+def folder(default: str) -> Decorator:
+    return click.option(
+        "-o",
+        "--output",
+        default=default,
+        metavar="FOLDER",
+        show_default=True,
+        help="Where to write the plots.",
+    )
+
+
 source = click.argument("source", metavar="IN")
 target = click.argument("target", metavar="OUT")
-scale = click.option(
-    "--scale",
-    type=_Number("S", "2, 0.5 or 1/4"),
-    default=1.0,
-    help="A power of two, such as 4 or 1/2; for a global system, any number. Default: 1.",
+scale = scale_option(1, "Any number above 0, such as 4, 1.5 or 1/3.")
+size = click.option(
+    "--size",
+    type=_Several("WxH", "1920x1080"),
+    help="In place of a scale. Default for a global system: {}x{}; on the board, 256x256.".format(
+        *options.DEFAULT_SIZE
+    ),
+)
+region = click.option(
+    "--region",
+    type=_Several("X,Y,W,H", "4000,2000,512,512"),
+    help="Only these pixels of the scaled picture. With a large size or scale, it zooms.",
+)
+deblock = click.option(
+    "--deblock", is_flag=True, help="Smooth the seams between blocks, but not true edges."
 )
 fps = click.option(
     "--fps",
@@ -120,7 +148,7 @@ iterations = click.option(
     "--iterations",
     type=int,
     metavar="N",
-    help="Default: until it settles. The pyramid iterates only a classic code's top level.",
+    help="Default: until it settles. The pyramid iterates only its top level.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 max_pixels = pixel_limit(MAX_PIXELS)
@@ -139,18 +167,11 @@ decoding = _together(
 )
 
 name = click.option(
-    "--name", metavar="ENTRY", help="Of an .ifs file: the entry, in any letter case."
+    "--name", metavar="ENTRY", help="Of a Fractint file: the entry, in any letter case."
 )
 # What a global system's picture is to be, on the board too...
 playing = _together(
     name,
-    click.option(
-        "--size",
-        type=_Several("WxH", "1024x768"),
-        help="Of a global system's picture. Default: {}x{}; on the board, 256x256.".format(
-            *options.DEFAULT_SIZE
-        ),
-    ),
     click.option(
         "--view",
         type=_Several("RIGHT,UP", "30,20", float),
@@ -171,23 +192,19 @@ playing = _together(
     ),
     click.option("--seed", type=int, metavar="N", help="Of the chaos game. Default: 0."),
 )
-PLAYING = "name", "size", "view", "palette", "points", "seed"
+PLAYING = "name", "view", "palette", "points", "seed"
 # ...and everywhere else.
 drawing = _together(
+    size,
+    region,
     playing,
-    click.option(
-        "--region",
-        type=_Several("X,Y,W,H", "4000,2000,512,512"),
-        help="Draw only these pixels of a global system's picture."
-        " With a large size or scale, it zooms.",
-    ),
     click.option(
         "--start",
         metavar="PICTURE",
         help="What the method iterate starts a global system from. Default: a small square.",
     ),
 )
-DRAWING = (*PLAYING, "region", "start")
+DRAWING = (*PLAYING, "start")
 animation = _together(
     click.option(
         "--to",
@@ -223,11 +240,27 @@ def only_for_clips(which: slice) -> None:
     refuse_options("a .fern file", frames=None if which == slice(0, None) else which)
 
 
+def only_for_codes(deblock: bool) -> None:
+    refuse_options(FOR_CODES, deblock=deblock or None)
+
+
 def check_file_target(source: str | None, target: str) -> None:
     """Do `check_target` where standard output cannot be the target."""
     if target == STANDARD:
         raise OptionError("the output must be a file, and not standard output")
     check_target(source, target)
+
+
+def folder_targets(source: str | None, folder: str, names: Iterable[str]) -> list[str]:
+    """Make a folder, and return the paths of these outputs in it, checked."""
+    with naming(folder):
+        if Path(folder).exists() and not Path(folder).is_dir():
+            raise FernError("this is a file; give a folder's name")
+        Path(folder).mkdir(exist_ok=True)
+    paths = [str(Path(folder, name)) for name in names]
+    for path in paths:
+        check_target(source, path)
+    return paths
 
 
 def check_target(source: str | None, target: str) -> None:

@@ -15,7 +15,7 @@ from fernboard import options
 from fernboard.cli import arguments, board_reports, reports, streams
 from fernboard.errors import FernError, OptionError
 from fernboard.extras import require
-from fernboard.files import naming, printable, write_file
+from fernboard.files import printable, write_file
 from fernboard.hw.board import pacing
 from fernboard.hw.board.parameters import (
     PRESETS,
@@ -83,6 +83,7 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
 @arguments.scale
 @arguments.method
 @arguments.iterations
+@arguments.size
 @arguments.playing
 @click.option("--rtl", is_flag=True, help="Run the RTL too, and hold it to the model.")
 @click.option(
@@ -110,10 +111,10 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
 @_board_options
 @reports.compiling_notice()
 def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
-    """Decode a .fern file on the board, cycle by cycle, and say where the cycles go.
+    """Decode a .fern or Mars file on the board, cycle by cycle, and say where the cycles go.
 
     Of a clip it describes the slowest frame, and gives the rate that the board sustains. Of a
-    global system, from an .ifs file or as in builtin:fern, it plays the chaos game.
+    global system, from a Fractint file or as in builtin:fern, it plays the chaos game.
     """
     from fernboard.cli.simulation import Bench
     from fernboard.video.reader import Reader
@@ -147,9 +148,12 @@ def _decode(bench: "Bench", reader: Any, settings: dict[str, Any]) -> tuple[dict
     """Run the frames of a `.fern` file. Return the figures and the trace."""
     from fernboard import planner
     from fernboard.cli.simulation import Simulation
-    from fernboard.request import request
+    from fernboard.request import ratio, request
+    from fernboard.viewing import exact_level
 
     arguments.only_for_systems(settings, *arguments.PLAYING)
+    if exact_level(ratio(settings["scale"])) is None or settings["size"] is not None:
+        raise OptionError("the board decodes a code only at a scale that is a power of two")
     wanted = request(settings["scale"], settings["method"], settings["iterations"])
     output, numbers = settings["output"], streams.chosen(reader, settings["which"])
     if output is not None:
@@ -181,7 +185,7 @@ def _play(bench: "Bench", catalogue: Any, settings: dict[str, Any]) -> tuple[dic
     name, output = settings.pop("name"), settings["output"]
     if settings["size"] is None and settings["scale"] == 1:
         settings["size"] = SIDE, SIDE
-    wanted = *arguments.PLAYING[1:], "scale", "method", "iterations", "max_pixels"
+    wanted = *arguments.PLAYING[1:], "size", "scale", "method", "iterations", "max_pixels"
     drawing = Drawing(backend="cpu", **arguments.taken(settings, *wanted))
     if drawing.iterates:
         raise OptionError("the board draws a global system only by the method chaos")
@@ -206,14 +210,7 @@ def _blaming(name_file: Callable[[], Any], pictures: Iterator[Any]) -> Iterator[
 
 @click.command()
 @click.argument("picture", required=False)
-@click.option(
-    "-o",
-    "--output",
-    default=options.STUDY_FOLDER,
-    metavar="FOLDER",
-    show_default=True,
-    help="Where to write the plots.",
-)
+@arguments.folder(options.STUDY_FOLDER)
 @arguments.as_json
 @reports.compiling_notice()
 def study(picture: str | None, output: str, as_json: bool) -> None:
@@ -222,20 +219,14 @@ def study(picture: str | None, output: str, as_json: bool) -> None:
     The middle square of PICTURE is taken, in grey, at 256x256. Without it, it takes the U.S.
     Navy's portrait of Grace Hopper from Matplotlib.
     """
-    matplotlib = require("matplotlib", "plot", "the study")
+    require("matplotlib", "plot", "the study")
     from fernboard.cli import study_reports
     from fernboard.sim import plots
     from fernboard.sim.study import SIDE, conduct
     from fernboard.specimen import Specimen
 
-    portrait = Path(matplotlib.get_data_path(), "sample_data", "grace_hopper.jpg")
-    specimen = Specimen(portrait if picture is None else picture, SIDE)
-    with naming(output):
-        if Path(output).exists() and not Path(output).is_dir():
-            raise FernError("this is a file; give a folder's name")
-        Path(output).mkdir(exist_ok=True)
-    paths = [str(Path(output, name)) for name in plots.NAMES]
-    _check_targets(picture, *paths)
+    specimen = Specimen(picture, SIDE)
+    paths = arguments.folder_targets(picture, output, plots.NAMES)
     with reports.progress_bar("studying") as progress:
         results = conduct(specimen, progress)
     for path, data in zip(paths, plots.draw(results), strict=True):

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,15 @@ import click
 
 import fernboard as api
 from fernboard import options
-from fernboard.cli import arguments, board_commands, ifs_commands, ifs_reports, reports, streams
+from fernboard.cli import (
+    analysis_commands,
+    arguments,
+    board_commands,
+    ifs_commands,
+    ifs_reports,
+    reports,
+    streams,
+)
 from fernboard.errors import FernError, OptionError
 from fernboard.files import naming, printable, write_file
 from fernboard.limits import frame_rate
@@ -39,7 +48,7 @@ def fernboard() -> None:
     """Encode pictures and clips as fractal codes, play them enlarged, and draw ferns."""
 
 
-for _command in (*board_commands.COMMANDS, ifs_commands.ifs):
+for _command in (*analysis_commands.COMMANDS, *board_commands.COMMANDS, ifs_commands.ifs):
     fernboard.add_command(_command)
 
 
@@ -60,6 +69,21 @@ for _command in (*board_commands.COMMANDS, ifs_commands.ifs):
     type=int,
     metavar="N",
     help=f"Its blocks' side: 2, 4 ... 64. Default: {options.DEFAULT_BLOCK}.",
+)
+@click.option(
+    "--sampling",
+    type=click.Choice(options.SAMPLINGS),
+    help="How it shrinks a domain: by the mean of each 2x2 cell, the default, or by one point.",
+)
+@click.option(
+    "--min-scale", type=float, metavar="S", help="The least magnitude of its scales. Default: 0."
+)
+@click.option(
+    "--max-scale",
+    type=float,
+    metavar="S",
+    help=f"The largest, up to {options.STEEPEST}; from 1 up it may not converge. If both are equal,"
+    f" every scale is that number. Default: {options.DEFAULT_MAX_SCALE}.",
 )
 @arguments.fps
 @click.option(
@@ -95,6 +119,8 @@ def encode(
         stored = stack.enter_context(streams.source(source))
         found = stack.enter_context(open_input(stored, rate, settings["max_pixels"]))
         progress = stack.enter_context(reports.progress_bar("encoding"))
+        caught = stack.enter_context(warnings.catch_warnings(record=True))
+        warnings.filterwarnings("always", ".*does not converge", RuntimeWarning)
         if isinstance(found, Picture):
             with naming(None if source == streams.STANDARD else source):
                 data = api.encode(
@@ -109,7 +135,7 @@ def encode(
         else:
             settings |= {"key_interval": key_interval, "scheduler": scheduler}
             facts = encode_footage(found, out, progress, **settings)
-    for note in facts["notes"]:
+    for note in (*facts["notes"], *(f"warning: {each.message}" for each in caught)):
         name = "standard input" if source == streams.STANDARD else printable(source)
         click.echo(f"{name}: {note}", err=True)
     if isinstance(out, str) and Path(out).is_file():  # else it may be standard output itself
@@ -122,6 +148,7 @@ def encode(
 @arguments.scale
 @arguments.frames
 @arguments.drawing
+@arguments.deblock
 @click.option(
     "--steps",
     is_flag=True,
@@ -130,10 +157,10 @@ def encode(
 @arguments.decoding
 @reports.compiling_notice()
 def decode(source: str, target: str, which: slice, **settings: Any) -> None:
-    """Decode a .fern file to a picture or a video, or draw a global system.
+    """Decode a code to a picture or a video, at any size, or draw a global system.
 
-    IN is a .fern file, a Fractint .ifs file, or one of the paper's systems: builtin:sierpinski,
-    builtin:square, builtin:fern or builtin:tree.
+    IN is a .fern file, an .ifs file from Mars or Fractint, or one of the paper's systems:
+    builtin:sierpinski, builtin:square, builtin:fern or builtin:tree.
 
     OUT's extension gives its format: .png, .tif, .webp, .jpg, .bmp, .pgm or .ppm for a picture;
     .mp4, .mov, .mkv, .y4m or .gif for a video. A name like frame%04d.png gives numbered pictures,
@@ -148,6 +175,7 @@ def decode(source: str, target: str, which: slice, **settings: Any) -> None:
             from fernboard.cli import systems
 
             arguments.only_for_clips(which)
+            arguments.only_for_codes(settings.pop("deblock"))
             if settings["start"] is not None:
                 arguments.check_target(settings["start"], target)
             systems.decode(found, target, **settings)
@@ -166,6 +194,7 @@ def decode(source: str, target: str, which: slice, **settings: Any) -> None:
 @click.option("--loop", is_flag=True, help="Start again at the end.")
 @click.option("--once", is_flag=True, help="Close the window at the end.")
 @arguments.drawing
+@arguments.deblock
 @arguments.animation
 @arguments.decoding
 @reports.compiling_notice()
@@ -174,7 +203,7 @@ def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> 
 
     \b
     space       pause               + and -, wheel   zoom; 0 goes back
-    , and .     step                drag             move a large picture
+    , and .     step                drag             pan
     left, right seek by 1 s         click the bar    seek
     down, up    seek by 10 s        l                loop
     home, end   first, last frame   q, escape        quit
@@ -192,14 +221,17 @@ def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> 
         stack.callback(found.close)
         if isinstance(found, Reader):
             arguments.only_for_systems(settings, *arguments.DRAWING, "to", "seconds", "fps")
-            reel: reels.Reel = reels.Codes(found, scale, **settings)
+            region = settings.pop("region")
+            reel: reels.Reel = reels.Codes(found, scale, region, **settings)
         else:
             from fernboard.cli import systems
 
             animation = arguments.taken(settings, "name", "to", "seconds", "fps") | {"loop": loop}
+            arguments.only_for_codes(settings.pop("deblock"))
             reel, scale = systems.reel(found, animation, scale, **settings), 1
+            region = settings["region"]
         pygame = stack.enter_context(window.display())
-        player = Player(reel, loop, scale)
+        player = Player(reel, loop, scale, region, window.largest_room(pygame))
         window.Window(pygame, player, Path(source).name).run(once)
     if reel.fps:
         click.echo(f"{player.shown:,} frames shown, {player.dropped:,} dropped")
@@ -214,13 +246,13 @@ def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> 
 @arguments.max_pixels
 @reports.compiling_notice()
 def info(source: str, as_json: bool, **settings: Any) -> None:
-    """Check a .fern file and describe it, or list the entries of an .ifs file.
+    """Check a .fern or Mars file and describe it, or list the entries of a Fractint file.
 
     IN may be builtin: for the paper's systems.
     """
     with streams.source(source) as stored:
         facts = api.info(stored, **settings)
-    describe = reports.describe if facts["format"] == "fern" else ifs_reports.entries
+    describe = ifs_reports.entries if "entries" in facts else reports.describe
     click.echo(json.dumps(facts) if as_json else describe(facts))
 
 

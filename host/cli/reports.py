@@ -82,7 +82,7 @@ def describe(facts: Mapping[str, Any]) -> str:
     rows = {
         "picture": f"{facts['width']}x{facts['height']}, {colours}",
         "frames": facts["frames"],
-        "code": facts["kind"],
+        "code": facts["kind"] + ", point-sampled" * (facts["sampling"] == "point"),
         "maps": f"{facts['maps']:,} ({blocks})",
         "size": f"{facts['bytes']:,} bytes, {facts['bpp']:.3f} bpp",
     }

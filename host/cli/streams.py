@@ -39,6 +39,15 @@ def opened(name: str, max_pixels: int) -> Iterator["Reader | Catalogue"]:
         yield found
 
 
+@contextlib.contextmanager
+def reader(name: str, max_pixels: int, job: str) -> Iterator["Reader"]:
+    """Give a file for a job that a global system is no use for."""
+    from fernboard.loading import reader_of
+
+    with source(name) as stored, contextlib.closing(reader_of(stored, max_pixels, job)) as found:
+        yield found
+
+
 def target(name: str) -> str | IO[bytes]:
     if name != STANDARD:
         return name

@@ -55,6 +55,7 @@ def reel(catalogue: Catalogue, animation: dict[str, Any], scale: float, **settin
     drawing = Drawing(scale=scale, **settings)
     systems, fps = _animation(catalogue, drawing, **animation)
     settings["size"] = drawing.whole
+    del settings["region"]
     return Systems(systems, fps, **settings)
 
 

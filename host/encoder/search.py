@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fernboard.encoder.planes import Level
 from fernboard.fern.domains import window_start
 from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.loose import turned_walk
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.vectors import FLOAT32, INT32, Value, Variable, span
 from fernboard.kernels.jit import helper, inline, kernel, signed
@@ -360,9 +361,5 @@ def _measure(
 @inline
 def _walk(match: Any, side: int, pitch: int) -> tuple[int, int, int]:
     """Return the index of a turned domain's first sample, and its steps across and down."""
-    start, across, down = (signed(match.y) * pitch + match.x) * side // 2, 1, pitch
-    if match.isometry & FLIP_X:
-        start, across = start + side - 1, -1
-    if match.isometry & FLIP_Y:
-        start, down = start + (side - 1) * pitch, -pitch
-    return (start, down, across) if match.isometry & TRANSPOSE else (start, across, down)
+    corner = (signed(match.y) * pitch + match.x) * side // 2
+    return turned_walk(corner, side, 1, pitch, match.isometry)

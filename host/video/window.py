@@ -59,13 +59,20 @@ def _quiet_stderr() -> Iterator[None]:
         os.close(nowhere)
 
 
+def largest_room(pygame: Any) -> tuple[int, int]:
+    """Return the most pixels of a picture that a window should show."""
+    across, down = (int(_SHARE * side) for side in pygame.display.get_desktop_sizes()[0])
+    return across, max(down - _BAR - _LINE, 1)
+
+
 class Window:
-    """A picture that is larger than the window is cropped, and can be dragged."""
+    """It fits itself to the picture, until the user gives it a size."""
 
     def __init__(self, pygame: Any, player: Player, title: str) -> None:
         self._pygame, self._player = pygame, player
         self._font = pygame.font.Font(None, _LINE - 2)
-        self._middle = [0.5, 0.5]  # of the view, as fractions of the picture
+        self._fitted: tuple[int, int] | None = (0, 0)  # its size, unless the user has chosen that
+        self._dragged = [0, 0]  # since the last look at the events
         self._scrubbing, self._open = False, True
         pygame.display.set_caption(f"{printable(title)} - fernboard")
         pygame.key.set_repeat(300, 40)
@@ -78,6 +85,9 @@ class Window:
         while self._open:
             for event in self._pygame.event.get():
                 stale |= self._handle(event)
+            if any(self._dragged):  # once for all the motions, which come faster than pictures
+                player.pan((-self._dragged[0], -self._dragged[1]))
+                self._dragged = [0, 0]
             if moved := player.tick():
                 self._open &= not (once and player.paused)
             if stale or moved:
@@ -87,9 +97,10 @@ class Window:
 
     def _fit(self) -> None:
         height, width = self._player.pixels.shape[:2]
-        across, down = (int(_SHARE * side) for side in self._pygame.display.get_desktop_sizes()[0])
-        size = min(max(width, _NARROWEST), across), min(height + _BAR + _LINE, down)
-        self._pygame.display.set_mode(size, self._pygame.RESIZABLE)
+        size = max(width, _NARROWEST), height + _BAR + _LINE
+        if self._fitted not in (None, size):
+            self._fitted = size
+            self._pygame.display.set_mode(size, self._pygame.RESIZABLE)
 
     def _handle(self, event: Any) -> bool:
         """Act on an event, and say whether to draw again."""
@@ -100,7 +111,11 @@ class Window:
         elif event.type == pygame.KEYDOWN:
             self._press(pygame.key.name(event.key), event.unicode)
         elif event.type == pygame.MOUSEWHEEL and event.y:
-            player.zoom(scale * 2 if event.y > 0 else scale / 2)
+            x, y = pygame.mouse.get_pos()
+            player.zoom(2 if event.y > 0 else 0.5, (x - width / 2, y - (height - _BAR - _LINE) / 2))
+        elif event.type == pygame.VIDEORESIZE and (width, height) != self._fitted:
+            self._fitted = None
+            player.resize((width, max(height - _BAR - _LINE, 1)))
         elif event.type == pygame.MOUSEBUTTONDOWN and event.button == 1:
             self._scrubbing = event.pos[1] >= height - _BAR - _LINE
             if self._scrubbing:
@@ -111,8 +126,7 @@ class Window:
             if self._scrubbing:
                 player.seek(event.pos[0] * player.count // width)
             else:
-                for axis, side in enumerate(player.pixels.shape[1::-1]):
-                    self._middle[axis] -= event.rel[axis] / side
+                self._dragged = [self._dragged[axis] + event.rel[axis] for axis in range(2)]
         if player.scale != scale:
             self._fit()
         return True
@@ -134,23 +148,15 @@ class Window:
         elif key == "l":
             player.loop = not player.loop
         elif key in ("+", "=", "-"):
-            player.zoom(player.scale / 2 if key == "-" else player.scale * 2)
+            player.zoom(0.5 if key == "-" else 2)
         elif key == "0":
-            player.zoom(player.first_scale)
+            player.go_back()
 
     def _draw(self) -> None:
         pygame, player = self._pygame, self._player
         screen = pygame.display.get_surface()
         width, bottom = screen.get_width(), max(screen.get_height() - _BAR - _LINE, 1)
-        spans = []
-        for axis, (room, side) in enumerate(
-            zip((width, bottom), player.pixels.shape[1::-1], strict=True)
-        ):
-            half = min(room / side, 1) / 2
-            self._middle[axis] = min(max(self._middle[axis], half), 1 - half)
-            start = max(round((self._middle[axis] - half) * side), 0)
-            spans.append(slice(start, start + room))
-        view = player.pixels[spans[1], spans[0]]
+        view = player.pixels
         view = view.repeat(3, axis=2) if view.shape[2] == 1 else view
         picture = pygame.image.frombuffer(view.tobytes(), view.shape[1::-1], "RGB")
         screen.fill(_BACK)

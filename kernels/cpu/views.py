@@ -11,12 +11,13 @@ from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.program import Area
 from fernboard.kernels.cpu.tracing import Index, Integers, Samples
 from fernboard.kernels.cpu.vectors import INT16, INT32, Value, Variable, native_lanes, span
-from fernboard.kernels.jit import helper, inline, kernel, signed
+from fernboard.kernels.jit import helper, kernel
 from fernboard.kernels.plan import Pixels, PlanePlan, Taps
 from fernboard.kernels.threads import available_cores, share
 
 _TILE_WIDTH, _TILE_HEIGHT = 512, 256  # samples: two of these fit the second cache
 _SHARED_SAMPLES = 1 << 20
+_PIXELS, _RUN = 8, 4  # a row is averaged for so many pixels, and so many taps of each, at once
 
 FACTS = np.dtype(
     [
@@ -25,6 +26,7 @@ FACTS = np.dtype(
             *("level", "left", "top", "width", "height"),  # of the view
             *("known", "stride", "canvas_width", "low", "high"),  # of the last level, and the plane
             *("margin", "columns", "rows", "tile_stride"),  # columns and rows count pixels
+            "taps",  # across; 0 if the pixels are just the samples
         )
     ],
     align=True,
@@ -49,19 +51,31 @@ def show(
     # Smoothing repeats the ends of a row outward, and vectors run on past them.
     stride = width + 4 * margin + 2 * LANES
     sizes = level, last.stride, schedule.canvas[0], *schedule.clamp, margin, columns, rows, stride
-    facts = np.array([(*view[:5], *sizes)], FACTS)
+    first, (pixels, taps) = view.across.first, view.across.weights.shape
+    is_cut = taps == 1 and first[-1] - first[0] == pixels - 1
+    facts = np.array([(*view[:5], *sizes, 0 if is_cut else taps)], FACTS)
+    across = _in_runs(view.across)
 
     def work(part: int, parts: int) -> None:
         tiles = np.zeros((2, (height + 2 * margin + 1) * stride), np.int16)
         lines = np.zeros((2, max(width, columns) + LANES), np.int16)
         tasks = np.empty((tracing.most_tasks(level - view.level), tracing.TASK_FIELDS), np.int64)
         _show_tiles(
-            (maps, offsets, index, starts), facts, known, smoothing, *view.across, *view.down,
+            (maps, offsets, index, starts), facts, known, smoothing, *across, *view.down,
             tasks, tiles, lines, out, part, parts,
         )  # fmt: skip
 
     shared = view.width * view.height >= _SHARED_SAMPLES
     share(work, (threads or available_cores()) if shared else 1)
+
+
+def _in_runs(taps: Taps) -> tuple[Index, Samples]:
+    """Return the first samples, and the weights as [run, pixel, tap], with pixels to spare."""
+    pixels, length = taps.weights.shape
+    first = np.zeros(pixels + _PIXELS, np.int32)
+    weights = np.zeros((len(first), length + -length % _RUN), np.int16)
+    first[:pixels], weights[:pixels, :length] = taps
+    return first, np.ascontiguousarray(weights.reshape(len(first), -1, _RUN).swapaxes(0, 1))
 
 
 def _tiling(taps: Taps, samples: int, wanted: int) -> tuple[int, int]:
@@ -91,17 +105,18 @@ def _show_tiles(
 ) -> None:
     facts, number = table[0], -1
     margin, stride, pitch = facts["margin"], facts["tile_stride"], out.shape[1]
+    runs, weights, pixels = len(across), across.reshape(-1), len(lefts) - _PIXELS
     for y in range(0, len(tops), facts["rows"]):
         rows = min(facts["rows"], len(tops) - y)
         top = max(tops[y] - margin, 0)
         height = min(tops[y + rows - 1] + down.shape[1] + margin, facts["height"]) - top
-        for x in range(0, len(lefts), facts["columns"]):
+        for x in range(0, pixels, facts["columns"]):
             number += 1
             if number % parts != part:
                 continue
-            columns = min(facts["columns"], len(lefts) - x)
+            columns = min(facts["columns"], pixels - x)
             left = max(lefts[x] - margin, 0)
-            reach = lefts[x + columns - 1] + across.shape[1]
+            reach = lefts[x + columns - 1] + max(facts["taps"], 1)
             width = min(reach + margin, facts["width"]) - left
             rectangle = facts["left"] + left, facts["top"] + top, width, height
             tracing.trace(plane, facts, known, tasks, tiles[0, margin:], stride, rectangle)
@@ -114,8 +129,17 @@ def _show_tiles(
                 _average_down(
                     tile, at, stride, down[row], down.shape[1], lines[0], reach - lefts[x]
                 )
-                line = _average_across(lines, lefts[x:], across[x:], columns)
-                round_row(lines[line], 0, out, row * pitch + x, columns)
+                if facts["taps"]:
+                    _average_across(
+                        lines[0],
+                        lefts[x:],
+                        weights[_RUN * x :],
+                        runs,
+                        len(lefts),
+                        lines[1],
+                        columns,
+                    )
+                round_row(lines[min(facts["taps"], 1)], 0, out, row * pitch + x, columns)
 
 
 @helper
@@ -169,16 +193,23 @@ def _average_down(
         line.store(x, (total.get() >> SCALE_BITS).to(INT16))
 
 
-@inline
-def _average_across(lines: Samples, firsts: Index, weights: Samples, count: int) -> int:
-    """Average `lines[0]`, which starts at the first pixel's first tap. Return the result's line."""
-    taps, origin = weights.shape[1], signed(firsts[0])
-    if taps == 1 and firsts[count - 1] - origin == count - 1:
-        return 0
-    source, target = lines[0], lines[1]
-    for x in range(np.uint64(count)):
-        total, first = UNIT_SCALE // 2, np.uint64(firsts[x] - origin)
-        for tap in range(np.uint64(taps)):
-            total += signed(source[first + tap]) * weights[x, tap]
-        target[x] = total >> SCALE_BITS
-    return 1
+@vector_code
+def _average_across(
+    source: Memory, firsts: Memory, weights: Memory, runs: Value, pixels: Value, target: Memory,
+    count: Value,
+) -> None:  # fmt: skip
+    """Average a line that starts at the first pixel's first tap, eight pixels at a time."""
+    for x in span(0, count, _PIXELS):
+        starts = firsts.load(x, _PIXELS) - firsts[0]
+        starts = (x.constant(INT32, range(_PIXELS)) < count - x).choose(starts, 0)
+        total = Variable(x.constant(INT32, [UNIT_SCALE // 4] * 2 * _PIXELS))
+        for run in span(0, runs):
+            samples = source.after(run * _RUN).gather(starts, _RUN).to(INT32)
+            own = weights.load((run * pixels + x) * _RUN, _PIXELS * _RUN).to(INT32)
+            total.set(total.get() + _pair_sums(samples * own))
+        target.store(x, (_pair_sums(total.get()) >> SCALE_BITS).to(INT16))
+
+
+def _pair_sums(numbers: Value) -> Value:
+    even, odd = (numbers.shuffle(range(first, numbers.lanes, 2)) for first in (0, 1))
+    return even + odd

@@ -18,6 +18,7 @@ from PIL import Image, ImageGrab, ImageSequence
 
 import fernboard
 from fernboard.comparison import psnr
+from fernboard.random_files import random_file
 
 COMMAND = [sys.executable, "-m", "fernboard"]
 
@@ -264,6 +265,26 @@ def test_the_window_plays_steps_seeks_and_zooms(display, data, frames):
         wait_for(frames[-1])
         xdotool("key", "q")
         assert process.wait(60) == 0 and "dropped" in process.stdout.read()
+
+
+@pytest.mark.system
+def test_the_window_pans_and_zooms_a_region_of_a_mars_file(display):
+    Path("old.ifs").write_bytes(data := random_file(1, "mars", "slow", (90, 70)))
+
+    def view(scale, x, y):
+        return np.dstack([fernboard.decode(data, scale=scale, region=(x, y, 480, 200))] * 3)
+
+    with player("old.ifs", "--scale", "64", "--region", "2000,1000,480,200") as process:
+        box = wait_for(view(64, 2000, 1000))
+        xdotool("mousemove", box["X"] + 100, box["Y"] + 50, "mousedown", 1)
+        xdotool("mousemove", box["X"] + 130, box["Y"] + 40, "sleep", 0.2, "mouseup", 1)
+        wait_for(view(64, 1970, 1010))
+        xdotool("click", 4)  # the wheel zooms about the pointer
+        wait_for(view(128, 2 * 2100 - 130, 2 * 1050 - 40))
+        xdotool("key", "0")
+        wait_for(view(64, 2000, 1000))
+        xdotool("key", "q")
+        assert process.wait(60) == 0
 
 
 @pytest.mark.system

@@ -73,11 +73,34 @@ def test_pausing_stepping_and_seeking_drop_nothing(data):
 
 def test_zooming_decodes_anew_as_far_as_the_limit(data):
     player, _ = playing(data, scale=2, max_pixels=20 * 13 * 16)
-    player.zoom(4)
+    player.zoom(2)
     np.testing.assert_array_equal(player.pixels, clips.decoded(data, scale=4)[0])
-    player.zoom(8)
+    player.zoom(2)
     assert player.scale == 4 and "past the limit" in player.status()
     assert not (player.fault or player.paused)
+
+
+def test_it_zooms_about_a_point_and_pans_in_a_room_of_fixed_size(data):
+    player, _ = playing(data, scale=2, region=(8, 6, 16, 10), max_pixels=300)
+
+    def shows(scale, *region):
+        expected = clips.decoded(data, scale=scale, region=region)[0]
+        np.testing.assert_array_equal(player.pixels, expected)
+
+    shows(2, 8, 6, 16, 10)
+    player.zoom(2, about=(-8, -5))  # the top left corner stays
+    shows(4, 16, 12, 16, 10)
+    player.pan((-100, 3))
+    shows(4, 0, 15, 16, 10)
+    player.pan((1, 0))  # what was dragged past the edge is not owed
+    shows(4, 1, 15, 16, 10)
+    player.zoom(2**30)
+    shows(2**32, 9 * 2**30 - 8, 20 * 2**30 - 5, 16, 10)
+    player.zoom(2)
+    assert player.scale == 2**32 and player.status() == "no further zoom"
+    player.resize((6, 4))
+    player.go_back()
+    shows(2, 13, 9, 6, 4)
 
 
 @pytest.mark.parametrize("bad", [1, 13])
