@@ -22,7 +22,9 @@ from fernboard.request import request
 from fernboard.resampling import Shape
 
 _PEERS = {"bicubic": Image.Resampling.BICUBIC, "lanczos": Image.Resampling.LANCZOS}
-_CLIPPINGS = 3  # rounds in which what is clipped at black or white is made up for nearby
+# Rounds of smooth correction: a few if the last of it can be exact, and else until it is near.
+_ROUNDS_IF_WHOLE, _ROUNDS, _NEAR = 4, 40, 0.25
+_BOLDNESS = 1.6
 
 
 def enlarge(
@@ -101,11 +103,15 @@ def _detail(
 
 def _averaging_to(large: Level, small: Level) -> Pixels:
     """Return pixels near to `large` whose means are `small`: exactly, if each has whole pixels."""
-    for _ in range(_CLIPPINGS):
-        large = resampling.corrected(large.clip(0, 255), small)
-    large = large.clip(0, 255)
     (height, width), (down, across) = small.shape, np.divmod(large.shape, small.shape)[0]
-    if large.shape != (height * down, width * across):
+    is_whole, large = large.shape == (height * down, width * across), large.clip(0, 255)
+    for _ in range(_ROUNDS_IF_WHOLE if is_whole else _ROUNDS):
+        missing = small - resampling.area_means(large, small.shape)
+        if np.abs(missing).max() < _NEAR:
+            break
+        # Most of what is missing is fine, and averaging loses half of that.
+        large = (large + resampling.lanczos(_BOLDNESS * missing, large.shape)).clip(0, 255)
+    if not is_whole:
         return np.rint(large).astype(np.uint8)
     pixels = np.empty(large.shape, np.uint8)
     for y in range(height):
@@ -133,7 +139,8 @@ def rivals(small: Pixels, large: Pixels, truth: Pixels) -> dict[str, Any]:
     results = {"fractal": large}
     for name, method in _PEERS.items():
         channels = (Image.fromarray(small[..., channel]) for channel in range(small.shape[2]))
-        results[name] = np.dstack([each.resize(truth.shape[1::-1], method) for each in channels])
+        resized = (each.resize(truth.shape[1::-1], method) for each in channels)
+        results[name] = np.dstack(list(map(np.asarray, resized)))
     figures = {name: psnr(truth, result) for name, result in results.items()}
     return {name: None if math.isinf(figure) else figure for name, figure in figures.items()}
 

@@ -80,7 +80,7 @@ def _outline(
     for number, outline in enumerate(outlines):
         halved = layout.half_chroma and number in (1, 2)
         across, down = (
-            _axis(layout[axis], pitches[axis], *merged[axis::2], halved, halved and doubled)
+            _axis(layout[axis], pitches[axis], merged[axis::2], halved, halved and doubled)
             for axis in range(2)
         )
         own = terms[number] if terms else None
@@ -110,7 +110,8 @@ def _with_margin(region: Region, whole: tuple[int, int]) -> Region:
     return left, top, min(x + width + 1, whole[0]) - left, min(y + height + 1, whole[1]) - top
 
 
-def _axis(side: int, pitch: Fraction, first: int, count: int, halved: bool, doubled: bool) -> Axis:
+def _axis(side: int, pitch: Fraction, span: tuple[int, ...], halved: bool, doubled: bool) -> Axis:
+    first, count = span
     if doubled:
         return Axis(Fraction(side, 2), pitch, first // 2, (count + 1) // 2)
     return Axis(Fraction(side, 1 + halved), pitch / (1 + halved), first, count)
@@ -136,13 +137,13 @@ def _plane(
     max_pixels: int,
 ) -> Schedule:
     """Return the schedule that makes these pixels of a plane."""
-    level, size, view = viewing.level_for(across, down), (across.count, down.count), None
+    level, size, view = viewing.level_for(across, down), (across.pixels, down.pixels), None
     if terms and terms.loose:  # its padding is no part of the picture, and must not be averaged in
         sides = int(across.length) | int(down.length)
         level = min(level, (sides & -sides).bit_length() - 1)
     runs, pitch = () if gate is None else viewing.smoothing(level, gate), Fraction(2) ** level
     is_level = all(
-        axis.pitch == pitch and not axis.first and axis.count * pitch >= axis.length
+        axis.pitch == pitch and not axis.first and axis.pixels * pitch >= axis.length
         for axis in (across, down)
     )
     if runs or not is_level:
@@ -158,8 +159,8 @@ def _plane(
         check_pixels(width, height, max_pixels, what)
     if max(width, height) > _LONGEST_SIDE:
         raise FernError(f"there is not enough memory for a picture of {size[0]}x{size[1]}")
-    make = schedule.__wrapped__ if view else schedule
-    return make(outline, terms, level, size, wanted.method, wanted.iterations, view)
+    shared = schedule(outline, terms, level, size, wanted.method, wanted.iterations)
+    return shared.with_view(view) if view else shared
 
 
 def _known_level(outline: Outline, view: View) -> int:
@@ -178,7 +179,6 @@ def schedule(
     size: tuple[int, int],
     method: str = "pyramid",
     iterations: int | None = None,
-    view: View | None = None,
 ) -> Schedule:
     """Return the passes that make a level of a plane, which is native if it has no terms."""
     top, loose = outline[0], terms and terms.loose
@@ -195,7 +195,7 @@ def schedule(
     # Mars starts from mid-grey, and holds every iteration between black and white.
     clamp, start = ((BLACK, WHITE), 0) if loose else (_CLAMP, BLACK)
     picks = bool(terms and terms.picks)
-    return Schedule(outline[1:], top, size, clamp, tuple(passes), start, picks, loose or None, view)
+    return Schedule(outline[1:], top, size, clamp, tuple(passes), start, picks, loose or None)
 
 
 def _classic(iterated: int, final: int, iterations: int | None, largest_scale: int) -> list[Pass]:

@@ -94,8 +94,10 @@ def _mars(rng: Generator, width: int, height: int, style: str) -> bytes:
     smallest = min(max(smallest, max(width, height) // 64), largest)  # which bounds the time
     step, limit = int(rng.choice([1, 2, 3, 4, 4, 6, 8, 32])), LIMIT_UNIT
     limit = {"calm": limit // 3, STEEP: 2 * limit}.get(style, limit * 15 // 16)
-    bits = (int(count) for count in rng.integers(1, 16, 2))
-    header = Header(*bits, smallest, largest, step, width, height, limit)
+    scale_bits, offset_bits = (
+        int(count) for count in rng.integers(5 if style == "calm" else 1, 16, 2)
+    )
+    header = Header(scale_bits, offset_bits, smallest, largest, step, width, height, limit)
     fields = list(zip(header, FIELD_BITS, strict=True))
 
     def number(bits: int, low: float, high: float) -> tuple[int, int]:
@@ -106,7 +108,8 @@ def _mars(rng: Generator, width: int, height: int, style: str) -> bytes:
         scale = number(header.scale_bits, style in ("worst", "slow"), 1)
         if min(places) < 1 or rng.random() < 0.1:
             scale = 0, header.scale_bits
-        reach = {"worst": [rng.integers(2)] * 2, "calm": (0.4, 0.6), "slow": (0.48, 0.52)}
+        end = float(rng.integers(2))
+        reach = {"worst": (end, end), "calm": (0.4, 0.6), "slow": (0.48, 0.52)}
         fields.extend([scale, number(header.offset_bits, *reach.get(style, (0, 1)))])
         if scale[0]:
             fields.append((int(rng.integers(8)), 3))

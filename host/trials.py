@@ -7,13 +7,14 @@ import numpy as np
 
 from fernboard.decoding import decode_batch
 from fernboard.errors import FernError
-from fernboard.fern.container import KINDS
 from fernboard.loading import load
-from fernboard.random_files import STYLES, SYSTEM_KINDS, random_file, random_system
+from fernboard.random_files import FILE_KINDS, STYLES, SYSTEM_KINDS, random_file, random_system
+
+_LONGEST_MARS = 512  # pixels a side: Python writes these files slowly
 
 
 class Trial(NamedTuple):
-    """A batch of random files, of both kinds and every style, and the options to decode it with."""
+    """A batch of random files, of every kind and style, and the options to decode it with."""
 
     size: tuple[int, int]
     channels: int
@@ -22,8 +23,9 @@ class Trial(NamedTuple):
     def sources(self, seed: int) -> list[Any]:
         return [
             load(random_file(seed, kind, style, self.size, self.channels))
-            for kind in KINDS
-            for style in STYLES
+            for number, kind in enumerate(FILE_KINDS)
+            for style in (STYLES if number < 2 else [STYLES[(seed + number) % len(STYLES)]])
+            if kind != "mars" or (self.channels == 1 and max(self.size) < _LONGEST_MARS)
         ]
 
     def __str__(self) -> str:
@@ -57,6 +59,9 @@ def _trials() -> Iterator[Trial | SystemTrial]:
     yield Trial((263, 150), 3, {"iterations": 0})
     yield Trial((263, 150), 1, {"method": "iterate"})
     yield Trial((1030, 700), 1, {})  # more than a slice of pinned memory
+    yield Trial((45, 30), 1, {"scale": 1.7, "deblock": True})
+    yield Trial((45, 30), 3, {"scale": 1 << 20, "region": (20_000_003, 9_000_001, 50, 41)})
+    yield Trial((263, 150), 2, {"size": (100, 17)})
     yield SystemTrial({"size": (61, 47), "points": 3000})
     yield SystemTrial({"size": (90, 90), "region": (20, 25, 50, 40), "points": 3000})
     yield SystemTrial({"size": (40, 33), "method": "iterate", "iterations": 3})

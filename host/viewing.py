@@ -32,7 +32,7 @@ class Axis(NamedTuple):
     length: Fraction  # of the plane
     pitch: Fraction  # of a pixel
     first: int
-    count: int
+    pixels: int
 
 
 def exact_level(pitch: Fraction) -> int | None:
@@ -89,7 +89,7 @@ def _window(axis: Axis, level: int, margin: int, picks: bool) -> tuple[int, int,
     unit = Fraction(2) ** (_EDGE_BITS - level)
     pitch, end = axis.pitch * unit, math.floor(axis.length * unit)
     start = max((math.floor(axis.first * pitch) >> _EDGE_BITS) - margin, 0)
-    numbers = np.arange(axis.first, axis.first + axis.count + 1)
+    numbers = np.arange(axis.first, axis.first + axis.pixels + 1)
     if max(int(numbers[-1]) * pitch.numerator, end) >> 62:
         numbers = numbers.astype(object)
     edges = np.minimum(numbers * pitch.numerator // pitch.denominator, end)

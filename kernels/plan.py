@@ -19,6 +19,7 @@ Executors check nothing. They rely on what the readers and the planner guarantee
   loose, or else has one grid of MAPPED blocks, in raster order.
 """
 
+import copy
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -142,18 +143,23 @@ class Schedule:
         start: int = BLACK,
         picks: bool = False,
         loose: Loose | None = None,
-        view: View | None = None,
     ) -> None:
         self.canvas = canvas  # width and height
         self.top = top  # the size of the largest blocks
         self.width, self.height = size
         self.clamp = clamp
         self.passes = passes
-        self.start, self.picks, self.loose, self.view = start, picks, loose, view
+        self.start, self.picks, self.loose = start, picks, loose
+        self.view: View | None = None
         # (height, width) of each level, from the finest to the coarsest.
         self.levels = {
             level: self.shape_at(level) for level in sorted({step.level for step in passes})
         }
+
+    def with_view(self, view: View) -> "Schedule":
+        other = copy.copy(self)
+        other.view = view
+        return other
 
     def shape_at(self, level: int) -> tuple[int, int]:
         return side_at(self.canvas[1], level), side_at(self.canvas[0], level)

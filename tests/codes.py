@@ -8,6 +8,7 @@ from fernboard.code import Layout
 from fernboard.fern.classic import USUAL, write_classic
 from fernboard.fern.container import HEADER, write_fern
 from fernboard.fern.domains import CHOSEN_MAP
+from fernboard.fern.signature import SIGNATURE
 from fernboard.request import request
 
 
@@ -47,6 +48,9 @@ def resealed(data):
 def nonsense(data, rng):
     """Return a file with a few bytes changed, under a valid checksum."""
     changed = bytearray(data)
+    if not data.startswith(SIGNATURE):  # a Mars file has no checksum
+        changed[rng.integers(len(data) if rng.random() < 0.7 else 9)] ^= 1 << rng.integers(8)
+        return bytes(changed)
     reach = len(data) - 4 if rng.random() < 0.5 else min(len(data) - 4, HEADER.size + 30)
     for at in rng.integers(5, reach, rng.integers(1, 4)):
         changed[at] = rng.choice([0, 255, changed[at] ^ 1 << rng.integers(8), rng.integers(256)])

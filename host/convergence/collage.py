@@ -37,7 +37,8 @@ def original_planes(code: Code, pixels: Pixels) -> list[Level]:
 def collage(code: Code, originals: list[Level], converges: bool) -> dict[str, Any]:
     """Return the errors and bounds of the worst plane, in grey levels; the RMS is over them all."""
     rows = [_plane(code, number, each, converges) for number, each in enumerate(originals)]
-    sizes, facts = [each.size for each in originals], {}
+    sizes = [each.size for each in originals]
+    facts: dict[str, float | None] = {}
     for name in rows[0]:
         values = [row[name] for row in rows]
         if None in values:
@@ -52,8 +53,8 @@ def collage(code: Code, originals: list[Level], converges: bool) -> dict[str, An
 def _plane(code: Code, number: int, original: Level, converges: bool) -> dict[str, Any]:
     plane, native = plane_of(code, number), code.kind == "native"
     schedule, (height, width) = plane.schedule, original.shape
-    canvas = canvas_pyramid(original, schedule.top, *schedule.shape_at(schedule.top))[0]
-    canvas = canvas.astype(np.float64) / GREY_LEVEL + MID_GREY
+    padded = canvas_pyramid(original, schedule.top, *schedule.shape_at(schedule.top))[0]
+    canvas = padded.astype(np.float64) / GREY_LEVEL + MID_GREY
     level = links(plane, 0)
     residual = canvas - level.apply(canvas)
     if native:

@@ -59,7 +59,7 @@ def links(plane: PlanePlan, level: int) -> Links:
     words = np.where(owners < 0, 0, maps["scale"])
     scales = np.where(np.abs(words) == LARGEST_SCALE, 2.0 * np.sign(words), words / UNIT_SCALE)
     maps["size"][owners < 0] = level
-    y, x = np.indices(owners.shape, sparse=True)
+    y, x = np.ogrid[: owners.shape[0], : owners.shape[1]]
     left, top = reference.sources(maps, x, y, level, spread=2)
     sources = np.where(words, top * owners.shape[1] + left, 0)
     return Links(maps, scales, sources, plane.schedule.picks)

@@ -57,9 +57,9 @@ def unpack_blocks(
             domain, across, down = turned_walk(domain, side, pitch, pitch * width, block.isometry)
             for y in range(side):
                 for x in range(side):
-                    at = np.uint64(corner + y * width + x)
-                    domains[at] = domain + y * down + x * across
-                    scales[at], offsets[at] = block.scale, block.value
+                    to = np.uint64(corner + y * width + x)
+                    domains[to] = domain + y * down + x * across
+                    scales[to], offsets[to] = block.scale, block.value
 
 
 @vector_code

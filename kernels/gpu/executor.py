@@ -187,7 +187,7 @@ class Executor:
         if part.merged:
             height, width, channels = part.shape
             sizes = np.int64(start), np.int32(width), np.int32(height), np.int32(channels)
-            stage = Stage("merge_planes", *part.merged_size)
+            stage = Stage("merge_planes", width + part.margin, height + part.margin)
             cover(stage, part.pictures, inbox, pixels, out, *sizes)
 
     def _buffer(self, name: str, size: int) -> Buffer:

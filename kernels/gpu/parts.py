@@ -32,8 +32,8 @@ class Part:
         self._arrivals = len(self.planes) * PLANE.itemsize  # in the end, where new maps begin
         templates, sizes = [], []
         for schedule, program in zip(schedules, self._programs, strict=True):
-            facts = len(program.stages), schedule.top, *schedule.canvas
-            templates.append((self._arrivals, *facts) + (0,) * (len(PLANE) - 1 - len(facts)))
+            facts = len(program.stages), *schedule.canvas, schedule.top
+            templates.append((self._arrivals, *facts, 0, 0, 0, 0, 0, 0, 0))
             sizes.append((program.levels, program.pixels, program.index_size))
             self._arrivals += len(program.steps)
         chosen = np.array(which)
@@ -43,12 +43,11 @@ class Part:
         scratch = levels + aligned(2 * rows, CACHE_LINE)  # a map's offset is two bytes
         table["scratch"], table["pixels"] = scratch.cumsum() - scratch, pixels.cumsum() - pixels
         if self.merged:
-            own = [(plan.half_chroma, *plan.corner, *plan.merged_shape[:2]) for plan in plans]
-            fields = "half_chroma", "left", "top_row", "merged_height", "merged_width"
-            for field, values in zip(fields, np.repeat(own, self.shape[2], axis=0).T, strict=True):
-                table[field] = values
-        # The largest picture that a result is cut from.
-        self.merged_size = int(table["merged_width"].max()), int(table["merged_height"].max())
+            table["half_chroma"] = np.repeat([plan.half_chroma for plan in plans], self.shape[2])
+        self.margin = 0  # a picture is at most so much wider or taller than its result
+        if self.merged and any(schedule.view for schedule in schedules):
+            table["margins"] = np.repeat([_margins(plan) for plan in plans], self.shape[2], axis=0)
+            self.margin = 2 * int(table["margins"].max())
 
         self.stored: list[int] = (rows * BLOCK.itemsize + index).tolist()  # by each plane
         self.scratch, self.pixels = int(scratch.sum()), int(pixels.sum()) * self.merged
@@ -84,6 +83,11 @@ class Part:
                 across, down = sizes.get((number, kernel), (0, 0))
                 sizes[number, kernel] = max(across, width), max(down, height)
         return [(number, Stage(kernel, *size)) for (number, kernel), size in sorted(sizes.items())]
+
+
+def _margins(plan: Plan) -> tuple[int, int, int, int]:
+    (left, top), (height, width) = plan.corner, plan.merged_shape[:2]
+    return left, top, width - left - plan.shape[1], height - top - plan.shape[0]
 
 
 def split(plans: Sequence[Plan], limits: Limits, most: int, first: int = 0) -> list[Part]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.kernels.gpu.driver import TooLarge
-from fernboard.kernels.gpu.records import CACHE_LINE, STEP, TILE, Action, aligned
+from fernboard.kernels.gpu.records import CACHE_LINE, SIGHT, STEP, TILE, Action, aligned
 from fernboard.kernels.plan import Op, Pass, Schedule, View
 
 # One work-group gets through a level of this many samples in about the time of a launch.
@@ -48,7 +48,7 @@ class Stage(NamedTuple):
 class Program(NamedTuple):
     """What decodes one plane. Sizes are in bytes."""
 
-    steps: NDArray[np.uint8]  # a STEP for each stage, an IDLE one, the small ones, and any taps
+    steps: NDArray[np.uint8]  # a STEP for each stage, an IDLE one, the small ones, and any SIGHT
     stages: tuple[Stage, ...]
     levels: int  # of scratch; the maps' offsets follow
     index_size: int  # in the store
@@ -79,6 +79,7 @@ def lower(schedule: Schedule, whole_tiles: bool) -> Program:
         for field, value in step.items():
             table[field][number] = value
     table["first"] += len(heads) + 1
+    table["first"][table["action"] >= Action.TRACE] = len(table)
     table["top"], table["offsets"], table["centred"] = schedule.top, scratch.end, centred
     table["low"], table["high"] = schedule.clamp
     table["start"], table["picks"] = schedule.start, schedule.picks
@@ -93,19 +94,22 @@ def lower(schedule: Schedule, whole_tiles: bool) -> Program:
         for head in heads
     )
     sizes_in_bytes = 2 * scratch.end, aligned(4 * cells), stride * schedule.height
-    return Program(_with_taps(table, schedule.view), stages, *sizes_in_bytes)
+    sight = _sight(schedule.view, schedule.passes[-1].level) if schedule.view else []
+    return Program(np.concatenate([table.view(np.uint8), *sight]), stages, *sizes_in_bytes)
 
 
-def _with_taps(table: NDArray[Any], view: View | None) -> NDArray[np.uint8]:
-    """Return the bytes of the steps, and after them those of a view's taps."""
-    pieces = [table.view(np.uint8)]
-    for axis, taps in enumerate((view.across, view.down) if view else ()):
-        table["taps"][:, axis] = taps.weights.shape[1]
+def _sight(view: View, known: int) -> list[NDArray[np.uint8]]:
+    """Return the bytes of a view's SIGHT, and of its taps."""
+    sight = np.zeros(1, SIGHT)
+    sight["left"], sight["top"], sight["depth"] = view.left, view.top, known - view.level
+    pieces = [sight.view(np.uint8)]
+    for axis, taps in enumerate((view.across, view.down)):
+        sight["taps"][0, axis] = taps.weights.shape[1]
         for field, array in (("firsts", taps.first), ("weights", taps.weights)):
-            table[field][:, axis] = sum(map(len, pieces))
+            sight[field][0, axis] = sum(map(len, pieces))
             padding = np.zeros(aligned(array.nbytes) - array.nbytes, np.uint8)
             pieces += [array.reshape(-1).view(np.uint8), padding]
-    return np.concatenate(pieces)
+    return pieces
 
 
 def _grids(schedule: Schedule) -> list[int]:
@@ -187,8 +191,7 @@ def _steps(schedule: Schedule, scratch: _Scratch, pixels: _Area) -> list[_Step]:
 
 def _view(view: View, known: int, scratch: _Scratch, pixels: _Area) -> list[_Step]:
     copies = [scratch.reserve(view.width, view.height) for _ in range(1 + bool(view.smoothing))]
-    corner = {"window_left": view.left, "window_top": view.top, "depth": known - view.level}
-    steps = [_step(Action.TRACE, view.level, copies[0], scratch[known]) | corner]
+    steps = [_step(Action.TRACE, view.level, copies[0], scratch[known])]
     for distance, gate in view.smoothing:
         copies.reverse()
         step = _step(Action.SMOOTH, view.level, *copies)

@@ -64,14 +64,17 @@ PLANE = _record(
     # These follow from its schedule.
     ("steps", np.int64),  # in the inbox
     ("stages", np.int32),
-    ("top", np.int32),
     ("width", np.int32),  # of its canvas
     ("height", np.int32),
+    ("top", np.int16),
     # These are its own.
+    ("half_chroma", np.int16),
+    (
+        "margins",
+        np.uint8,
+        (4,),
+    ),  # left, top, right and bottom, that its picture has past the result
     ("rows", np.int32),  # of its table of maps
-    ("half_chroma", np.int32),
-    *((name, np.int32) for name in ("left", "top_row")),  # the corner of its picture's Plan...
-    *((name, np.int32) for name in ("merged_width", "merged_height")),  # ...and what it is cut from
     ("blocks", np.int64),  # in the store
     ("arrival", np.int64),  # its groups and maps in the inbox, or 0 if the store has them
     ("scratch", np.int64),
@@ -86,8 +89,12 @@ STEP = _record(
     ("offsets", np.int32),
     ("centred", np.int32),  # whether offsets come from there, or from the table
     ("centres", np.int32),
-    *((name, np.int32) for name in ("start", "picks", "loose")),  # as the schedule has them
-    ("singly", np.int32),  # whether each sample must look for its own map
+    ("start", np.int16),  # this and the next two are the schedule's
+    ("picks", np.uint8),
+    ("loose", np.uint8),
+    ("singly", np.uint8),  # whether each sample must look for its own map
+    ("distance", np.uint8),  # of SMOOTH
+    ("gate", np.int16),
     # The grid of the index for squares of 1, 2 and 4 samples a side: where it starts, its width,
     # and the shift from samples to its cells.
     ("grid", np.int32, (3,)),
@@ -98,9 +105,13 @@ STEP = _record(
     ("tolerance", np.int32),
     ("run", np.int32),  # which run of a large ITERATE this is...
     ("flag", np.int32),  # ...and its flag, in words from the start of the scratch
-    *((name, np.int32) for name in ("depth", "distance", "gate")),  # of TRACE, and of SMOOTH
-    # For AVERAGE, across and down: the number of taps, and where the first samples and the weights
-    # are, in bytes from the plane's first step.
+)
+
+# A View. It follows the steps; for its own steps, `first` is how many come before it.
+SIGHT = _record(
+    ("left", np.int64),
+    ("top", np.int64),
+    ("depth", np.int32),  # the levels from its own to the one that is known
+    # Across and down: the number of taps, and the bytes from here to the first samples and weights.
     *((name, np.int32, (2,)) for name in ("taps", "firsts", "weights")),
-    *((name, np.int64) for name in ("window_left", "window_top")),
 )

@@ -24,7 +24,7 @@ KERNELS = (
 
 _FILES = ("tiles.h", "index.h", "passes.h", "views.h", "colour.h", "kernels.h", "games.h")
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
-_RECORDS |= {"Settings": game.SETTINGS, "Team": game.TEAM}
+_RECORDS |= {"Sight": records.SIGHT, "Settings": game.SETTINGS, "Team": game.TEAM}
 
 
 def kernel_text(api: str) -> str:

@@ -77,7 +77,7 @@ def test_a_code_cannot_be_changed(data):
 
 
 @pytest.mark.parametrize(
-    "scale", [2**-20, 1 / 64, Fraction(1, 4), 0.5, np.float32(1), np.int64(2), 8]
+    "scale", [2**-20, 1 / 64, Fraction(1, 4), 0.5, np.float32(1), np.int64(2), 8, 3, 0.3, 1e-300]
 )
 def test_sides_are_scaled_and_rounded_up(data, scale):
     shape = math.ceil(100 * scale), math.ceil(151 * scale), 3
@@ -87,8 +87,11 @@ def test_sides_are_scaled_and_rounded_up(data, scale):
 @pytest.mark.parametrize(
     "name, value",
     [
-        *(("scale", each) for each in (0, -2, 3, 0.3, math.nan, math.inf, "2", [2], True, 1e-300)),
+        *(("scale", each) for each in (0, -2, math.nan, math.inf, "2", [2], True)),
         *(("iterations", each) for each in (-1, 2.5, 10**9)),
+        *(("size", each) for each in (5, "12", (1, 2, 3))),
+        *(("region", each) for each in (0, "0123", (0, 0, 5))),
+        ("deblock", 1),
         ("method", "fast"),
         ("backend", "abacus"),
         ("backend", None),
@@ -188,6 +191,7 @@ def test_info_counts_the_papers_grid(camera):
     assert fernboard.info(data) == {
         "format": "fern",
         "kind": "classic",
+        "sampling": "average",
         "width": 256,
         "height": 256,
         "channels": 1,

@@ -94,11 +94,13 @@ FUNCTION void merge_row(GLOBAL u8 *picture, int width, int height, int channels,
     }
 }
 
-// The planes make a picture of their own size, and (x, y) is in that. The result, of this width and
-// height, is cut from it, at most three pixels from its corner.
+// (x, y) is in the picture that the planes make. That is the result, of this width and height, with
+// margins of under four pixels.
 FUNCTION void merge_tile(const GLOBAL Plane *planes, const GLOBAL u8 *pixels, GLOBAL u8 *picture,
                          int width, int height, int channels, int x, int y) {
-    const int across = planes->merged_width, down = planes->merged_height;
+    const int across = planes->margins[0] + width + planes->margins[2];
+    const int down = planes->margins[1] + height + planes->margins[3];
+    if (x >= across || y >= down) return;
     const Tile luma = channel_tile(channel_of(pixels + planes[0].pixels, across, down), x, y);
     Tile cb = flat_tile(0), cr = cb, alpha = cb;
     if (channels > 2) {
@@ -107,7 +109,7 @@ FUNCTION void merge_tile(const GLOBAL Plane *planes, const GLOBAL u8 *pixels, GL
     }
     if (channels != 3)
         alpha = channel_tile(channel_of(pixels + planes[channels - 1].pixels, across, down), x, y);
-    x -= planes->left, y -= planes->top_row;
+    x -= planes->margins[0], y -= planes->margins[1];
     merge_row(picture, width, height, channels, x, y, luma.a, cb.a, cr.a, alpha.a);
     merge_row(picture, width, height, channels, x, y + 1, luma.b, cb.b, cr.b, alpha.b);
     merge_row(picture, width, height, channels, x, y + 2, luma.c, cb.c, cr.c, alpha.c);

@@ -31,7 +31,7 @@ FUNCTION void install_map(const GLOBAL Plane *plane, const GLOBAL u8 *inbox, GLO
     blocks[row] = block;
 
     GLOBAL Cell *grid = (GLOBAL Cell *)(blocks + plane->rows);
-    const int finest = role == BRANCH ? map.size : min(plane->top, 1);
+    const int finest = role == BRANCH ? map.size : min((int)plane->top, 1);
     for (int size = plane->top; size >= finest; size--) {
         const int stride = plane->width >> size;
         const int side = size <= map.size ? 1 << (map.size - size) : 0;

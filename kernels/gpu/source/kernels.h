@@ -46,10 +46,9 @@ KERNEL plain_level(STAGE_PARAMETERS) {
 }
 
 KERNEL view_level(STAGE_PARAMETERS) {
-    const GLOBAL Plane *plane = own_plane(inbox);
-    const Job job = job_for(plane, own_stage(inbox, stage), store, scratch, pixels);
+    const Job job = job_for(own_plane(inbox), own_stage(inbox, stage), store, scratch, pixels);
     if (job.step->action >= TRACE && inside(&job, OWN_X, OWN_Y))
-        do_view(&job, inbox + plane->steps, OWN_X, OWN_Y);
+        do_view(&job, (const GLOBAL Sight *)own_step(inbox, job.step->first), OWN_X, OWN_Y);
 }
 
 // One run. Each sets the low bit of its own flag if it moved the level, so the host need not ask
@@ -113,6 +112,5 @@ KERNEL merge_planes(const GLOBAL u8 *RESTRICT inbox, const GLOBAL u8 *RESTRICT p
                     i32 skipped) {
     const GLOBAL Plane *planes = (const GLOBAL Plane *)inbox + group_in_grid(Z) * channels;
     GLOBAL u8 *picture = out + start + (i64)group_in_grid(Z) * width * height * channels;
-    if (OWN_X < planes->merged_width && OWN_Y < planes->merged_height)
-        merge_tile(planes, pixels, picture, width, height, channels, OWN_X, OWN_Y);
+    merge_tile(planes, pixels, picture, width, height, channels, OWN_X, OWN_Y);
 }

@@ -2,8 +2,9 @@
 
 // Follows a sample of the window back through `depth` maps, or to a flat one. Returns the last four
 // maps, latest first, each as scale * 65536 + offset; and in `sample`, what the last of them read.
-FUNCTION Four follow(const Job *job, int column, int row, int depth, int *sample, int *count) {
-    i64 x = job->step->window_left + column, y = job->step->window_top + row;
+FUNCTION Four follow(const Job *job, const GLOBAL Sight *sight, int column, int row, int depth,
+                     int *sample, int *count) {
+    i64 x = sight->left + column, y = sight->top + row;
     Four path = same(0);
     *sample = 0;
     for (*count = 0; *count < depth;) {
@@ -20,23 +21,23 @@ FUNCTION Four follow(const Job *job, int column, int row, int depth, int *sample
         x = ((i64)block.domain_x << (up - 1)) + (block.isometry & FLIP_X ? last - across : across);
         y = ((i64)block.domain_y << (up - 1)) + (block.isometry & FLIP_Y ? last - down : down);
     }
-    if (depth == job->step->depth) *sample = job->source[y * job->step->source_stride + x];
+    if (depth == sight->depth) *sample = job->source[y * job->step->source_stride + x];
     return path;
 }
 
 // The maps apply in the opposite order to that in which they are found. A list of them all would
 // not fit in registers, so the path is walked again for each four.
-FUNCTION int trace_sample(const Job *job, int x, int y) {
+FUNCTION int trace_sample(const Job *job, const GLOBAL Sight *sight, int x, int y) {
     if (!inside(job, x, y)) return BLACK;
     int sample, unused, count;
-    Four path = follow(job, x, y, job->step->depth, &sample, &count);
+    Four path = follow(job, sight, x, y, sight->depth, &sample, &count);
     while (count > 0) {
         for (int n = min(count, 4); n > 0; n--) {
             const int offset = ((path.x & 0xFFFF) ^ 0x8000) - 0x8000;
             sample = HELD(MULTIPLY(path.x >> 16, sample) + offset, job->step->low, job->step->high);
             path = four(path.y, path.z, path.w, 0);
         }
-        path = follow(job, x, y, count - 4, &unused, &count);
+        path = follow(job, sight, x, y, count - 4, &unused, &count);
     }
     return sample;
 }
@@ -59,34 +60,33 @@ FUNCTION int smooth_sample(const Job *job, int x, int y) {
     return own + ((gated(across, gate) + gated(down, gate) + 4) >> 3);
 }
 
-// `tables` is the plane's first step, which the taps are counted from.
-FUNCTION int average_sample(const Job *job, const GLOBAL u8 *tables, int x, int y) {
+FUNCTION int average_sample(const Job *job, const GLOBAL Sight *sight, int x, int y) {
     if (!inside(job, x, y)) return BLACK;
-    const GLOBAL Step *step = job->step;
-    const int left = ((const GLOBAL i32 *)(tables + step->firsts[0]))[x];
-    const int top = ((const GLOBAL i32 *)(tables + step->firsts[1]))[y];
-    const GLOBAL i16 *across = (const GLOBAL i16 *)(tables + step->weights[0]) + x * step->taps[0];
-    const GLOBAL i16 *down = (const GLOBAL i16 *)(tables + step->weights[1]) + y * step->taps[1];
-    const GLOBAL i16 *corner = job->source + top * step->source_stride + left;
+    const GLOBAL u8 *taps = (const GLOBAL u8 *)sight;
+    const int stride = job->step->source_stride;
+    const int left = ((const GLOBAL i32 *)(taps + sight->firsts[0]))[x];
+    const int top = ((const GLOBAL i32 *)(taps + sight->firsts[1]))[y];
+    const GLOBAL i16 *across = (const GLOBAL i16 *)(taps + sight->weights[0]) + x * sight->taps[0];
+    const GLOBAL i16 *down = (const GLOBAL i16 *)(taps + sight->weights[1]) + y * sight->taps[1];
+    const GLOBAL i16 *corner = job->source + top * stride + left;
     int total = UNIT_SCALE / 2;
-    for (int u = 0; u < step->taps[0]; u++) {
+    for (int u = 0; u < sight->taps[0]; u++) {
         int column = UNIT_SCALE / 2;
-        for (int v = 0; v < step->taps[1]; v++)
-            column += corner[v * step->source_stride + u] * down[v];
+        for (int v = 0; v < sight->taps[1]; v++) column += corner[v * stride + u] * down[v];
         total += (column >> SCALE_BITS) * across[u];
     }
     return total >> SCALE_BITS;
 }
 
-FUNCTION void do_view(const Job *job, const GLOBAL u8 *tables, int x, int y) {
+FUNCTION void do_view(const Job *job, const GLOBAL Sight *sight, int x, int y) {
     const int action = job->step->action;
     Tile tile = flat_tile(0);
     for (int row = y; row < y + 4; row++) {
         Four samples = same(0);
         for (int column = x; column < x + 4; column++) {
-            const int sample = action == TRACE    ? trace_sample(job, column, row)
+            const int sample = action == TRACE    ? trace_sample(job, sight, column, row)
                                : action == SMOOTH ? smooth_sample(job, column, row)
-                                                  : average_sample(job, tables, column, row);
+                                                  : average_sample(job, sight, column, row);
             samples = four(samples.y, samples.z, samples.w, sample);
         }
         tile = tile_of(tile.b, tile.c, tile.d, samples);

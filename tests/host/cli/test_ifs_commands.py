@@ -78,10 +78,11 @@ def test_the_player_shows_an_animation_and_zooms_into_its_region():
     reel = systems.reel(
         Catalogue.built_in("builtin:"), animation, 1, size=(60, 60), region=(20, 10, 30, 20)
     )
-    player = Player(reel, False, clock=lambda: 0.0)
+    player = Player(reel, False, region=(20, 10, 30, 20), clock=lambda: 0.0)
     player.seek(99)
     player.zoom(4)
-    expected = fernboard.decode("builtin:tree", size=(240, 240), region=(80, 40, 120, 80))
+    player.pan((-20, 30))
+    expected = fernboard.decode("builtin:tree", size=(240, 240), region=(105, 100, 30, 20))
     assert player.number == 4 and expected.any()
     np.testing.assert_array_equal(player.pixels[..., 0], expected)
 

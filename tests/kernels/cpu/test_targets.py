@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 from kernels.cpu.other_target import outcome
 
+import fernboard
 from fernboard.kernels.cpu.vectors import native_lanes, target_has
-from fernboard.random_files import STYLES, SYSTEM_KINDS, random_file, random_system
+from fernboard.random_files import FILE_KINDS, STYLES, SYSTEM_KINDS, random_file, random_system
 
 pytestmark = pytest.mark.targets
 
@@ -29,15 +30,18 @@ TARGETS = {
 
 def decode_jobs():
     rng = np.random.default_rng(0)
-    for kind in ("native", "classic"):
+    for kind in FILE_KINDS:
         large = random_file(0, kind, "calm", (900, 601), 3)
         yield "decode", large, {"threads": 3, "scale": 2}
+        yield "decode", large, {"threads": 3, "scale": 0.7, "deblock": kind == "mars"}
         for style in STYLES:
             for seed in range(10):
                 data = random_file(seed, kind, style)
                 yield "decode", data, {"scale": 2.0 ** (seed % 5 - 2)}
                 yield "decode", data, {"scale": 1 / 128}
                 yield "decode", data, {"method": "iterate", "iterations": [None, 2][seed % 2]}
+                for number in range(3 * seed, 3 * seed + 3):
+                    yield "decode", data, codes.random_view(number, fernboard.load(data))
                 for _ in range(25):
                     yield "decode", codes.nonsense(data, rng), {"max_pixels": 100_000}
     for style in STYLES:
@@ -63,6 +67,7 @@ def runs(tmp_path_factory, cat):
     """Start all the targets at once, since each must compile."""
     decodes = [(job, expected(*job)) for job in decode_jobs()]
     jobs = [("encode", cat, {"bpp": 1}), ("encode", cat, {"classic": True, "effort": 9})]
+    jobs += [("encode", cat, {"classic": True, "sampling": "point", "min_scale": 0.25})]
     jobs += [("encode", cat[:rows, :9].copy(), {"quality": 80}) for rows in (1, 2, 5)]
     scene = clips.passing_square(cat, 12)
     jobs += [("encode_clip", scene, {"bpp": 0.3}), ("encode_clip", scene[:4], {"quality": 90})]

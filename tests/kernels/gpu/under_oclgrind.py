@@ -6,9 +6,8 @@ import numpy as np
 
 import fernboard
 from fernboard import gpus
-from fernboard.fern.container import KINDS
 from fernboard.kernels.gpu import opencl, program, staging
-from fernboard.random_files import SYSTEM_KINDS, random_file, random_system
+from fernboard.random_files import FILE_KINDS, SYSTEM_KINDS, random_file, random_system
 
 JOBS = [
     ((21, 14), 1, {}),
@@ -21,6 +20,8 @@ JOBS = [
     ((22, 13), 1, {"method": "iterate", "iterations": 3}),
     ((9, 6), 1, {"method": "iterate"}),
     ((12, 12), 1, {"method": "iterate", "iterations": 2, "scale": 1 / 2}),
+    ((19, 11), 1, {"scale": 1.3, "deblock": True, "region": (9, 0, 16, 5)}),
+    ((13, 10), 3, {"scale": 512, "region": (3003, 5113, 10, 7)}),
 ]
 
 
@@ -42,7 +43,8 @@ def main(old=None, new=None):
             styles = ("calm", "wild") if seed % 2 else ("wild", "calm")
             files = [
                 random_file(seed, kind, style, size, channels)
-                for kind, style in zip(KINDS, styles, strict=True)
+                for kind, style in zip(FILE_KINDS, styles * 2, strict=True)
+                if kind != "mars" or channels == 1
             ]
             executor._buffers.clear()
             executor._store.clear()
