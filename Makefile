@@ -54,7 +54,7 @@ check-devices: .venv/dev $(CUDA)
 	$(BIN)/fernboard devices --check
 
 clean:
-	rm -rf .venv build dist *.egg-info fernboard-demo.png fernboard-study
+	rm -rf .venv build dist *.egg-info fernboard-demo.png fernboard-kominek fernboard-study
 
 .venv/demo .venv/test .venv/dev .venv/cuda .venv/synth: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$(@F)]"

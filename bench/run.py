@@ -16,6 +16,7 @@ import speed
 import systems
 import tables
 import video
+import zoom
 
 import fernboard
 from fernboard.cli import reports
@@ -50,6 +51,7 @@ def _show(title: str, body: str) -> None:
 @click.option("--board", "on_board", is_flag=True, help="Measure the board and its simulator.")
 @click.option("--video", "on_video", is_flag=True, help="Measure clips.")
 @click.option("--systems", "on_systems", is_flag=True, help="Measure global systems.")
+@click.option("--zoom", "on_zoom", is_flag=True, help="Measure Mars files, sizes and regions.")
 @click.option(
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
@@ -60,6 +62,7 @@ def main(
     on_board: bool,
     on_video: bool,
     on_systems: bool,
+    on_zoom: bool,
     rounds: int,
 ) -> None:
     """Measure fernboard against libjpeg-turbo, WebP and H.264."""
@@ -69,9 +72,11 @@ def main(
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
     if on_devices:
         results |= _devices(quick, rounds)
-    chosen = on_devices or on_board or on_video or on_systems
+    chosen = on_devices or on_board or on_video or on_systems or on_zoom
     if not chosen:
         results |= _codec(quick, rounds)
+    if on_zoom or not (chosen or quick):
+        results |= _zoom(quick, rounds)
     if on_video or not (chosen or quick):
         results |= _video(quick, rounds)
     if on_systems or not (chosen or quick):
@@ -92,6 +97,23 @@ def _devices(quick: bool, rounds: int) -> dict[str, Any]:
     _show("Loaded codes to pixels; JPEG has one thread", tables.device_speed_table(rows))
     _show("On the device: a Code's first decode / later ones", tables.device_traffic_table(rows))
     return {"devices": found["devices"], "batches": rows}
+
+
+def _zoom(quick: bool, rounds: int) -> dict[str, Any]:
+    pictures = corpus.headline() | corpus.others() | {"coffee, 600x400": corpus.colour()}
+    mars, regions = zoom.mars(rounds), zoom.regions(pictures["camera"], rounds)
+    results: dict[str, Any] = {"mars": mars, "regions": regions}
+    _show("Figures for Mars files and regions", zoom.targets_table(mars, regions))
+    _show("Mars files, on one thread", zoom.mars_table(mars) if mars else "They need the corpus.")
+    _show("Regions, on one thread", zoom.regions_table(regions))
+    if not quick:
+        results["sizes"] = zoom.sizes(pictures["camera"], rounds)
+        _show("Other sizes, on one thread", zoom.sizes_table(results["sizes"]))
+        results["deblocking"] = zoom.deblocking(pictures)
+        _show("The gain of --deblock in dB", zoom.deblocking_table(results["deblocking"]))
+        results["enlargements"] = rows = zoom.enlargements(pictures)
+        _show("PSNR in dB: enlarge / bicubic / Lanczos", zoom.enlargements_table(rows))
+    return {"zoom": results}
 
 
 def _video(quick: bool, rounds: int) -> dict[str, Any]:

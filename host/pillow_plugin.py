@@ -9,7 +9,10 @@ from fernboard.limits import MAX_SIDE
 from fernboard.options import MODES
 
 _FORMAT = "FERN"
-_SAVE_OPTIONS = ("quality", "bpp", "effort", "classic", "block", "icc_profile", "max_pixels")
+_SAVE_OPTIONS = (
+    *("quality", "bpp", "effort", "icc_profile", "max_pixels"),
+    *("classic", "block", "sampling", "min_scale", "max_scale"),
+)
 
 
 class FernImageFile(ImageFile.ImageFile):

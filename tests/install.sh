@@ -23,6 +23,7 @@ user/bin/fernboard decode clip.fern clip.mp4
 
 user/bin/fernboard simulate out.fern -o board.png --scale 2
 cmp out.png board.png
+user/bin/fernboard analyze out.fern --original in.png
 user/bin/fernboard ifs copy builtin: paper.ifs
 user/bin/fernboard decode paper.ifs fern.png --name fern --size 256x256
 user/bin/fernboard simulate builtin:fern -o board.png

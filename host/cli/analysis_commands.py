@@ -128,10 +128,12 @@ def enlarge(source: str, target: str, original: str | None, as_json: bool, **set
     with reports.progress_bar("enlarging") as progress:
         large = enlarging.to_shape(small, shape, threads, progress)
     save_picture(target, large[..., 0] if large.shape[2] == 1 else large, icc_profile)
+    errors = enlarging.reduced(large, small.shape[:2]) - small
     facts = {
         "width": shape[1],
         "height": shape[0],
-        "average_error": float(abs(enlarging.reduced(large, small.shape[:2]) - small).max()),
+        "average_error": float(abs(errors).max()),
+        "average_rms": float((errors**2).mean(dtype=float) ** 0.5),
         "measured_against": "input" if truth is None else "original",
         "psnr": (
             enlarging.trial(small, scale, threads)

@@ -45,14 +45,17 @@ def _verdict(facts: Mapping[str, Any]) -> list[str]:
     return [
         f"It converges: errors are multiplied by {radius:.3f} in each iteration"
         " (the spectral radius).",
-        f"At that rate, {count:,} {'take' if count > 1 else 'takes'} an error below a grey level.",
+        f"At that rate the picture settles in about {count:,} iteration{'s' * (count > 1)}.",
     ]
 
 
 def _paths(facts: Mapping[str, Any]) -> list[str]:
     *early, (_, limit) = facts["partial_contractivity"].items()
     shares = ", ".join(f"{_percent(share)} after {count}" for count, share in early)
-    lines = [f"Contractive pixels: {shares}; {_percent(limit)} in the limit."]
+    lines = [
+        "Contractive pixels, whose errors shrink even without averaging, by iterations:",
+        f"{shares}; {_percent(limit)} in the limit.",
+    ]
     if limit < 1:
         harm = "show as specks"
         if facts["converges"]:
@@ -123,14 +126,14 @@ def experiment(results: Mapping[str, Any]) -> str:
 
 def enlargement(path: str, facts: Mapping[str, Any]) -> str:
     error = facts["average_error"]
-    nearness = "exactly" if error < 0.01 else f"to within {error:.1f} grey levels"
+    nearness = f"within {facts['average_rms']:.2f} grey levels RMS ({error:.1f} at worst)"
     figures = {name: math.inf if dB is None else dB for name, dB in facts["psnr"].items()}
     against = "the original"
     if facts["measured_against"] == "input":
         against = "the input, once that is reduced and enlarged again"
     lines = [
         f"{printable(path)}: {facts['width']}x{facts['height']};"
-        f" it averages back down to the input {nearness}",
+        f" it averages back down to the input {'exactly' if error < 0.01 else nearness}",
         f"PSNR against {against}:",
     ]
     for name, figure in sorted(figures.items(), key=lambda pair: -pair[1]):

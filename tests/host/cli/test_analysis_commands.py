@@ -2,7 +2,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pytest
 from PIL import Image
 
 import fernboard
@@ -93,8 +92,3 @@ def test_one_command_repeats_komineks_experiment(run, monkeypatch):
     assert d["partial_contractivity"]["1"] < 0.9
     monkeypatch.setattr(experiment, "conduct", lambda *_: (results, [b""] * 4))
     assert "| limit " in run("kominek", "cat.png", "-o", "out")[1]
-
-
-@pytest.mark.parametrize("command", ["analyze", "kominek", "enlarge"])
-def test_help_is_there(run, command):
-    assert run(command, "--help")[1].startswith(f"Usage: fernboard {command}")

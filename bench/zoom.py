@@ -1,0 +1,177 @@
+"""Mars files, regions, other sizes, the deblocking filter and super-resolution."""
+
+import functools
+import statistics
+from collections.abc import Mapping
+from typing import Any
+
+import corpus
+import numpy as np
+from PIL import Image
+from speed import BPP
+
+import fernboard
+from fernboard import enlarging
+from fernboard.cli.tables import markdown
+from fernboard.comparison import jpeg_decoder, jpeg_of_size, psnr, race
+from fernboard.kernels.plan import Pixels
+
+Row = dict[str, Any]
+
+_WINDOW, _DEPTH, _PLACES = 512, 1024, 24
+_MARS_RATIO, _REGION_MS = 4, 50  # the targets
+_JOBS: dict[str, dict[str, Any]] = {
+    "Stored size": {},
+    "Stored size, `--deblock`": {"deblock": True},
+    "`--scale 0.3`": {"scale": 0.3},
+    "`--scale 1.5`": {"scale": 1.5},
+    "`--scale 4`": {"scale": 4},
+    "`--scale 4 --deblock`": {"scale": 4, "deblock": True},
+    "`--size 1920x1080`": {"size": (1920, 1080)},
+}
+_CODES: dict[str, dict[str, Any]] = {
+    "0.25 bpp": {"bpp": 0.25},
+    "0.5 bpp": {"bpp": 0.5},
+    "1 bpp": {"bpp": 1},
+    "2 bpp": {"bpp": 2},
+    "Classic 4x4": {"classic": True, "block": 4},
+    "Classic 8x8": {"classic": True},
+}
+
+_decoder = functools.partial(functools.partial, fernboard.decode, backend="cpu", threads=1)
+
+
+def mars(rounds: int) -> list[Row]:
+    """Time the corpus's files from Mars. There are none without it."""
+    folder, rows = corpus.folder(), []
+    for path in sorted(folder.glob("mars/*.ifs")) if folder else []:
+        data, expected = (
+            path.read_bytes(),
+            np.asarray(Image.open(path.with_suffix(".expected.png"))),
+        )
+        runners = {
+            "jpeg": jpeg_decoder(jpeg_of_size(expected, len(data)), grey=True),
+            "from_bytes": _decoder(data),
+            "loaded": _decoder(fernboard.load(data)),
+        }
+        facts = {"file": path.stem, "psnr": psnr(expected, fernboard.decode(data))}
+        rows.append(facts | race(runners, rounds))
+    return rows
+
+
+def regions(pixels: Pixels, rounds: int) -> list[Row]:
+    """Time windows at random places, from bytes. Each call plans afresh, as a pan does."""
+    files = {
+        "native": fernboard.encode(pixels, bpp=BPP),
+        "classic 4x4": fernboard.encode(pixels, classic=True, block=4),
+    }
+    if folder := corpus.folder():
+        files["Mars"] = (folder / "mars" / "camera-256.ifs").read_bytes()
+    places = np.random.default_rng(0).integers(0, 255 * _DEPTH, (_PLACES, 2)).tolist()
+    window = np.asarray(Image.fromarray(pixels).resize((_WINDOW, _WINDOW)))
+    jpeg, rows = jpeg_decoder(jpeg_of_size(window, int(BPP * window.size / 8)), grey=True), []
+
+    def pan(data: bytes, corner: list[int]) -> None:
+        corner[0] = (corner[0] + 1) % (255 * _DEPTH)
+        _decoder(data, scale=_DEPTH, region=(*corner, _WINDOW, _WINDOW))()
+
+    for name, data in files.items():
+        runners = {str(n): functools.partial(pan, data, at) for n, at in enumerate(places)}
+        times = race(runners | {"jpeg": jpeg}, max(rounds // 8, 1))
+        rows.append({"code": name, "jpeg": times.pop("jpeg"), "places": list(times.values())})
+    return rows
+
+
+def sizes(pixels: Pixels, rounds: int) -> dict[str, float]:
+    """Time one file at several sizes, from bytes, and JPEG at the stored size."""
+    data = fernboard.encode(pixels, bpp=BPP)
+    runners = {name: _decoder(data, **options) for name, options in _JOBS.items()}
+    jpeg = jpeg_decoder(jpeg_of_size(pixels, len(data)), grey=True)
+    return race(runners | {"jpeg": jpeg}, max(rounds // 3, 1))
+
+
+def deblocking(pictures: Mapping[str, Pixels]) -> list[Row]:
+    """Return the PSNR that the filter gains."""
+
+    def gain(pixels: Pixels, data: bytes) -> float:
+        plain, smooth = (fernboard.decode(data, deblock=each) for each in (False, True))
+        return psnr(pixels, smooth) - psnr(pixels, plain)
+
+    return [
+        {"picture": name}
+        | {code: gain(pixels, fernboard.encode(pixels, **each)) for code, each in _CODES.items()}
+        for name, pixels in pictures.items()
+    ]
+
+
+def enlargements(pictures: Mapping[str, Pixels]) -> list[Row]:
+    """Reduce each picture, and return the PSNR of each way of enlarging it again."""
+    return [
+        {"picture": name}
+        | {str(scale): enlarging.trial(np.atleast_3d(pixels), scale) for scale in (2, 4)}
+        for name, pixels in pictures.items()
+    ]
+
+
+def targets_table(mars_rows: list[Row], region_rows: list[Row]) -> str:
+    worst = 1000 * max(max(row["places"]) for row in region_rows)
+    figures = [(f"A {_WINDOW}x{_WINDOW} window at {_DEPTH}x, at worst", worst, _REGION_MS, " ms")]
+    for row in mars_rows:
+        if row["file"] == "camera-256":
+            what = "Mars's camera-256, bytes to pixels, against libjpeg-turbo"
+            figures.append((what, row["from_bytes"] / row["jpeg"], _MARS_RATIO, "x"))
+    return markdown(
+        ["What", "Reached", "Target", "Met"],
+        (
+            [what, f"{value:.1f}{unit}", f"at most {most}{unit}", "yes" if value <= most else "NO"]
+            for what, value, most, unit in figures
+        ),
+    )
+
+
+def mars_table(rows: list[Row]) -> str:
+    return markdown(
+        ["File", "dB from Mars", "JPEG (us)", "From bytes (us)", "Loaded (us)", "Against JPEG"],
+        (
+            [
+                *(row["file"], f"{row['psnr']:.1f}"),
+                *(f"{1e6 * row[key]:.0f}" for key in ("jpeg", "from_bytes", "loaded")),
+                f"{row['from_bytes'] / row['jpeg']:.1f}x",
+            ]
+            for row in rows
+        ),
+    )
+
+
+def regions_table(rows: list[Row]) -> str:
+    return markdown(
+        ["Code", "Median place (ms)", "Worst place (ms)", "Median against a JPEG of the window"],
+        (
+            [
+                row["code"],
+                *(f"{1000 * pick(row['places']):.2f}" for pick in (statistics.median, max)),
+                f"{statistics.median(row['places']) / row['jpeg']:.1f}x",
+            ]
+            for row in rows
+        ),
+    )
+
+
+def sizes_table(times: Mapping[str, float]) -> str:
+    return markdown(
+        ["Decode", "ms", "Against JPEG at the stored size"],
+        ([job, f"{1000 * times[job]:.2f}", f"{times[job] / times['jpeg']:.1f}x"] for job in _JOBS),
+    )
+
+
+def deblocking_table(rows: list[Row]) -> str:
+    cells = ([row["picture"], *(f"{row[code]:+.2f}" for code in _CODES)] for row in rows)
+    return markdown(["Picture", *_CODES], cells)
+
+
+def enlargements_table(rows: list[Row]) -> str:
+    def cell(figures: Mapping[str, float]) -> str:
+        return " / ".join(f"{figure:.2f}" for figure in figures.values())
+
+    cells = ([row["picture"], cell(row["2"]), cell(row["4"])] for row in rows)
+    return markdown(["Picture", "2x", "4x"], cells)
