@@ -45,7 +45,7 @@ class Part:
         if self.merged:
             table["half_chroma"] = np.repeat([plan.half_chroma for plan in plans], self.shape[2])
         self.margin = 0  # a picture is at most so much wider or taller than its result
-        if self.merged and any(schedule.view for schedule in schedules):
+        if self.merged and any(plan.merged_shape != self.shape for plan in plans):
             table["margins"] = np.repeat([_margins(plan) for plan in plans], self.shape[2], axis=0)
             self.margin = 2 * int(table["margins"].max())
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fernboard.kernels.gpu.driver import TooLarge
 from fernboard.kernels.gpu.records import CACHE_LINE, SIGHT, STEP, TILE, Action, aligned
-from fernboard.kernels.plan import Op, Pass, Schedule, View
+from fernboard.kernels.plan import Loose, Op, Pass, Schedule, View
 
 # One work-group gets through a level of this many samples in about the time of a launch.
 _SMALL_SAMPLES = 128 * 128
@@ -165,16 +165,16 @@ def _steps(schedule: Schedule, scratch: _Scratch, pixels: _Area) -> list[_Step]:
     for number, this in enumerate(passes):
         action, level = _ACTIONS[this.op], this.level
         if action is Action.ITERATE:
-            singly = schedule.picks or schedule.loose is not None or level == schedule.top
+            singly = schedule.picks or schedule.loose is not None
             steps += [step | {"singly": singly} for step in _iteration(this, scratch)]
+        elif action is Action.ZOOM and _zooms_singly(schedule.loose, level):
+            steps.append(_step(Action.ZOOM_SINGLY, level, scratch[level], scratch[level + 1]))
         elif action is Action.ZOOM:
             source = scratch[level + 1] if this.op is Op.ZOOM else None
             if number == len(passes) - 1 and not schedule.view:
                 step = _step(Action.ZOOM_TO_PIXELS, level, pixels, source)
             else:
                 step = _step(action, level, scratch[level], source)
-            if loose := schedule.loose:  # a domain may start at an odd sample
-                step["singly"] = level + 1 == loose.grain or level >= loose.smallest
             if number and passes[number - 1] == Pass(Op.CENTRE, level + 1):
                 step["centres"] = True
                 steps.pop()
@@ -187,6 +187,11 @@ def _steps(schedule: Schedule, scratch: _Scratch, pixels: _Area) -> list[_Step]:
     elif steps[-1]["action"] is not Action.ZOOM_TO_PIXELS:
         steps.append(_step(Action.ROUND, passes[-1].level, pixels, scratch[passes[-1].level]))
     return steps
+
+
+def _zooms_singly(loose: Loose | None, level: int) -> bool:
+    """Say whether a domain may start at an odd sample, or a map be just one."""
+    return loose is not None and (level + 1 == loose.grain or level >= loose.smallest)
 
 
 def _view(view: View, known: int, scratch: _Scratch, pixels: _Area) -> list[_Step]:

@@ -27,9 +27,10 @@ class Action(IntEnum):
     REDUCE = 6
     CENTRE = 7
     ROUND = 8  # turn a stored level into pixels
-    TRACE = 9  # the three parts of a View
-    SMOOTH = 10
-    AVERAGE = 11
+    ZOOM_SINGLY = 9  # ZOOM, for a loose plane where a tile or a quad cannot be read whole
+    TRACE = 10  # the three parts of a View
+    SMOOTH = 11
+    AVERAGE = 12
 
 
 _Size = TypeVar("_Size", int, NDArray[np.int64])
@@ -92,7 +93,7 @@ STEP = _record(
     ("start", np.int16),  # this and the next two are the schedule's
     ("picks", np.uint8),
     ("loose", np.uint8),
-    ("singly", np.uint8),  # whether each sample must look for its own map
+    ("singly", np.uint8),  # whether in ITERATE each sample must look for its own map
     ("distance", np.uint8),  # of SMOOTH
     ("gate", np.int16),
     # The grid of the index for squares of 1, 2 and 4 samples a side: where it starts, its width,

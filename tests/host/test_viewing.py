@@ -114,6 +114,17 @@ def test_a_batch_brings_pictures_of_any_size_to_one(backend):
     )
 
 
+@pytest.mark.parametrize("backend", ["cpu", "cuda", "opencl", "float"])
+def test_a_region_may_leave_out_just_the_margin_that_chroma_needs(cat, backend):
+    data = fernboard.encode(cat[:10, :13], quality=20)
+    whole = fernboard.decode(data, backend=backend)
+    assert fernboard.info(data)["chroma"] == "4:2:0"
+    for x, y, right, bottom in np.ndindex(3, 3, 2, 2):
+        region = x, y, 13 - right - x, 10 - bottom - y
+        part = fernboard.decode(data, backend=backend, region=region)
+        np.testing.assert_array_equal(part, whole[y : 10 - bottom, x : 13 - right])
+
+
 @pytest.mark.parametrize(
     "options, cause",
     [

@@ -154,7 +154,6 @@ FUNCTION Tile single_tile(const Job *job, int x, int y, int spread) {
 
 // ZOOM and SEED at once (Baharav, Malah and Karnin 1993, eq. 12).
 FUNCTION Tile zoom_tile(const Job *job, int x, int y) {
-    if (job->step->singly) return single_tile(job, x, y, 1);
     if (job->step->level + 2 <= job->step->top) {
         const Cell cell = cell_at(job, 2, x, y);
         if (is_flat(cell)) return flat_tile(rest_of(cell));
@@ -168,6 +167,14 @@ FUNCTION Tile zoom_tile(const Job *job, int x, int y) {
     return TILE_BY_QUADS(zoom_quad, job, x, y);
 }
 
+// At the top of one grid, the table itself is the index.
+FUNCTION int iterate_top_sample(const Job *job, int x, int y) {
+    if (!inside(job, x, y)) return BLACK;
+    const Block block = load_whole(job->blocks + y * job->step->width + x);
+    const int mean = decimate_quad(small_domain(job, block));
+    return HELD(MULTIPLY(block.scale, mean) + block.value, job->step->low, job->step->high);
+}
+
 FUNCTION Four iterate_quad(const Job *job, int x, int y) {
     if (!inside(job, x, y)) return same(BLACK);
     const Block block = block_in(job, cell_at(job, 1, x, y));
@@ -179,6 +186,11 @@ FUNCTION Four iterate_quad(const Job *job, int x, int y) {
 // One run of ITERATE (ibid., eq. 6), from one copy of a level to the other.
 FUNCTION Tile iterate_tile(const Job *job, int x, int y) {
     if (job->step->singly) return single_tile(job, x, y, 2);
+    if (job->step->level == job->step->top)
+        return tile_of(ROW_BY_SAMPLES(iterate_top_sample, job, x, y),
+                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 1),
+                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 2),
+                       ROW_BY_SAMPLES(iterate_top_sample, job, x, y + 3));
     if (job->step->level + 1 == job->step->top) return TILE_BY_QUADS(iterate_quad, job, x, y);
     const Block block = block_in(job, cell_at(job, 2, x, y));
     const GLOBAL i16 *domain = domain_at(job, block, x, y, 4, 2);
@@ -273,11 +285,12 @@ FUNCTION void do_centre(const Job *job, int x, int y) {
     }
 }
 
-// The passes that apply no map.
+// The steps that have no kernel of their own.
 FUNCTION void do_plain(const Job *job, int x, int y) {
     switch (job->step->action) {
     case CLEAR: put_samples(job, x, y, flat_tile(job->step->start)); break;
     case REDUCE: do_reduce(job, x, y); break;
+    case ZOOM_SINGLY: put_samples(job, x, y, single_tile(job, x, y, 1)); break;
     case CENTRE: do_centre(job, x, y); break;
     case ROUND: put_pixels(job, x, y, source_tile(job, x, y)); break;
     }
