@@ -14,7 +14,7 @@ import numpy as np
 from fernboard.encoder.planes import Level, halve
 from fernboard.encoder.search import Matches, Scales, error_saved, measure, search_pyramid
 from fernboard.kernels.arithmetic import GREY_LEVEL
-from fernboard.kernels.cpu.loose import turned_walk
+from fernboard.kernels.cpu.walks import turned_walk
 from fernboard.kernels.jit import kernel, signed
 from fernboard.kernels.threads import share
 from fernboard.resampling import corrected, interpolated

@@ -46,9 +46,9 @@ _SOUND, _CUT, _OUTSIDE, _STEEP, _LONG = range(5)
 _FAULTS = {
     _CUT: "the file is cut short",
     _OUTSIDE: "a domain lies outside the picture",
-    _STEEP: "a map has a scale above 2, which is past fernboard's limit",
     _LONG: "there are bytes after its last map",
 }
+_TOO_STEEP = "unsupported Mars file: a map has a scale above 2, which is fernboard's limit"
 _DEEPEST = 64  # nodes that wait: three for each of 13 sizes, and more
 _NO_MAPS = np.empty(0, MAP)
 
@@ -78,7 +78,7 @@ def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> Code
     roots, stack = np.empty((rows, columns), np.int64), np.empty(_DEEPEST, np.int64)
     groups = np.zeros(GROUPS_SHAPE, np.int64)
     if fault := _survey(stream, fields, whole, roots, stack, groups, _NO_MAPS):
-        raise _invalid(_FAULTS[fault])
+        raise MarsError(_TOO_STEEP) if fault == _STEEP else _invalid(_FAULTS[fault])
     check_pixels(width, height, max_pixels)
     try:
         maps = np.empty(groups[-1, -1], MAP)

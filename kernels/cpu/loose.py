@@ -7,31 +7,11 @@ from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.tiles import multiply, round_to_pixels
 from fernboard.kernels.cpu.vectors import INT8, INT16, Value
-from fernboard.kernels.jit import helper, inline, signed
-from fernboard.kernels.plan import (
-    BRANCH,
-    FLIP_X,
-    FLIP_Y,
-    MAPPED,
-    MAX_SIZE,
-    TRANSPOSE,
-    Maps,
-    Pixels,
-)
+from fernboard.kernels.cpu.walks import turned_walk
+from fernboard.kernels.jit import helper, signed
+from fernboard.kernels.plan import BRANCH, MAPPED, MAX_SIZE, Maps, Pixels
 
 Samples = NDArray[np.int16]
-
-
-@inline
-def turned_walk(
-    corner: int, side: int, across: int, down: int, isometry: int
-) -> tuple[int, int, int]:
-    """Given a domain's corner and its steps, return those that read it in the range's order."""
-    if isometry & FLIP_X:
-        corner, across = corner + (side - 1) * across, -across
-    if isometry & FLIP_Y:
-        corner, down = corner + (side - 1) * down, -down
-    return (corner, down, across) if isometry & TRANSPOSE else (corner, across, down)
 
 
 @helper

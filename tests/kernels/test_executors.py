@@ -182,6 +182,11 @@ def test_baharavs_code_has_the_papers_point_samples(backend, method):
         assert fernboard.decode(data, scale=step / 4, **options)[0, ::step].tolist() == row
 
 
+def test_baharavs_point_samples_are_exact_in_float():
+    plan = planner.plan(fernboard.load(codes.baharav(4, picks=True)), request(1 / 4), MAX_PIXELS)
+    assert floating.decode_plane(plan.planes[0])[0] == pytest.approx([24, 32 / 3, 16 / 3, 16])
+
+
 @pytest.mark.parametrize(
     "iterations, row",
     [

@@ -153,7 +153,7 @@ def test_a_file_is_known_by_its_content_from_any_source(tmp_path):
 def test_a_senseless_file_is_refused_with_its_cause(tmp_path, data, cause):
     assert fernboard.load(four_maps(limit=128)).width == 8  # whose scale is just 2
     (path := tmp_path / "old.ifs").write_bytes(data)
-    with pytest.raises(FernError, match=f"old.ifs: invalid Mars file: .*{cause}"):
+    with pytest.raises(FernError, match=f"old.ifs: [a-z]+ Mars file: .*{cause}"):
         fernboard.load(path)
 
 
