@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard import planner
+from fernboard import schedules
 from fernboard.code import Code
 from fernboard.kernels import reference
 from fernboard.kernels.arithmetic import LARGEST_SCALE, UNIT_SCALE
@@ -48,7 +48,7 @@ def plane_of(code: Code, number: int) -> PlanePlan:
     """Return the plan that decodes one plane at its stored size."""
     terms, size = code._terms[number] if code._terms else None, code._layout.plane_sizes()[number]
     return PlanePlan(
-        *code._tables[number], planner.schedule(code._outlines[number], terms, 0, size)
+        *code._tables[number], schedules.schedule(code._outlines[number], terms, 0, size)
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard import planner
+from fernboard import schedules
 from fernboard.code import Outline, Table
 from fernboard.encoder import quadtree
 from fernboard.encoder.planes import Level, canvas_pyramid, halve, to_level
@@ -139,7 +139,7 @@ def read_plane(data: bytes, width: int, height: int) -> tuple[Outline, Table]:
 def decode_canvas(outline: Outline, table: Table, level: int, threads: int) -> Pixels:
     """Return a level of a plane's whole canvas, as the decoder will have it."""
     size = outline[1] >> level, outline[2] >> level
-    schedule = planner.schedule(outline, None, level, size)
+    schedule = schedules.schedule(outline, None, level, size)
     pixels = np.empty(size[::-1], np.uint8)
     execute(Plan((PlanePlan(*table, schedule),), pixels.shape, False), pixels, threads)
     return pixels
