@@ -13,9 +13,9 @@ _METHODS = {"fractal": "fernboard", "bicubic": "bicubic", "lanczos": "Lanczos"}
 def analysis(facts: Mapping[str, Any], every_cycle: bool) -> str:
     """Return the result of `fernboard.analyze` in a few lines, the verdict first."""
     lines = [*_verdict(facts), "", *_paths(facts)]
+    bound = math.ceil(100 * facts["dimension_bound"] - 1e-3) / 100
     lines.append(
-        f"Fractal dimension: at most {facts['dimension_bound']:.2f}"
-        " (2 stays smooth when enlarged; 3 turns to noise)."
+        f"Fractal dimension: at most {bound:.2f} (2 stays smooth when enlarged; 3 turns to noise)."
     )
     if facts["collage"]:
         lines += _collage(facts["collage"])
