@@ -11,7 +11,7 @@ from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.picture import PictureEncoder
 from fernboard.errors import FernError, OptionError
 from fernboard.fern.container import read_fern
-from fernboard.kernels.arithmetic import UNIT_SCALE
+from fernboard.kernels.arithmetic import NEARLY_UNIT
 from fernboard.limits import MAX_PIXELS, MAX_PROFILE, real_number, refuse_options, whole_number
 from fernboard.pictures import PictureSource, read_picture
 
@@ -76,7 +76,7 @@ def encode(
 
 
 def may_diverge(kind: Classic | None) -> bool:
-    return kind is not None and kind.manner.most >= UNIT_SCALE - 1
+    return kind is not None and kind.manner.most >= NEARLY_UNIT
 
 
 def warn_of_divergence(code: Code, prefix: str) -> bool:

@@ -20,6 +20,7 @@ STEEPEST = 2  # the largest magnitude of a map's scale
 
 DEFAULT_ENLARGEMENT = 2
 MAX_ENLARGED = 1 << 26  # pixels
+MAX_COMPOUNDED = 1 << 30  # iterations that a compound contractivity is taken over
 KOMINEK_BLOCK = 4
 
 DEFAULT_FPS = 25

@@ -6,7 +6,7 @@ from fractions import Fraction
 from fernboard import viewing
 from fernboard.code import Code, Layout, Outline, Terms
 from fernboard.errors import FernError
-from fernboard.kernels.arithmetic import GREY_LEVEL, UNIT_SCALE
+from fernboard.kernels.arithmetic import GREY_LEVEL, NEARLY_UNIT
 from fernboard.kernels.plan import Plan, PlanePlan, Schedule, View, side_at
 from fernboard.limits import check_pixels
 from fernboard.options import MAX_SCALE
@@ -43,7 +43,7 @@ def plan(code: Code, wanted: Request, max_pixels: int) -> Plan:
 
 
 def _check_convergence(code: Code) -> None:
-    if any(terms.largest_scale >= UNIT_SCALE - 1 for terms in code._terms):
+    if any(terms.largest_scale >= NEARLY_UNIT for terms in code._terms):
         from fernboard.convergence.spectrum import divergence
 
         if fault := divergence(code):

@@ -15,6 +15,7 @@ SCALE_BITS = 14  # fraction bits of a scale, so that -2 < scale < 2
 GREY_LEVEL = 1 << SAMPLE_BITS
 UNIT_SCALE = 1 << SCALE_BITS
 LARGEST_SCALE = 2 * UNIT_SCALE - 1  # which stands for 2
+NEARLY_UNIT = UNIT_SCALE - 1  # a code with a scale of this magnitude or more may not converge
 MID_GREY = 128
 BLACK = -MID_GREY * GREY_LEVEL
 WHITE = BLACK + 255 * GREY_LEVEL

@@ -23,7 +23,7 @@ from fernboard.files import naming, write_file
 )
 @click.option(
     "--iterations",
-    type=click.IntRange(1, 1 << 30),
+    type=click.IntRange(1, options.MAX_COMPOUNDED),
     metavar="N",
     help="Show there the pixels that are expansive after so many. Default: in the limit.",
 )

@@ -15,11 +15,10 @@ from fernboard.files import naming
 from fernboard.kernels.plan import Pixels
 from fernboard.limits import whole_number
 from fernboard.loading import Source, reader_of
-from fernboard.options import MAX_MEASURED
+from fernboard.options import MAX_COMPOUNDED, MAX_MEASURED
 from fernboard.pictures import PictureSource, read_picture
 
 ITERATIONS = (1, 2, 4, 8, 16)  # those of Kominek's table 2
-_MOST_ITERATIONS = 1 << 30
 
 
 def analyze(
@@ -76,7 +75,7 @@ def contractivity(
     plane: 0 for grey or Y; then Cb and Cr, which may be of half the size; then alpha.
     """
     if iterations is not None:
-        iterations = whole_number("iterations", iterations, 1, _MOST_ITERATIONS)
+        iterations = whole_number("iterations", iterations, 1, MAX_COMPOUNDED)
     with _analysing(source, frame, max_pixels) as code:
         number = whole_number("plane", plane, 0, code.channels - 1)
         level, (width, height) = (

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from fernboard.code import Code
-from fernboard.convergence.links import Reals, grain_of, links, plane_of
-from fernboard.convergence.matrices import classic_offsets, domain_quarters
+from fernboard.convergence.links import Reals, domain_quarters, grain_of, links, plane_of
 from fernboard.encoder.planes import Level, canvas_pyramid, halve_chroma, split_planes
 from fernboard.errors import FernError
 from fernboard.kernels import floating
@@ -61,7 +60,7 @@ def _plane(code: Code, number: int, original: Level, converges: bool) -> dict[st
         residual += level.scales * _domain_means(plane, level.maps, canvas)
         residual -= level.maps["value"] / GREY_LEVEL + MID_GREY
     else:
-        residual -= classic_offsets(level)
+        residual -= level.classic_offsets()
     if schedule.loose:  # no map reads its padding
         residual[height:], residual[:, width:] = 0, 0
     coarsest = schedule.top if native else grain_of(plane)

@@ -18,7 +18,7 @@ from fernboard.decoding import decode
 from fernboard.encoding import encode
 from fernboard.kernels.plan import Pixels
 from fernboard.loading import load
-from fernboard.options import MAX_MEASURED, SAMPLINGS
+from fernboard.options import MAX_MEASURED
 from fernboard.sheet import arrange
 
 SIDE = 256
@@ -35,28 +35,30 @@ def conduct(
     pixels: Pixels, block: int, progress: Callable[[float], None]
 ) -> tuple[dict[str, Any], list[bytes]]:
     """Return the figures, and a PNG for each of `NAMES`."""
-    jobs = {
-        "fixed": [(scale, scale) for scale in _FIXED],
-        "largest": [(0.0, scale) for scale in _LARGEST],
-        "pictures": list(_BOUNDS.values()),
+    done, total = 0, len(_TITLES) * (len(_FIXED) + len(_LARGEST) + len(_BOUNDS))
+
+    def trial(sampling: str, least: float, most: float) -> tuple[Code, Pixels, dict[str, Any]]:
+        nonlocal done
+        outcome = _trial(pixels, block, sampling, least, most)
+        progress((done := done + 1) / total)
+        return outcome
+
+    results: dict[str, Any] = {
+        "fixed": [trial(each, scale, scale)[2] for each in _TITLES for scale in _FIXED],
+        "largest": [trial(each, 0.0, scale)[2] for each in _TITLES for scale in _LARGEST],
+        "pictures": [],
     }
-    results: dict[str, Any] = {name: [] for name in jobs}
-    pictures: dict[str, list[tuple[str, Image.Image]]] = {each: [] for each in SAMPLINGS[::-1]}
-    masks, done, total = [], 0, len(SAMPLINGS) * sum(map(len, jobs.values()))
-    for name, bounds in jobs.items():
-        for sampling in pictures:
-            for number, (least, most) in enumerate(bounds):
-                code, decoded, row = _trial(pixels, block, sampling, least, most)
-                results[name].append(row)
-                progress((done := done + 1) / total)
-                if name == "pictures":
-                    row["figure"] = letter = list(_BOUNDS)[number]
-                    title = f"{letter}, {_TITLES[sampling]}"
-                    label = f"{title}: {least:g} to {most:g}"
-                    pictures[sampling].append((label, Image.fromarray(decoded)))
-                    if letter in _TABLED:
-                        masks.append((SIDE, _masks(code, title)))
-    sheets = arrange([(SIDE, panels) for panels in pictures.values()]), arrange(masks)
+    pictures, masks = [], []
+    for sampling, name in _TITLES.items():
+        panels = []
+        for letter, (least, most) in _BOUNDS.items():
+            code, decoded, row = trial(sampling, least, most)
+            results["pictures"].append(row | {"figure": letter})
+            panels.append((f"{letter}, {name}: {least:g} to {most:g}", Image.fromarray(decoded)))
+            if letter in _TABLED:
+                masks.append((SIDE, _masks(code, f"{letter}, {name}")))
+        pictures.append((SIDE, panels))
+    sheets = arrange(pictures), arrange(masks)
     plots = [
         _plot(results["fixed"], "Every scale is fixed (Kominek's figure 2)", "scale"),
         _plot(results["largest"], "Scales have a ceiling (his figure 3)", "largest magnitude"),

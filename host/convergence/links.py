@@ -8,14 +8,20 @@ from numpy.typing import NDArray
 from fernboard import schedules
 from fernboard.code import Code
 from fernboard.kernels import reference
-from fernboard.kernels.arithmetic import LARGEST_SCALE, UNIT_SCALE
+from fernboard.kernels.arithmetic import (
+    GREY_LEVEL,
+    LARGEST_SCALE,
+    MID_GREY,
+    NEARLY_UNIT,
+    UNIT_SCALE,
+)
 from fernboard.kernels.plan import FLAT, MAPPED, Maps, PlanePlan
 
 Reals = NDArray[np.float64]
 Places = NDArray[np.intp]
 
 # A contractivity or a radius is below 1 only if it is below this: scales have just 14 bits.
-ALMOST_ONE = 1 - 1.5 / UNIT_SCALE
+ALMOST_ONE = (NEARLY_UNIT - 0.5) / UNIT_SCALE
 
 
 class Links(NamedTuple):
@@ -34,6 +40,10 @@ class Links(NamedTuple):
         width = self.scales.shape[1]
         steps = (0,) if self.picks else (0, 1, width, width + 1)
         return [self.sources + step * (self.scales != 0) for step in steps]
+
+    def classic_offsets(self) -> Reals:
+        """Return each sample's offset, in grey levels from black, if the maps are classic."""
+        return self.maps["value"] / GREY_LEVEL + MID_GREY * (1 - self.scales)
 
     def apply(self, samples: Reals) -> Reals:
         """Return the linear part of one iteration."""
@@ -71,3 +81,10 @@ def grain_of(plane: PlanePlan) -> int:
         return plane.schedule.loose.grain
     sizes = np.flatnonzero(plane.groups[:, MAPPED] < plane.groups[:, FLAT])
     return int(sizes[0]) if len(sizes) else plane.schedule.top
+
+
+def domain_quarters(maps: Maps, starts: Places, widths: Places) -> list[Places]:
+    """Return the four samples that make each map's domain, in a pyramid laid end to end."""
+    size = maps["size"].astype(np.intp)
+    corner = starts[size] + (maps["domain_y"] >> size) * widths[size] + (maps["domain_x"] >> size)
+    return [corner, corner + 1, corner + widths[size], corner + widths[size] + 1]

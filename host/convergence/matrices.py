@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fernboard.convergence.links import Links, Places, Reals, links
+from fernboard.convergence.links import Places, Reals, domain_quarters, links
 from fernboard.kernels import reference
 from fernboard.kernels.arithmetic import GREY_LEVEL, MID_GREY, UNIT_SCALE
-from fernboard.kernels.plan import BRANCH, Maps, PlanePlan
+from fernboard.kernels.plan import BRANCH, PlanePlan
 
 _Entries = tuple[Places, Places, Reals]  # rows, columns and values
 
@@ -21,12 +21,7 @@ def classic_form(plane: PlanePlan) -> tuple[Any, Reals]:
     order = _picture_first(plane, level.scales.size)
     if plane.schedule.loose:  # no map reads its padding
         order = order[: plane.schedule.width * plane.schedule.height]
-    return _form(entries, classic_offsets(level).reshape(-1), order)
-
-
-def classic_offsets(level: Links) -> Reals:
-    """Return b: each sample's offset, in grey levels from black."""
-    return level.maps["value"] / GREY_LEVEL + MID_GREY * (1 - level.scales)
+    return _form(entries, level.classic_offsets().reshape(-1), order)
 
 
 def native_form(plane: PlanePlan) -> tuple[Any, Reals]:
@@ -56,13 +51,6 @@ def native_form(plane: PlanePlan) -> tuple[Any, Reals]:
             entries.append((rows, starts[level + 1] + top * widths[level + 1] + left, scales))
             entries += [(rows, cell, scales / -4) for cell in domain_quarters(maps, starts, widths)]
     return _form(entries, offsets, _picture_first(plane, len(offsets)))
-
-
-def domain_quarters(maps: Maps, starts: Places, widths: Places) -> list[Places]:
-    """Return the four samples that make each map's domain, in a pyramid laid end to end."""
-    size = maps["size"].astype(np.intp)
-    corner = starts[size] + (maps["domain_y"] >> size) * widths[size] + (maps["domain_x"] >> size)
-    return [corner, corner + 1, corner + widths[size], corner + widths[size] + 1]
 
 
 def _picture_first(plane: PlanePlan, count: int) -> Places:

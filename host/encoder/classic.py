@@ -8,7 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.encoder.planes import Level, canvas_pyramid, halve
-from fernboard.encoder.search import MATCH, Matches, Scales, error_saved, measure, search_pyramid
+from fernboard.encoder.search import (
+    MATCH,
+    Matches,
+    Scales,
+    error_saved,
+    ideal_scale,
+    measure,
+    search_pyramid,
+)
 from fernboard.fern.classic import Manner, grid_shape, magnitude, write_classic
 from fernboard.fern.distributions import CLASSIC_MAGNITUDES
 from fernboard.fern.domains import CHOSEN_MAP, PLACE_BITS
@@ -111,7 +119,7 @@ def _choose(
             best = -np.inf if always else 0.0
             for window in range(windows):
                 match = matches[y, x, window]
-                ideal = abs(match.correlation) * UNIT_SCALE / (match.energy + 1.0)
+                ideal = abs(ideal_scale(match)) * UNIT_SCALE
                 place = (ideal - least) * last / (most - least) if most > least else last
                 number = int(np.rint(min(max(place, 0), last)))
                 own = sign or (-1 if match.correlation < 0 else 1)

@@ -12,7 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from fernboard.encoder.planes import Level, halve
-from fernboard.encoder.search import Matches, Scales, error_saved, measure, search_pyramid
+from fernboard.encoder.search import (
+    Matches,
+    Scales,
+    error_saved,
+    ideal_scale,
+    measure,
+    search_pyramid,
+)
 from fernboard.kernels.arithmetic import GREY_LEVEL
 from fernboard.kernels.cpu.walks import turned_walk
 from fernboard.kernels.jit import kernel, signed
@@ -74,7 +81,7 @@ def _add_detail(
                     total, squares = total + sample, squares + np.float64(sample) * sample
             energy = squares - total * total / (_SIDE * _SIDE)
             for match in matches[y, x]:
-                scale = min(max(match.correlation / (match.energy + 1.0), -1.0), 1.0)
+                scale = min(max(ideal_scale(match), -1.0), 1.0)
                 weight = (energy + _NOISE) / (max(energy - error_saved(match, scale), 0) + _NOISE)
                 domain = origin + (signed(match.y) * pitch + match.x) * _SIDE
                 domain, across, down = turned_walk(domain, side, 1, pitch, match.isometry)

@@ -105,9 +105,15 @@ def measure(
 
 
 @inline
+def ideal_scale(match: Any) -> float:
+    """Return the scale that would leave least error, were any allowed."""
+    return match.correlation / (match.energy + _TINY)
+
+
+@inline
 def best_scale(match: Any, per_unit: int, largest: int) -> int:
     """Return the scale, in steps, that leaves least error."""
-    steps = match.correlation * per_unit / (match.energy + _TINY)
+    steps = ideal_scale(match) * per_unit
     return int(np.rint(min(max(steps, -largest), largest)))
 
 
@@ -353,7 +359,7 @@ def _measure(
                         low, high = min(low, sample), max(high, sample)
                 match.correlation = products - total * mean
                 match.energy = squares - total * total / area
-                scale = min(max(match.correlation / (match.energy + _TINY), -1), 1)
+                scale = min(max(ideal_scale(match), -1), 1)
                 ends = mean + scale * (low - total / area), mean + scale * (high - total / area)
                 match.overshoot = max(max(ends) - lightest, darkest - min(ends), 0)
 
