@@ -1,32 +1,57 @@
-"""What compiled code needs in order to hand out arrays of its own."""
+"""What compiled code needs in order to take memory, and to hand out arrays of its own."""
 
+import contextlib
 import mmap
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numba.extending
-from numba import types
-from numpy.typing import NDArray
+from llvmlite import ir
+from numba.core import cgutils
 
-from fernboard.kernels.jit import helper, signed
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.flow import give_up
+from fernboard.kernels.cpu.memory import Arena, Memory
+from fernboard.kernels.cpu.vectors import INT8, INT32, INT64, Value
 
 _LARGE = 1 << 21  # bytes
 _PAGE, _HUGE_PAGES = mmap.PAGESIZE, getattr(mmap, "MADV_HUGEPAGE", 0)
-_madvise = types.ExternalFunction("madvise", types.intc(types.intp, types.intp, types.intc))
+_POINTER = INT8.as_pointer()
+
+_Room = TypeVar("_Room")
 
 
-def _advise(array: NDArray[Any]) -> None:
-    if array.nbytes >= _LARGE:
-        start = signed(array.ctypes.data)
-        skipped = -start & (_PAGE - 1)
-        _madvise(start + skipped, (array.nbytes - skipped) & -_PAGE, _HUGE_PAGES)
+def _c_call(builder: ir.IRBuilder, returns: ir.Type, name: str, *arguments: ir.Value) -> ir.Value:
+    kinds = ir.FunctionType(returns, [each.type for each in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kinds, name), arguments)
 
 
-def _do_nothing(array: NDArray[Any]) -> None:
-    pass
+def _advise(memory: Memory, size: Value) -> None:
+    """Do for large new memory what NumPy would: page faults can cost more than filling it does."""
+    if _HUGE_PAGES:
+        with (size > _LARGE).holds():
+            skipped = -memory.address & _PAGE - 1
+            start, length = memory.view(INT8).after(skipped).pointer, size - skipped & -_PAGE
+            _c_call(size.builder, INT32, "madvise", start.llvm, length.llvm, INT32(_HUGE_PAGES))
 
 
-# Does for a large new array what NumPy would: page faults can cost more than filling it does.
-prefer_huge_pages = helper(_advise if _HUGE_PAGES else _do_nothing)
+prefer_huge_pages = vector_code(_advise)
+
+
+@contextlib.contextmanager
+def borrowed(zero: Value, lay_out: Callable[[Arena], _Room], failure: int) -> Iterator[_Room]:
+    """Give a subroutine the arrays that `lay_out` takes, or make it return `failure`.
+
+    It must not return while it has them.
+    """
+    lay_out(counted := Arena(zero))
+    builder, size = zero.builder, counted.used + Arena.ALIGNMENT
+    pointer = _c_call(builder, _POINTER, "malloc", size.llvm)
+    give_up(Value(builder, builder.ptrtoint(pointer, INT64)).equals(0), failure)
+    block = Memory.at(builder, pointer, INT8, size.llvm)
+    _advise(block, size)
+    yield lay_out(Arena(zero, block.after(-block.address & Arena.ALIGNMENT - 1)))
+    _c_call(builder, ir.VoidType(), "free", pointer)
 
 
 @numba.extending.intrinsic

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from fernboard.encoder.planes import Level
 from fernboard.fern.domains import window_start
 from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.flow import Variable, span
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.vectors import FLOAT32, INT32, Value, Variable, span
+from fernboard.kernels.cpu.vectors import FLOAT32, INT32, Value
 from fernboard.kernels.cpu.walks import turned_walk
 from fernboard.kernels.jit import helper, inline, kernel, signed
 from fernboard.kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE

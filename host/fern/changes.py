@@ -15,8 +15,7 @@ OPENED, KEPT, SHIFTED, RENEWED = range(4)
 SMALLEST_OPENED = 2  # a size
 
 LARGEST_SHIFT = 2 * SAMPLE_LIMIT  # of a mean, in samples
-# The class that a renewed block's role is coded in, for want of a parent.
-RENEWED_CLASS = 0x33
+RENEWED_CONTEXT = 3  # that a renewed block's role is coded in, for want of a parent
 
 # Each size has three slots for its actions, and then those that it has in a still picture.
 ACTION_SLOT, KIND_SLOT, SHIFT_SLOT = range(3)

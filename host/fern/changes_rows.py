@@ -8,21 +8,18 @@ Each loop works out a batch of addresses before it stores to any, so that no loa
 store whose address is not yet known.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
-from fernboard.fern.means import Grid
-from fernboard.fern.native_rows import cells_of, corners_of, rows_of_children
+from fernboard.fern import lists
+from fernboard.fern.lists import Blocks
+from fernboard.fern.native_sizes import Size
 from fernboard.kernels.arithmetic import SAMPLE_LIMIT
-from fernboard.kernels.cpu.batches import FIELDS, Batch, batches
-from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.batches import FIELDS, batches, first_row_from, rows
+from fernboard.kernels.cpu.flow import Variable, span, subroutine
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.passes import first_row_from
-from fernboard.kernels.cpu.vectors import INT16, INT32, INT64, Value, Variable, native_lanes, span
-from fernboard.kernels.jit import helper, signed
-from fernboard.kernels.plan import Maps
-
-Moves = NDArray[np.int64]
+from fernboard.kernels.cpu.vectors import INT16, INT32, INT64, Value, native_lanes
 
 GONE, REPLACED = -0x8000, -0x7FFF  # no shift is as large
 
@@ -41,83 +38,61 @@ def _in_rows(numbers: Value) -> Value:
     return numbers.shuffle(np.arange(numbers.lanes).repeat(len(FIELDS)))
 
 
-def _cells(batch: Batch, size: Value, columns: Value) -> Value:
-    return cells_of(corners_of(batch), size, columns)
-
-
-def _gather(grid: Memory, cells: Value) -> Value:
-    return grid.gather(cells, 2).view(INT32).to(INT16)
-
-
-def _scatter(grid: Memory, cells: Value, values: Value) -> None:
-    for lane in range(cells.lanes):
-        grid.store(cells.lane(lane), values.lane(lane))
-
-
 def _batch_rows() -> int:
     return native_lanes() // 4
 
 
-@vector_code
-def put_values(
-    maps: Memory, first: Value, last: Value, size: Value, columns: Value, grid: Memory
-) -> None:
-    """Write the values of some rows in their cells of a grid."""
-    for batch in batches(maps, first, last, _batch_rows()):
-        _scatter(grid, _cells(batch, size, columns), batch.field("value"))
+def _cell(at: Size, blocks: Blocks, number: Value) -> Value:
+    return at.cells(blocks.corners.unsigned(number))
 
 
-@vector_code
-def put_fate(
-    maps: Memory, first: Value, last: Value, size: Value, columns: Value, fate: Value, fates: Memory
-) -> None:
-    """Give some rows' blocks one fate."""
-    for batch in batches(maps, first, last, _batch_rows()):
-        _scatter(fates, _cells(batch, size, columns), batch.field("value").like(fate))
+@subroutine
+def put_shifts(at: Size, blocks: Blocks, count: Value, fates: Memory) -> None:
+    """Give blocks their values as fates."""
+    for number in span(0, count):
+        fates.store(_cell(at, blocks, number), blocks.values[number])
 
 
-@vector_code
+@subroutine
+def put_fate(at: Size, blocks: Blocks, count: Value, fate: Value, fates: Memory) -> None:
+    """Give blocks one fate."""
+    for number in span(0, count):
+        fates.store(_cell(at, blocks, number), fate.to(INT16))
+
+
+@subroutine
 def carry_means(
-    old: Memory,
-    first: Value,
-    last: Value,
-    size: Value,
-    columns: Value,
-    fates: Memory,
-    grid: Memory,
-    row_fates: Memory,
+    at: Size, old: Memory, first: Value, last: Value, fates: Memory, row_fates: Memory
 ) -> None:
     """Look up the fates of old rows. Put the means of those not GONE in the grid, moved."""
-    for batch in batches(old, first, last, _batch_rows()):
-        cells = _cells(batch, size, columns)
-        fate = _gather(fates, cells)
+    for batch in batches(old, first, last, lists.lanes()):
+        cells = at.cells(batch.pair("x").shift_down(at.size))
+        fate = fates.gather(old.scalars(cells), 2).view(INT32).to(INT16)
         row_fates.store(batch.start, fate)
         means = _moved(batch.field("value"), fate.differs(REPLACED).choose(fate, 0))
-        _scatter(grid, fate.differs(GONE).choose(cells, 0), means)  # cell 0 is a spare corner
+        cells = fate.differs(GONE).choose(cells, 0)  # cell 0 is a spare corner
+        for lane, cell in enumerate(old.scalars(cells)):
+            at.grid.store(cell, means.lane(lane))
 
 
-@vector_code
-def renew(
-    listed: Memory, first: Value, last: Value, size: Value, columns: Value, grid: Memory, to: Memory
-) -> None:
-    """Copy rows whose values are shifts, giving them the grid's means so moved."""
-    for batch in batches(listed, first, last, _batch_rows()):
-        means = _moved(_gather(grid, _cells(batch, size, columns)), batch.field("value"))
-        to.after(batch.start - first).view(INT16).store(
-            0, _with_values(batch.words, _in_rows(means))
-        )
+@subroutine
+def renew(at: Size, renewed: Blocks, count: Value, fresh: Blocks) -> None:
+    """Move the grid's means by the values of blocks, and list the blocks with those means."""
+    for number in span(0, count):
+        cell = _cell(at, renewed, number)
+        mean = _moved(at.grid[cell], renewed.values[number])
+        at.grid.store(cell, mean)
+        fresh.put(number, renewed.corners[number], mean)
 
 
-@vector_code
-def list_children(opened: Memory, count: Value, size: Value, children: Memory) -> None:
-    """Write four rows for each of the first `count`."""
-    for batch in batches(opened, count.like(0), count, _batch_rows()):
-        corners = corners_of(batch)
-        zeros = corners.constant(INT32, [0] * (4 * corners.lanes))
-        children.after(batch.start * 4).view(INT32).store(0, rows_of_children(corners, zeros, size))
+@subroutine
+def list_children(opened: Blocks, count: Value, children: Blocks) -> None:
+    for number in span(0, count, lists.lanes()):
+        corners = opened.corners.load(number, lists.lanes())
+        children.corners.store(number * 4, lists.corners_of_children(corners))
 
 
-@vector_code
+@subroutine
 def _place_rows(row_fates: Memory, first: Value, last: Value, at: Value, moves: Memory) -> Value:
     """Write the moves of old rows, if those that stay go from row `at` on. Return their end."""
     lanes = _batch_rows()
@@ -132,7 +107,7 @@ def _place_rows(row_fates: Memory, first: Value, last: Value, at: Value, moves: 
     return moves[last] >> 16
 
 
-@vector_code
+@subroutine
 def _move_rows(source: Memory, first: Value, last: Value, moves: Memory, maps: Memory) -> None:
     for batch in batches(source, first, last, _batch_rows(), moves.after(first)):
         assert batch.beside is not None
@@ -142,7 +117,7 @@ def _move_rows(source: Memory, first: Value, last: Value, moves: Memory, maps: M
             maps.after(places.lane(lane)).view(INT16).store(0, row)
 
 
-@vector_code
+@subroutine
 def move_pixels(
     pixels: Memory, moves: Memory, count: Value, first_branch: Value, maps: Memory
 ) -> None:
@@ -153,43 +128,43 @@ def move_pixels(
         to.store(0, _with_values(words, _moved(words, move)))
 
 
-@helper
-def merge(
-    old: Maps,
-    first: int,
-    last: int,
-    row_fates: Grid,
-    old_moves: Moves,
-    fresh: Maps,
-    fresh_first: int,
-    fresh_last: int,
-    fresh_moves: Moves,
-    top: int,
-    gaps: Moves,
-    maps: Maps,
-    at: int,
-) -> int:
-    """Write one group from row `at`: for each row of roots, the old blocks that stay and the fresh.
+class Rows(NamedTuple):
+    """Rows `first` to `last` of a table, and room for a move for each row of the table."""
 
-    Both arrays of moves are filled in. `gaps` is room for a number for each row of roots. Return
+    maps: Memory
+    first: Value
+    last: Value
+    moves: Memory
+
+
+@subroutine
+def merge(
+    old: Rows, row_fates: Memory, fresh: Rows, top: Value, gaps: Memory, bands: Value,
+    maps: Memory, start: Value,
+) -> Value:  # fmt: skip
+    """Write one group from row `start`: for each row of roots, the old that stay and the fresh.
+
+    Both arrays of moves are filled in. `gaps` has room for a number for each of the `bands`. Return
     the end of the group. A block that does not stay is written all the same, for the next to
     overwrite, so the row there is spoilt.
     """
-    for band in range(len(gaps)):
-        gaps[band] = 0
-    for row in range(np.uint64(fresh_first), np.uint64(fresh_last)):
-        gaps[np.uint64(signed(fresh[row].y) >> top)] += 1
-    start = first
-    for band in range(len(gaps)):
-        if band + 1 < len(gaps) and not gaps[band]:
-            continue
-        end = first_row_from(old, start, last, (band + 1) << top)
-        at = _place_rows(row_fates, start, end, at, old_moves)
-        gaps[band], at, start = at, at + gaps[band], end
-    for row in range(np.uint64(fresh_first), np.uint64(fresh_last)):
-        own = np.uint64(signed(fresh[row].y) >> top)
-        fresh_moves[row] = gaps[own] << 16
-        gaps[own] += 1
-    _move_rows(old, first, last, old_moves, maps)
-    _move_rows(fresh, fresh_first, fresh_last, fresh_moves, maps)
-    return at
+    gaps.clear(bands)
+    for row in rows(*fresh[:3]):
+        gap = gaps.after(row.unsigned("y") >> top)
+        gap.store(0, gap[0] + 1)
+    at, done = Variable(start), Variable(old.first)
+    for band in span(0, bands):
+        count = gaps[band]
+        with ((count > 0) | band.equals(bands - 1)).holds():
+            end = first_row_from(old.maps, done.get(), old.last, band + 1 << top)
+            place = _place_rows(row_fates, done.get(), end, at.get(), old.moves)
+            gaps.store(band, place)
+            at.set(place + count)
+            done.set(end)
+    for row in rows(*fresh[:3]):
+        gap = gaps.after(row.unsigned("y") >> top)
+        fresh.moves.store(row.number, (place := gap[0]) << 16)
+        gap.store(0, place + 1)
+    _move_rows(*old, maps)
+    _move_rows(*fresh, maps)
+    return at.get()

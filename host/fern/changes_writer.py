@@ -23,7 +23,6 @@ Blocks = NDArray[np.uint16]  # rows of x, y and the context of the role
 
 # In place of a role, for a block that lies inside a larger one: that one's role plus INSIDE.
 INSIDE = ROLES
-_RENEWED_CONTEXT = means.CONTEXTS_OF[changes.RENEWED_CLASS, means.ROLE_CONTEXT]
 
 
 class Before(NamedTuple):
@@ -180,7 +179,7 @@ def _write_actions(
         shifts[y, x] *= unit
         if actions[y, x] == RENEWED:
             renewed[renewals, 0], renewed[renewals, 1] = x, y
-            renewed[renewals, 2] = _RENEWED_CONTEXT
+            renewed[renewals, 2] = changes.RENEWED_CONTEXT
             renewals += 1
         elif actions[y, x] == OPENED:
             for child in range(4):

@@ -15,13 +15,18 @@ from fernboard.fern.distributions import (
     NUMBER,
     Integers,
 )
-from fernboard.fern.domains import WINDOWS, pack_place, put_domain
-from fernboard.fern.fields import put_block, quantum
+from fernboard.fern.domains import WINDOWS, find_domains, pack_place
+from fernboard.fern.fields import quantum
+from fernboard.fern.symbols import Coded, Stream
 from fernboard.fern.tokens import Tokens, number_token, token
-from fernboard.kernels.allocation import read_only
+from fernboard.kernels.allocation import borrowed, read_only
 from fernboard.kernels.arithmetic import LARGEST_SCALE, OFFSET_LIMIT, UNIT_SCALE
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.flow import Variable, give_up, span, subroutine
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import INT32, Value, Whole
 from fernboard.kernels.jit import allocating_kernel, helper, inline, kernel, signed
-from fernboard.kernels.plan import FLAT, FLIP_X, FLIP_Y, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES, Maps
+from fernboard.kernels.plan import FLAT, FLIP_X, FLIP_Y, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES
 
 FAMILIES = (CLASSIC_WINDOW, CLASSIC_SCALE, NUMBER)
 WINDOW_SLOT, SCALE_SLOT, OFFSET_SLOT = range(3)
@@ -42,10 +47,15 @@ USUAL = Manner()
 
 
 @inline
+def _spaced(number: Whole, least: Whole, most: Whole) -> Whole:
+    last = CLASSIC_MAGNITUDES - 1
+    return least + ((most - least) * number + last // 2) // last
+
+
+@inline
 def magnitude(number: int, least: int, most: int) -> int:
     """Return one of the magnitudes, counted from 0, as a scale."""
-    last = CLASSIC_MAGNITUDES - 1
-    return min(least + ((most - least) * number + last // 2) // last, LARGEST_SCALE)
+    return min(_spaced(number, least, most), LARGEST_SCALE)
 
 
 def read_terms(data: bytes, start: int) -> Terms:
@@ -105,62 +115,67 @@ def read_classic(
     height: int,
 ) -> tuple[int, Outline, Table]:
     """Read the plane in `data[start:end]`. Return a fault, and else its outline and its table."""
-    stream = np.empty(end - start + ans.PADDING, np.uint8)
-    ans.pad(data, start, stream)
-    size = signed(stream[0])
+    plane = entries, tables, data, start, end
+    size = signed(data[start]) if start < end else 0
     fault, (rows, columns) = fields.BAD_SIZE, (0, 0)
     if 1 <= size <= MAX_SIZE:
         fault, (rows, columns) = fields.SOUND, grid_shape(width, height, size)
-    if rows * columns > ans.most_symbols(stream):
+    if rows * columns > _most_maps(plane):
         fault, rows = fields.RAN_OUT, 0
-    maps, groups = np.empty(rows * columns, MAP), np.zeros(GROUPS_SHAPE, np.int64)
+    maps, groups = np.empty(rows * columns, MAP), np.empty(GROUPS_SHAPE, np.int64)
     if not fault:
-        fault = _read(entries, tables, stream, size, columns, rows, maps)
-        for role in range(FLAT, ROLES + 1):
-            groups[size, role] = len(maps)
-    return (
-        fault,
-        (size, columns << size, rows << size),
-        (read_only(maps), read_only(groups)),
+        fault = _read_rows(plane, columns, rows, maps, groups)
+    return fault, (size, columns << size, rows << size), (read_only(maps), read_only(groups))
+
+
+@vector_code
+def _most_maps(plane: Coded) -> Value:
+    return (plane.length < _CHOICES + len(FAMILIES)).choose(0, plane.most_symbols())
+
+
+@vector_code
+@subroutine
+def _read_rows(plane: Coded, columns: Value, rows: Value, maps: Memory, groups: Memory) -> Value:
+    groups.clear(GROUPS_SHAPE[0] * GROUPS_SHAPE[1])
+    for role in range(FLAT, ROLES + 1):
+        groups.store(plane.byte(0) * (ROLES + 1) + role, columns * rows)
+    with borrowed(rows.like(0), plane.room, fields.NO_MEMORY) as stream:
+        fault = _read(plane, stream, columns, rows, maps)
+    return fault
+
+
+@subroutine
+def _read(plane: Coded, stream: Stream, columns: Value, rows: Value, maps: Memory) -> Value:
+    size, picks, least, most = plane.byte(0), plane.byte(3), plane.word(4), plane.word(6)
+    give_up((picks > 1) | (least < 1) | (most < least) | (most > 2 * UNIT_SCALE), fields.BAD_SCALES)
+    plane.begin(stream, size.like(_CHOICES + len(FAMILIES)))
+    windows, scales, offsets = (
+        stream.chosen(family, size.like(_CHOICES + slot))[0] for slot, family in enumerate(FAMILIES)
     )
-
-
-@helper
-def _read(
-    entries: ans.Entries,
-    tables: Integers,
-    stream: ans.Stream,
-    size: int,
-    columns: int,
-    rows: int,
-    maps: Maps,
-) -> int:
-    table, unit = maps.view(np.int64), quantum(ans.peek(stream, 8, 16), size)
-    picks, least, most = stream[3], ans.peek(stream, 32, 16), ans.peek(stream, 48, 16)
-    if picks > 1 or not 0 < least <= most <= 2 * UNIT_SCALE:
-        return fields.BAD_SCALES
-    windows = tables[CLASSIC_WINDOW, stream[_CHOICES + WINDOW_SLOT], 0]
-    scales = tables[CLASSIC_SCALE, stream[_CHOICES + SCALE_SLOT], 0]
-    offsets = tables[NUMBER, stream[_CHOICES + OFFSET_SLOT], 0]
-    if min(windows, scales, offsets) < 0:
-        return fields.BAD_CHOICE
-    cursor = ans.begin(stream, _CHOICES + len(FAMILIES))
-    for y in range(rows):
-        for x in range(columns):
-            if ans.ran_out(stream, cursor):
-                return fields.RAN_OUT
-            window, bits, cursor = ans.read(entries, windows, stream, cursor)
-            scale = 0
-            if window != NO_DOMAIN:
-                steps, sign, cursor = ans.read(entries, scales, stream, cursor)
-                scale = magnitude(steps, least, most) * (1 - 2 * sign)
-            number, cursor = ans.read_number(entries, offsets, stream, cursor)
-            if abs(number * unit) > OFFSET_LIMIT:
-                return fields.BAD_VALUE
-            row = y * columns + x
-            put_block(table, row, x, y, size, number * unit)
-            if scale and put_domain(table, row, size, columns | rows << 32, window, bits, scale):
-                return fields.BAD_DOMAIN
-            if picks and maps[row].isometry & (FLIP_X | FLIP_Y):
-                return fields.BAD_FLIP
-    return fields.SOUND if ans.ends_cleanly(stream, cursor) else fields.BAD_ENDING
+    unit, magnitudes = fields.vector_quantum(plane.word(1), size), maps.local(16, INT32)
+    for number in span(0, size.like(CLASSIC_MAGNITUDES)):
+        magnitudes.store(number, _spaced(number, least, most).minimum(LARGEST_SCALE).to(INT32))
+    with stream.cursor() as cursor:
+        for y in span(0, rows):
+            for x in span(0, columns):
+                cursor.check()
+                window, corner = cursor.read(windows), (x | y << 16).to(INT32)
+                domain, scale, isometry = (Variable(corner.like(0)) for _ in range(3))
+                with window.value.differs(NO_DOMAIN).holds():
+                    steps = cursor.read(scales)
+                    scale.set(magnitudes[steps.value] * (-steps.plain_bits | 1))
+                    place, turn, outside = find_domains(
+                        corner, window.value, window.plain_bits, columns, rows
+                    )
+                    give_up(outside, fields.BAD_DOMAIN)
+                    give_up((turn & picks * (FLIP_X | FLIP_Y)).differs(0), fields.BAD_FLIP)
+                    domain.set(place)
+                    isometry.set(turn)
+                offset = cursor.read(offsets).number * unit
+                give_up(abs(offset) > OFFSET_LIMIT, fields.BAD_VALUE)
+                halves = corner << size, domain.get() << size, scale.get() & 0xFFFF | offset << 16
+                row = maps.after(y * columns + x).view(INT32)
+                for at, half in enumerate((*halves, isometry.get() | size << 16)):
+                    row.store(at, half)
+    stream.check_ending()
+    return size.like(fields.SOUND)

@@ -1,20 +1,16 @@
-"""What the readers and writers of planes share: varints, the quantiser and rows of the table."""
-
-import numpy as np
-from numpy.typing import NDArray
+"""What the readers and writers of planes share: varints, the quantiser and the faults."""
 
 from fernboard.errors import FernError
-from fernboard.kernels.jit import helper, inline
+from fernboard.kernels.cpu.vectors import Value
+from fernboard.kernels.jit import inline
 
 # The step is a plane's coarseness, in samples, for a block of one pixel.
 MAX_STEP = 0xFFFF
 _FINEST_QUANTUM = 8
 
-Rows = NDArray[np.int64]  # the table of maps as two little-endian words a row
-
 # Why a compiled reader gave up.
 SOUND, BAD_CHOICE, RAN_OUT, BAD_DOMAIN, BAD_VALUE, BAD_COUNT, BAD_ENDING, BAD_SIZE = range(8)
-BAD_CHANGE, BAD_SCALES, BAD_FLIP = range(8, 11)
+BAD_CHANGE, BAD_SCALES, BAD_FLIP, NO_MEMORY = range(8, 12)
 _FAULTS = {
     BAD_CHOICE: "a plane names a probability table that does not exist",
     RAN_OUT: "a plane's data ends before its maps do",
@@ -30,7 +26,9 @@ _FAULTS = {
 
 
 def invalid(cause: str | int) -> FernError:
-    """Return the error for nonsense under a valid checksum."""
+    """Return the error for nonsense under a valid checksum, or for a reader's fault."""
+    if cause == NO_MEMORY:
+        return FernError("there is not enough memory for the maps")
     return FernError(f"invalid .fern file: {cause if isinstance(cause, str) else _FAULTS[cause]}")
 
 
@@ -43,12 +41,11 @@ def varint(number: int) -> bytes:
     return bytes(data) + bytes([number])
 
 
-@helper
 def read_varint(data: bytes, at: int, end: int) -> tuple[int, int]:
     """Return a varint and the index after it, which is past `end` if it is cut or too long."""
     number = shift = 0
     while at < end and shift < 35:
-        byte = int(data[at])
+        byte = data[at]
         number |= (byte & 127) << shift
         at += 1
         if byte < 128:
@@ -63,8 +60,6 @@ def quantum(step: int, size: int) -> int:
     return max(step >> size, _FINEST_QUANTUM)
 
 
-@inline
-def put_block(rows: Rows, row: int, x: int, y: int, size: int, value: int) -> None:
-    """Write a row that has no domain. The position is in blocks."""
-    rows[np.uint64(2 * row)] = (x | y << 16) << size
-    rows[np.uint64(2 * row + 1)] = (value & 0xFFFF) << 16 | size << 48
+def vector_quantum(step: Value, size: Value) -> Value:
+    """Do the same in vector code."""
+    return (step >> size).maximum(_FINEST_QUANTUM)

@@ -1,47 +1,32 @@
 """Reads a native plane straight into the table of maps, checking every field.
 
-The quadtree is stored size by size, which is the table's order. Each field is read in a loop of its
-own that does little else and has no branch on the data; `native_rows` does the rest in vectors.
+The quadtree is stored size by size, which is the table's order.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
 from fernboard.code import Outline, Table
-from fernboard.fern import ans, fields, means, native_rows
-from fernboard.fern.ans import Cursor
-from fernboard.fern.distributions import (
-    NATIVE_MAP,
-    NATIVE_SCALE_STEPS,
-    NUMBER,
-    ROLE,
-    ROLES_OF,
-    Integers,
-)
-from fernboard.fern.domains import put_domain
-from fernboard.fern.fields import Rows, put_block, quantum, read_varint
-from fernboard.fern.means import Grid
-from fernboard.kernels.allocation import prefer_huge_pages, read_only
-from fernboard.kernels.arithmetic import SAMPLE_LIMIT, UNIT_SCALE
-from fernboard.kernels.jit import allocating_kernel, helper, inline, signed
-from fernboard.kernels.plan import BRANCH, FLAT, GROUPS_SHAPE, MAP, MAPPED, MAX_SIZE, ROLES, Maps
+from fernboard.fern import ans, fields, lists, means
+from fernboard.fern.distributions import NUMBER, Integers
+from fernboard.fern.native_sizes import Lists, Size, read_size
+from fernboard.fern.symbols import Coded, Stream
+from fernboard.kernels.allocation import borrowed, prefer_huge_pages, read_only
+from fernboard.kernels.arithmetic import SAMPLE_LIMIT
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.flow import Variable, give_up, pass_on, span, subroutine
+from fernboard.kernels.cpu.memory import Arena, Memory
+from fernboard.kernels.cpu.vectors import INT16, INT64, Value
+from fernboard.kernels.jit import allocating_kernel, signed
+from fernboard.kernels.plan import BRANCH, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES
 
-Words = NDArray[np.uint16]
-
-# For each symbol of four roles: how many are mapped + (how many are branches << 32).
-_TALLIES = np.array([1, 0, 1 << 32])[ROLES_OF].sum(axis=1)
-_SCALES = np.array(
-    [step for step in range(-NATIVE_SCALE_STEPS, NATIVE_SCALE_STEPS + 1) if step], np.int64
-) * (UNIT_SCALE // NATIVE_SCALE_STEPS)
+_BRANCHES = 4  # where a plane has their number
 
 
-@helper
 def largest_top(width: int, height: int) -> int:
     """Return the largest size that roots may have: it keeps the canvas under twice each side."""
-    top = 0
-    while top < MAX_SIZE and 1 << top < min(width, height):
-        top += 1
-    return top
+    return min((min(width, height) - 1).bit_length(), MAX_SIZE)
 
 
 @allocating_kernel
@@ -55,262 +40,118 @@ def read_native(
     height: int,
 ) -> tuple[int, Outline, Table]:
     """Read the plane in `data[start:end]`. Return a fault, and else its outline and its table."""
-    stream = np.empty(end - start + ans.PADDING, np.uint8)
-    ans.pad(data, start, stream)
-    fault, header, top, columns, rows, count, cells = _header(stream, width, height)
-    maps, groups = np.empty(count + native_rows.SPARE_ROWS, MAP), np.zeros(GROUPS_SHAPE, np.int64)
+    plane = entries, tables, data, start, end
+    count = _count_rows(plane, width, height)
+    fault, count = -count * (count < 0), count * (count > 0)
+    maps, groups = np.empty(count + lists.SPARE, MAP), np.empty(GROUPS_SHAPE, np.int64)
+    top = 0
     if not fault:
-        # Blocks of one pixel go straight into the table; no other size has more than `most`.
-        most = min(count, cells) + native_rows.SPARE_ROWS
-        # One allocation, because malloc gives several back to the system, to fault in next time.
-        memory = np.empty(
-            cells // 2 + 2 * most + 2 * (count // 4 + native_rows.SPARE_ROWS), np.int64
-        )
-        prefer_huge_pages(maps)
-        prefer_huge_pages(memory)
-        grids, rest = memory[: cells // 2].view(np.int16), memory[cells // 2 :]
-        unsorted, notes = rest[: 2 * most].view(MAP), rest[2 * most :].view(np.uint16)
-        fault = _read(
-            entries, tables, stream, header, columns, rows, grids, unsorted, notes, maps, groups
-        )
-    outline = top, columns << top, rows << top
+        prefer_huge_pages(maps, count * maps.itemsize)
+        fault, top = _read_rows(plane, width, height, count, maps, groups), signed(data[start])
+    outline = top, -(-width >> top) << top, -(-height >> top) << top
     return fault, outline, (read_only(maps[:count]), read_only(groups))
 
 
-@helper
-def _header(stream: ans.Stream, width: int, height: int) -> tuple[int, ...]:
-    """Return a fault, or where the choices start and how much the plane holds."""
-    top, length = signed(stream[0]), len(stream) - ans.PADDING
-    if top > largest_top(width, height):
-        return fields.BAD_SIZE, 0, 0, 0, 0, 0, 0
-    branches, header = read_varint(stream, 4, length)
-    if header + 1 + means.SLOTS_PER_SIZE * top > length:
-        return fields.RAN_OUT, 0, 0, 0, 0, 0, 0
+@subroutine
+def count_rows(plane: Coded, width: Value, height: Value) -> Value:
+    """Check a plane's header. Return how many rows its table will have, or else minus a fault."""
+    give_up(plane.length < 1, -fields.RAN_OUT)
+    top = plane.byte(0)
+    give_up(top > MAX_SIZE, -fields.BAD_SIZE)
+    give_up((top.like(1) << top >> 1) > width.minimum(height) - 1, -fields.BAD_SIZE)
+    branches, choices = plane.varint(_BRANCHES)
+    give_up(choices + 1 + top * means.SLOTS_PER_SIZE > plane.length, -fields.RAN_OUT)
+    roots = (-width >> top) * (-height >> top)
+    give_up(branches * 3 > (roots << top * 2) - roots, -fields.BAD_COUNT)
+    give_up(roots + branches * 3 > plane.most_symbols(), -fields.RAN_OUT)
+    return roots + branches * 4
+
+
+class _Room(NamedTuple):
+    stream: Stream
+    lists: Lists
+    odd: Memory  # the grids of odd sizes
+    even: Memory
+
+
+@subroutine
+def read_rows(
+    plane: Coded, width: Value, height: Value, count: Value, maps: Memory, groups: Memory
+) -> Value:
+    """Read a plane of `count_rows` rows; `maps` must have `lists.SPARE` more. Return a fault."""
+    top = plane.byte(0)
     columns, rows = -(-width >> top), -(-height >> top)
-    roots = columns * rows
-    if 3 * branches > (roots << 2 * top) - roots:
-        return fields.BAD_COUNT, 0, 0, 0, 0, 0, 0
-    if roots + 3 * branches > ans.most_symbols(stream):
-        return fields.RAN_OUT, 0, 0, 0, 0, 0, 0
-    finest = max(top - 1, 0)  # a block of one pixel is flat, so it needs no grid and no sorting
-    cells = means.grid_length(columns << finest, rows << finest)
-    return fields.SOUND, header, top, columns, rows, roots + 4 * branches, cells
+
+    def lay_out(arena: Arena) -> _Room:
+        # A block of one pixel is flat, so it needs no grid and no sorting; but roots have two.
+        odd, even = (
+            means.grid_length(columns << finer, rows << finer)
+            for finer in ((top - 1).maximum(0), (top - 2).maximum(0))
+        )
+        work = Lists.room(arena, count, count.minimum(odd))
+        return _Room(plane.room(arena), work, arena.take(INT16, odd), arena.take(INT16, even))
+
+    with borrowed(top.like(0), lay_out, fields.NO_MEMORY) as room:
+        fault = _read(plane, room, columns, rows, count, maps, groups)
+    return fault
 
 
-@helper
+_count_rows, _read_rows = vector_code(count_rows), vector_code(read_rows)
+
+
+@subroutine
 def _read(
-    entries: ans.Entries,
-    tables: Integers,
-    stream: ans.Stream,
-    header: int,
-    columns: int,
-    rows: int,
-    grids: Grid,
-    unsorted: Maps,
-    notes: Words,
-    maps: Maps,
-    groups: Integers,
-) -> int:
-    top, step, first = signed(stream[0]), ans.peek(stream, 8, 16), signed(stream[3])
-    choices, cursor = stream[header:], ans.begin(stream, header + 1 + means.SLOTS_PER_SIZE * top)
-    grid, fine = grids[: len(grids) // 2], grids[len(grids) // 2 :]
-    count = len(maps) - native_rows.SPARE_ROWS
-    root_table = tables[NUMBER, choices[means.ROOT_SLOT], 0]
-    if root_table < 0:
-        return fields.BAD_CHOICE
-    fault, cursor = _roots(
-        entries,
-        root_table,
-        stream,
-        cursor,
-        top,
-        step,
-        first,
-        columns,
-        rows,
-        grid,
-        fine,
-        (unsorted if top else maps).view(np.int64),
-    )
-    if fault:
-        return fault
-    start, end = 0, columns * rows
-    for size in range(top, 0, -1):
-        fault, flat, branch, cursor = read_size(
-            entries, tables, stream, cursor, choices[means.SLOTS_PER_SIZE * (top - size) :],
-            size, quantum(step, size), columns, rows, grid, fine, notes, size < top,
-            unsorted, maps, start, end, count - end, unsorted if size > 1 else maps[end:],
-        )  # fmt: skip
-        if fault:
-            return fault
-        groups[size, MAPPED], groups[size, FLAT] = start, flat
-        groups[size, BRANCH], groups[size, ROLES] = branch, end
-        start, end = end, end + 4 * (end - branch)
-        grid, fine, columns, rows = fine, grid, 2 * columns, 2 * rows
-    groups[0, MAPPED] = groups[0, FLAT] = start
-    groups[0, BRANCH] = groups[0, ROLES] = end
-    if end != count:
-        return fields.BAD_COUNT
-    if not ans.ends_cleanly(stream, cursor):
-        return fields.BAD_ENDING
-    return fields.SOUND
+    plane: Coded,
+    room: _Room,
+    columns: Value,
+    rows: Value,
+    count: Value,
+    maps: Memory,
+    groups: Memory,
+) -> Value:
+    (stream, work, odd, even), top, step = room, plane.byte(0), plane.word(1)
+    choices = plane.varint(_BRANCHES)[1]
+    plane.begin(stream, choices + 1 + top * means.SLOTS_PER_SIZE)
+
+    def of_size(size: Value) -> Size:
+        is_odd, unit = (size & 1).differs(0), fields.vector_quantum(step, size)
+        grids = odd.instead(is_odd, even), even.instead(is_odd, odd)
+        return Size(size, unit, columns << top - size, rows << top - size, *grids)
+
+    table = stream.chosen(NUMBER, choices + means.ROOT_SLOT)[0]
+    pass_on(_read_roots(stream, table, of_size(top), plane.byte(3), work))
+    groups.clear(GROUPS_SHAPE[0] * GROUPS_SHAPE[1])
+    start, end = Variable(top.like(0)), Variable(columns * rows)
+    for depth in span(0, top):
+        first, last, slots = start.get(), end.get(), choices + depth * means.SLOTS_PER_SIZE
+        at = of_size(top - depth)
+        pass_on(read_size(stream, slots, at, work, last - first, count - last, maps.after(first)))
+        group = groups.after(at.size * (ROLES + 1))
+        group.store(0, first)
+        for role in range(ROLES):
+            group.store(role + 1, group[role] + work.sorted.counts[role])
+        start.set(last)
+        end.add(work.sorted.counts[BRANCH] * 4)
+    give_up(end.get().differs(count), fields.BAD_COUNT)
+    lists.put_rows(work.blocks, count - start.get(), top.like(0), maps.after(start.get()))
+    for role in range(ROLES + 1):
+        groups.store(role, start.get() if role < BRANCH else count)
+    stream.check_ending()
+    return count.like(fields.SOUND)
 
 
-@inline
-def read_size(
-    entries: ans.Entries,
-    tables: Integers,
-    stream: ans.Stream,
-    cursor: Cursor,
-    chosen: ans.Stream,
-    size: int,
-    unit: int,
-    columns: int,
-    rows: int,
-    grid: Grid,
-    fine: Grid,
-    notes: Words,
-    have_parents: bool,
-    unsorted: Maps,
-    maps: Maps,
-    start: int,
-    end: int,
-    room: int,
-    children: Maps,
-) -> tuple[int, int, int, Cursor]:
-    """Read what the blocks in `unsorted` are, into rows `start` to `end` of `maps`.
-
-    Their children, at most `room`, go in `children`, and the next size's means in `fine`. Return a
-    fault, and the rows at which the flat blocks and the branches begin.
-    """
-    # Four words for each branch: its survey, which its children's roles need, and three numbers.
-    surveys, numbers = notes[: len(notes) // 2], notes[len(notes) // 2 :]
-    role_tables = tables[ROLE, chosen[means.ROLE_SLOT]]
-    map_table = tables[NATIVE_MAP, chosen[means.MAP_SLOT], 0]
-    detail_tables = tables[NUMBER, chosen[means.DETAIL_SLOT]]
-    if map_table < 0 or detail_tables[0] < 0:
-        return fields.BAD_CHOICE, 0, 0, cursor
-    parents = surveys[: len(surveys) if have_parents else 0]
-    fault, flat, branch, cursor = read_roles(
-        entries, role_tables, stream, cursor, parents, end - start, numbers
-    )
-    if fault:
-        return fault, 0, 0, cursor
-    flat, branch = start + flat, start + branch
-    if 4 * (end - branch) > room:
-        return fields.BAD_COUNT, 0, 0, cursor
-    native_rows.sort(unsorted, end - start, numbers, start, flat, branch, maps)
-    fault, cursor = _domains(
-        entries, map_table, stream, cursor, maps, start, flat, size, columns | rows << 32
-    )
-    if fault:
-        return fault, 0, 0, cursor
-    means.fill_border(grid, columns, rows)
-    native_rows.survey(maps, branch, end, size, unit, grid, columns, surveys)
-    fault, cursor = _details(entries, detail_tables, stream, cursor, surveys, end - branch, numbers)
-    if fault:
-        return fault, 0, 0, cursor
-    if size > 1:
-        means.inherit(grid, columns, rows, fine)
-    native_rows.split(maps, branch, end, size, unit, surveys, numbers, children, fine, 2 * columns)
-    return fields.SOUND, flat, branch, cursor
-
-
-@helper
-def _roots(
-    entries: ans.Entries,
-    numbers: int,
-    stream: ans.Stream,
-    cursor: Cursor,
-    size: int,
-    step: int,
-    first: int,
-    columns: int,
-    rows: int,
-    grid: Grid,
-    counted: Grid,
-    table: Rows,
-) -> tuple[int, Cursor]:
-    for y in range(rows):
-        for x in range(columns):
-            if ans.ran_out(stream, cursor):
-                return fields.RAN_OUT, cursor
-            number, cursor = ans.read_number(entries, numbers, stream, cursor)
-            quanta = means.predict_root(counted, x, y, columns) + number
-            mean = means.root_mean(first, quanta, quantum(step, size))
-            if abs(mean) > SAMPLE_LIMIT:
-                return fields.BAD_VALUE, cursor
-            grid[means.cell(x, y, columns)], counted[means.cell(x, y, columns)] = mean, quanta
-            put_block(table, y * columns + x, x, y, size, mean)
-    return fields.SOUND, cursor
-
-
-@helper
-def read_roles(
-    entries: ans.Entries,
-    tables: Integers,
-    stream: ans.Stream,
-    cursor: Cursor,
-    parents: Words,
-    count: int,
-    symbols: Words,
-) -> tuple[int, int, int, Cursor]:
-    """Read the roles of `count` blocks, four to a symbol; `parents` is empty if they have none.
-
-    Return a fault, and how many blocks come before the flat ones and before the branches.
-    """
-    tally = symbol = 0
-    for four in range((count + 3) >> 2):
-        if ans.ran_out(stream, cursor):
-            return fields.RAN_OUT, 0, 0, cursor
-        kind = parents[np.uint64(4 * four)] if len(parents) else np.uint16(0)
-        table = tables[means.CONTEXTS_OF[kind, means.ROLE_CONTEXT]]
-        symbol, _, cursor = ans.read(entries, table, stream, cursor)
-        symbols[four] = symbol
-        tally += _TALLIES[symbol]
-    for place in range(count & 3 or 4, 4):
-        if ROLES_OF[symbol, place] != FLAT:  # past the last block
-            return fields.BAD_COUNT, 0, 0, cursor
-    return fields.SOUND, tally & 0xFFFFFFFF, count - (tally >> 32), cursor
-
-
-@helper
-def _domains(
-    entries: ans.Entries,
-    symbols: int,
-    stream: ans.Stream,
-    cursor: Cursor,
-    maps: Maps,
-    start: int,
-    end: int,
-    size: int,
-    canvas: int,
-) -> tuple[int, Cursor]:
-    for row in range(start, end):
-        if ans.ran_out(stream, cursor):
-            return fields.RAN_OUT, cursor
-        symbol, bits, cursor = ans.read(entries, symbols, stream, cursor)
-        if put_domain(maps, row, size, canvas, symbol >> 3, bits, _SCALES[symbol & 7]):
-            return fields.BAD_DOMAIN, cursor
-    return fields.SOUND, cursor
-
-
-@helper
-def _details(
-    entries: ans.Entries,
-    tables: Integers,
-    stream: ans.Stream,
-    cursor: Cursor,
-    surveys: Words,
-    branches: int,
-    numbers: Words,
-) -> tuple[int, Cursor]:
-    """Read three folded numbers for each branch, into four words of `numbers`."""
-    for at in range(branches):
-        if ans.ran_out(stream, cursor):
-            return fields.RAN_OUT, cursor
-        contexts = means.CONTEXTS_OF[surveys[np.uint64(4 * at)]]
-        for detail in range(3):
-            number, cursor = ans.read_folded(entries, tables[contexts[detail]], stream, cursor)
-            numbers[np.uint64(4 * at + detail)] = number
-    return fields.SOUND, cursor
+@subroutine
+def _read_roots(stream: Stream, table: Value, at: Size, first: Value, work: Lists) -> Value:
+    with stream.cursor() as cursor:
+        for y in span(0, at.rows):
+            for x in span(0, at.columns):
+                cursor.check()
+                number = cursor.read(table).number.to(INT64)
+                quanta = means.predict_root(at.fine, x, y, at.columns) + number
+                mean, cell = means.root_mean(first, quanta, at.unit), means.cell(x, y, at.columns)
+                give_up(abs(mean) > SAMPLE_LIMIT, fields.BAD_VALUE)
+                at.grid.store(cell, mean.to(INT16))
+                at.fine.store(cell, quanta.to(INT16))
+                work.blocks.put(y * at.columns + x, x | y << 16, mean)
+    work.contexts.clear(at.columns * at.rows + 3 >> 2)
+    return first.like(fields.SOUND)

@@ -14,6 +14,7 @@ from fernboard.fern.fields import quantum, varint
 from fernboard.fern.means import Grid
 from fernboard.fern.tokens import Tokens, number_token, token
 from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
+from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.kernels.jit import inline, kernel, signed
 from fernboard.kernels.plan import BRANCH, FLAT, MAPPED
 
@@ -21,6 +22,9 @@ Reals = NDArray[np.float32]
 
 # Below a half, so that a detail that is nearly a tie goes to the cheaper, smaller number.
 _ROUNDING = 0.42
+
+_predict_root = vector_code(means.predict_root)
+_fill_border, _inherit = vector_code(means.fill_border), vector_code(means.inherit)
 
 
 class Layer(NamedTuple):
@@ -97,7 +101,7 @@ def _write_roots(
             while abs(means.root_mean(first, quanta, unit)) > SAMPLE_LIMIT:
                 quanta -= np.sign(quanta)
             number, cell = (
-                quanta - means.predict_root(counted, x, y, columns),
+                quanta - _predict_root(counted, x, y, columns),
                 means.cell(x, y, columns),
             )
             grid[cell], counted[cell] = means.root_mean(first, quanta, unit), quanta
@@ -121,11 +125,11 @@ def write_size(
     """Write the tokens of one size. Return how many there are, and how many blocks split."""
     rows, columns = roles.shape
     count = branches = 0
-    means.fill_border(grid, columns, rows)
+    _fill_border(grid, columns, rows)
     means.survey_grid(grid, columns, rows, unit, surveyed)
     classes = surveyed[0]
     if len(fine):
-        means.inherit(grid, columns, rows, fine)
+        _inherit(grid, columns, rows, fine)
     for four in range(0, len(blocks), 4):
         symbol = 0
         for at in range(four + 3, four - 1, -1):

@@ -1,4 +1,4 @@
-"""Writes symbols for `ans` to read: gathers them, picks the best tables and packs the bits.
+"""Writes symbols for `symbols` to read: gathers them, picks the best tables and packs the bits.
 
 A *slot* is one use of a family, with a choice of its own: the roles of one size of block, say.
 """
@@ -138,7 +138,7 @@ def _pack(
     symbols: Integers,
     slot_states: NDArray[np.int16],
     states: Integers,
-    stream: ans.Stream,
+    stream: NDArray[np.uint8],
 ) -> int:
     # tANS codes the last symbol first. Each token is replaced by its bits and their count.
     for at in range(len(words) - 1, -1, -1):

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from fernboard.code import Code, Layout, Terms
 from fernboard.errors import FernError
-from fernboard.fern import ans
 from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, LARGEST_SCALE, MID_GREY, UNIT_SCALE
+from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.memory import Memory
+from fernboard.kernels.cpu.vectors import INT64, Value
 from fernboard.kernels.jit import helper, hot_kernel, inline, signed
 from fernboard.kernels.plan import (
     BRANCH,
@@ -33,6 +35,7 @@ from fernboard.limits import check_pixels
 from fernboard.mars.header import HEADER_BITS, HEADER_BYTES, LIMIT_UNIT, TURNED, Header
 
 Integers = NDArray[np.int64]
+Stream = NDArray[np.uint8]
 Fields = tuple[int, ...]  # a Header, its place_bits, the size of the roots, and the file's bits
 
 # Mars's isometries, in its order: as is, turned left, turned right, upside down, and four mirrors.
@@ -49,6 +52,7 @@ _FAULTS = {
     _LONG: "there are bytes after its last map",
 }
 _TOO_STEEP = "unsupported Mars file: a map has a scale above 2, which is fernboard's limit"
+_PADDING = 16  # bytes after a stream: a leaf is read before its end is checked, eight bytes at once
 _DEEPEST = 64  # nodes that wait: three for each of 13 sizes, and more
 _NO_MAPS = np.empty(0, MAP)
 
@@ -73,8 +77,8 @@ def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> Code
     if rows * columns * (header.scale_bits + header.offset_bits) > 8 * size:
         raise _invalid(_FAULTS[_CUT])
 
-    stream = np.frombuffer(first(size).translate(TURNED) + bytes(ans.PADDING), np.uint8)
-    fields = *header, *header.place_bits, top, 8 * (len(stream) - ans.PADDING)
+    stream = np.frombuffer(first(size).translate(TURNED) + bytes(_PADDING), np.uint8)
+    fields = *header, *header.place_bits, top, 8 * (len(stream) - _PADDING)
     roots, stack = np.empty((rows, columns), np.int64), np.empty(_DEEPEST, np.int64)
     groups = np.zeros(GROUPS_SHAPE, np.int64)
     if fault := _survey(stream, fields, whole, roots, stack, groups, _NO_MAPS):
@@ -95,13 +99,19 @@ def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> Code
     return Code("mars", Layout(width, height, 1, False), planes, None, size)
 
 
+@vector_code
+def _peek(stream: Memory, position: Value, count: Value) -> Value:
+    """Return the `count` bits at a bit position, the first of them lowest."""
+    return (stream.load(position >> 3, 8).view(INT64).lane(0) >> (position & 7)).low_bits(count)
+
+
 def _invalid(cause: str) -> MarsError:
     return MarsError(f"invalid Mars file: {cause}")
 
 
 @hot_kernel
 def _survey(
-    stream: ans.Stream,
+    stream: Stream,
     fields: Fields,
     whole: int,
     roots: Integers,
@@ -122,7 +132,7 @@ def _survey(
 
 @hot_kernel
 def _fill(
-    stream: ans.Stream, fields: Fields, roots: Integers, stack: Integers, rows: Integers, maps: Maps
+    stream: Stream, fields: Fields, roots: Integers, stack: Integers, rows: Integers, maps: Maps
 ) -> tuple[int, int, int]:
     """Fill the table, given the first row of each group. Return what its Terms need."""
     top = fields[-2]
@@ -161,7 +171,7 @@ def _node(x: int, y: int, size: int) -> int:
 
 @helper
 def _walk(
-    stream: ans.Stream,
+    stream: Stream,
     fields: Fields,
     at: int,
     first: int,
@@ -188,7 +198,7 @@ def _walk(
             roots[y >> top, x >> top] = at
         splits = not outside and (side > largest or x + side > width or y + side > height)
         if not (outside or splits) and side > smallest:
-            splits, at = ans.peek(stream, at, 1) == 1, at + 1
+            splits, at = _peek(stream, at, 1) == 1, at + 1
         scale, value, isometry, left, upper = 0.0, BLACK, 0, 0, 0  # so the canvas is padded
         if splits:
             for quarter in range(3, -1, -1):  # the file goes down a column first
@@ -196,15 +206,15 @@ def _walk(
                 stack[waiting] = _node(x + across, y + down, size - 1)
                 waiting += 1
         elif not outside:
-            scale = ans.peek(stream, at, scale_bits) * scale_unit
-            level = ans.peek(stream, at + scale_bits, offset_bits) * offset_unit
+            scale = _peek(stream, at, scale_bits) * scale_unit
+            level = _peek(stream, at + scale_bits, offset_bits) * offset_unit
             at += scale_bits + offset_bits
             offset = level * (1 + scale) - 255 * scale
             value = round((offset + MID_GREY * (scale - 1)) * GREY_LEVEL)
             if scale:
-                isometry = ISOMETRIES[ans.peek(stream, at, 3)]
-                upper = ans.peek(stream, at + 3, row_bits) * step
-                left = ans.peek(stream, at + 3 + row_bits, column_bits) * step
+                isometry = ISOMETRIES[_peek(stream, at, 3)]
+                upper = _peek(stream, at + 3, row_bits) * step
+                left = _peek(stream, at + 3 + row_bits, column_bits) * step
                 at += 3 + row_bits + column_bits
         if at > end:
             return _CUT, at

@@ -1,15 +1,60 @@
-"""Walks the table of maps several rows at a time, so that even addresses are found in lanes."""
+"""Walks the table of maps: row by row, or several rows at a time with addresses in lanes."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from fernboard.kernels.cpu.flow import Variable, as_long_as, span, subroutine
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.vectors import INT16, INT64, Value, span
+from fernboard.kernels.cpu.vectors import INT16, INT32, INT64, Value
 from fernboard.kernels.plan import MAP
 
 FIELDS: tuple[str, ...] = MAP.names or ()  # each is one word
+
+
+class Row:
+    """One row of the table."""
+
+    def __init__(self, maps: Memory, number: Value) -> None:
+        self.number = number
+        self._words = maps.view(INT16).after(number * len(FIELDS))
+
+    def word(self, name: str) -> Value:
+        return self._words[FIELDS.index(name)]
+
+    def unsigned(self, name: str) -> Value:
+        return self._words.unsigned(FIELDS.index(name))
+
+    def range_at(self, level: Value, stride: Value) -> Value:
+        """Return the index of the range's first sample in a level, which is -3 or coarser."""
+        return self._corner("", level, stride)
+
+    def domain_at(self, level: Value, stride: Value) -> Value:
+        """Do the same for the domain."""
+        return self._corner("domain_", level, stride)
+
+    def _corner(self, prefix: str, level: Value, stride: Value) -> Value:
+        x, y = (self.unsigned(prefix + axis) for axis in "xy")
+        return (y * (stride * 8).opaque() + x * 8).shift_down(level + 3)
+
+
+def rows(maps: Memory, first: Value, last: Value) -> Iterator[Row]:
+    """Loop over rows `first` to `last`."""
+    for number in span(first, last):
+        yield Row(maps, number)
+
+
+@subroutine
+def first_row_from(maps: Memory, first: Value, last: Value, y: Value) -> Value:
+    """Return the first row of a group that is not above `y`, which is the top of a row of roots."""
+    low, high = Variable(first), Variable(last)
+    with as_long_as(maps.builder, lambda: low.get() < high.get()):
+        middle = (low.get() + high.get()) >> 1
+        above = Row(maps, middle).unsigned("y") < y
+        low.set(above.choose(middle + 1, low.get()))
+        high.set(above.choose(high.get(), middle))
+    return low.get()
 
 
 class Batch(NamedTuple):
@@ -23,6 +68,12 @@ class Batch(NamedTuple):
         """Return a field of each row, in `repeat` lanes each."""
         lanes = np.arange(FIELDS.index(name), self.words.lanes, len(FIELDS))
         return self.words.shuffle(lanes.repeat(repeat))
+
+    def pair(self, first: str) -> Value:
+        """Return a field of each row with the next one above it, in 32 bits."""
+        return self.words.view(INT32).shuffle(
+            range(FIELDS.index(first) // 2, self.words.lanes // 2, 4)
+        )
 
     def ranges(self, level: Value, stride: Value) -> Value:
         """Return the index of each range's first sample in a level."""

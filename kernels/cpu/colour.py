@@ -4,26 +4,29 @@ Even and odd pixels go in separate vectors. Doubled chroma comes that way, and a
 a whole number of words, so nothing is ever shuffled as bytes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.kernels import arithmetic
 from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_BITS
 from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.flow import Variable, span, subroutine
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.tiles import multiply
-from fernboard.kernels.cpu.vectors import INT8, INT16, Value, interleave, native_lanes, span
-from fernboard.kernels.jit import hot_kernel, inline
+from fernboard.kernels.cpu.vectors import INT8, INT16, Value, Whole, interleave, native_lanes
+from fernboard.kernels.jit import hot_kernel
 from fernboard.kernels.plan import Pixels
 
 LINES = 3  # that `merge_rows` works in: two of chroma, and one for a row of pixels
 SPARE = 2 * LANES  # bytes that it may read past the end of a plane
 
 
-def line_length(width: int) -> int:
+def line_length(width: Whole) -> Whole:
     """Return the length of each of those lines."""
-    return 2 * width + 8 * LANES
+    return width * 2 + 8 * LANES
 
 
 def _pairs(plane: Memory, at: Value) -> tuple[Value, Value]:
@@ -32,17 +35,15 @@ def _pairs(plane: Memory, at: Value) -> tuple[Value, Value]:
     return words & 0xFF, words.shift_down(8)
 
 
-@vector_code
-def _chroma_line(
-    half: int, cb: Memory, cb_at: Value, cr: Memory, cr_at: Value, width: Value, line: Memory
-) -> None:
+@subroutine
+def _chroma_line(half: bool, cb: Memory, cr: Memory, width: Value, line: Memory) -> None:
     """Write quarters of the samples of a row, doubled across if chroma is halved.
 
     Four vectors take turns: even and odd Cb, even and odd Cr. `width` is the plane's.
     """
     lanes = native_lanes()
     for x in span(0, width, lanes if half else 2 * lanes):
-        for number, plane in enumerate((cb.after(cb_at), cr.after(cr_at))):
+        for number, plane in enumerate((cb, cr)):
             if half:
                 own = plane.load(x, lanes).to(INT16, unsigned=True)
                 left = plane.load((x - 1).maximum(0), lanes).to(INT16, unsigned=True)
@@ -58,24 +59,21 @@ def _chroma_line(
                 line.store(at, (levels << (SAMPLE_BITS - 4)) + BLACK // 4)
 
 
-@vector_code
+@subroutine
 def _convert_row(
     channels: int,
     luma: Memory,
-    luma_at: Value,
     near: Memory,
     far: Memory,
     alpha: Memory,
-    alpha_at: Value,
     out: Memory,
-    out_at: Value,
     width: Value,
 ) -> None:
     """Finish `arithmetic.double_chroma` with two lines of chroma, and do `arithmetic.to_rgb`."""
     lanes = native_lanes()
     for x in span(0, width, 2 * lanes):
         levels: list[Value] = []
-        for parity, grey in enumerate(_pairs(luma, luma_at + x)):
+        for parity, grey in enumerate(_pairs(luma, x)):
             blue, red = (
                 near.load(at, lanes) * 3 + far.load(at, lanes)
                 for at in (x * 2 + (number + parity) * lanes for number in (0, 2))
@@ -89,26 +87,66 @@ def _convert_row(
             ):
                 levels.append(((grey + change) >> SAMPLE_BITS).clamp(0, 255))
             if channels == 4:
-                levels.append(_pairs(alpha, alpha_at + x)[parity])
+                levels.append(_pairs(alpha, x)[parity])
         words = [low | high << 8 for low, high in zip(levels[0::2], levels[1::2], strict=True)]
-        out.store(out_at + x * channels, interleave(*words).view(INT8))
+        out.store(x * channels, interleave(*words).view(INT8))
 
 
-@inline
-def _chroma_lines(
-    cb: Pixels, cr: Pixels, half: bool, y: int, first: int, out: Pixels, lines: NDArray[np.int16]
-) -> tuple[int, int]:
-    """Return which two lines hold the chroma for a row. Those of the row before are there."""
-    height, width, _ = out.shape
-    if not half:
-        _chroma_line(0, cb, y * cb.shape[1], cr, y * cr.shape[1], width, lines[0])
-        return 0, 0
-    near = y >> 1
-    far = min(max(near + 2 * (y & 1) - 1, 0), (height - 1) >> 1)
-    for row in range(min(near, far) if y == first else near + 1, max(near, far) + 1):
-        cb_at, cr_at = row * cb.shape[1], row * cr.shape[1]
-        _chroma_line(1, cb, cb_at, cr, cr_at, (width + 1) >> 1, lines[row & 1])
-    return near & 1, far & 1
+class Canvas(NamedTuple):
+    """A plane's pixels, with `SPARE` bytes to spare."""
+
+    pixels: Memory
+    stride: Value
+
+    def row(self, y: Value) -> Memory:
+        return self.pixels.after(y * self.stride)
+
+
+class Picture(NamedTuple):
+    """Interleaved pixels."""
+
+    pixels: Memory
+    height: Value
+    width: Value
+    channels: Value
+
+
+@subroutine
+def merge(
+    luma: Canvas, cb: Canvas, cr: Canvas, alpha: Canvas, half_chroma: Value, lines: Memory,
+    out: Picture, first: Value, last: Value,
+) -> None:  # fmt: skip
+    """Write rows `first` to `last` of a picture of three or four channels."""
+    pixels, height, width, channels = out
+    length = line_length(width)
+    spill = lines.after(length * (LINES - 1)).view(INT8)
+    for y in span(first, last):
+        near, far = Variable(y.like(0)), Variable(y.like(0))
+        with half_chroma.differs(0).branches() as (halved, whole):
+            with halved:  # the two lines still have the chroma of the row before
+                own = y >> 1
+                other = (own + (y & 1) * 2 - 1).clamp(0, height - 1 >> 1)
+                start = y.equals(first).choose(own.minimum(other), own + 1)
+                for row in span(start, own.maximum(other) + 1):
+                    line = lines.after((row & 1) * length)
+                    _chroma_line(True, cb.row(row), cr.row(row), width + 1 >> 1, line)
+                near.set(own & 1)
+                far.set(other & 1)
+            with whole:
+                _chroma_line(False, cb.row(y), cr.row(y), width, lines)
+        chroma = lines.after(near.get() * length), lines.after(far.get() * length)
+        # Whole vectors run on into the next rows, which is harmless until the end of this share.
+        spills, to = (last - y - 1) * width < 2 * LANES, pixels.after(y * width * channels)
+        for count in (3, 4):
+            with channels.equals(count).holds():
+                _convert_row(
+                    count, luma.row(y), *chroma, alpha.row(y), spill.instead(spills, to), width
+                )
+        with spills.holds():
+            to.copy_from(spill, width * channels)
+
+
+_merge = vector_code(merge)
 
 
 @hot_kernel
@@ -123,22 +161,10 @@ def merge_rows(
     part: int,
     parts: int,
 ) -> None:
-    """Write one share of the rows of `out`. Each plane must have `SPARE` bytes to spare."""
+    """Write one share of the rows of `out`."""
     height, width, channels = out.shape
-    first, last = height * part // parts, height * (part + 1) // parts
-    row_bytes = width * channels
-    flat, spill = out.reshape(-1), lines[LINES - 1].view(np.uint8)
-    for y in range(first, last):
-        near, far = _chroma_lines(cb, cr, half_chroma, y, first, out, lines)
-        # Whole vectors run on into the next rows, which is harmless until the end of this share.
-        fits = (last - y - 1) * width >= 2 * LANES
-        target, at = (flat, y * row_bytes) if fits else (spill, 0)
-        grey, opacity = y * luma.shape[1], y * alpha.shape[1]
-        if channels == 4:
-            _convert_row(4, luma, grey, lines[near], lines[far], alpha, opacity, target, at, width)
-        else:
-            _convert_row(3, luma, grey, lines[near], lines[far], alpha, opacity, target, at, width)
-        if not fits:
-            row = flat[y * row_bytes :]
-            for x in range(row_bytes):
-                row[x] = spill[x]
+    _merge(
+        (luma, luma.shape[1]), (cb, cb.shape[1]), (cr, cr.shape[1]), (alpha, alpha.shape[1]),
+        half_chroma, lines, (out, height, width, channels),
+        height * part // parts, height * (part + 1) // parts,
+    )  # fmt: skip

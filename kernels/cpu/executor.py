@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fernboard.kernels.cpu.colour import LINES, SPARE, line_length, merge_rows
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.passes import levels_and_offsets, run_steps
-from fernboard.kernels.cpu.program import Area, Program, lower
+from fernboard.kernels.cpu.program import Program, lower
 from fernboard.kernels.plan import Maps, Pixels, Plan, PlanePlan
 from fernboard.kernels.threads import available_cores, share
 
@@ -54,7 +54,7 @@ class Workspace:
             _run(program, table[0], table[1], self._memory, planes[number], self._threads)
             if program.last:
                 plane = PlanePlan(table[0], table[1], self._plan.planes[number].schedule)
-                _show(plane, program.last, self._memory, planes[number], self._threads)
+                _show(plane, program, self._memory, planes[number], self._threads)
         if len(planes) < 3:
             height, width = self.shape[:2]
             for channel, pixels in enumerate(planes):
@@ -74,12 +74,17 @@ class Workspace:
 
 
 def _show(
-    plane: PlanePlan, last: Area, memory: NDArray[np.int16], canvas: Pixels, threads: int | None
+    plane: PlanePlan,
+    program: Program,
+    memory: NDArray[np.int16],
+    canvas: Pixels,
+    threads: int | None,
 ) -> None:
     from fernboard.kernels.cpu.views import show
 
-    scratch, offsets = levels_and_offsets(memory, len(plane.maps))
-    show(plane, last, scratch[last.start :], offsets, canvas, threads)
+    assert program.last
+    scratch, offsets = levels_and_offsets(memory, program.scratch)
+    show(plane, program.last, scratch[program.last.start :], offsets, canvas, threads)
 
 
 def _run(
@@ -91,12 +96,12 @@ def _run(
     threads: int | None,
 ) -> None:
     if not program.large or threads == 1:
-        run_steps(program.steps, maps, groups, memory, canvas, 0, 1)
+        run_steps(program.steps, program.scratch, maps, groups, memory, canvas, 0, 1)
         return
     parts = threads or available_cores()
     for number, large in enumerate(program.large):
         step = program.steps[number : number + 1]
-        work = functools.partial(run_steps, step, maps, groups, memory, canvas)
+        work = functools.partial(run_steps, step, program.scratch, maps, groups, memory, canvas)
         if large:
             share(work, parts)
         else:

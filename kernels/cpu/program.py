@@ -1,17 +1,19 @@
 """Lowers a schedule to steps for the `cpu` kernel, and lays its levels out in one scratch array."""
 
 import functools
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.kernels.cpu.levels import LANES
-from fernboard.kernels.plan import NEVER_SETTLES, Op, Pass, Schedule
+from fernboard.kernels.cpu.flats import INHERITED
+from fernboard.kernels.cpu.levels import LANES, Area
+from fernboard.kernels.plan import NEVER_SETTLES, Op, Pass, Schedule, side_at
 
 # What a step does. The first three are the passes of those names.
 CLEAR, CENTRE, REDUCE = range(3)
-FILL = 3  # a ZOOM pass, a SEED pass, or the one and then the other
+FILL = 3  # a ZOOM pass, a SEED pass or both; perhaps after the CENTRE pass of the level above
 SETTLE = 4  # iterate blocks of several samples until they settle
 ITERATE_GRID = 5  # iterate the coarsest level that can be, with a map for each sample
 COPY_OFFSETS = 6  # take the offsets as they are stored
@@ -33,7 +35,10 @@ STEP = np.dtype(
         for field in (
             *("action", "level", "repeats", "tolerance", "low", "high"),
             *("start", "picks", "loose"),  # as the schedule has them
-            *("seeds", "bands", "band_height"),
+            *("centres", "seeds"),  # whether a FILL has those passes
+            "in_fours",  # whether the blocks that it seeds are the children of branches of size 1
+            "inherits",  # whether it may take the flat blocks from the level above
+            *("bands", "band_height", "band_rows"),  # a band's height in pixels, and in samples
             *("target", "target_stride", "height", "width"),
             *("source", "source_stride", "source_height", "source_width"),
             "spare",  # where the room starts that SETTLE and ITERATE_GRID work in
@@ -41,15 +46,6 @@ STEP = np.dtype(
     ],
     align=True,
 )
-
-
-class Area(NamedTuple):
-    """Where a level lies in the scratch."""
-
-    start: int
-    stride: int
-    height: int
-    width: int
 
 
 class Program(NamedTuple):
@@ -71,7 +67,14 @@ def lower(schedule: Schedule) -> Program:
     height, width = schedule.levels[schedule.passes[-1].level]
     nowhere = Area(0, 0, 0, 0)
     rows, large = [], []
-    for action, step in actions:
+    # A sweep from the top has filled each level before it comes to the next.
+    sweeps = schedule.passes[0].op is Op.SEED
+    centres = False
+    for (action, step), after in itertools.zip_longest(actions, actions[1:]):
+        zooms_next = after and after[0] in (FILL, FILL_PIXELS) and after[1].level == step.level - 1
+        if action == CENTRE and zooms_next:
+            centres = True
+            continue
         target, source, spare = nowhere, nowhere, 0
         if action in (FILL_PIXELS, ROUND):
             target = Area(0, width, height, width)
@@ -86,9 +89,14 @@ def lower(schedule: Schedule) -> Program:
             spare = layout.reserve(samples if action == SETTLE else 5 * (samples + LANES))
         roots = schedule.canvas[1] >> schedule.top
         deep = max(roots * _BAND_SAMPLES // max(samples, 1), 1)
-        bands = step.op is Op.SEED, -(-roots // deep), deep << schedule.top
+        band = deep << schedule.top
+        seeds, below_top = step.op is Op.SEED, step.level < schedule.top
+        inherits = sweeps and below_top and target.stride % INHERITED == 0
+        fill = centres, seeds, seeds and below_top and step.level == 0, inherits
+        bands = -(-roots // deep), band, side_at(band, step.level)
         manner = *schedule.clamp, schedule.start, schedule.picks, schedule.loose is not None
-        rows.append((action, *step[1:], *manner, *bands, *target, *source, spare))
+        rows.append((action, *step[1:], *manner, *fill, *bands, *target, *source, spare))
+        centres = False
         large.append(samples >= _SHARED_SAMPLES and action not in _UNSHARED)
     shared = tuple(large) if any(large) else ()
     if schedule.view:

@@ -1,8 +1,7 @@
 """The pieces from which the `cpu` kernels are built: gather, turn, scale, store.
 
 A *tile* is a square of 2, 4 or 8 samples a side. A *strip* is the tiles of several maps side by
-side, as many as fill a vector register, with one vector for each row. No piece branches on an
-isometry, so maps run in the order of the picture and need no sorting.
+side, as many as fill a vector register, with one vector for each row.
 """
 
 from collections.abc import Iterator
@@ -100,7 +99,7 @@ def multiply(samples: Value, scale: Value | int) -> Value:
     """Do `arithmetic.multiply`."""
     scales = samples.like(scale)
     for lanes, feature, name in _ROUNDING_MULTIPLY:
-        if target_has(feature):
+        if lanes <= samples.lanes and target_has(feature):
             parts = samples.lanes // lanes
             pairs = zip((samples + samples).split(parts), scales.split(parts), strict=True)
             return join([twice.call(name, factor) for twice, factor in pairs])

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.flow import span
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.tiles import multiply, transpose
-from fernboard.kernels.cpu.vectors import INT16, Value, join, native_lanes, span
+from fernboard.kernels.cpu.vectors import INT16, Value, join, native_lanes
 from fernboard.kernels.jit import helper, inline, kernel, signed
 from fernboard.kernels.plan import BRANCH, FLIP_X, FLIP_Y, MAPPED, MAX_SIZE, TRANSPOSE, Maps
 

@@ -1,7 +1,7 @@
 """Explicit vectors for Numba, because LLVM does not vectorise loops as short as a block's row.
 
 Whatever is done with a `Value` becomes LLVM instructions in the function that is being compiled
-(see `embedding.vector_code`). Python loops are therefore unrolled; `span` loops at run time. LLVM
+(see `embedding.vector_code`). Python loops are therefore unrolled; `flow` has loops that run. LLVM
 splits wide vectors to fit the machine, so one text serves SSE2, AVX2, AVX-512 and NEON.
 """
 
@@ -20,12 +20,27 @@ from numba.core.registry import cpu_target
 INT8, INT16, INT32, INT64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 FLOAT32 = ir.FloatType()
 
+# Instructions that shuffle bytes by a pattern that is known only at run time, by lanes.
+_LOOKUPS = [
+    (64, "avx512bw", "llvm.x86.avx512.pshuf.b.512"),
+    (32, "avx2", "llvm.x86.avx2.pshuf.b"),
+    (16, "ssse3", "llvm.x86.ssse3.pshuf.b.128"),
+    (16, "neon", "llvm.aarch64.neon.tbl1.v16i8"),
+]
+
 
 @functools.cache
 def target_has(feature: str) -> bool:
     """Say whether Numba compiles for a CPU with this LLVM feature."""
-    _triple, _cpu, features = cpu_target.target_context.codegen().magic_tuple()
+    triple, _cpu, features = cpu_target.target_context.codegen().magic_tuple()
+    if feature == "neon":  # every 64-bit ARM has it, and not every system lists it
+        return bool(triple.startswith(("aarch64", "arm64")))
     return f"+{feature}" in features.split(",")
+
+
+def has_lookup() -> bool:
+    """Say whether `Value.lookup` is one instruction on the target."""
+    return any(target_has(feature) for _, feature, _ in _LOOKUPS)
 
 
 def native_lanes() -> int:
@@ -58,6 +73,10 @@ class Value:
         single = self._new(self.builder.bitcast(other.llvm, ir.VectorType(self.element, 1)))
         return single.shuffle([0] * self.lanes)
 
+    def number(self, value: Value | int) -> Value:
+        """Return a 64-bit integer."""
+        return value.to(INT64) if isinstance(value, Value) else self._new(INT64(int(value)))
+
     def constant(self, element: ir.Type, numbers: Iterable[float]) -> Value:
         """Return a constant vector."""
         lanes = list(numbers)
@@ -75,6 +94,9 @@ class Value:
 
     def __mul__(self, other: Operand) -> Value:
         return self._binary("mul", other)
+
+    def __neg__(self) -> Value:
+        return self.like(0) - self
 
     def __floordiv__(self, other: Operand) -> Value:
         """Divide numbers that are not negative."""
@@ -105,7 +127,7 @@ class Value:
     def __abs__(self) -> Value:
         if self.element == FLOAT32:
             return self._generic("fabs")
-        return self.maximum(self.like(0) - self)
+        return self.maximum(-self)
 
     def call(self, name: str, *others: Operand) -> Value:
         """Call an LLVM intrinsic whose arguments and result all have this value's type."""
@@ -125,6 +147,12 @@ class Value:
     def __lt__(self, other: Operand) -> Value:
         return self._compare("<", other)
 
+    def __gt__(self, other: Operand) -> Value:
+        return self._compare(">", other)
+
+    def equals(self, other: Operand) -> Value:
+        return self._compare("==", other)
+
     def below(self, other: Operand) -> Value:
         """Compare as unsigned numbers, which also rules out a negative one."""
         return self._new(self.builder.icmp_unsigned("<", self.llvm, self.like(other).llvm))
@@ -132,8 +160,10 @@ class Value:
     def differs(self, other: Operand) -> Value:
         return self._compare("!=", other)
 
-    def choose(self, then: Value, otherwise: Operand) -> Value:
+    def choose(self, then: Value | int, otherwise: Operand) -> Value:
         """Return `then` where this comparison holds, and `otherwise` elsewhere."""
+        if not isinstance(then, Value):
+            then = (otherwise if isinstance(otherwise, Value) else self.number(0)).like(then)
         return self._new(self.builder.select(self.llvm, then.llvm, then.like(otherwise).llvm))
 
     def any(self) -> Value:
@@ -146,9 +176,9 @@ class Value:
         with self.builder.if_else(self.llvm) as both:
             yield both
 
-    def holds(self) -> contextlib.AbstractContextManager[Any]:
+    def holds(self, likely: bool | None = None) -> contextlib.AbstractContextManager[Any]:
         """Give a context that runs only if this comparison holds."""
-        return self.builder.if_then(self.llvm)
+        return self.builder.if_then(self.llvm, likely)
 
     def __bool__(self) -> bool:
         raise TypeError("a Value is known only at run time: use choose or branches")
@@ -161,6 +191,9 @@ class Value:
 
     def clamp(self, low: Operand, high: Operand) -> Value:
         return self.maximum(low).minimum(high)
+
+    def low_bits(self, count: Operand) -> Value:
+        return self & (self.like(1) << count) - 1
 
     def saturating_add(self, other: Operand) -> Value:
         return self._generic("sadd.sat", other)
@@ -200,8 +233,23 @@ class Value:
             )
         )
 
+    def lookup(self, places: Value) -> Value:
+        """Pick bytes, within each run of 16, by their places in it. A place of -1 gives zero."""
+        for lanes, feature, name in _LOOKUPS:
+            if lanes <= self.lanes and target_has(feature):
+                parts = self.lanes // lanes
+                pairs = zip(self.split(parts), places.split(parts), strict=True)
+                return join([table.call(name, own) for table, own in pairs])
+        picked = (
+            self.builder.extract_element(self.llvm, ((places.lane(n) & 15) + (n & -16)).llvm)
+            for n in range(self.lanes)
+        )
+        return (places < 0).choose(0, vector(*map(self._new, picked)))
+
     def split(self, parts: int) -> list[Value]:
         """Cut a vector into equal pieces."""
+        if parts == 1:
+            return [self]
         return [self.shuffle(piece) for piece in np.arange(self.lanes).reshape(parts, -1)]
 
     def largest(self) -> Value:
@@ -215,27 +263,6 @@ class Value:
 Operand = Value | int | float
 # For a formula that serves both compiled Python and vector code.
 Whole = TypeVar("Whole", int, Value)
-
-
-def span(start: int | Value, stop: Value, step: int = 1) -> Iterator[Value]:
-    """Loop at run time: the body of `for index in span(...)` is compiled once."""
-    bounds = (stop.like(start).llvm, stop.llvm, stop.like(step).llvm)
-    with cgutils.for_range_slice(stop.builder, *bounds) as (index, _count):
-        yield Value(stop.builder, index)
-
-
-class Variable:
-    """A value that is carried from one turn of a `span` to the next."""
-
-    def __init__(self, first: Value) -> None:
-        self._builder = first.builder
-        self._slot = cgutils.alloca_once_value(first.builder, first.llvm)
-
-    def get(self) -> Value:
-        return Value(self._builder, self._builder.load(self._slot))
-
-    def set(self, value: Value) -> None:
-        self._builder.store(value.llvm, self._slot)
 
 
 def vector(*numbers: Value) -> Value:

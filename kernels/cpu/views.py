@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 from fernboard.kernels.arithmetic import SCALE_BITS, UNIT_SCALE
 from fernboard.kernels.cpu import tracing
 from fernboard.kernels.cpu.embedding import vector_code
-from fernboard.kernels.cpu.levels import LANES, round_row
+from fernboard.kernels.cpu.flow import Variable, span
+from fernboard.kernels.cpu.levels import LANES, Area, round_row
 from fernboard.kernels.cpu.memory import Memory
-from fernboard.kernels.cpu.program import Area
 from fernboard.kernels.cpu.tracing import Index, Integers, Samples
-from fernboard.kernels.cpu.vectors import INT16, INT32, Value, Variable, native_lanes, span
+from fernboard.kernels.cpu.vectors import INT16, INT32, Value, native_lanes
 from fernboard.kernels.jit import helper, kernel
 from fernboard.kernels.plan import Pixels, PlanePlan, Taps
 from fernboard.kernels.threads import available_cores, share
@@ -31,6 +31,9 @@ FACTS = np.dtype(
     ],
     align=True,
 )
+
+
+_round_row = vector_code(round_row)
 
 
 def show(
@@ -139,7 +142,7 @@ def _show_tiles(
                         lines[1],
                         columns,
                     )
-                round_row(lines[min(facts["taps"], 1)], 0, out, row * pitch + x, columns)
+                _round_row(lines[min(facts["taps"], 1)], 0, out, row * pitch + x, columns)
 
 
 @helper

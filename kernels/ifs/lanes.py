@@ -3,19 +3,10 @@
 from collections.abc import Sequence
 
 from fernboard.kernels.cpu.embedding import vector_code
+from fernboard.kernels.cpu.flow import Variable, span
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.tiles import multiply
-from fernboard.kernels.cpu.vectors import (
-    INT8,
-    INT16,
-    INT32,
-    INT64,
-    Value,
-    Variable,
-    join,
-    span,
-    target_has,
-)
+from fernboard.kernels.cpu.vectors import INT8, INT16, INT32, INT64, Value, join, target_has
 from fernboard.kernels.ifs.game import (
     CLAMP,
     FRESH_POINTS,
