@@ -17,9 +17,10 @@ from fernboard import pillow_plugin as _pillow_plugin
 from fernboard.errors import FernError
 
 if _typing.TYPE_CHECKING:
+    from fernboard.batching import decode_batch
     from fernboard.code import Code
     from fernboard.convergence.api import analyze, contractivity, dimension_bound, matrix_form
-    from fernboard.decoding import decode, decode_batch
+    from fernboard.decoding import decode
     from fernboard.encoding import encode
     from fernboard.enlarging import enlarge
     from fernboard.inventory import devices
@@ -60,7 +61,7 @@ _HOMES = {
     "analyze": "convergence.api",
     "contractivity": "convergence.api",
     "decode": "decoding",
-    "decode_batch": "decoding",
+    "decode_batch": "batching",
     "demo": "showcase",
     "devices": "inventory",
     "dimension_bound": "convergence.api",

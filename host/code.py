@@ -48,6 +48,7 @@ class Code:
     """
 
     __slots__ = (
+        "_addresses",
         "_converges",
         "_file_size",
         "_icc_profile",
@@ -74,6 +75,7 @@ class Code:
         self._icc_profile = icc_profile
         self._file_size = file_size
         self._last_plan: tuple[object, Plan] | None = None  # the planner's, with its options
+        self._addresses: bytes | None = None  # of the tables, once a `direct` route has them
         self._converges = False  # the planner has made sure of it
 
     @property

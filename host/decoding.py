@@ -1,8 +1,8 @@
-"""`decode` and `decode_batch`: load, plan, execute."""
+"""`decode`: load, plan, execute."""
 
 import functools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
@@ -10,11 +10,12 @@ import numpy as np
 from fernboard import backends, gpus, planner
 from fernboard.backends import Choice
 from fernboard.code import Code
-from fernboard.errors import FernError, OptionError
+from fernboard.direct import routes
+from fernboard.errors import FernError
+from fernboard.fern.signature import SIGNATURE
 from fernboard.files import naming
-from fernboard.ifs.system import System, checked
+from fernboard.ifs.system import System
 from fernboard.kernels.plan import Pixels, Plan
-from fernboard.kernels.threads import available_cores, share
 from fernboard.limits import FOR_CODES, FOR_SYSTEMS, MAX_PIXELS, flag, refuse_options, whole_number
 from fernboard.loading import Source, load
 from fernboard.options import MAX_THREADS
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from fernboard.ifs.drawing import Drawing
 
 
-class _Options(TypedDict, total=False):
+class Options(TypedDict, total=False):
     scale: float
     size: tuple[int, int] | None
     region: tuple[int, int, int, int] | None
@@ -45,10 +46,10 @@ class _Options(TypedDict, total=False):
 
 @overload
 def decode(
-    source: Source, *, on_device: Literal[False] = False, **options: Unpack[_Options]
+    source: Source, *, on_device: Literal[False] = False, **options: Unpack[Options]
 ) -> Pixels: ...
 @overload
-def decode(source: Source, *, on_device: bool, **options: Unpack[_Options]) -> Any: ...
+def decode(source: Source, *, on_device: bool, **options: Unpack[Options]) -> Any: ...
 def decode(
     source: Source,
     *,
@@ -94,15 +95,26 @@ def decode(
         scale, backend, device, on_device, method, iterations, threads, max_pixels, size, region,
         deblock,
     )  # fmt: skip
+    if type(source) is bytes and not drawing and source.startswith(SIGNATURE):
+        wanted, choice = check_options(*options)
+        if is_for_cpu(choice):
+            route = routes.find(source, wanted, max_pixels)
+            if route and (pixels := route.decode(source)) is not None:
+                return pixels
+            code = load(source, max_pixels=max_pixels)
+            pixels = execute(plan := planner.plan(code, wanted, max_pixels), choice, threads)
+            if routes.is_plain(code, wanted, plan):
+                routes.learn(code, wanted, max_pixels, plan)
+            return pixels
     path = None
     if not isinstance(source, Code):
         if not isinstance(source, bytes) and isinstance(source, str | os.PathLike):
             path = source
         source = load(source, name=drawing.pop("name", None), max_pixels=max_pixels)
     if isinstance(source, System):
-        return _drawing(options, drawing).draw(source)
+        return drawing_of(options, drawing).draw(source)
     if drawing:
-        _refuse_drawing(drawing)
+        refuse_drawing(drawing)
     wanted, choice = check_options(*options)
     if path is None:
         return execute(planner.plan(source, wanted, max_pixels), choice, threads)
@@ -110,7 +122,7 @@ def decode(
         return execute(planner.plan(source, wanted, max_pixels), choice, threads)
 
 
-def _drawing(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
+def drawing_of(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
     from fernboard.ifs.drawing import Drawing
 
     *options, deblock = given
@@ -119,10 +131,14 @@ def _drawing(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
     return Drawing(**dict(zip(names.split(), options, strict=True)), **drawing)
 
 
-def _refuse_drawing(drawing: dict[str, Any]) -> None:
-    if unknown := drawing.keys() - _Options.__annotations__:
+def refuse_drawing(drawing: dict[str, Any]) -> None:
+    if unknown := drawing.keys() - Options.__annotations__:
         raise TypeError(f"there is no option {min(unknown)!r}")
     refuse_options(FOR_SYSTEMS, **drawing)
+
+
+def is_for_cpu(choice: Choice) -> bool:
+    return choice.backend == "cpu" or (choice.backend == "auto" and not gpus.takes(choice))
 
 
 def execute(plan: Plan, choice: Choice, threads: int | None) -> Any:
@@ -133,124 +149,8 @@ def execute(plan: Plan, choice: Choice, threads: int | None) -> Any:
         out = np.empty(plan.shape, np.uint8)
         backends.executor(choice.host)(plan, out, threads)
     except MemoryError:
-        raise _no_memory(plan.shape) from None
+        raise no_memory(plan.shape) from None
     return out
-
-
-@overload
-def decode_batch(
-    sources: Iterable[Source], *, on_device: Literal[False] = False, **options: Unpack[_Options]
-) -> Pixels: ...
-@overload
-def decode_batch(
-    sources: Iterable[Source], *, on_device: bool, **options: Unpack[_Options]
-) -> Any: ...
-def decode_batch(
-    sources: Iterable[Source],
-    *,
-    scale: float = 1,
-    size: tuple[int, int] | None = None,
-    region: tuple[int, int, int, int] | None = None,
-    deblock: bool = False,
-    backend: str = "auto",
-    device: str | int | None = None,
-    on_device: bool = False,
-    method: str | None = None,
-    iterations: int | None = None,
-    threads: int | None = None,
-    max_pixels: int = MAX_PIXELS,
-    **drawing: Any,
-) -> Any:
-    """Decode pictures of one shape, side by side, to an array (n, h, w) or (n, h, w, channels).
-
-    The options are those of `decode`; `max_pixels` holds for each picture. The sources are
-    all codes, or else all Systems that have been loaded.
-    """
-    options = (
-        scale, backend, device, on_device, method, iterations, threads, max_pixels, size, region,
-        deblock,
-    )  # fmt: skip
-    single = isinstance(sources, str | bytes | bytearray | memoryview | os.PathLike)
-    if single or hasattr(sources, "read") or not isinstance(sources, Iterable):
-        raise FernError("decode_batch wants a list of sources; for one, use decode")
-    batch = list(sources)
-    if not batch:
-        raise FernError("the batch is empty")
-    if isinstance(batch[0], System):
-        return _draw_batch(batch, _drawing(options, drawing))
-    _refuse_drawing(drawing)
-    wanted, choice = check_options(*options)
-
-    plans: dict[int, Plan] = {}  # those that are needed twice: an open file can be read only once
-
-    def plan_of(number: int) -> Plan:
-        try:
-            plan = plans.get(number) or _plan(batch[number], wanted, max_pixels)
-        except OptionError:
-            raise
-        except FernError as error:
-            raise FernError(f"picture {number} of the batch: {error}") from None
-        if number and plan.shape != plans[0].shape:
-            raise FernError(
-                f"picture {number} of the batch has shape {plan.shape},"
-                f" but the first has {plans[0].shape}"
-            )
-        return plan
-
-    def keep_plan(number: int) -> None:
-        plans[number] = plan_of(number)
-
-    keep_plan(0)
-    shape = len(batch), *plans[0].shape
-    cores = threads or available_cores()
-    workers = min(cores, len(batch))
-    try:
-        if gpus.takes(choice):
-            parsing = not all(isinstance(source, Code) for source in batch)
-            _for_each(keep_plan, len(batch), workers if parsing else 1)
-            in_order = [plans[number] for number in range(len(batch))]
-            if (out := gpus.decode(choice, in_order, shape)) is not None:
-                return out
-        pixels, execute = np.empty(shape, np.uint8), backends.executor(choice.host)
-        _for_each(lambda n: execute(plan_of(n), pixels[n], cores // workers), len(batch), workers)
-    except MemoryError:
-        raise _no_memory(shape) from None
-    return pixels
-
-
-def _draw_batch(batch: list[Any], drawing: "Drawing") -> Pixels:
-    pictures = []
-    for number, system in enumerate(batch):
-        with naming(f"picture {number} of the batch"):
-            pictures.append(drawing.draw(checked(system)))
-    return np.stack(pictures)
-
-
-def _for_each(work: Callable[[int], None], count: int, workers: int) -> None:
-    """Share a batch among threads. Raise the error of the first picture that failed."""
-    numbers = iter(range(count))
-    failures: dict[int, BaseException] = {}
-
-    def take_turns(_part: int, _parts: int) -> None:
-        number = 0
-        try:
-            for number in numbers:
-                work(number)
-                if failures:
-                    return
-        except BaseException as error:  # Ctrl-C too must stop the other threads
-            failures[number] = error
-
-    share(take_turns, workers)
-    if failures:
-        raise failures[min(failures)]
-
-
-def _plan(source: Source, wanted: Request, max_pixels: int) -> Plan:
-    code = source if isinstance(source, Code) else load(source, max_pixels=max_pixels)
-    if isinstance(code, System):
-        raise FernError("a batch of global systems must be all Systems, as fernboard.load gives")
-    return planner.plan(code, wanted, max_pixels)
 
 
 def check_options(*options: object) -> tuple[Request, Choice]:
@@ -284,5 +184,5 @@ def _checked(
     return wanted, backends.choice(backend, device, on_device)
 
 
-def _no_memory(shape: tuple[int, ...]) -> FernError:
+def no_memory(shape: tuple[int, ...]) -> FernError:
     return FernError(f"there is not enough memory to decode to shape {shape}")

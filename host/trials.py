@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard.decoding import decode_batch
+from fernboard.batching import decode_batch
 from fernboard.errors import FernError
 from fernboard.loading import load
 from fernboard.random_files import FILE_KINDS, STYLES, SYSTEM_KINDS, random_file, random_system

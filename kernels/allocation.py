@@ -3,14 +3,14 @@
 import contextlib
 import mmap
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numba.extending
 from llvmlite import ir
 from numba.core import cgutils
 
 from fernboard.kernels.cpu.embedding import vector_code
-from fernboard.kernels.cpu.flow import give_up
+from fernboard.kernels.cpu.flow import Variable, give_up
 from fernboard.kernels.cpu.memory import Arena, Memory
 from fernboard.kernels.cpu.vectors import INT8, INT32, INT64, Value
 
@@ -38,20 +38,34 @@ def _advise(memory: Memory, size: Value) -> None:
 prefer_huge_pages = vector_code(_advise)
 
 
+class Spare(NamedTuple):
+    """Memory that the caller keeps, so that its pages need not be faulted in again."""
+
+    block: Memory
+    size: Value
+
+
 @contextlib.contextmanager
-def borrowed(zero: Value, lay_out: Callable[[Arena], _Room], failure: int) -> Iterator[_Room]:
+def borrowed(
+    zero: Value, lay_out: Callable[[Arena], _Room], failure: int, spare: Spare | None = None
+) -> Iterator[_Room]:
     """Give a subroutine the arrays that `lay_out` takes, or make it return `failure`.
 
-    It must not return while it has them.
+    It must not return while it has them. They come from `spare`, if that is large enough.
     """
     lay_out(counted := Arena(zero))
-    builder, size = zero.builder, counted.used + Arena.ALIGNMENT
-    pointer = _c_call(builder, _POINTER, "malloc", size.llvm)
-    give_up(Value(builder, builder.ptrtoint(pointer, INT64)).equals(0), failure)
-    block = Memory.at(builder, pointer, INT8, size.llvm)
-    _advise(block, size)
+    builder, size, taken = zero.builder, counted.used + Arena.ALIGNMENT, Variable(zero)
+    with (size > (spare.size if spare else 0)).holds():
+        taken.set(
+            Value(builder, builder.ptrtoint(_c_call(builder, _POINTER, "malloc", size.llvm), INT64))
+        )
+        give_up(taken.get().equals(0), failure)
+        _advise(Memory.from_address(taken.get(), INT8, size), size)
+    block = own = Memory.from_address(taken.get(), INT8, size)
+    if spare:
+        block = spare.block.instead(taken.get().equals(0), own)
     yield lay_out(Arena(zero, block.after(-block.address & Arena.ALIGNMENT - 1)))
-    _c_call(builder, ir.VoidType(), "free", pointer)
+    _c_call(builder, ir.VoidType(), "free", own.pointer.llvm)
 
 
 @numba.extending.intrinsic

@@ -1,51 +1,34 @@
 """How the project compiles with Numba: without the GIL, and through a cache that stays fresh."""
 
-import contextlib
-import functools
-import re
-import sys
-import zlib
+import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, cast
 
 import numba
 import numba.extending
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+
+from fernboard.kernels.cache import KernelCache
 
 # Numba makes a float of a signed plus an unsigned 64-bit integer, and widens a small unsigned one
 # to the latter. So whatever is read from an unsigned array goes through this first.
 signed = cast(Callable[[Any], int], np.int64)
 
-_IMPORT = re.compile(r"^from (fernboard[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-
-
-@functools.cache
-def _fingerprint(module: str) -> int:
-    """Return a checksum of a module's source and of every module of ours that it imports."""
-    source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
-    parts = [source]
-    for origin, names in _IMPORT.findall(source):
-        for name in re.findall(r"\w+", names):
-            submodule = f"{origin}.{name}"
-            parts.append(str(_fingerprint(submodule if submodule in sys.modules else origin)))
-    return zlib.crc32("".join(parts).encode())
+if hasattr(os, "register_at_fork"):  # a child would wait for ever on another thread's compile
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
-    """Compile a function that Python calls. Unless it `allocates`, it counts no references.
-
-    Numba's cache watches only the function's own file, so code inlined from another would go
-    stale after an update. The fingerprint in the name, which names the cache's files, stops that.
-    """
-    function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    if numba.config.BOUNDSCHECK:  # the cache does not watch this setting either
-        function.__qualname__ += "_checked"
+    """Compile a function that Python calls. Unless it `allocates`, it counts no references."""
     compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, no_cfunc_wrapper=True)(
         function
     )
-    with contextlib.suppress(RuntimeError):  # no folder is writable: each process then compiles
-        compiled.enable_caching()
+    compiled._cache = KernelCache(function)
     return compiled
 
 
@@ -76,7 +59,16 @@ def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
                 cause = cause.__cause__
             raise cause from None
 
+    cast(Any, call).compiled = compiled
     return call
+
+
+def address_in(host: Any, subroutine: Any) -> int:
+    """Return where an `exported` subroutine is, given a hot kernel that has it and has run."""
+    (result,) = host.compiled.overloads.values()
+    address = int(result.library.get_pointer_to_function(subroutine.symbol))
+    assert address
+    return address
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:

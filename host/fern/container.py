@@ -21,12 +21,13 @@ HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
 _LAYOUTS = (1, 2, 3, 4, 3 | HALF_CHROMA, 4 | HALF_CHROMA)
 STILL, CLIP = range(2)  # the contents
 
-_FRAME, PROFILE = b"FP"
+FRAME, PROFILE = b"FP"
 _SKIPPABLE = range(ord("a"), ord("z") + 1)  # records that a reader need not know
 CHECKSUM = 4  # bytes
 SOUND = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own CRC-32
 
 KINDS = ("native", "classic")  # by their number in a frame
+NATIVE = KINDS.index("native")
 _READERS = (read_native, read_classic)
 
 _Sizes = list[tuple[int, int]]
@@ -37,7 +38,7 @@ def write_fern(
 ) -> bytes:
     """Return a whole still picture, given the bytes of its planes."""
     frame = bytes([KINDS.index(kind)]) + join_planes(planes)
-    return opening(layout, STILL, [*profile_records(icc_profile), (_FRAME, frame)])
+    return opening(layout, STILL, [*profile_records(icc_profile), (FRAME, frame)])
 
 
 def join_planes(planes: Sequence[bytes]) -> bytes:
@@ -48,10 +49,14 @@ def profile_records(icc_profile: bytes | None) -> list[tuple[int, bytes]]:
     return [(PROFILE, zlib.compress(icc_profile, 9))] if icc_profile else []
 
 
+def header(layout: Layout, content: int) -> bytes:
+    flags = layout.channels | HALF_CHROMA * layout.half_chroma
+    return HEADER.pack(SIGNATURE, VERSION, flags, *layout[:2], content)
+
+
 def opening(layout: Layout, content: int, records: Sequence[tuple[int, bytes]]) -> bytes:
     """Return a file's header and its first records, given their tags and payloads."""
-    flags = layout.channels | HALF_CHROMA * layout.half_chroma
-    data = HEADER.pack(SIGNATURE, VERSION, flags, *layout[:2], content)
+    data = header(layout, content)
     for number, (tag, payload) in enumerate(records):
         data += record(tag, payload, 0 if number else zlib.crc32(data))
     return data
@@ -158,7 +163,7 @@ def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, i
         if not checked:
             layout, sizes = read_header(data[:at])
             check_pixels(layout.width, layout.height, max_pixels)
-        if data[at] == _FRAME:
+        if data[at] == FRAME:
             break
         if data[at] == PROFILE:
             icc_profile = read_profile(data[start:end], icc_profile)
@@ -171,9 +176,9 @@ def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, i
 
 
 @functools.lru_cache(maxsize=256)
-def read_header(header: bytes) -> tuple[Layout, _Sizes]:
+def read_header(data: bytes) -> tuple[Layout, _Sizes]:
     """Return the layout in a header whose checksum is right, and the sizes of its planes."""
-    _, version, flags, width, height, content = HEADER.unpack(header)
+    _, version, flags, width, height, content = HEADER.unpack(data)
     if content not in (STILL, CLIP):
         raise _newer(f"the file has content ({content}) that is unknown here")
     if not (version and width and height and flags in _LAYOUTS):

@@ -15,7 +15,7 @@ from fernboard.fern.symbols import Coded, Stream
 from fernboard.kernels.allocation import borrowed, prefer_huge_pages, read_only
 from fernboard.kernels.arithmetic import SAMPLE_LIMIT
 from fernboard.kernels.cpu.embedding import vector_code
-from fernboard.kernels.cpu.flow import Variable, give_up, pass_on, span, subroutine
+from fernboard.kernels.cpu.flow import Variable, exported, give_up, pass_on, span, subroutine
 from fernboard.kernels.cpu.memory import Arena, Memory
 from fernboard.kernels.cpu.vectors import INT16, INT64, Value
 from fernboard.kernels.jit import allocating_kernel, signed
@@ -74,7 +74,7 @@ class _Room(NamedTuple):
     even: Memory
 
 
-@subroutine
+@exported
 def read_rows(
     plane: Coded, width: Value, height: Value, count: Value, maps: Memory, groups: Memory
 ) -> Value:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fernboard.kernels import arithmetic
 from fernboard.kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_BITS
 from fernboard.kernels.cpu.embedding import vector_code
-from fernboard.kernels.cpu.flow import Variable, span, subroutine
+from fernboard.kernels.cpu.flow import Variable, exported, span, subroutine
 from fernboard.kernels.cpu.levels import LANES
 from fernboard.kernels.cpu.memory import Memory
 from fernboard.kernels.cpu.tiles import multiply
@@ -111,7 +111,7 @@ class Picture(NamedTuple):
     channels: Value
 
 
-@subroutine
+@exported
 def merge(
     luma: Canvas, cb: Canvas, cr: Canvas, alpha: Canvas, half_chroma: Value, lines: Memory,
     out: Picture, first: Value, last: Value,

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from llvmlite import ir
@@ -75,24 +75,55 @@ def subroutine(function: _Function) -> _Function:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Value:
-        values: list[Value] = []
-        shape = repr([_flatten(each, values) for each in arguments])
-        builder = values[0].builder
-        name = f"{function.__module__}.{function.__name__}.{zlib.crc32(shape.encode()):x}"
-        # As in Numba's convention: a status comes back, and the first two arguments point to the
-        # result and to any exception.
-        result, exception = cgutils.alloca_once(builder, INT64), builder.function.args[1]
-        given = [result, exception, *(value.llvm for value in values)]
-        if name not in builder.module.globals:
-            kinds = ir.FunctionType(INT32, [each.type for each in given])
-            _define(ir.Function(builder.module, kinds, name), function, arguments)
-        status = Value(builder, builder.call(builder.module.globals[name], given))
-        if numba.config.BOUNDSCHECK:
-            with status.differs(0).holds():
-                builder.ret(status.llvm)
-        return Value(builder, builder.load(result))
+        shape = zlib.crc32(repr([_flatten(each, []) for each in arguments]).encode())
+        name = f"{function.__module__}.{function.__name__}.{shape:x}"
+        return _call(arguments, _Definition(function, arguments, name, "internal"))
 
     return cast(_Function, call)
+
+
+def exported(function: _Function) -> _Function:
+    """Compile a subroutine that one kernel has, and that others reach with `call_at`.
+
+    They need not compile it again. `jit.address_in` says where it is.
+    """
+    name = f"{function.__module__}.{function.__name__}"
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Value:
+        return _call(arguments, _Definition(function, arguments, name, "external"))
+
+    cast(Any, call).symbol = name
+    return cast(_Function, call)
+
+
+def call_at(address: Value, subroutine: _Function) -> _Function:
+    """Return an exported subroutine. Its arguments must be of the kinds that its kernel gives."""
+
+    def call(*arguments: Any) -> Value:
+        return _call(
+            arguments, lambda builder, kinds: builder.inttoptr(address.llvm, kinds.as_pointer())
+        )
+
+    return cast(_Function, call)
+
+
+def _call(
+    arguments: tuple[Any, ...], find: Callable[[ir.IRBuilder, ir.FunctionType], Any]
+) -> Value:
+    values: list[Value] = []
+    _flatten(arguments, values)
+    builder = values[0].builder
+    # As in Numba's convention: a status comes back, and the first two arguments point to the result
+    # and to any exception.
+    result, exception = cgutils.alloca_once(builder, INT64), builder.function.args[1]
+    given = [result, exception, *(value.llvm for value in values)]
+    target = find(builder, ir.FunctionType(INT32, [each.type for each in given]))
+    status = Value(builder, builder.call(target, given))
+    if numba.config.BOUNDSCHECK:
+        with status.differs(0).holds():
+            builder.ret(status.llvm)
+    return Value(builder, builder.load(result))
 
 
 def give_up(condition: Value, result: Value | int = 0) -> None:
@@ -111,15 +142,26 @@ def _return(result: Value) -> None:
     result.builder.ret(INT32(0))
 
 
-def _define(target: ir.Function, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-    target.linkage = "internal"
-    target.attributes.add("noinline")
-    builder = ir.IRBuilder(target.append_basic_block())
-    builder.branch(body := target.append_basic_block())  # the first block is for the stack's room
-    builder.position_at_end(body)
-    values = (Value(builder, each) for each in target.args[2:])
-    result = function(*(_rebuild(each, values) for each in arguments))
-    _return(Value(builder, INT64(0)) if result is None else result.to(INT64))
+class _Definition(NamedTuple):
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    name: str
+    linkage: str
+
+    def __call__(self, caller: ir.IRBuilder, kinds: ir.FunctionType) -> ir.Function:
+        """Return the function in the caller's module, and write it there the first time."""
+        if self.name in caller.module.globals:
+            return caller.module.globals[self.name]
+        target = ir.Function(caller.module, kinds, self.name)
+        target.linkage = self.linkage
+        target.attributes.add("noinline")
+        builder = ir.IRBuilder(target.append_basic_block())
+        builder.branch(body := target.append_basic_block())  # the first block has the stack's room
+        builder.position_at_end(body)
+        values = (Value(builder, each) for each in target.args[2:])
+        result = self.function(*(_rebuild(each, values) for each in self.arguments))
+        _return(Value(builder, INT64(0)) if result is None else result.to(INT64))
+        return target
 
 
 def _flatten(argument: Any, values: list[Value]) -> object:

@@ -10,7 +10,7 @@ from fernboard.kernels.cpu import blocks, flats, levels, loose, program
 from fernboard.kernels.cpu.batches import first_row_from
 from fernboard.kernels.cpu.blocks import Group, Zoom
 from fernboard.kernels.cpu.embedding import vector_code
-from fernboard.kernels.cpu.flow import Variable, give_up, span, subroutine
+from fernboard.kernels.cpu.flow import Variable, exported, give_up, span, subroutine
 from fernboard.kernels.cpu.levels import LANES, Area
 from fernboard.kernels.cpu.memory import Memory, Record
 from fernboard.kernels.cpu.vectors import Value
@@ -77,7 +77,7 @@ def levels_and_offsets(memory: NDArray[np.int16], scratch: int) -> tuple[Any, An
     return memory[-memory.ctypes.data >> 1 & LANES - 1 :], memory[scratch + LANES :]
 
 
-@subroutine
+@exported
 def run(
     steps: Memory,
     count: Value,
