@@ -33,6 +33,7 @@ _SPARE = 2 * _LANES + 3
 
 # For each variation from 0 to 15, the context that it gives.
 GRADES = np.digitize(np.arange(16), [1, 2, 4, 8, 15]).astype(np.int8)
+GRADED = int(GRADES[-1]) + 1  # contexts
 
 
 def _contexts() -> NDArray[np.uint8]:

@@ -64,15 +64,18 @@ def read_size(
             (NUMBER, means.DETAIL_SLOT),
         )
     )
+    stream.prefetch(roles, means.GRADED, count >> 2)
     pass_on(lists.read_roles(stream, roles, work.contexts, work.blocks, count, work.sorted))
     (mapped, flat), (flats, plain), (branches, splits) = map(work.sorted.of, (MAPPED, FLAT, BRANCH))
     give_up(splits * 4 > room, fields.BAD_COUNT)
+    stream.prefetch(domains, 1, flat)
     pass_on(_read_maps(stream, domains[0], at, mapped, flat, maps))
     lists.put_rows(flats, plain, at.size, maps.after(flat))
     lists.put_rows(branches, splits, at.size, maps.after(flat + plain))
     means.fill_border(at.grid, at.columns, at.rows)
     with (at.size > 1).holds():
         means.inherit(at.grid, at.columns, at.rows, at.fine)
+    stream.prefetch(details, means.GRADED, splits * 3)
     return _read_details(stream, details, at, branches, splits, work.blocks, work.contexts)
 
 

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from fernboard.fern import ans, fields
 from fernboard.fern.distributions import CONTEXTS, STATE_BITS, STATES
-from fernboard.kernels.cpu.flow import Variable, as_long_as, give_up
+from fernboard.kernels.cpu.flow import Variable, as_long_as, give_up, span
 from fernboard.kernels.cpu.memory import Arena, Memory
 from fernboard.kernels.cpu.vectors import INT8, INT16, INT32, INT64, Value
 
 # Bytes after a stream: a read loads eight at once, and a reader checks once in three symbols.
 _PADDING = 32
+_PREFETCHED = 8  # symbols a table
 
 
 class Coded(NamedTuple):
@@ -93,6 +94,12 @@ class Stream(NamedTuple):
         tables = self.tables.after((self.data.unsigned(at) + 256 * family) * CONTEXTS)
         give_up(tables[0] < 0, fields.BAD_CHOICE)
         return tables
+
+    def prefetch(self, tables: Memory, contexts: int, count: Value) -> None:
+        """Fetch tables ahead, if so many symbols would repay it: each miss holds up the next."""
+        with (count > _PREFETCHED * contexts).holds():
+            for context in span(0, count.like(contexts)):
+                self.entries.after(tables[context]).prefetch(STATES)
 
     @contextlib.contextmanager
     def cursor(self) -> Iterator["Cursor"]:

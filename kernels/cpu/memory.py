@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 
-from fernboard.kernels.cpu.vectors import INT8, INT64, Value, join
+from fernboard.kernels.cpu.vectors import INT8, INT32, INT64, Value, join
 
 
 class Memory:
@@ -122,6 +122,14 @@ class Memory:
         size = self.pointer.number(count) * _bytes(self.element)
         self._check(size)
         cgutils.memset(self.builder, self.pointer.llvm, size.llvm, 0)
+
+    def prefetch(self, count: int) -> None:
+        """Ask for so many elements to be brought into the nearest cache."""
+        kinds = ir.FunctionType(ir.VoidType(), [INT8.as_pointer(), INT32, INT32, INT32])
+        function = cgutils.get_or_insert_function(self.builder.module, kinds, "llvm.prefetch.p0")
+        for line in range(0, count * _bytes(self.element), Arena.ALIGNMENT):
+            at = self.view(INT8).after(line).pointer.llvm
+            self.builder.call(function, [at, INT32(0), INT32(3), INT32(1)])
 
     def take_ticket(self) -> Value:
         """Add one to the first element, atomically, and return what it was."""
