@@ -14,6 +14,7 @@ from fernboard.kernels.cpu.vectors import INT8, INT16, INT32, INT64, Value, inte
 from fernboard.kernels.plan import FLAT, ROLES
 
 SPARE = 64  # vectors may run so many blocks past the end of a list, and so many rows past a table
+_CHUNK = 256  # symbols
 
 
 def _sorting() -> np.ndarray:
@@ -94,18 +95,22 @@ def read_roles(
     """Read the roles of blocks, with a context for each four, and sort them so. Return a fault."""
     sorting = Memory.table(count.builder, "sorting", _sorting()).view(INT8)
     ends, symbol = [Variable(into.stride * role) for role in range(ROLES)], Variable(count.like(0))
-    with stream.cursor() as cursor:
-        for four in span(0, count + 3 >> 2):
-            cursor.check()
-            symbol.set(cursor.read(tables[contexts.unsigned(four)]).value.to(INT64))
-            corners = blocks.corners.load(four * 4, 4).view(INT8)
-            values = blocks.values.load(four * 4, 8).view(INT8)
+    symbols, sorting = stream.data.local(_CHUNK), sorting.opaque()
+    for start, length in chunks(count + 3 >> 2, _CHUNK):
+        with stream.cursor() as cursor:
+            for four in span(0, length):
+                cursor.check()
+                table = tables[contexts.after(start).unsigned(four)]
+                symbols.store(four, cursor.read(table).value.to(INT8))
+        for four in span(0, length):
+            symbol.set(symbols.unsigned(four))
+            own, row = blocks.after((start + four) * 4), sorting.after(symbol.get() * (32 * ROLES))
+            corners, values = own.corners.load(0, 4).view(INT8), own.values.load(0, 8).view(INT8)
             for role, end in enumerate(ends):
-                entry = sorting.after(symbol.get() * (32 * ROLES) + 32 * role)
-                to = into.blocks.after(end.get())
+                entry, to = row.after(32 * role), into.blocks.after(end.get())
                 to.corners.store(0, corners.lookup(entry.load(0, 16)).view(INT32))
                 to.values.store(0, values.lookup(entry.load(16, 16)).split(2)[0].view(INT16))
-                end.add(entry.view(INT64)[3])
+                end.add(row.opaque().view(INT64)[4 * role + 3])
     spare = -count & 3
     digits = Memory.table(count.builder, "roles", ROLES_OF.astype(np.int8)).after(symbol.get() * 4)
     for place in span(count.like(4) - spare, count.like(4)):
