@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -61,7 +60,7 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
             yield stream
         return
     target = Path(os.path.realpath(path))  # a link stays a link
-    partial = target.with_name(f".fernboard-{secrets.token_hex(6)}.part")
+    partial = target.with_name(f".fernboard-{os.urandom(6).hex()}.part")
     try:
         with partial.open("x+b") as stream:
             yield stream

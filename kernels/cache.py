@@ -11,7 +11,6 @@ import hashlib
 import os
 import pickle
 import re
-import secrets
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -48,6 +47,8 @@ def _fingerprint(module: str) -> bytes:
 class KernelCache(caching.NullCache):
     """The compiled forms of one function."""
 
+    failed = False  # some kernel of this process could be written nowhere
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__name__}"
         self._home = Path(function.__code__.co_filename).absolute().parent
@@ -71,7 +72,7 @@ class KernelCache(caching.NullCache):
             return
         data = serialize.dumps(result._reduce())
         for path in self._paths(signature, result.target_context):
-            partial = path.with_suffix(f".{secrets.token_hex(6)}")
+            partial = path.with_suffix(f".{os.urandom(6).hex()}")
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 partial.write_bytes(_digest(self._stamp, data) + data)
@@ -82,6 +83,7 @@ class KernelCache(caching.NullCache):
             finally:
                 with contextlib.suppress(OSError):
                     partial.unlink()
+        KernelCache.failed = True
 
     def _paths(self, signature: Any, context: Any) -> list[Path]:
         """Return the places for a file, best first. A stale file is simply written over."""

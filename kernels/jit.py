@@ -1,7 +1,10 @@
 """How the project compiles with Numba: without the GIL, and through a cache that stays fresh."""
 
+import contextlib
 import os
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numba
@@ -23,12 +26,32 @@ if hasattr(os, "register_at_fork"):  # a child would wait for ever on another th
     )
 
 
+@contextlib.contextmanager
+def _holding_signals() -> Iterator[None]:
+    """Make Ctrl-C wait for the end of a compile: LLVM calls back into Python, and would lose it."""
+    held: list[int] = []
+    handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if callable(handler := signal.getsignal(number)):
+                handlers[number] = handler
+                signal.signal(number, lambda which, _frame: held.append(which))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for which in held[:1]:
+            signal.raise_signal(which)
+
+
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     """Compile a function that Python calls. Unless it `allocates`, it counts no references."""
     compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, no_cfunc_wrapper=True)(
         function
     )
     compiled._cache = KernelCache(function)
+    compiled.compile = _holding_signals()(compiled.compile)
     return compiled
 
 

@@ -1,5 +1,7 @@
 """The `fernboard` command: it parses, calls the API and formats the result."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -18,6 +20,18 @@ def main() -> None:
     Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the one limit here
     warnings.filterwarnings("ignore", module="PIL")  # remarks on metadata that we do not use
     logging.getLogger("distributed.client").disabled = True  # it logs the errors that we report
+    # Numba's import makes so many objects that the collector's walks would be a fifth of a decode.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    interrupted = False
+
+    def interrupt(_number: int, _frame: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, interrupt)
     signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))  # to tidy up
     try:
         sys.exit(fernboard.main(prog_name="fernboard", standalone_mode=False))
@@ -31,7 +45,10 @@ def main() -> None:
         _fail(error, 2 if isinstance(error, OptionError) else 1)
     except OSError as error:  # the API names its own files, so this is standard output
         _fail(error.strerror or error, 1)
-    except click.Abort:
+    except (Exception, KeyboardInterrupt) as error:
+        # A library that is being imported may turn Ctrl-C into an error of its own.
+        if not (interrupted or isinstance(error, click.Abort)):
+            raise
         _fail("interrupted", 130)
 
 

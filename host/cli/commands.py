@@ -182,6 +182,7 @@ def decode(source: str, target: str, which: slice, **settings: Any) -> None:
             return
         arguments.only_for_systems(settings, *arguments.DRAWING, "steps")
         clip, numbers = Clip(found, **settings), streams.chosen(found, which)
+        clip._expect_only(len(numbers))
         streams.check_frames(target, found.layout.channels, len(numbers))
         with clip, reports.progress_bar("decoding", shown=target != streams.STANDARD) as progress:
             frames = reports.counted(clip[which], len(numbers), progress)

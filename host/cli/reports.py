@@ -10,24 +10,26 @@ import click
 from fernboard.files import printable
 
 _PATIENCE = 1  # seconds before a progress bar shows
+_ONCE = "kernels for this CPU. That happens once: they are kept for next time."
+_NOT_KEPT = "The compiled kernels could not be kept; set NUMBA_CACHE_DIR to a writable folder."
 _COLOURS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
 _KINDS = {"gpu": "a GPU", "cpu": "a CPU", "other": "an accelerator"}
+
+
+def _on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 @contextlib.contextmanager
 def progress_bar(title: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
     """Give a function that moves a bar, which shows only on a terminal and after a second."""
+    if not (shown and _on_terminal()):
+        yield lambda _done: None
+        return
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(
-        desc=title,
-        total=100,
-        bar_format=layout,
-        delay=_PATIENCE,
-        leave=False,
-        disable=None if shown else True,
-    ) as bar:
+    with tqdm(desc=title, total=100, bar_format=layout, delay=_PATIENCE, leave=False) as bar:
 
         def move(done: float) -> None:
             bar.update(int(100 * done) - bar.n)
@@ -43,28 +45,37 @@ def counted(items: Iterable[Any], count: int, progress: Callable[[float], None])
 
 def notice(text: str) -> None:
     """Explain a wait, but only on a terminal."""
-    if sys.stderr is not None and sys.stderr.isatty():
+    if _on_terminal():
         click.echo(text, err=True)
 
 
 @contextlib.contextmanager
 def compiling_notice() -> Iterator[None]:
-    """Explain the wait if Numba has to compile anything."""
+    """Explain the wait if Numba has to compile anything.
+
+    A terminal is told at once. A log is told afterwards, so that a failure stays one line.
+    """
     from numba.core import event
 
+    from fernboard.kernels.cache import KernelCache
+
     class Notice(event.Listener):
-        due = True
+        compiled = False
 
         def on_start(self, _event: object) -> None:
-            if self.due:
-                self.due = False
-                notice("Compiling kernels for this CPU; they are kept for next time.")
+            if not self.compiled:
+                self.compiled = True
+                notice(f"Compiling {_ONCE}")
 
         def on_end(self, _event: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Notice()):
+    with event.install_listener("numba:compile", listener := Notice()):
         yield
+    if listener.compiled and KernelCache.failed:
+        click.echo(_NOT_KEPT, err=True)
+    elif listener.compiled and not _on_terminal():
+        click.echo(f"Compiled {_ONCE}", err=True)
 
 
 def written(path: str, facts: Mapping[str, Any]) -> str:

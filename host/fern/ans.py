@@ -19,7 +19,13 @@ def spread(frequencies: Integers) -> Integers:
     A symbol of frequency f has f slots in a row; its k-th goes at (k + 1/2) / f of the table.
     """
     _, count, rank = slots(frequencies)
-    return np.argsort((rank + 0.5) / count, axis=1, kind="stable")
+    return _spread(count, rank)
+
+
+def _spread(count: Integers, rank: Integers) -> Integers:
+    # Twenty bits tell any two such fractions apart, and a plain sort is quicker than an argsort.
+    keys = (2 * rank + 1 << 20) // count << STATE_BITS | np.arange(STATES, dtype=np.int32)
+    return np.sort(keys, axis=1) & STATES - 1
 
 
 def slots(frequencies: Integers) -> tuple[Integers, Integers, Integers]:
@@ -27,10 +33,10 @@ def slots(frequencies: Integers) -> tuple[Integers, Integers, Integers]:
     tables, symbols = frequencies.shape
     counts = frequencies.ravel()
     symbol, count, first = (
-        field.repeat(counts).reshape(tables, STATES)
+        field.astype(np.int32).repeat(counts).reshape(tables, STATES)
         for field in (np.arange(counts.size) % symbols, counts, counts.cumsum() - counts)
     )
-    return symbol, count, np.arange(STATES) - first % STATES
+    return symbol, count, np.arange(STATES, dtype=np.int32) - (first & STATES - 1)
 
 
 def _build() -> tuple[Entries, Integers]:
@@ -38,17 +44,16 @@ def _build() -> tuple[Entries, Integers]:
     tables = np.full((len(FAMILIES), 256, CONTEXTS), -1, np.int64)
     first = 0
     for number, family in enumerate(FAMILIES):
-        order = spread(family.frequencies)
-        symbol, count, rank = (np.take_along_axis(a, order, 1) for a in slots(family.frequencies))
-        state_bits = STATE_BITS + 1 - np.frexp(count + rank)[1]
+        symbol, count, rank = slots(family.frequencies)
+        state_bits = STATE_BITS + 1 - np.frexp((count + rank).astype(np.float32))[1]
         base = ((count + rank) << state_bits) - STATES
-        all_bits = state_bits + family.extra_bits[symbol]
-        entries.append(
-            state_bits | all_bits << 8 | family.values[symbol] << VALUE_AT | base << BASE_AT
-        )
+        own = (family.extra_bits << 8 | family.values << VALUE_AT).astype(np.int32)
+        by_slot = own[symbol] + state_bits * 0x101 | base << BASE_AT
+        starts = np.arange(0, by_slot.size, STATES, dtype=np.int32)[:, None]
+        entries.append(by_slot.take(_spread(count, rank) + starts))
         tables[number, : len(family.choices)] = (first + family.choices) * STATES
         first += len(family.frequencies)
-    return np.concatenate(entries).astype(np.uint32).ravel(), tables
+    return np.concatenate(entries).view(np.uint32).ravel(), tables
 
 
 # A state's entry is ENTRIES[TABLES[family, choice, context] + state]. A table of -1 is none.

@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 
@@ -20,11 +21,13 @@ def run(monkeypatch, capsys):
     """Run the command in this process; return its status, its output and its errors."""
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", Image.MAX_IMAGE_PIXELS)
     monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("gc.set_threshold", lambda *_: None)
 
     def run(*words):
         monkeypatch.setattr(sys, "argv", ["fernboard", *words])
         with pytest.raises(SystemExit) as stop:
             main()
-        return stop.value.code or 0, *capsys.readouterr()
+        out, err = capsys.readouterr()
+        return stop.value.code or 0, out, re.sub("Compiled kernels.*\n", "", err)
 
     return run
