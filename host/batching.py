@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 import numpy as np
 
-from fernboard import backends, gpus, planner
+from fernboard import backends, gpus, lossless, planner
 from fernboard.backends import Choice
 from fernboard.code import Code
 from fernboard.decoding import (
     Options,
     check_options,
+    decode_code,
     drawing_of,
     is_for_cpu,
     no_memory,
@@ -93,31 +94,39 @@ class _Batch:
             if gpus.takes(choice):
                 parsing = not all(isinstance(source, Code) for source in self._sources)
                 _for_each(self._keep, left, workers if parsing else 1)
-                if (
-                    out := gpus.decode(choice, [self._kept[n][1] for n in left], shape)
-                ) is not None:
-                    return out
-            pixels, execute = np.empty(shape, np.uint8), backends.executor(choice.host)
+                codes, plans = zip(*(self._kept[number] for number in left), strict=True)
+                if not any(lossless.applies(code, self._wanted) for code in codes):
+                    if (out := gpus.decode(choice, plans, shape)) is not None:
+                        return out
+                    choice = Choice(choice.host)
+            pixels, to_host = np.empty(shape, np.uint8), choice._replace(on_device=False)
             if is_for_cpu(choice) and len(left) > 1 and (route := self._route(pixels[0])):
                 left = route.decode_batch(self._sources, pixels, workers)
+            singly, threads = gpus.takes(choice), cores // workers
 
             def finish(number: int) -> None:
-                execute(self._fitting(number)[1], pixels[number], cores // workers)
+                code, plan = self._fitting(number)
+                if singly or code.lossless:
+                    pixels[number] = decode_code(
+                        code, self._wanted, to_host, threads, self._max_pixels
+                    )
+                else:
+                    backends.executor(choice.host)(plan, pixels[number], threads)
 
             _for_each(finish, left, workers)
         except MemoryError:
             raise no_memory(shape) from None
-        return pixels
+        return gpus.upload(choice, pixels) if choice.on_device else pixels
 
     def _route(self, out: Pixels) -> routes.Route | None:
         (code, plan), options = self._kept[0], (self._wanted, self._max_pixels)
         route = routes.find(header(code._layout, STILL), *options)
         if route and route.suits(code):
             return route
-        if not routes.is_plain(code, self._wanted, plan):
+        if not routes.is_plain(code, *options):
             return None
         backends.executor("cpu")(plan, out, 1)
-        return routes.learn(code, *options, plan)
+        return routes.learn(code, *options)
 
     def _load(self, number: int) -> tuple[Code, Plan]:
         source = self._sources[number]

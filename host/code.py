@@ -26,6 +26,17 @@ class Terms(NamedTuple):
 Planes = tuple[tuple[Outline, ...], tuple[Table, ...], tuple[int, ...], tuple[Terms, ...]]
 
 
+class Residual(NamedTuple):
+    """What makes one decoded channel exact, as `lossless` describes. Both arrays are read-only."""
+
+    weights: NDArray[np.int16]
+    errors: NDArray[np.int8]  # [y, x]
+
+
+# For each channel, in the order that they are restored; None if it is exact already.
+Residuals = tuple[Residual | None, ...]
+
+
 class Layout(NamedTuple):
     """A picture's size and planes."""
 
@@ -56,6 +67,7 @@ class Code:
         "_last_plan",
         "_layout",
         "_outlines",
+        "_residuals",
         "_steps",
         "_tables",
         "_terms",
@@ -68,12 +80,14 @@ class Code:
         planes: Planes,
         icc_profile: bytes | None,
         file_size: int,
+        residuals: Residuals = (),
     ) -> None:
         self._kind = kind
         self._layout = layout
         self._outlines, self._tables, self._steps, self._terms = planes
         self._icc_profile = icc_profile
         self._file_size = file_size
+        self._residuals = residuals
         self._last_plan: tuple[object, Plan] | None = None  # the planner's, with its options
         self._addresses: bytes | None = None  # of the tables, once a `direct` route has them
         self._converges = False  # the planner has made sure of it
@@ -99,6 +113,11 @@ class Code:
         return self._kind
 
     @property
+    def lossless(self) -> bool:
+        """Whether it gives back, at scale 1, exactly the picture that was encoded."""
+        return bool(self._residuals)
+
+    @property
     def icc_profile(self) -> bytes | None:
         """The ICC profile of the picture that was encoded, if it had one."""
         return self._icc_profile
@@ -108,11 +127,12 @@ class Code:
 
     def __reduce__(self) -> tuple[Any, ...]:
         planes = self._outlines, self._tables, self._steps, self._terms
-        return _unpickle, (self._kind, self._layout, planes, self._icc_profile, self._file_size)
+        rest = self._icc_profile, self._file_size, self._residuals
+        return _unpickle, (self._kind, self._layout, planes, *rest)
 
 
 def _unpickle(kind: str, layout: Layout, planes: Planes, *rest: Any) -> Code:
-    for table in planes[1]:
+    for table in (*planes[1], *filter(None, rest[-1])):
         for array in table:
             array.setflags(write=False)
     return Code(kind, layout, planes, *rest)

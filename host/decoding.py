@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
-from fernboard import backends, gpus, planner
+from fernboard import backends, gpus, lossless, planner
 from fernboard.backends import Choice
 from fernboard.code import Code
 from fernboard.direct import routes
@@ -23,6 +23,8 @@ from fernboard.request import Request, request
 
 if TYPE_CHECKING:
     from fernboard.ifs.drawing import Drawing
+
+_WHOLE = request()
 
 
 class Options(TypedDict, total=False):
@@ -102,9 +104,9 @@ def decode(
             if route and (pixels := route.decode(source)) is not None:
                 return pixels
             code = load(source, max_pixels=max_pixels)
-            pixels = execute(plan := planner.plan(code, wanted, max_pixels), choice, threads)
-            if routes.is_plain(code, wanted, plan):
-                routes.learn(code, wanted, max_pixels, plan)
+            pixels = decode_code(code, wanted, choice, threads, max_pixels)
+            if routes.is_plain(code, wanted, max_pixels):
+                routes.learn(code, wanted, max_pixels)
             return pixels
     path = None
     if not isinstance(source, Code):
@@ -117,9 +119,27 @@ def decode(
         refuse_drawing(drawing)
     wanted, choice = check_options(*options)
     if path is None:
-        return execute(planner.plan(source, wanted, max_pixels), choice, threads)
+        return decode_code(source, wanted, choice, threads, max_pixels)
     with naming(path):
-        return execute(planner.plan(source, wanted, max_pixels), choice, threads)
+        return decode_code(source, wanted, choice, threads, max_pixels)
+
+
+def decode_code(
+    code: Code, wanted: Request, choice: Choice, threads: int | None, max_pixels: int
+) -> Any:
+    """Do `decode` with options that have been checked."""
+    if not (code._residuals and lossless.applies(code, wanted)):
+        return execute(planner.plan(code, wanted, max_pixels), choice, threads)
+    x, y, width, height = wanted.part(code.width, code.height)
+    # The residual completes the integer picture, and the float one may be a grey level off.
+    exact = Choice("reference" if choice.backend == "float" else choice.backend, choice.number)
+    pixels = execute(planner.plan(code, _WHOLE, max_pixels), exact, threads)
+    try:
+        lossless.restore(pixels, code._residuals)
+        pixels = pixels[y : y + height, x : x + width].copy() if wanted.region else pixels
+    except MemoryError:
+        raise no_memory(pixels.shape) from None
+    return gpus.upload(choice, pixels) if choice.on_device else pixels
 
 
 def drawing_of(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":

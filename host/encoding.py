@@ -12,7 +12,14 @@ from fernboard.encoder.picture import PictureEncoder
 from fernboard.errors import FernError, OptionError
 from fernboard.fern.container import read_fern
 from fernboard.kernels.arithmetic import NEARLY_UNIT
-from fernboard.limits import MAX_PIXELS, MAX_PROFILE, real_number, refuse_options, whole_number
+from fernboard.limits import (
+    MAX_PIXELS,
+    MAX_PROFILE,
+    flag,
+    real_number,
+    refuse_options,
+    whole_number,
+)
 from fernboard.pictures import PictureSource, read_picture
 
 MORE_THAN_ANY_FILE = 1 << 48  # bytes
@@ -23,6 +30,7 @@ def encode(
     *,
     quality: float | None = None,
     bpp: float | None = None,
+    lossless: bool = False,
     effort: int = options.DEFAULT_EFFORT,
     classic: bool = False,
     block: int | None = None,
@@ -40,6 +48,7 @@ def encode(
         shape (h, w) or (h, w, channels): grey, grey and alpha, RGB or RGBA.
     quality: from 0 to 100; the default is 50.
     bpp: in place of quality, a budget for the whole file in bits a pixel. It is never passed.
+    lossless: in place of either, add what gives the pixels back exactly at scale 1.
     effort: from 0, the quickest, to 9, the most thorough.
     classic: write the papers' kind of code, with one grid of blocks of side `block` (default 8).
     sampling: how a classic code shrinks domains: "average", the default, or "point".
@@ -52,15 +61,19 @@ def encode(
     progress: called now and then with the fraction that is done.
     """
     manner = classic, block, sampling, min_scale, max_scale
-    quality, kind = check_options(quality, bpp, effort, *manner, threads, max_pixels)
+    quality, kind = check_options(quality, bpp, lossless, effort, *manner, threads, max_pixels)
     check_profile(icc_profile)
     report = progress or (lambda _done: None)
     try:
         picture = read_picture(pixels, max_pixels)
         check_profile(profile := picture.icc_profile if icc_profile is None else icc_profile)
+        if lossless:
+            picture.check_exact()
         report(0.0)
         encoder = PictureEncoder(picture.pixels, profile, kind, EFFORTS[effort], threads, report)
-        if bpp is None:
+        if lossless:
+            data = encoder.exactly(picture.pixels)
+        elif bpp is None:
             data = encoder.at_quality(quality)
         else:
             height, width, _ = picture.pixels.shape
@@ -99,6 +112,7 @@ def check_profile(icc_profile: object) -> None:
 def check_options(
     quality: object,
     bpp: object,
+    lossless: object,
     effort: object,
     classic: object,
     block: object,
@@ -111,6 +125,10 @@ def check_options(
     """Refuse what no picture could be encoded with. Return the quality and any classic options."""
     if quality is not None and bpp is not None:
         raise OptionError("give quality or bpp, not both")
+    if flag("lossless", lossless):
+        for name, value in (("quality", quality), ("bpp", bpp), ("classic", classic or None)):
+            if value is not None:
+                raise OptionError(f"give lossless or {name}, not both")
     if quality is not None and not 0 <= real_number(quality) <= options.MAX_QUALITY:
         raise OptionError(f"quality must be from 0 to {options.MAX_QUALITY}, not {quality!r}")
     if bpp is not None and not 0 < real_number(bpp) < math.inf:

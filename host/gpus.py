@@ -12,7 +12,7 @@ from fernboard.backends import Choice
 from fernboard.errors import FernError
 from fernboard.kernels.gpu.driver import DeviceError, Listing, TooLarge
 from fernboard.kernels.gpu.executor import Executor
-from fernboard.kernels.plan import Plan
+from fernboard.kernels.plan import Pixels, Plan
 from fernboard.options import GPU_BACKENDS
 
 _FORKED = (
@@ -127,6 +127,11 @@ def takes(choice: Choice) -> bool:
 def decode(choice: Choice, plans: Sequence[Plan], shape: tuple[int, ...]) -> Any:
     """Return an array of this shape that holds the pictures; or None, to leave them to `cpu`."""
     return run(choice, lambda executor: executor.decode(plans, shape, choice.on_device))
+
+
+def upload(choice: Choice, pixels: Pixels) -> Any:
+    """Return contiguous pixels as an array on the device, for a choice that is `on_device`."""
+    return run(choice, lambda executor: executor.upload(pixels))
 
 
 def run(choice: Choice, job: Callable[[Executor], Any]) -> Any:

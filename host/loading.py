@@ -116,7 +116,9 @@ def info(
 
 def _facts(reader: Reader) -> dict[str, Any]:
     counts, frames, keys, halved = np.zeros(MAX_SIZE + 1, np.int64), 0, 0, True
+    exact = True
     for code, is_key in reader.walk():
+        exact = exact and code.lossless
         counts += sum(groups[:, BRANCH] - groups[:, MAPPED] for _, groups in code._tables)
         if code.kind == "mars":  # the blocks that pad its canvas are not in the file
             maps = code._tables[0][0]
@@ -128,6 +130,7 @@ def _facts(reader: Reader) -> dict[str, Any]:
     return {
         "format": "mars" if code.kind == "mars" else "fern",
         "kind": code.kind,
+        "lossless": exact,
         "sampling": SAMPLINGS[any(terms.picks for terms in code._terms)],
         "width": code.width,
         "height": code.height,

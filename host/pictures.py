@@ -21,6 +21,7 @@ from fernboard.limits import MAX_PIXELS, check_storable
 PictureSource = NDArray[Any] | Image.Image | FilePath | IO[bytes]
 
 _WANTED = "wanted uint8, uint16 or bool, of shape (height, width) or (height, width, 1 to 4)"
+_DEEP = "more bits a sample"
 # For each EXIF orientation: whether to transpose, and then the steps down and across.
 _UPRIGHT = {
     2: (False, 1, -1),
@@ -37,6 +38,14 @@ class Picture(NamedTuple):
     pixels: Pixels  # (height, width, channels); perhaps strided and read-only
     icc_profile: bytes | None = None
     frames: int = 1  # in the source; `pixels` is the first
+    converted: str = ""  # what the source has, if `pixels` cannot hold it exactly
+
+    def check_exact(self) -> None:
+        if self.converted:
+            raise FernError(
+                f"lossless keeps 8-bit grey, RGB and alpha, and the picture has {self.converted};"
+                " convert it first"
+            )
 
 
 def read_picture(source: PictureSource, max_pixels: int) -> Picture:
@@ -52,7 +61,8 @@ def read_picture(source: PictureSource, max_pixels: int) -> Picture:
         raise FernError(
             f"wanted an array, a Pillow image, a path or an open file, not {type(source).__name__}"
         )
-    return Picture(_from_array(np.asarray(source), max_pixels))
+    array = np.asarray(source)
+    return Picture(_from_array(array, max_pixels), converted=_DEEP * (array.itemsize > 1))
 
 
 def _from_array(array: NDArray[Any], max_pixels: int) -> Pixels:
@@ -122,6 +132,7 @@ def _from_image(image: Image.Image, max_pixels: int) -> Picture:
     with pillow_errors():
         # A camera's JPEG may hold previews, which are not frames.
         frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        converted = _converted(image)
         image.load()
         profile = image.info.get("icc_profile")
         profile = profile if isinstance(profile, bytes) and profile else None
@@ -132,7 +143,20 @@ def _from_image(image: Image.Image, max_pixels: int) -> Picture:
         else:
             pixels = _ordinary(image, keep_rgb=profile is not None)
         turn = _UPRIGHT.get(_orientation(image), (False, 1, 1))
-    return Picture(upright(np.atleast_3d(pixels), *turn), profile, frames)
+    return Picture(upright(np.atleast_3d(pixels), *turn), profile, frames, converted)
+
+
+def _converted(image: Image.Image) -> str:
+    """Say what reading an image loses. Pillow cuts deep colour to 8 bits as it loads the tiles."""
+    if image.mode in ("CMYK", "LAB", "YCbCr", "HSV"):
+        return f"{image.mode} colours"
+    deep = image.mode == "F" or image.mode.startswith("I")
+    for codec, _, _, arguments in getattr(image, "tile", None) or ():
+        raw, *rest = arguments if isinstance(arguments, tuple) and arguments else (arguments,)
+        deep |= bool(re.search(";16[BLN]", str(raw))) or (
+            codec.startswith("ppm") and rest[-1:] > [255]
+        )
+    return _DEEP * deep
 
 
 def upright(pixels: Pixels, transposed: bool, down: int, across: int) -> Pixels:

@@ -10,7 +10,7 @@ from fernboard.options import MODES
 
 _FORMAT = "FERN"
 _SAVE_OPTIONS = (
-    *("quality", "bpp", "effort", "icc_profile", "max_pixels"),
+    *("quality", "bpp", "lossless", "effort", "icc_profile", "max_pixels"),
     *("classic", "block", "sampling", "min_scale", "max_scale"),
 )
 

@@ -45,7 +45,7 @@ def random_clip(seed, style, size=None, channels=None, keys="KCCCKCC"):
             still = random_file(100 * seed + number, kind, style, size, channels)
             code, (*_, (_, _, frame)) = fernboard.load(still), spec_decoder.records(still)
             planes, tables = list(spec_decoder.plane_bytes(frame, 1)), list(code._tables)
-            records += key_frame(number, kind, code._layout.half_chroma, planes)
+            records += key_frame(number, kind, code._layout, planes)
             continue
         planes = [b""] * channels
         for n, outline in enumerate(code._outlines if kind == "native" else []):

@@ -3,12 +3,16 @@
 import zlib
 
 import numpy as np
+import spec_decoder
 
-from fernboard.code import Layout
+import fernboard
+from fernboard.code import Layout, Residual
 from fernboard.fern.classic import USUAL, write_classic
 from fernboard.fern.container import HEADER, write_fern
 from fernboard.fern.domains import CHOSEN_MAP
+from fernboard.fern.residual import count_weights, write_residual
 from fernboard.fern.signature import SIGNATURE
+from fernboard.random_files import random_file
 from fernboard.request import request
 
 
@@ -20,6 +24,25 @@ def baharav(block, picks=False):
     offsets = np.tile((np.array([12.0, 8, 0, 4]) - 64) * 64, (2, 1))
     plane = write_classic(block.bit_length() - 1, maps, offsets, 0, USUAL._replace(picks=picks))
     return write_fern(Layout(4 * block, 2 * block, 1, False), "classic", [plane])
+
+
+def random_lossless(seed, style, size=None, channels=None):
+    """Return a lossless file whose weights and errors are random; for "worst", at their limits."""
+    rng, native = np.random.default_rng(seed), random_file(seed, "native", style, size, channels)
+    layout = fernboard.load(native)._layout
+    *_, (_, _, frame) = spec_decoder.records(native)
+    planes, shape = list(spec_decoder.plane_bytes(frame, 1)), (layout.height, layout.width)
+    for earlier in range(layout.channels):
+        weights = rng.integers(-200, 200, count_weights(earlier))
+        errors = rng.laplace(0, 2 ** rng.uniform(-2, 6), shape).astype(int)
+        if style == "worst":
+            weights, errors = (
+                rng.choice([-32768, 32767], len(weights)),
+                rng.choice([-128, 127], shape),
+            )
+        residual = Residual(weights.astype(np.int16), errors.astype(np.int8))
+        planes.append(write_residual(residual if rng.random() < 0.8 else None))
+    return write_fern(layout, "native", planes)
 
 
 def random_view(seed, code):

@@ -24,6 +24,14 @@ def weights(field, c, context):
         width = (3 + t % 3) << (t // 3)
         tails = [(width**4 << 24) // (width + max(8 * k - 4, 0)) ** 4 for k in B]
         return [a - b for a, b in itertools.pairwise(tails)]
+    if field == "error":
+        w, edges = (4 + c % 4) << (c % 32 // 4), [max(32 * k - 16, 0) for k in B[:13]]
+        tails = [((4 * w) ** 4 << 24) // (4 * w + m) ** 4 for m in edges]
+        if c >= 32:
+            tails = [
+                ((6 * w * w) ** 3 << 24) // (6 * w * w + 2 * w * m + m * m) ** 3 for m in edges
+            ]
+        return [a - b for a, b in itertools.pairwise(tails)]
     if field == "roles":
         levels = [1, 3, 6, 10, 16, 24, 34, 46, 59, 72, 85, 97, 108, 116, 122, 126]
         busy = levels[min(c // 8 % 16 + (c // 128 + 1) * context, 15)]
@@ -64,8 +72,8 @@ class Stream:
         self.states.append((m << b) - 512 + self.bits(b))
         return symbol
 
-    def number(self, choice, context=0):
-        i = self.symbol("number", choice, context)
+    def number(self, choice, context=0, field="number"):
+        i = self.symbol(field, choice, context)
         if i == 0:
             return 0
         return (1 - 2 * self.bits(1)) * (B[i] + self.bits(int(math.log2(B[i + 1] - B[i]))))
@@ -335,7 +343,9 @@ def frames(data, level=0):
             kind, halved = payload[at] & 7, (layout | payload[at]) & 8
             sizes = [half if halved and n in (1, 2) else (width, height) for n in range(layout & 7)]
             read = classic_blocks if kind else native_blocks
-            trees = [read(own, *sizes[n]) for n, own in enumerate(plane_bytes(payload, at + 1))]
+            stored = list(plane_bytes(payload, at + 1))
+            trees = [read(stored[n], *size) for n, size in enumerate(sizes)]
+            residuals = stored[len(sizes) :] if payload[at] & 16 else []
         elif tag == "C":
             for n, own in enumerate(plane_bytes(payload, 0)):
                 trees[n] = changed_blocks(own, *trees[n]) if own else trees[n]
@@ -343,7 +353,44 @@ def frames(data, level=0):
             continue
         levels = [level - bool(halved and n in (1, 2) and level > 0) for n in range(len(trees))]
         planes = [decode_plane(kind, *trees[n], *sizes[n], levels[n]) for n in range(len(trees))]
-        yield merge(planes, halved and level <= 0)
+        picture = merge(planes, halved and level <= 0)
+        yield make_exact(picture, residuals) if residuals and level == 0 else picture
+
+
+def read_errors(data, height, width):
+    stream, errors = Stream(data[16:]), np.zeros((height + 2, width + 4), int)
+    for y, x in np.ndindex(height, width):
+        near = abs(errors[y + 1, x : x + 5]) @ [1, 2, 2, 2, 1] + abs(errors[y, x + 2])
+        limits = 1, 3, 5, 8, 11, 15, 20, 27, 36, 48, 64, 88, 120, 170, 255
+        choice = data[sum(limit <= near for limit in limits)]
+        errors[y + 2, x + 2] = stream.number(choice, field="error")
+    assert stream.states == [0, 0, 0] and stream.rest == 0
+    return errors[2:, 2:-2]
+
+
+def make_exact(picture, residuals):
+    channels = np.atleast_3d(picture).astype(int)
+    height, width, count = channels.shape
+    order = [1, 0, 2, 3] if count >= 3 else [0, 1]
+    neighbours = (0, -1), (-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 0)
+    for n, data in enumerate(residuals):
+        if not data:
+            continue
+        given = struct.unpack_from(f"<{10 + 6 * n}h", data)
+        errors, p = read_errors(data[2 * len(given) :], height, width), channels[..., order[n]]
+        guides = [np.pad(channels[..., c], 1, mode="edge") for c in (order[n], *order[:n])]
+        lack = np.zeros_like(guides[0])
+        for y, x in np.ndindex(height, width):
+            terms = [lack[y + 1 + v, x + 1 + u] for v, u in neighbours[:4]]
+            terms += [
+                g[y + 1 + v, x + 1 + u] - g[y + 1, x + 1] for g in guides for v, u in neighbours
+            ]
+            d = p[y, x]
+            p[y, x] = (
+                min(max(d + ((np.dot(given, terms) + 128) >> 8), 0), 255) + errors[y, x]
+            ) % 256
+            lack[y + 1, x + 1] = p[y, x] - d
+    return channels.reshape(picture.shape).astype(np.uint8)
 
 
 def decode(data, level=0):

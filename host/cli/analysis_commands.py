@@ -116,7 +116,7 @@ def enlarge(source: str, target: str, original: str | None, as_json: bool, **set
     for each in (source, original):
         arguments.check_file_target(each, target)
     with streams.source(source) as stored:
-        small, icc_profile, _ = read_picture(stored, max_pixels)
+        small, icc_profile, *_ = read_picture(stored, max_pixels)
     output_format(target, small.shape[2])
     with naming(None if source == streams.STANDARD else source):
         shape = enlarging.shape_for(small, scale, max_pixels)

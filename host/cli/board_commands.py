@@ -146,7 +146,7 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
 
 def _decode(bench: "Bench", reader: Any, settings: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     """Run the frames of a `.fern` file. Return the figures and the trace."""
-    from fernboard import planner
+    from fernboard import lossless, planner
     from fernboard.cli.simulation import Simulation
     from fernboard.request import ratio, request
     from fernboard.viewing import exact_level
@@ -159,18 +159,27 @@ def _decode(bench: "Bench", reader: Any, settings: dict[str, Any]) -> tuple[dict
     if output is not None:
         streams.check_frames(output, reader.layout.channels, len(numbers))
 
+    waiting: list[Any] = []  # the residuals of the frame that the board has
+
     def plans() -> Iterator[Any]:
         for code in reader.codes(numbers.start, settings["which"].stop):
             with reader.naming():
+                exact = lossless.applies(code, wanted)
                 plan = planner.plan(code, wanted, settings["max_pixels"])
+            waiting[:] = code._residuals if exact and wanted.method == "pyramid" else ()
             yield plan
+
+    def restored(pixels: Any) -> Any:
+        if waiting:
+            lossless.restore(pixels := pixels.copy(), tuple(waiting))
+        return pixels
 
     simulation = Simulation(bench)
     pictures = _blaming(reader.naming, simulation.frames(plans(), numbers))
     if output is None:
         collections.deque(pictures, maxlen=0)
     else:
-        streams.save_decoded(output, reader, pictures, numbers.start)
+        streams.save_decoded(output, reader, map(restored, pictures), numbers.start)
     return simulation.facts(reader.fps), simulation.trace()
 
 

@@ -62,6 +62,9 @@ for _command in (*analysis_commands.COMMANDS, *board_commands.COMMANDS, ifs_comm
     help=f"0 to {options.MAX_QUALITY}. Default: {options.DEFAULT_QUALITY}.",
 )
 @_bpp
+@click.option(
+    "--lossless", is_flag=True, help="Give every pixel back exactly at scale 1; it still zooms."
+)
 @arguments.effort
 @click.option("--classic", is_flag=True, help="Write the papers' code: one grid of blocks.")
 @click.option(
@@ -123,6 +126,8 @@ def encode(
         warnings.filterwarnings("always", ".*does not converge", RuntimeWarning)
         if isinstance(found, Picture):
             with naming(None if source == streams.STANDARD else source):
+                if settings["lossless"]:
+                    found.check_exact()
                 data = api.encode(
                     found.pixels, icc_profile=found.icc_profile, progress=progress, **settings
                 )

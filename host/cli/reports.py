@@ -93,7 +93,9 @@ def describe(facts: Mapping[str, Any]) -> str:
     rows = {
         "picture": f"{facts['width']}x{facts['height']}, {colours}",
         "frames": facts["frames"],
-        "code": facts["kind"] + ", point-sampled" * (facts["sampling"] == "point"),
+        "code": facts["kind"]
+        + ", point-sampled" * (facts["sampling"] == "point")
+        + ", lossless" * facts["lossless"],
         "maps": f"{facts['maps']:,} ({blocks})",
         "size": f"{facts['bytes']:,} bytes, {facts['bpp']:.3f} bpp",
     }

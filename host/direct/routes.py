@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fernboard import planner
 from fernboard.code import Code
 from fernboard.direct.kernel import PICTURE, PLANE, Words, decode_some
 from fernboard.fern import container
@@ -37,18 +38,19 @@ def find(data: bytes, wanted: Request, max_pixels: int) -> "Route | None":
     return _routes.get((data[:_HEADER], wanted, max_pixels))
 
 
-def is_plain(code: Code, wanted: Request, plan: Plan) -> bool:
+def is_plain(code: Code, wanted: Request, max_pixels: int) -> bool:
     """Say whether a picture can have a route. One that threads would share has no need of it."""
-    if code.kind != "native" or wanted.deblock or code.channels == 2:
+    if code.kind != "native" or code.lossless or wanted.deblock or code.channels == 2:
         return False
-    return not any(each.last or each.large for each in (lower(p.schedule) for p in plan.planes))
+    programs = (lower(plane.schedule) for plane in planner.plan(code, wanted, max_pixels).planes)
+    return not any(each.last or each.large for each in programs)
 
 
-def learn(code: Code, wanted: Request, max_pixels: int, plan: Plan) -> "Route":
+def learn(code: Code, wanted: Request, max_pixels: int) -> "Route":
     """Keep the route of a plain picture, which the `cpu` executor must have run."""
     if len(_routes) >= _MOST_ROUTES:
         _routes.clear()
-    route = Route(code, plan)
+    route = Route(code, planner.plan(code, wanted, max_pixels))
     _routes[container.header(code._layout, container.STILL), wanted, max_pixels] = route
     return route
 
@@ -141,4 +143,4 @@ class Route:
 
 
 def _likeness(code: Code) -> object:
-    return code._layout, code._outlines, code._kind
+    return code._layout, code._outlines, code._kind, bool(code._residuals)

@@ -44,6 +44,7 @@ class Recipe(NamedTuple):
     rounds: tuple[int, ...]
     classic: Classic | None  # every frame of such a code is a key frame
     threads: int | None
+    lossless: bool = False  # likewise, unless it is the same as the one before
 
 
 def encode_group(
@@ -59,6 +60,8 @@ def encode_group(
     fraction of a pass that is done; it may raise, to give up.
     """
     group, start = _Group(frames, first, recipe, tick), rate.for_quality(recipe.quality)
+    if recipe.lossless:
+        return b"".join(group.exactly())
     return group.at(start) if budget is None else group.within(budget, start)
 
 
@@ -71,8 +74,9 @@ class _Group:
         tick: Callable[[float], None] | None,
     ) -> None:
         self._frames, self._first, self._recipe, self._tick = frames, first, recipe, tick
+        noise = 0 if recipe.lossless else motion.noise(frames)
         self._shots = functools.lru_cache(maxsize=1)(
-            functools.partial(_shots, frames, recipe, motion.noise(frames))
+            functools.partial(_shots, frames, recipe, noise)
         )
         self._done = 0  # frames of this pass
 
@@ -91,6 +95,15 @@ class _Group:
             records.append(best)
         self._done = 0
         return b"".join(records)
+
+    def exactly(self) -> Iterator[bytes]:
+        """Yield the records of a lossless clip."""
+        for number, frame in enumerate(self._frames):
+            self._done = number
+            if number and (frame == self._frames[number - 1]).all():
+                yield changed_frame(self._first + number, [])
+            else:
+                yield self._still(number, None)
 
     def within(self, budget: int, setting: Setting) -> bytes:
         """Return records of at most `budget` bytes, and near to that; or else the smallest."""
@@ -144,12 +157,14 @@ class _Group:
         if self._tick:
             self._tick(self._done / len(self._frames))
 
-    def _still(self, number: int, setting: Setting) -> bytes:
-        """Return a key frame whose planes are those that `encode` would give."""
-        _, rounds, block, threads = self._recipe
+    def _still(self, number: int, setting: Setting | None) -> bytes:
+        """Return a key frame with the planes that `encode` gives; with no setting, lossless."""
+        _, rounds, block, threads, _ = self._recipe
         picture = PictureEncoder(self._frames[number], None, block, rounds, threads, self._report)
-        planes = picture.at_setting(setting)
-        return key_frame(self._first + number, picture.kind, picture.layout.half_chroma, planes)
+        planes = (
+            picture.at_setting(setting) if setting else picture.exact_planes(self._frames[number])
+        )
+        return key_frame(self._first + number, picture.kind, picture.layout, planes)
 
     def _shot(self, start: int, shot: Shot, setting: Callable[[], Setting]) -> Iterator[bytes]:
         """Yield a key frame and the changes to it, asking for the setting before each."""
@@ -160,7 +175,7 @@ class _Group:
         once, threads = (max(rounds),), self._recipe.threads
         key = PictureEncoder(shot.frames[0], None, None, once, threads, self._report, shot.lives(0))
         written, sizes = key.at_setting(_finer(setting())), key.layout.plane_sizes()
-        yield key_frame(first, key.kind, key.layout.half_chroma, written)
+        yield key_frame(first, key.kind, key.layout, written)
         # The planes of a small frame go side by side: sharing each among threads would lose time.
         small = math.prod(sizes[0]) < _THREADED_PIXELS
         inner, outer = (1, min(key.threads, len(sizes), 2)) if small else (key.threads, 1)

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from fernboard import planner
 from fernboard.code import Layout
 from fernboard.encoder import rate
 from fernboard.encoder.classic import Classic, ClassicPlane
@@ -9,10 +12,15 @@ from fernboard.encoder.lasting import LastingPlane, of_size_one
 from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import Level, halve_chroma, halving_error, split_planes
 from fernboard.encoder.rate import Setting
+from fernboard.encoder.residual import encode_residuals
 from fernboard.errors import FernError
-from fernboard.fern.container import write_fern
+from fernboard.fern.container import read_fern, write_fern
+from fernboard.kernels.cpu.executor import execute
 from fernboard.kernels.plan import Pixels
 from fernboard.kernels.threads import available_cores
+from fernboard.limits import MAX_SIDE
+from fernboard.options import DEFAULT_QUALITY
+from fernboard.request import request
 
 # A plane's step against luma's. A sample of halved chroma stands for four pixels.
 _HALF_CHROMA, _FULL_CHROMA, _ALPHA = 0.6, 1.1, 0.5
@@ -65,6 +73,19 @@ class PictureEncoder:
     def at_quality(self, quality: float) -> bytes:
         """Return the file for a quality."""
         return self._file(self.at_setting(rate.for_quality(quality)))
+
+    def exactly(self, pixels: Pixels) -> bytes:
+        """Return the lossless file, given the same pixels again."""
+        return self._file(self.exact_planes(pixels))
+
+    def exact_planes(self, pixels: Pixels) -> list[bytes]:
+        """Return the planes for the default quality, and then the residuals."""
+        planes = self.at_setting(rate.for_quality(DEFAULT_QUALITY))
+        self._planes = []  # they take much memory
+        code = read_fern(self._file(planes), MAX_SIDE**2)
+        plan = planner.plan(code, request(), MAX_SIDE**2)
+        execute(plan, decoded := np.empty(plan.shape, np.uint8), self.threads)
+        return planes + encode_residuals(pixels, decoded)
 
     def at_setting(self, setting: Setting) -> list[bytes]:
         """Return the planes for a setting."""

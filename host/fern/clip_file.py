@@ -218,8 +218,8 @@ class ClipFile:
             raise invalid("there is no key frame to start from")
         _, data, at, last = record
         tables, outlines = list(previous._tables), previous._outlines
-        if at < last and previous.kind != "native":
-            raise invalid("only a native frame can be changed")
+        if at < last and (previous.kind != "native" or previous.lossless):
+            raise invalid("only a native frame that is not lossless can be changed")
         spans = container.plane_spans(data, at, last, len(tables)) if at < last else []
         for plane, (start, end) in enumerate(spans):
             if start < end:
@@ -229,7 +229,8 @@ class ClipFile:
                 if fault:
                     raise invalid(fault)
         planes = outlines, tuple(tables), previous._steps, previous._terms
-        return Code(previous.kind, previous._layout, planes, self.icc_profile, len(data))
+        rest = self.icc_profile, len(data), previous._residuals
+        return Code(previous.kind, previous._layout, planes, *rest)
 
 
 def key_frames(records: bytes, layout: Layout) -> Iterator[Code]:
@@ -248,8 +249,7 @@ def _key(record: _Record, at: int, layout: Layout, icc_profile: bytes | None) ->
     if layout.half_chroma and layout.channels < 3:
         raise invalid("a grey frame has chroma")
     kind, sizes = flags & ~HALF_CHROMA, layout.plane_sizes()
-    planes = container.read_planes(kind, sizes, record.data, at + 1, record.end)
-    return Code(container.KINDS[kind], layout, planes, icc_profile, len(record.data))
+    return container.read_frame(kind, layout, sizes, record.data, at + 1, record.end, icc_profile)
 
 
 def _rate(record: _Record) -> Fraction:

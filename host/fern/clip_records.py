@@ -26,8 +26,8 @@ def clip_header(layout: Layout, fps: Fraction, icc_profile: bytes | None) -> byt
     return container.opening(layout._replace(half_chroma=False), container.CLIP, records)
 
 
-def key_frame(number: int, kind: str, half_chroma: bool, planes: Sequence[bytes]) -> bytes:
-    flags = container.KINDS.index(kind) | container.HALF_CHROMA * half_chroma
+def key_frame(number: int, kind: str, layout: Layout, planes: Sequence[bytes]) -> bytes:
+    flags = container.kind_byte(kind, layout, planes) | container.HALF_CHROMA * layout.half_chroma
     return record(KEY, MARK + varint(number) + bytes([flags]) + join_planes(planes))
 
 

@@ -5,12 +5,13 @@ import struct
 import zlib
 from collections.abc import Sequence
 
-from fernboard.code import Code, Layout, Outline, Planes, Table, Terms
+from fernboard.code import Code, Layout, Outline, Planes, Residuals, Table, Terms
 from fernboard.errors import FernError
 from fernboard.fern.ans import ENTRIES, TABLES
 from fernboard.fern.classic import read_classic, read_terms
-from fernboard.fern.fields import invalid, read_varint, varint
+from fernboard.fern.fields import NO_MEMORY, invalid, read_varint, varint
 from fernboard.fern.native_reader import read_native
+from fernboard.fern.residual import read_residual
 from fernboard.fern.signature import SIGNATURE
 from fernboard.limits import MAX_PROFILE, check_pixels
 
@@ -28,6 +29,7 @@ SOUND = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own CRC
 
 KINDS = ("native", "classic")  # by their number in a frame
 NATIVE = KINDS.index("native")
+LOSSLESS = 16  # a bit beside the kind: a residual for each channel follows the planes
 _READERS = (read_native, read_classic)
 
 _Sizes = list[tuple[int, int]]
@@ -36,9 +38,13 @@ _Sizes = list[tuple[int, int]]
 def write_fern(
     layout: Layout, kind: str, planes: Sequence[bytes], icc_profile: bytes | None = None
 ) -> bytes:
-    """Return a whole still picture, given the bytes of its planes."""
-    frame = bytes([KINDS.index(kind)]) + join_planes(planes)
+    """Return a whole still picture, given the bytes of its planes and of any residuals."""
+    frame = bytes([kind_byte(kind, layout, planes)]) + join_planes(planes)
     return opening(layout, STILL, [*profile_records(icc_profile), (FRAME, frame)])
+
+
+def kind_byte(kind: str, layout: Layout, planes: Sequence[bytes]) -> int:
+    return KINDS.index(kind) | LOSSLESS * (len(planes) > layout.channels)
 
 
 def join_planes(planes: Sequence[bytes]) -> bytes:
@@ -103,23 +109,41 @@ def read_still(
     """Do the same, given what `read_container` has found."""
     if at == last:
         raise invalid("the frame is empty")
-    planes = read_planes(data[at], sizes, data, at + 1, last)
-    return Code(KINDS[data[at]], layout, planes, icc_profile, len(data))
+    return read_frame(data[at], layout, sizes, data, at + 1, last, icc_profile)
 
 
-def read_planes(kind: int, sizes: _Sizes, data: bytes, at: int, last: int) -> Planes:
-    """Read the planes that fill `data[at:last]`."""
+def read_frame(
+    flags: int,
+    layout: Layout,
+    sizes: _Sizes,
+    data: bytes,
+    at: int,
+    last: int,
+    icc_profile: bytes | None,
+) -> Code:
+    """Read the planes and residuals that fill `data[at:last]`, given the byte with their kind."""
+    lossless = flags == NATIVE | LOSSLESS
+    kind = NATIVE if lossless else flags
     if kind >= len(KINDS):
         raise _newer(f"the file has a kind of code ({kind}) that is unknown here")
+    spans = plane_spans(data, at, last, len(sizes) * (1 + lossless))
+    try:
+        planes = _read_planes(kind, sizes, data, spans)
+        residuals: Residuals = ()
+        for earlier, span in enumerate(spans[len(sizes) :]):
+            residuals += (read_residual(data, *span, sizes[0], earlier),)
+    except MemoryError:
+        raise invalid(NO_MEMORY) from None
+    return Code(KINDS[kind], layout, planes, icc_profile, len(data), residuals)
+
+
+def _read_planes(kind: int, sizes: _Sizes, data: bytes, spans: list[tuple[int, int]]) -> Planes:
     outlines: tuple[Outline, ...] = ()
     tables: tuple[Table, ...] = ()
     steps: tuple[int, ...] = ()
     terms: tuple[Terms, ...] = ()
-    for size, (start, end) in zip(sizes, plane_spans(data, at, last, len(sizes)), strict=True):
-        try:
-            fault, outline, table = _READERS[kind](ENTRIES, TABLES, data, start, end, *size)
-        except MemoryError:
-            raise FernError("there is not enough memory for the maps") from None
+    for size, (start, end) in zip(sizes, spans, strict=False):
+        fault, outline, table = _READERS[kind](ENTRIES, TABLES, data, start, end, *size)
         if fault:
             raise invalid(fault)
         outlines += (outline,)

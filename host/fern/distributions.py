@@ -66,9 +66,27 @@ def _numbers() -> Family:
         weights.append(-np.diff(tails))
     choice, context = np.ogrid[:128, :CONTEXTS]
     choices = np.minimum(choice % 32 + (choice // 32 + 1) * context * 2 // 3, 31)
-    extra_bits = np.array([0] + [int(span).bit_length() for span in np.diff(BUCKETS)[1:]])
-    leading_bits = BUCKETS[:-1] >> np.maximum(extra_bits - 1, 0)
-    return _family(np.array(weights), choices, leading_bits, extra_bits)
+    return _magnitudes(np.array(weights), choices)
+
+
+def _errors() -> Family:
+    """Magnitudes below 256, in 32 widths: first with a sharp peak, and then with a round one."""
+    sharp, round_ = [], []
+    edges = [max(32 * int(k) - 16, 0) for k in BUCKETS[BUCKETS <= 256]]
+    for table in range(32):
+        w = (4 + table % 4) << (table // 4)
+        sharp.append([((4 * w) ** 4 << 24) // (4 * w + m) ** 4 for m in edges])
+        round_.append(
+            [((6 * w * w) ** 3 << 24) // (6 * w * w + 2 * w * m + m * m) ** 3 for m in edges]
+        )
+    return _magnitudes(-np.diff(sharp + round_), None)
+
+
+def _magnitudes(weights: Integers, choices: Integers | None) -> Family:
+    buckets = BUCKETS[: weights.shape[1] + 1]
+    extra_bits = np.array([0] + [int(span).bit_length() for span in np.diff(buckets)[1:]])
+    leading_bits = buckets[:-1] >> np.maximum(extra_bits - 1, 0)
+    return _family(weights, choices, leading_bits, extra_bits)
 
 
 def _roles() -> Family:
@@ -114,5 +132,5 @@ def _classic_scales() -> Family:
     return _family(weights, extra_bits=np.ones(CLASSIC_MAGNITUDES, np.int64))
 
 
-NUMBER, ROLE, NATIVE_MAP, CLASSIC_WINDOW, CLASSIC_SCALE = range(5)
-FAMILIES = (_numbers(), _roles(), _native_maps(), _classic_windows(), _classic_scales())
+NUMBER, ROLE, NATIVE_MAP, CLASSIC_WINDOW, CLASSIC_SCALE, ERROR = range(6)
+FAMILIES = (_numbers(), _roles(), _native_maps(), _classic_windows(), _classic_scales(), _errors())

@@ -132,7 +132,7 @@ class Symbol(NamedTuple):
 
     @property
     def number(self) -> Value:
-        """What a symbol of the family NUMBER stands for."""
+        """What a symbol of the family NUMBER or ERROR stands for."""
         joined = self.value << self._length | self.bits.low_bits(self._length)
         folded = joined.shift_down(self.entry & 31)
         minus = folded << 31 >> 31

@@ -5,7 +5,7 @@ A *slot* is one use of a family, with a choice of its own: the roles of one size
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +33,8 @@ _BUCKET_OF = np.arange(len(BUCKETS) - 1, dtype=np.uint8).repeat(np.diff(BUCKETS)
 
 
 @inline
-def token(slot: int, context: int, symbol: int, extra: int) -> int:
-    """Return a symbol and its plain bits as one word."""
+def token(slot: Any, context: int, symbol: Any, extra: Any) -> Any:
+    """Return a symbol and its plain bits as one word; or, in Python, arrays of them."""
     return (slot * CONTEXTS + context) * SYMBOLS + symbol | extra << 16
 
 

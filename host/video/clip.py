@@ -151,8 +151,7 @@ class Clip:
 
     def _decode(self, code: Code, threads: int | None) -> Any:
         with self._reader.naming():
-            plan = planner.plan(code, self._wanted, self._max_pixels)
-            return decoding.execute(plan, self._choice, threads)
+            return decoding.decode_code(code, self._wanted, self._choice, threads, self._max_pixels)
 
     def _in_order(self, codes: Iterator[Code]) -> Iterator[Any]:
         pixels, cores = self.width * self.height, self._threads or available_cores()
@@ -171,6 +170,9 @@ class Clip:
 
         outlines = space = None
         for code in codes:
+            if code._residuals:
+                yield self._decode(code, self._threads)
+                continue
             try:
                 if space is None or code._outlines is not outlines:
                     plan = planner.plan(code, self._wanted, self._max_pixels)
@@ -183,9 +185,11 @@ class Clip:
 
     def _on_gpu(self, codes: Iterator[Code], most: int) -> Iterator[Any]:
         for batch in _batches(codes, most):
-            with self._reader.naming():
-                plans = [planner.plan(code, self._wanted, self._max_pixels) for code in batch]
-                out = gpus.decode(self._choice, plans, (len(plans), *plans[0].shape))
+            out = None
+            if not any(code.lossless for code in batch):
+                with self._reader.naming():
+                    plans = [planner.plan(code, self._wanted, self._max_pixels) for code in batch]
+                    out = gpus.decode(self._choice, plans, (len(plans), *plans[0].shape))
             for number, code in enumerate(batch):
                 if out is None:
                     yield self._decode(code, self._threads)

@@ -59,6 +59,7 @@ class ClipWriter:
         fps: float | Fraction = options.DEFAULT_FPS,
         quality: float | None = None,
         bpp: float | None = None,
+        lossless: bool = False,
         effort: int = options.DEFAULT_EFFORT,
         classic: bool = False,
         block: int | None = None,
@@ -75,12 +76,12 @@ class ClipWriter:
         progress: Callable[[float], None] | None = None,
     ) -> None:
         manner = classic, block, sampling, min_scale, max_scale
-        quality, kind = check_options(quality, bpp, effort, *manner, threads, max_pixels)
+        quality, kind = check_options(quality, bpp, lossless, effort, *manner, threads, max_pixels)
         check_profile(icc_profile)
         self._fps, self._profile, self._max_pixels = frame_rate(fps), icc_profile, max_pixels
         self._interval = whole_number("key_interval", key_interval, 1, options.MAX_KEY_INTERVAL)
         self._bpp = None if bpp is None else Fraction(real_number(bpp))
-        self._recipe = Recipe(quality, EFFORTS[effort], kind, threads)
+        self._recipe = Recipe(quality, EFFORTS[effort], kind, threads, bool(lossless))
         self._watching = may_diverge(kind)  # for the first frame that does not converge
         self._progress = progress or (lambda _done: None)
         self._path = target if isinstance(target, str | os.PathLike) else None
@@ -108,7 +109,9 @@ class ClipWriter:
             raise FernError(f"the writer is {self._state}")
         number = self._given + len(self._held)
         try:
-            pixels, profile, _ = read_picture(frame, self._max_pixels)
+            pixels, profile, *_ = picture = read_picture(frame, self._max_pixels)
+            if self._recipe.lossless:
+                picture.check_exact()
             pixels = self._fitted(over_white(pixels))
             if number == MAX_FRAMES:
                 raise FernError(f"a clip may have at most {MAX_FRAMES:,} frames")

@@ -94,6 +94,14 @@ class Executor:
                         most = max(max(part.sizes) for part in parts if part.pictures > 1) // 2
                         parts = split(plans, limits, most)
 
+    def upload(self, pixels: Pixels) -> Any:
+        """Return a finished copy of contiguous pixels on the device."""
+        with self.borrowed() as (driver, staging):
+            array, buffer = driver.array(pixels.shape)
+            driver.finish()  # uploads have a queue of their own, which has not waited for the array
+            staging.send([pixels.ravel()], buffer)
+        return array
+
     @contextlib.contextmanager
     def borrowed(self) -> Iterator[tuple[Driver, Staging]]:
         """Lend the device to a job that is not a Plan, and that keeps nothing on it."""

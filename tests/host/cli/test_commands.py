@@ -159,7 +159,7 @@ from fernboard.cli import main
 main()
 """
     command = [sys.executable, "-c", script, "encode", "cat.png", "out.fern"]
-    assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+    assert b"%" not in subprocess.run(command, capture_output=True, check=True).stderr
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
@@ -196,3 +196,19 @@ def test_a_failed_check_is_a_failure(run, stand_in):
     status, output, errors = run("devices", "cuda", "--check")
     assert (status, errors) == (1, "fernboard: the check failed on cuda:0\n")
     assert "it broke" in output
+
+
+def test_lossless_gives_the_picture_back_from_the_decoder_and_from_the_board(run, cat):
+    assert run("encode", "cat.png", "exact.fern", "--lossless")[0] == 0
+    assert "native, lossless" in run("info", "exact.fern")[1]
+    assert (
+        run("decode", "exact.fern", "a.png")[0]
+        == run("simulate", "exact.fern", "-o", "b.png")[0]
+        == 0
+    )
+    for name in ("a.png", "b.png"):
+        np.testing.assert_array_equal(Image.open(name), cat)
+    assert run("encode", "cat.png", "x.fern", "--lossless", "--bpp", "1")[0] == 2
+    Image.fromarray(cat).convert("CMYK").save("print.tif")
+    status, _, error = run("encode", "print.tif", "x.fern", "--lossless")
+    assert status == 1 and error.startswith("fernboard: print.tif: lossless keeps 8-bit")

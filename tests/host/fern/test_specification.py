@@ -1,4 +1,5 @@
 import clips
+import codes
 import numpy as np
 import pytest
 import spec_decoder
@@ -15,6 +16,15 @@ def test_the_specification_decodes_random_files_alike(kind, style):
         level = [0, -1, 1, 7][seed % 4]
         expected = spec_decoder.decode(data, level)
         np.testing.assert_array_equal(fernboard.decode(data, scale=2.0**-level), expected)
+
+
+@pytest.mark.parametrize("style", ["wild", "worst"])
+def test_the_specification_decodes_random_lossless_files_alike(style):
+    for seed, size in enumerate(
+        [(1, 1), (1, 9), (9, 1), (7, 5), (8, 6), (16, 4), (17, 9), (35, 11)]
+    ):
+        data = codes.random_lossless(seed, style, size, 1 + seed % 4)
+        np.testing.assert_array_equal(fernboard.decode(data), spec_decoder.decode(data))
 
 
 @pytest.mark.parametrize(

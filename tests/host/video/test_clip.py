@@ -231,11 +231,12 @@ def test_memory_does_not_grow_with_the_length_of_a_clip(camera, tmp_path):
     group = clips.encoded(clips.passing_square(camera[:96, :96], 8), quality=70)
     _, key, *changes, _ = (payload for _, _, payload in spec_decoder.records(group))
     path, header = tmp_path / "clip.fern", group[: clips.frame_spans(group)[0][0]]
+    layout = fernboard.load(group, frame=0)._layout
 
     def peak(groups):
         index, records = Index(header), b""
         for first in range(0, 8 * groups, 8):
-            records += key_frame(first, "native", False, list(spec_decoder.plane_bytes(key, 4)))
+            records += key_frame(first, "native", layout, list(spec_decoder.plane_bytes(key, 4)))
             for number, change in enumerate(changes, first + 1):
                 records += changed_frame(number, list(spec_decoder.plane_bytes(change, 0)))
         index.add(records)

@@ -38,6 +38,7 @@ def decode_jobs():
             for seed in range(10):
                 data = random_file(seed, kind, style)
                 yield "decode", data, {"scale": 2.0 ** (seed % 5 - 2)}
+                yield "decode", data, {"scale": 2.0 ** (seed % 5 - 2)}  # now by its route
                 yield "decode", data, {"scale": 1 / 128}
                 yield "decode", data, {"method": "iterate", "iterations": [None, 2][seed % 2]}
                 for number in range(3 * seed, 3 * seed + 3):
@@ -46,6 +47,9 @@ def decode_jobs():
                     yield "decode", codes.nonsense(data, rng), {"max_pixels": 100_000}
     for style in STYLES:
         for seed in range(10):
+            yield "decode", (data := codes.random_lossless(seed, style)), {}
+            for _ in range(10):
+                yield "decode", codes.nonsense(data, rng), {"max_pixels": 100_000}
             yield "frames", (data := clips.random_clip(seed, style, keys="KCCC")), {}
             for _ in range(40):
                 yield "frames", clips.nonsense(data, rng), {"scale": 1 / 2}
@@ -69,6 +73,7 @@ def runs(tmp_path_factory, cat):
     jobs = [("encode", cat, {"bpp": 1}), ("encode", cat, {"classic": True, "effort": 9})]
     jobs += [("encode", cat, {"classic": True, "sampling": "point", "min_scale": 0.25})]
     jobs += [("encode", cat[:rows, :9].copy(), {"quality": 80}) for rows in (1, 2, 5)]
+    jobs += [("encode", cat, {"lossless": True})]
     scene = clips.passing_square(cat, 12)
     jobs += [("encode_clip", scene, {"bpp": 0.3}), ("encode_clip", scene[:4], {"quality": 90})]
     jobs += [("encode_clip", [frame[:rows, :35] for frame in scene], {}) for rows in (2, 3, 9)]
