@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-targets test-tools test-rtl test-system test-install lint synth bench bench-devices check-devices clean
+.PHONY: demo test test-targets test-tools test-rtl test-system test-fuzz test-install fuzz lint synth bench bench-devices check-devices clean
 
 # Test data that lies beside the checkout is used if it is there.
 ifneq ($(wildcard ../shared/images),)
@@ -16,7 +16,7 @@ demo: .venv/demo
 	$(BIN)/fernboard demo
 
 test: .venv/test $(CUDA)
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl and not system"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl and not system and not fuzz"
 
 test-targets: .venv/dev
 	$(BIN)/pytest -q -m targets
@@ -29,6 +29,15 @@ test-rtl: .venv/dev
 
 test-system: .venv/dev
 	$(BIN)/pytest -q -m system
+
+test-fuzz: .venv/fuzz
+	$(BIN)/pytest -q -m fuzz
+
+# Ten minutes for each parser. What it has learnt stays in build/fuzz, for the next run.
+fuzz: .venv/fuzz
+	for parser in picture video mars fractint; do \
+		$(BIN)/python tests/fuzz/run.py $$parser build/fuzz -max_total_time=600 $(ARGS) || exit; \
+	done
 
 test-install: .venv/dev
 	bash tests/install.sh $(BIN)/python
@@ -56,7 +65,7 @@ check-devices: .venv/dev $(CUDA)
 clean:
 	rm -rf .venv build dist *.egg-info fernboard-demo.png fernboard-kominek fernboard-study
 
-.venv/demo .venv/test .venv/dev .venv/cuda .venv/synth: pyproject.toml | $(BIN)/pip
+.venv/demo .venv/test .venv/dev .venv/cuda .venv/synth .venv/fuzz: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$(@F)]"
 	touch $@
 

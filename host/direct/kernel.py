@@ -29,6 +29,10 @@ def _fields(names: str) -> np.dtype[Any]:
     return np.dtype([(name, np.int64) for name in names.split()])
 
 
+def words_of(record: np.dtype[Any]) -> int:
+    return record.itemsize // 8
+
+
 # A route is words: a PICTURE, a PLANE for each channel, and then their steps.
 PICTURE = _fields(
     "start finish"  # the first and the last eight bytes of the header
@@ -99,7 +103,7 @@ class _Room(NamedTuple):
 
 
 def _plane(route: Memory, number: Value | int) -> Record:
-    return Record.of(route.after(len(PICTURE)), PLANE, number)
+    return Record.of(route.after(words_of(PICTURE)), PLANE, number)
 
 
 def _coded(route: Memory, data: Memory, spans: Memory, number: Value) -> Coded:
@@ -190,7 +194,7 @@ def _fill(
                 addresses[1].set(Record.of(data, LOADED, number).groups)
         maps = Memory.from_address(addresses[0].get(), _ROW, rows)
         groups = Memory.from_address(addresses[1].get(), INT64, _GROUPS)
-        steps = route.after(plane.steps).first(plane.length * len(STEP))
+        steps = route.after(plane.steps).first(plane.length * words_of(STEP))
         work = passes.Plane(maps, groups, room.offsets, room.scratch)
         pixels = out.instead(picture.canvases.equals(0), room.canvases.after(plane.canvas))
         call_at(picture.run, passes.run)(steps, plane.length, work, rows, pixels, zero, zero + 1)

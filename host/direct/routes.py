@@ -8,7 +8,7 @@ import numpy as np
 
 from fernboard import planner
 from fernboard.code import Code
-from fernboard.direct.kernel import PICTURE, PLANE, Words, decode_some
+from fernboard.direct.kernel import PICTURE, PLANE, Words, decode_some, words_of
 from fernboard.fern import container
 from fernboard.fern.ans import ENTRIES, TABLES
 from fernboard.fern.native_reader import read_native, read_rows
@@ -61,7 +61,7 @@ class Route:
         self._pixels = plan.shape[0] * plan.shape[1]
         programs = [lower(plane.schedule) for plane in plan.planes]
         planes: list[int] = []
-        steps, canvases = len(PICTURE) + len(programs) * len(PLANE), 0
+        steps, canvases = words_of(PICTURE) + len(programs) * words_of(PLANE), 0
         sizes = code._layout.plane_sizes()
         for program, size, (top, *_) in zip(programs, sizes, code._outlines, strict=True):
             height, width = program.canvas

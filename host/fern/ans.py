@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from fernboard.fern.distributions import CONTEXTS, FAMILIES, STATE_BITS, STATES, Integers
 
 Entries = NDArray[np.uint32]
+_Slots = NDArray[np.int32]
 
 LANES = 3  # states, which take turns so that the look-ups of neighbouring symbols overlap
 # An entry has a byte that counts the next state's bits, and one that counts the plain bits too;
@@ -22,13 +23,13 @@ def spread(frequencies: Integers) -> Integers:
     return _spread(count, rank)
 
 
-def _spread(count: Integers, rank: Integers) -> Integers:
+def _spread(count: _Slots, rank: _Slots) -> Integers:
     # Twenty bits tell any two such fractions apart, and a plain sort is quicker than an argsort.
     keys = (2 * rank + 1 << 20) // count << STATE_BITS | np.arange(STATES, dtype=np.int32)
     return np.sort(keys, axis=1) & STATES - 1
 
 
-def slots(frequencies: Integers) -> tuple[Integers, Integers, Integers]:
+def slots(frequencies: Integers) -> tuple[_Slots, _Slots, _Slots]:
     """Return each slot's symbol, that symbol's frequency and the slot's rank, as [table, slot]."""
     tables, symbols = frequencies.shape
     counts = frequencies.ravel()

@@ -1,10 +1,11 @@
 """Loops, variables and functions of vector code: what happens at run time, and is not unrolled."""
 
 import contextlib
+import dataclasses
 import functools
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
@@ -142,7 +143,8 @@ def _return(result: Value) -> None:
     result.builder.ret(INT32(0))
 
 
-class _Definition(NamedTuple):
+@dataclasses.dataclass
+class _Definition:
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     name: str
