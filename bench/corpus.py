@@ -80,3 +80,15 @@ def mosaic(side: int) -> Pixels:
 
     count = side // 256
     return np.block([[tile(y * (count + 1) + x) for x in range(count)] for y in range(count)])
+
+
+def colour_mosaic(width: int, height: int) -> Pixels:
+    """Return a colour picture that is equally busy at any size: small tiles of photographs."""
+    photographs, side = (data.astronaut(), data.coffee(), data.chelsea(), data.rocket()), 100
+    rng = np.random.default_rng(0)
+    picture = np.empty((height + side, width + side, 3), np.uint8)
+    for number, (y, x) in enumerate(np.ndindex(-(-height // side), -(-width // side))):
+        source = photographs[number % len(photographs)]
+        top, left = (rng.integers(length - side) for length in source.shape[:2])
+        picture[y * side :, x * side :][:side, :side] = source[top:, left:][:side, :side]
+    return picture[:height, :width].copy()

@@ -10,7 +10,9 @@ from typing import Any
 import board
 import click
 import corpus
+import costs
 import devices
+import lossless
 import quality
 import speed
 import systems
@@ -47,45 +49,56 @@ def _show(title: str, body: str) -> None:
 @click.command()
 @click.option("--json", "json_path", metavar="FILE", help="Also write every measurement here.")
 @click.option("--quick", is_flag=True, help="Only the headline figures.")
-@click.option("--devices", "on_devices", is_flag=True, help="Time every backend and device.")
-@click.option("--board", "on_board", is_flag=True, help="Measure the board and its simulator.")
-@click.option("--video", "on_video", is_flag=True, help="Measure clips.")
-@click.option("--systems", "on_systems", is_flag=True, help="Measure global systems.")
-@click.option("--zoom", "on_zoom", is_flag=True, help="Measure Mars files, sizes and regions.")
+@click.option("--codec", is_flag=True, help="Measure speed and quality against JPEG and WebP.")
+@click.option("--lossless", is_flag=True, help="Measure lossless files against PNG.")
+@click.option("--costs", is_flag=True, help="Measure large pictures, memory and starting.")
+@click.option("--zoom", is_flag=True, help="Measure Mars files, sizes and regions.")
+@click.option("--video", is_flag=True, help="Measure clips.")
+@click.option("--systems", is_flag=True, help="Measure global systems.")
+@click.option("--board", is_flag=True, help="Measure the board and its simulator.")
+@click.option("--devices", is_flag=True, help="Time every backend and device.")
 @click.option(
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
-def main(
-    json_path: str | None,
-    quick: bool,
-    on_devices: bool,
-    on_board: bool,
-    on_video: bool,
-    on_systems: bool,
-    on_zoom: bool,
-    rounds: int,
-) -> None:
-    """Measure fernboard against libjpeg-turbo, WebP and H.264."""
+def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> None:
+    """Measure fernboard against libjpeg-turbo, WebP, PNG and H.264."""
     if json_path:
         check_writable(json_path)
+    parts = {
+        "codec": _codec,
+        "lossless": _lossless,
+        "costs": _costs,
+        "zoom": _zoom,
+        "video": _video,
+        "systems": _systems,
+        "board": _board,
+        "devices": _devices,
+    }
+    usual = ["codec"] if quick else [name for name in parts if name != "devices"]
     results: dict[str, Any] = {"machine": machine()}
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
-    if on_devices:
-        results |= _devices(quick, rounds)
-    chosen = on_devices or on_board or on_video or on_systems or on_zoom
-    if not chosen:
-        results |= _codec(quick, rounds)
-    if on_zoom or not (chosen or quick):
-        results |= _zoom(quick, rounds)
-    if on_video or not (chosen or quick):
-        results |= _video(quick, rounds)
-    if on_systems or not (chosen or quick):
-        results |= _systems(quick, rounds)
-    if on_board or not (chosen or quick):
-        results |= _board(rounds)
+    for name in [name for name in parts if wanted[name]] or usual:
+        results |= parts[name](quick, rounds)
     if json_path:
         with replacing(json_path) as stream:
             stream.write(json.dumps(results, indent=1).encode())
+
+
+def _lossless(_quick: bool, rounds: int) -> dict[str, Any]:
+    pictures = lossless.pictures().items()
+    rows = [{"picture": name} | lossless.measure(pixels, rounds) for name, pixels in pictures]
+    _show("Lossless files, on one thread", lossless.table(rows))
+    return {"lossless": rows}
+
+
+def _costs(_quick: bool, rounds: int) -> dict[str, Any]:
+    rows, start = costs.growth(max(rounds // 3, 1)), costs.starting(max(rounds // 3, 1))
+    _show(
+        "Figures for large pictures and starting", tables.headline_table(costs.figures(rows, start))
+    )
+    _show("Colour at the default quality, on all cores", costs.growth_table(rows))
+    _show("The peer of the commands", f"Importing Numba alone takes {start['numba']:.2f} s.")
+    return {"growth": rows, "starting": start}
 
 
 def _devices(quick: bool, rounds: int) -> dict[str, Any]:
@@ -143,7 +156,7 @@ def _systems(quick: bool, rounds: int) -> dict[str, Any]:
     return {"systems": results}
 
 
-def _board(rounds: int) -> dict[str, Any]:
+def _board(_quick: bool, rounds: int) -> dict[str, Any]:
     cycles = list(board.cycles_per_pixel(corpus.headline() | corpus.others()))
     _show("The board's cycles a pixel, for eight pictures", tables.cycles_table(cycles))
     rates = board.simulator_speed(corpus.headline()["camera"], rounds)
@@ -161,13 +174,17 @@ def _codec(quick: bool, rounds: int) -> dict[str, Any]:
         _show(f"Figures on {', '.join(pictures)}", tables.headline_table(figures))
         _show("Times on one thread", tables.speed_table(times))
         _show("PSNR in dB: fernboard / JPEG / WebP", tables.quality_table(rates))
+        _show("SSIM: fernboard / JPEG / WebP", tables.quality_table(rates, ssim=True))
     if not quick:
         results["colour"] = quality.measure({"coffee, 600x400": corpus.colour()})
         _show(
             "Colour, RGB PSNR in dB: fernboard / JPEG / WebP",
             tables.quality_table(results["colour"]),
         )
-        results["throughput"] = speed.throughput(max(rounds // 3, 1))
+        _show("Colour, SSIM", tables.quality_table(results["colour"], ssim=True))
+        results["throughput"] = speed.throughput(rounds)
+        results["figures"] = tables.larger_figures(results["throughput"], results["colour"])
+        _show("Figures for larger jobs", tables.headline_table(results["figures"]))
         _show(
             f"Throughput at {speed.BPP} bits a pixel",
             tables.throughput_table(results["throughput"]),

@@ -11,24 +11,22 @@ from fernboard.cli.tables import markdown
 Rows = Sequence[Mapping[str, Any]]
 
 
+def figure(what: str, values: list[float], unit: str, bound: str, target: float) -> dict[str, Any]:
+    """Return the mean of some measurements, judged against a target."""
+    mean = statistics.fmean(values)
+    return {
+        "what": what,
+        "value": mean,
+        "worst": max(values) if bound == "at most" else min(values),
+        "unit": unit,
+        "bound": bound,
+        "target": target,
+        "met": mean <= target if bound == "at most" else mean >= target,
+    }
+
+
 def headline(speed: Rows, quality: Rows) -> list[dict[str, Any]]:
     """Return each figure with its target. A speed is the mean of the pictures' own ratios."""
-
-    def figure(
-        what: str, values: list[float], unit: str, bound: str, target: float
-    ) -> dict[str, Any]:
-        mean = statistics.fmean(values)
-        met = mean <= target if bound == "at most" else mean >= target
-        worst = max(values) if bound == "at most" else min(values)
-        return {
-            "what": what,
-            "value": mean,
-            "worst": worst,
-            "unit": unit,
-            "bound": bound,
-            "target": target,
-            "met": met,
-        }
 
     def ratios(top: str, bottom: str) -> list[float]:
         return [row[top] / row[bottom] for row in speed]
@@ -43,7 +41,7 @@ def headline(speed: Rows, quality: Rows) -> list[dict[str, Any]]:
             ratios("from_bytes", "jpeg"),
             "x",
             "at most",
-            1.0,
+            0.67,
         ),
         figure(
             "Loaded Code to pixels, against libjpeg-turbo",
@@ -59,19 +57,49 @@ def headline(speed: Rows, quality: Rows) -> list[dict[str, Any]]:
             "at least",
             6.0,
         ),
-        figure("Gain over JPEG", gains, " dB", "at least", 1.0),
+        figure("Gain over JPEG", gains, " dB", "at least", 1.8),
         figure("Encoding to a given bpp", [row["encode"] for row in speed], " s", "at most", 0.3),
     ]
 
 
+def larger_figures(throughput: Rows, colour: Rows) -> list[dict[str, Any]]:
+    """Return the figures for larger pictures, colour and batches."""
+    jobs = {row["job"]: row for row in throughput}
+    batch, (half,) = throughput[-1], (row for row in colour if row["bpp"] == 0.5)
+    speeds = (
+        (
+            f"{job}, bytes to pixels, against libjpeg-turbo",
+            jobs[job]["from_bytes"] / jobs[job]["jpeg"],
+        )
+        for job in ("512x512 grey", "600x400 colour")
+    )
+    gains = (
+        (f"A batch of {what}: all cores against one", batch[key] / batch[f"{key}_threaded"])
+        for what, key in (("files", "from_bytes"), ("Codes", "loaded"))
+    )
+    return [
+        *(figure(what, [ratio], "x", "at most", 0.8) for what, ratio in speeds),
+        figure(
+            "Colour at 0.5 bpp, over JPEG",
+            [half["fernboard"] - half["jpeg"]],
+            " dB",
+            "at least",
+            1.0,
+        ),
+        *(figure(what, [ratio], "x", "at least", 1.7) for what, ratio in gains),
+    ]
+
+
 def headline_table(figures: Rows) -> str:
+    """Return figures as a table, with the worst picture's if they are means."""
+    means = any(row["value"] != row["worst"] for row in figures)
+    columns = {"value": "Mean", "worst": "Worst picture"} if means else {"value": "Reached"}
     return markdown(
-        ["What", "Mean", "Worst picture", "Target", "Met"],
+        ["What", *columns.values(), "Target", "Met"],
         (
             [
                 row["what"],
-                f"{row['value']:.2f}{row['unit']}",
-                f"{row['worst']:.2f}{row['unit']}",
+                *(f"{row[key]:.2f}{row['unit']}" for key in columns),
                 f"{row['bound']} {row['target']}{row['unit']}",
                 "yes" if row["met"] else "NO",
             ]
@@ -123,12 +151,12 @@ def throughput_table(rows: Rows) -> str:
     )
 
 
-def quality_table(rows: Rows) -> str:
+def quality_table(rows: Rows, ssim: bool = False) -> str:
     """Return a picture a line and a rate a column, each cell as fernboard / JPEG / WebP."""
     lines: dict[str, list[str]] = {}
     for row in rows:
-        values = (row[codec] for codec in ("fernboard", "jpeg", "webp"))
-        cell = " / ".join("-" if value is None else f"{value:.1f}" for value in values)
+        values = (row[codec + "_ssim" * ssim] for codec in ("fernboard", "jpeg", "webp"))
+        cell = " / ".join("-" if n is None else f"{n:.{3 if ssim else 1}f}" for n in values)
         lines.setdefault(row["picture"], []).append(cell)
     rates = dict.fromkeys(f"{row['bpp']} bpp" for row in rows)
     return markdown(["Picture", *rates], ([name, *cells] for name, cells in lines.items()))

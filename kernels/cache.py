@@ -45,12 +45,13 @@ def _fingerprint(module: str) -> bytes:
 
 
 class KernelCache(caching.NullCache):
-    """The compiled forms of one function."""
+    """The compiled forms of one function. Its closure may hold only plain constants."""
 
     failed = False  # some kernel of this process could be written nowhere
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__name__}"
+        self._name = f"{function.__module__}.{function.__name__.strip('<>')}"
+        self._closure = [cell.cell_contents for cell in function.__closure__ or ()]
         self._home = Path(function.__code__.co_filename).absolute().parent
         # Taken now, because an update may replace the source under a running program.
         versions = numba.__version__, llvmlite.__version__, np.__version__
@@ -88,7 +89,8 @@ class KernelCache(caching.NullCache):
     def _paths(self, signature: Any, context: Any) -> list[Path]:
         """Return the places for a file, best first. A stale file is simply written over."""
         target = context.codegen().magic_tuple(), bool(numba.config.BOUNDSCHECK)
-        key = _digest(str(signature), target, sys.implementation.cache_tag, os.fsencode(self._home))
+        python = sys.implementation.cache_tag, os.fsencode(self._home)
+        key = _digest(str(signature), self._closure, target, python)
         name = f"{self._name}.{key.hex()[:16]}.kernel"
         if numba.config.CACHE_DIR:
             return [Path(numba.config.CACHE_DIR, "fernboard", name)]

@@ -20,11 +20,11 @@ def test_the_peers_jpeg_is_the_nearest_in_size(camera):
 
 
 def test_figures_are_judged_against_their_targets():
-    times = {"jpeg": 10, "from_bytes": 8, "loaded": 5, "pyramid": 1, "iterate": 7, "encode": 0.4}
+    times = {"jpeg": 10, "from_bytes": 6, "loaded": 5, "pyramid": 1, "iterate": 7, "encode": 0.4}
     rates = [
         {"picture": "a", "bpp": bpp, "fernboard": 30 + gain, "jpeg": 30}
         for bpp, gain in [(0.25, 1), (0.5, 2), (1.0, 9)]
     ]
     figures = tables.headline([{"picture": "a", **times}], rates)
-    assert [row["value"] for row in figures] == [0.8, 0.5, 7, 1.5, 0.4]
-    assert [row["met"] for row in figures] == [True, False, True, True, False]
+    assert [row["value"] for row in figures] == [0.6, 0.5, 7, 1.5, 0.4]
+    assert [row["met"] for row in figures] == [True, False, True, False, False]

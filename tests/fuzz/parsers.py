@@ -126,7 +126,8 @@ def fractint(choice, data):
 
 def _golden(is_clip):
     files = (path.read_bytes() for path in sorted(GOLDEN.glob("*.fern")))
-    return [data for data in files if bool(data[HEADER.size - 1]) == is_clip]
+    small = (data for data in files if not isinstance(_outcome(fernboard.info, data, **LIMIT), str))
+    return [data for data in small if bool(data[HEADER.size - 1]) == is_clip]
 
 
 def _small(seed):

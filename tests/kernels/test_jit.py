@@ -34,6 +34,20 @@ def test_the_cache_is_used_until_an_imported_module_changes(tmp_path):
     assert run(tmp_path) == ["2", "0"]
 
 
+def test_kernels_that_differ_only_in_their_closures_are_kept_apart(tmp_path):
+    (tmp_path / "constant.py").write_text("VALUE = 1")
+    closures = """
+def made(value):
+    return kernel(lambda: value)
+
+made(7)()
+answer = made(8)
+"""
+    (tmp_path / "trial.py").write_text(KERNEL + closures)
+    assert run(tmp_path) == ["8", "0"]
+    assert run(tmp_path) == ["8", "1"]
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "trial.py").write_text(KERNEL)
     (tmp_path / "constant.py").write_text("VALUE = 1")
