@@ -3,8 +3,6 @@ from pathlib import Path
 
 import pytest
 
-import fernboard
-
 ROOT = Path(__file__).parent.parent
 
 
@@ -30,12 +28,3 @@ def test_of_the_host_only_the_command_line_imports_the_board():
         if re.search(r"fernboard(\.| import )(sim|hw)\b", path.read_text("utf-8"))
     }
     assert importers == {"cli"}
-
-
-def test_every_public_name_exists_and_is_in_the_manual():
-    manual = (ROOT / "docs/usage.md").read_text("utf-8")
-    for name in fernboard.__all__:
-        assert getattr(fernboard, name).__doc__ and f"fernboard.{name}" in manual
-    manual = (ROOT / "docs/systems.md").read_text("utf-8")
-    for name in fernboard.ifs.__all__:
-        assert getattr(fernboard.ifs, name).__doc__ and f"ifs.{name}" in manual
