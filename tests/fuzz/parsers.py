@@ -114,13 +114,13 @@ def mars(choice, data):
 
 
 def fractint(choice, data):
-    _outcome(fernboard.info, data, **LIMIT)
     options = {"method": "iterate", "iterations": 2} if choice & 1 else {"points": 300}
     drawn = False
     with contextlib.suppress(FernError):
         systems = fernboard.ifs.read(data)
-        if choice % len(VIEWS) < 6:  # to draw takes a hundred times as long as to read
+        if choice not in (6, 7):  # to survey and draw takes a hundred times as long as to read
             return True
+        _outcome(fernboard.info, data, **LIMIT)
         for system in systems[:3]:
             pixels = _outcome(fernboard.decode, system, size=(12, 9), backend="cpu", **options)
             drawn |= not isinstance(pixels, str)

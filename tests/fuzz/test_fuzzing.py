@@ -12,8 +12,8 @@ RUN = Path(__file__).with_name("run.py")
 @pytest.mark.parametrize("name", PARSERS)
 def test_the_fuzzer_starts_from_files_that_decode(name):
     check, seeds = PARSERS[name]
-    files = list(seeds())[::4]
-    assert files and all(check(6 | COMPARED | AS_IT_IS, data) for data in files)
+    files, choices = list(seeds())[::4], (6, 6 | COMPARED | AS_IT_IS)
+    assert files and all(check(choice, data) for data in files for choice in choices)
 
 
 @pytest.mark.parametrize("name", ["picture", "video"])
