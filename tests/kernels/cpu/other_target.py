@@ -1,12 +1,13 @@
 """Run by test_targets.py under other settings of Numba: repeats the jobs in a pickle."""
 
 import io
+import os
 import pickle
 import sys
 from pathlib import Path
 
 import fernboard
-from fernboard.kernels.cpu.vectors import native_lanes
+from fernboard.kernels.cpu import vectors
 
 
 def outcome(function, source, options):
@@ -23,6 +24,8 @@ def outcome(function, source, options):
 
 
 if __name__ == "__main__":
+    if "LANES" in os.environ:  # LLVM splits such vectors to fit this CPU
+        vectors.native_lanes = lambda: int(os.environ["LANES"])
     jobs = pickle.loads(Path(sys.argv[1]).read_bytes())
     wrong = [number for number, (job, expected) in enumerate(jobs) if outcome(*job) != expected]
-    print(f"{native_lanes()} lanes, {len(jobs)} jobs, wrong: {wrong}")
+    print(f"{vectors.native_lanes()} lanes, {len(jobs)} jobs, wrong: {wrong}")

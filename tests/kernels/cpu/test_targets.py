@@ -21,10 +21,12 @@ pytestmark = pytest.mark.targets
 
 SCRIPT = Path(__file__).with_name("other_target.py")
 AVX2 = "+avx,+avx2,+bmi,+bmi2,+fma,+sse3,+ssse3,+sse4.1,+sse4.2"
+OTHER_LANES = 16 if native_lanes() == 32 else 32  # so that AVX-512's shapes run on any CPU
 TARGETS = {
     "generic": ({"NUMBA_CPU_NAME": "generic"}, 8),
     "avx2": ({"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": AVX2}, 16),
     "bounds checked": ({"NUMBA_BOUNDSCHECK": "1"}, native_lanes()),
+    "other width": ({"NUMBA_BOUNDSCHECK": "1", "LANES": str(OTHER_LANES)}, OTHER_LANES),
 }
 
 
@@ -82,10 +84,12 @@ def runs(tmp_path_factory, cat):
     for name, (settings, _) in TARGETS.items():
         if name == "avx2" and not target_has("avx2"):
             continue
-        work = decodes if name == "avx2" else decodes + encodes
+        work = decodes if name in ("avx2", "other width") else decodes + encodes
         path = tmp_path_factory.mktemp("target") / "jobs.pickle"
         path.write_bytes(pickle.dumps(work))
         command, environment = [sys.executable, SCRIPT, path], os.environ | settings
+        if "LANES" in settings:  # which the cache knows nothing of
+            environment["NUMBA_CACHE_DIR"] = str(path.parent)
         process = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
         processes[name] = process, len(work)
     yield processes
