@@ -185,6 +185,11 @@ def _codec(quick: bool, rounds: int) -> dict[str, Any]:
         results["throughput"] = speed.throughput(rounds)
         results["figures"] = tables.larger_figures(results["throughput"], results["colour"])
         _show("Figures for larger jobs", tables.headline_table(results["figures"]))
+        batch = results["throughput"][-1]
+        _show(
+            "The peer of the batches",
+            f"JPEG gains {batch['jpeg'] / batch['jpeg_threaded']:.2f}x from all cores.",
+        )
         _show(
             f"Throughput at {speed.BPP} bits a pixel",
             tables.throughput_table(results["throughput"]),

@@ -8,6 +8,7 @@ import corpus
 import fernboard
 from fernboard.comparison import jpeg_decoder, jpeg_of_size, race
 from fernboard.kernels.plan import Pixels
+from fernboard.kernels.threads import available_cores, share
 
 BPP = 0.43
 SIDES = (256, 512, 1024, 2048, 4096)
@@ -74,6 +75,9 @@ def _batch(rounds: int) -> dict[str, Any]:
     codes = [fernboard.load(data) for data in files]
     runners = {
         "jpeg": lambda: [decode() for decode in jpegs],
+        "jpeg_threaded": lambda: share(
+            lambda n, of: [each() for each in jpegs[n::of]], available_cores()
+        ),
         "from_bytes": lambda: fernboard.decode_batch(files, backend="cpu", threads=1),
         "from_bytes_threaded": lambda: fernboard.decode_batch(files, backend="cpu"),
         "loaded": lambda: fernboard.decode_batch(codes, backend="cpu", threads=1),

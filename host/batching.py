@@ -1,5 +1,6 @@
 """`decode_batch`: shares pictures of one shape among threads, or gives them to a GPU together."""
 
+import functools
 import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
@@ -84,12 +85,17 @@ class _Batch:
 
     def __init__(self, sources: list[Any], wanted: Request, max_pixels: int) -> None:
         self._sources, self._wanted, self._max_pixels = sources, wanted, max_pixels
-        self._kept = {0: self._load(0)}  # what is needed twice: an open file can be read only once
-        self._shape = self._kept[0][1].shape
+        self._kept: dict[int, tuple[Code, Plan]] = {}  # an open file can be read only once
+        self._shape: tuple[int, ...] = ()
 
     def decode(self, choice: Choice, cores: int) -> Any:
         left: Sequence[int] = range(len(self._sources))
-        workers, shape = min(cores, len(left)), (len(left), *self._shape)
+        workers, on_cpu = min(cores, len(left)), is_for_cpu(choice)
+        if route := self._known_route() if on_cpu else None:
+            self._shape = route.shape
+        else:
+            self._keep(0)
+        shape = len(left), *self._shape
         try:
             if gpus.takes(choice):
                 parsing = not all(isinstance(source, Code) for source in self._sources)
@@ -99,31 +105,35 @@ class _Batch:
                     if (out := gpus.decode(choice, plans, shape)) is not None:
                         return out
                     choice = Choice(choice.host)
-            pixels, to_host = np.empty(shape, np.uint8), choice._replace(on_device=False)
-            if is_for_cpu(choice) and len(left) > 1 and (route := self._route(pixels[0])):
+            pixels = np.empty(shape, np.uint8)
+            if route:
                 left = route.decode_batch(self._sources, pixels, workers)
-            singly, threads = gpus.takes(choice), cores // workers
-
-            def finish(number: int) -> None:
-                code, plan = self._fitting(number)
-                if singly or code.lossless:
-                    pixels[number] = decode_code(
-                        code, self._wanted, to_host, threads, self._max_pixels
-                    )
-                else:
-                    backends.executor(choice.host)(plan, pixels[number], threads)
-
-            _for_each(finish, left, workers)
+            if on_cpu and 0 in left and (route := self._new_route(pixels[0])):
+                left = route.decode_batch(self._sources, pixels, workers)
+            if left:
+                finish = functools.partial(self._finish, choice, cores // workers, pixels)
+                _for_each(finish, left, workers)
         except MemoryError:
             raise no_memory(shape) from None
         return gpus.upload(choice, pixels) if choice.on_device else pixels
 
-    def _route(self, out: Pixels) -> routes.Route | None:
+    def _finish(self, choice: Choice, threads: int, pixels: Pixels, number: int) -> None:
+        code, plan = self._fitting(number)
+        if code.lossless or gpus.takes(choice):
+            to_host = choice._replace(on_device=False)
+            pixels[number] = decode_code(code, self._wanted, to_host, threads, self._max_pixels)
+        else:
+            backends.executor(choice.host)(plan, pixels[number], threads)
+
+    def _known_route(self) -> routes.Route | None:
+        first = self._sources[0]
+        data = header(first._layout, STILL) if isinstance(first, Code) else first
+        return routes.find(data, self._wanted, self._max_pixels) if type(data) is bytes else None
+
+    def _new_route(self, out: Pixels) -> routes.Route | None:
+        self._keep(0)
         (code, plan), options = self._kept[0], (self._wanted, self._max_pixels)
-        route = routes.find(header(code._layout, STILL), *options)
-        if route and route.suits(code):
-            return route
-        if not routes.is_plain(code, *options):
+        if type(self._sources[0]) not in (bytes, Code) or not routes.is_plain(code, *options):
             return None
         backends.executor("cpu")(plan, out, 1)
         return routes.learn(code, *options)
@@ -144,6 +154,7 @@ class _Batch:
 
     def _fitting(self, number: int) -> tuple[Code, Plan]:
         code, plan = self._kept.get(number) or self._load(number)
+        self._shape = self._shape or plan.shape
         if plan.shape != self._shape:
             raise FernError(
                 f"picture {number} of the batch has shape {plan.shape},"

@@ -93,7 +93,7 @@ class KernelCache(caching.NullCache):
         key = _digest(str(signature), self._closure, target, python)
         name = f"{self._name}.{key.hex()[:16]}.kernel"
         if numba.config.CACHE_DIR:
-            return [Path(numba.config.CACHE_DIR, "fernboard", name)]
+            return [Path(numba.config.CACHE_DIR, "fernboard-kernels", name)]
         shared = Path(user_cache_dir("fernboard", appauthor=False))
         # With no home, that would be a folder named ~ wherever the program happens to run.
         return [self._home / "__pycache__" / name, *[shared / name] * shared.is_absolute()]

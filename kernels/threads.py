@@ -26,11 +26,14 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a child inherits no threads
 
 
-def share(work: Callable[[int, int], object], parts: int) -> None:
+def share(
+    work: Callable[[int, int], object], parts: int, is_done: Callable[[], bool] | None = None
+) -> None:
     """Call `work(part, parts)` for each part, side by side, and wait for all of them.
 
     The caller works too, and takes over any part that the pool has not begun. So calls may nest,
-    and many threads may share the pool, without deadlock.
+    and many threads may share the pool, without deadlock. If `is_done` says after the caller's part
+    that nothing is left, it does not wait to be told so: being woken takes as long as two pictures.
     """
     futures = {}
     try:
@@ -44,6 +47,9 @@ def share(work: Callable[[int, int], object], parts: int) -> None:
                 work(part, parts)
     finally:
         running = [future for future in futures.values() if not future.cancel()]
-        wait(running)
+        if is_done and is_done():
+            running = []
+        if running:
+            wait(running)
     for future in running:
         future.result()

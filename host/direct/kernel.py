@@ -44,53 +44,61 @@ PLANE = _fields("width height top steps length canvas stride")  # `steps` and `c
 # A plane that has been read already: addresses, and the length of the table.
 LOADED = _fields("maps rows groups")
 
+# Threads share a batch through these words. After them comes where each picture starts in the data
+# and the last ends, and then room for the numbers of those that are declined.
+NEXT, COUNT, ARE_LOADED, OUT, FINISHED, DECLINED, STARTS = range(7)
+_PATIENCE = 200_000  # looks at FINISHED, which is about a tenth of a millisecond
+
 _ROW = ir.ArrayType(INT8, MAP.itemsize)
 _GROUPS = GROUPS_SHAPE[0] * GROUPS_SHAPE[1]
 _MOST_PLANES = 4
-_DECLINED = 1
+_NOT_FOR_US = 1
 
 
 @hot_kernel
-def decode_some(route: Words, data: bytes, work: Words, spare: Pixels, out: Pixels) -> int:
-    """Decode pictures into `out`, which is flat. Return whether any was declined.
+def decode_some(
+    route: Words, data: bytes, work: Words, waits: bool, spare: Pixels, out: Pixels
+) -> int:
+    """Decode one file into `out`, which is flat, and return whether it was declined.
 
-    If `work` is empty, `data` is one file. Otherwise threads share it, and it holds: the next
-    picture's number, how many there are, whether they are LOADED, and where each starts and ends in
-    `data`. The end of a picture that is done is made negative.
+    Or, given `work`, take pictures of a batch until none is left, and return how many all threads
+    have finished. One that `waits` first gives the others a moment.
     """
-    return _decode_some(route, data, len(data), work, len(work), (spare, len(spare)), out)
+    if len(work):
+        return _take_turns(route, data, work, waits, (spare, len(spare)))
+    return _decode_one(route, data, len(data), (spare, len(spare)), out)
 
 
 @vector_code
-def _decode_some(
-    route: Memory,
-    data: Memory,
-    length: Value,
-    work: Memory,
-    shared: Value,
-    spare: Spare,
-    out: Memory,
-) -> Value:
-    picture, declined = Record.of(route, PICTURE, 0), Variable(length.like(0))
-    size, number = picture.height * picture.width * picture.channels, Variable(length.like(0))
-    with shared.equals(0).branches() as (alone, together):
-        with alone:
-            declined.set(
-                _decode(route, data.first(length), length, length.like(0), spare, out.first(size))
-            )
-        with together:
+def _decode_one(route: Memory, data: Memory, length: Value, spare: Spare, out: Memory) -> Value:
+    return _decode(route, data, length, length.like(0), spare, out)
 
-            def takes_another() -> Value:
-                number.set(work.take_ticket())
-                return number.get() < work[1]
 
-            with as_long_as(route.builder, takes_another):
-                start, end = (work[number.get() * 2 + each] for each in (3, 4))
-                own, pixels = data.after(start).first(end - start), out.after(number.get() * size)
-                fault = _decode(route, own, end - start, work[2], spare, pixels.first(size))
-                work.store(number.get() * 2 + 4, fault.equals(0).choose(-1, end))
-                declined.set(declined.get() | fault)
-    return declined.get()
+@vector_code
+def _take_turns(route: Memory, data: Memory, work: Memory, waits: Value, spare: Spare) -> Value:
+    picture, count, starts = Record.of(route, PICTURE, 0), work[COUNT], work.after(STARTS)
+    size, number = picture.height * picture.width * picture.channels, Variable(count)
+    out = Memory.from_address(work[OUT], INT8, count * size)
+
+    def takes_another() -> Value:
+        number.set(work.after(NEXT).take_ticket())
+        return number.get() < count
+
+    with as_long_as(route.builder, takes_another):
+        start, end = starts[number.get()], starts[number.get() + 1]
+        own, pixels = (
+            data.after(start).first(end - start),
+            out.after(number.get() * size).first(size),
+        )
+        with _decode(route, own, end - start, work[ARE_LOADED], spare, pixels).differs(0).holds():
+            starts.store(count + 1 + work.after(DECLINED).take_ticket(), number.get())
+        work.after(FINISHED).take_ticket()
+    looks = Variable(waits * _PATIENCE)
+    with as_long_as(
+        route.builder, lambda: (work.after(FINISHED).latest() < count) & (looks.get() > 0)
+    ):
+        looks.add(-1)
+    return work.after(FINISHED).latest()
 
 
 class _Room(NamedTuple):
@@ -118,9 +126,9 @@ def _decode(
     route: Memory, data: Memory, length: Value, loaded: Value, spare: Spare, out: Memory
 ) -> Value:
     picture, spans = Record.of(route, PICTURE, 0), route.local(3 * _MOST_PLANES)
-    give_up(length.equals(0), _DECLINED)
+    give_up(length.equals(0), _NOT_FOR_US)
     with loaded.equals(0).holds():
-        give_up(_find_planes(route, data, length, spans).differs(0), _DECLINED)
+        give_up(_find_planes(route, data, length, spans).differs(0), _NOT_FOR_US)
     most = Variable(length.like(0))
     for number in span(0, picture.channels):
         with loaded.differs(0).holds():
@@ -139,7 +147,7 @@ def _decode(
             arena.take(INT16, (picture.channels > 1).choose(lines, 0)),
         )
 
-    with borrowed(length.like(0), lay_out, _DECLINED, spare) as room:
+    with borrowed(length.like(0), lay_out, _NOT_FOR_US, spare) as room:
         fault = _fill(route, data, spans, loaded, room, out)
     return fault
 
@@ -152,26 +160,26 @@ def _find_planes(route: Memory, data: Memory, length: Value, spans: Memory) -> V
         container.HEADER.size,
         length - container.CHECKSUM,
     )
-    give_up(last < header + 3, _DECLINED)
+    give_up(last < header + 3, _NOT_FOR_US)
     start, finish = (data.load(at, 8).view(INT64).lane(0) for at in (0, header - 8))
-    give_up(start.differs(picture.start) | finish.differs(picture.finish), _DECLINED)
+    give_up(start.differs(picture.start) | finish.differs(picture.finish), _NOT_FOR_US)
     size, frame = read_varint(data, length.like(header + 1), last)
-    give_up(data[header].differs(container.FRAME) | (frame + size).differs(last), _DECLINED)
-    give_up(data[frame].differs(container.NATIVE), _DECLINED)
-    give_up(crc32(data, length).differs(container.SOUND), _DECLINED)
+    give_up(data[header].differs(container.FRAME) | (frame + size).differs(last), _NOT_FOR_US)
+    give_up(data[frame].differs(container.NATIVE), _NOT_FOR_US)
+    give_up(crc32(data, length).differs(container.SOUND), _NOT_FOR_US)
     end = Variable(frame + 1)
     for number in span(0, picture.channels):
         size, start = read_varint(data, end.get(), last)
         end.set(start + size)
-        give_up(end.get() > last, _DECLINED)
+        give_up(end.get() > last, _NOT_FOR_US)
         spans.store(number * 3, start)
         spans.store(number * 3 + 1, end.get())
         plane, coded = _plane(route, number), _coded(route, data, spans, number)
         rows = count_rows(coded, plane.width, plane.height)
-        give_up(rows < 0, _DECLINED)
-        give_up(coded.byte(0).differs(plane.top), _DECLINED)
+        give_up(rows < 0, _NOT_FOR_US)
+        give_up(coded.byte(0).differs(plane.top), _NOT_FOR_US)
         spans.store(number * 3 + 2, rows)
-    return end.get().differs(last).choose(_DECLINED, 0)
+    return end.get().differs(last).choose(_NOT_FOR_US, 0)
 
 
 @subroutine
@@ -186,7 +194,7 @@ def _fill(
             with reading:
                 coded, read = _coded(route, data, spans, number), call_at(picture.read, read_rows)
                 fault = read(coded, plane.width, plane.height, rows, room.maps, room.groups)
-                give_up(fault.differs(0), _DECLINED)
+                give_up(fault.differs(0), _NOT_FOR_US)
                 addresses[0].set(room.maps.address)
                 addresses[1].set(room.groups.address)
             with known:

@@ -1,5 +1,6 @@
 """Routes: what the kernel must know to decode pictures of one shape, with one set of options."""
 
+import itertools
 import struct
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from fernboard import planner
 from fernboard.code import Code
-from fernboard.direct.kernel import PICTURE, PLANE, Words, decode_some, words_of
+from fernboard.direct.kernel import DECLINED, PICTURE, PLANE, STARTS, Words, decode_some, words_of
 from fernboard.fern import container
 from fernboard.fern.ans import ENTRIES, TABLES
 from fernboard.fern.native_reader import read_native, read_rows
@@ -20,6 +21,7 @@ from fernboard.kernels.threads import share
 from fernboard.request import Request
 
 _HEADER = container.HEADER.size
+_NOTHING: Pixels = np.empty(0, np.uint8)
 _ALONE: Words = np.empty(0, np.int64)
 # Pixels for each thread in one call. Ctrl-C waits for it, and its files are copied.
 _SLAB = 1 << 26
@@ -93,32 +95,26 @@ class Route:
     def decode(self, data: bytes) -> Pixels | None:
         """Return a file's pixels, or else None."""
         out = np.empty(self.shape, np.uint8)
-        return None if self._run(data, _ALONE, out.ravel()) else out
+        return None if self._run(data, _ALONE, False, out.ravel()) else out
 
     def decode_batch(self, sources: Sequence[Any], out: Pixels, workers: int) -> list[int]:
         """Decode files or Codes into `out`. Return the numbers of those that are left undone."""
         left, most = [], max(_SLAB // self._pixels, 1) * workers
-        loaded = isinstance(sources[0], Code)
         for first in range(0, len(sources), most):
-            slab = sources[first : first + most]
-            if loaded:
-                pieces = [self._tables_of(each) for each in slab]
-            else:
-                pieces = [each if type(each) is bytes else b"" for each in slab]
-            numbers = self._share(pieces, loaded, out[first : first + most].ravel(), workers)
-            left += [first + number for number in numbers]
+            slab = slice(first, first + most)
+            left += [first + n for n in self._share(sources[slab], out[slab].ravel(), workers)]
         return left
 
-    def _run(self, data: bytes, work: Words, out: Pixels) -> int:
+    def _run(self, data: bytes, work: Words, waits: bool, out: Pixels) -> int:
         try:
             spare = _spares.pop()
         except IndexError:
-            spare = out[:0]
+            spare = _NOTHING
         if len(spare) < self._room:
             spare = np.empty(self._room, np.uint8)
-        declined: int = decode_some(self._words, data, work, spare, out)
+        result: int = decode_some(self._words, data, work, waits, spare, out)
         _spares.append(spare)
-        return declined
+        return result
 
     def _tables_of(self, code: Any) -> bytes:
         if type(code) is not Code or not self.suits(code):
@@ -130,16 +126,25 @@ class Route:
             code._addresses = np.array(words, np.int64).tobytes()
         return code._addresses
 
-    def _share(self, pieces: list[bytes], loaded: bool, out: Pixels, workers: int) -> list[int]:
-        work, end = [0, len(pieces), loaded], 0
-        for piece in pieces:
-            work += end, (end := end + len(piece))
-        words, data = np.array(work, np.int64), b"".join(pieces)
-        share(
-            lambda _part, _parts: self._run(data, words, out),
-            min(workers, len(pieces)),
-        )
-        return list(map(int, np.flatnonzero(words[4::2] >= 0)))
+    def _share(self, sources: Sequence[Any], out: Pixels, workers: int) -> list[int]:
+        count, finished = len(sources), 0
+        if loaded := isinstance(sources[0], Code):
+            pieces = [self._tables_of(each) for each in sources]
+        else:
+            pieces = [each if type(each) is bytes else b"" for each in sources]
+        starts, data = itertools.accumulate(map(len, pieces), initial=0), b"".join(pieces)
+        work = np.array([0, count, loaded, out.ctypes.data, 0, 0, *starts, *[0] * count], np.int64)
+        # The work has only addresses. A thread that outlives an interrupt keeps them valid by this.
+        held = [out, sources]
+
+        def take_turns(part: int, _parts: int, _held: object = held) -> None:
+            nonlocal finished
+            seen = self._run(data, work, not part, _NOTHING)
+            finished = finished if part else seen
+
+        share(take_turns, min(workers, count), lambda: finished == count)
+        held.clear()  # or a thread that lingers would make the next batch fault new pages in
+        return sorted(work[STARTS + count + 1 :][: work[DECLINED]].tolist())
 
 
 def _likeness(code: Code) -> object:

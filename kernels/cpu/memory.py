@@ -135,7 +135,14 @@ class Memory:
         """Add one to the first element, atomically, and return what it was."""
         address = self._address(0, self.element)
         return Value(
-            self.builder, self.builder.atomic_rmw("add", address, self.element(1), "monotonic")
+            self.builder, self.builder.atomic_rmw("add", address, self.element(1), "acq_rel")
+        )
+
+    def latest(self) -> Value:
+        """Return the first element, which other threads change with `take_ticket`."""
+        address = self._address(0, self.element)
+        return Value(
+            self.builder, self.builder.load_atomic(address, "acquire", _bytes(self.element))
         )
 
     def scalars(self, indices: Value) -> list[Value]:

@@ -191,6 +191,7 @@ def test_info_counts_the_papers_grid(camera):
     assert fernboard.info(data) == {
         "format": "fern",
         "kind": "classic",
+        "lossless": False,
         "sampling": "average",
         "width": 256,
         "height": 256,

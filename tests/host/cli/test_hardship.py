@@ -25,7 +25,7 @@ COMPILED = "Compiled kernels for this CPU. That happens once: they are kept for 
 def cold(monkeypatch):
     """Give new processes an empty cache."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", "cache")
-    return Path("cache", "fernboard")
+    return Path("cache", "fernboard-kernels")
 
 
 def is_right(name):
