@@ -71,7 +71,11 @@ class KernelCache(caching.NullCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # it holds addresses of this process
             return
-        data = serialize.dumps(result._reduce())
+        # To load an environment imports its module, and most are never looked at.
+        *parts, environments = result._reduce()
+        code = result.library.get_llvm_str()
+        used = tuple(each for each in environments if code.count(each.env_name) > 1)
+        data = serialize.dumps((*parts, used))
         for path in self._paths(signature, result.target_context):
             partial = path.with_suffix(f".{os.urandom(6).hex()}")
             try:

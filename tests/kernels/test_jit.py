@@ -55,3 +55,35 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     blocked.write_text("a file, so that not even root can make this folder")
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert run(tmp_path, **nowhere) == run(tmp_path, **nowhere) == ["1", "0"]
+
+
+def test_a_kept_kernel_that_makes_arrays_loads_without_numbas_library(tmp_path):
+    (tmp_path / "trial.py").write_text("""
+import sys
+import numpy as np
+from fernboard.kernels.jit import allocating_kernel
+
+made = allocating_kernel(lambda: np.arange(3))
+assert made().tolist() == [0, 1, 2]
+answer = lambda: "numba.np.arrayobj" in sys.modules
+answer.stats = made.compiled.stats
+""")
+    assert run(tmp_path) == ["True", "0"]
+    assert run(tmp_path) == ["False", "1"]
+
+
+def test_a_kept_kernel_still_has_the_environments_that_it_uses(tmp_path):
+    (tmp_path / "trial.py").write_text("""
+from fernboard.kernels.jit import helper, kernel
+
+@helper
+def say(number):
+    print(number)
+
+@kernel
+def answer():
+    say(4)
+    return 5
+""")
+    assert run(tmp_path) == ["4", "5", "0"]
+    assert run(tmp_path) == ["4", "5", "1"]
