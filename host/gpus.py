@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
 from typing import Any
 
+from fernboard import waiting
 from fernboard.backends import Choice
 from fernboard.errors import FernError
 from fernboard.kernels.gpu.driver import DeviceError, Listing, TooLarge
@@ -19,6 +20,7 @@ _FORKED = (
     "its driver was started before this process was forked, and does not survive that;"
     ' start workers with the method "spawn"'
 )
+_STARTING = "Starting {}. The first time, its driver compiles the kernels and keeps them."
 
 
 class Device:
@@ -30,6 +32,7 @@ class Device:
         self.fault: str | None = None  # why it would not open, or failed a job of `auto`'s
         self._open = functools.partial(api.Device, number)
         self._executor: Executor | None = None
+        self._has_worked = False
 
     def executor(self) -> Executor | None:
         """Open the device and compile the kernels, the first time. None means `fault`."""
@@ -37,10 +40,20 @@ class Device:
             with _registry.lock:
                 if self._executor is None and self.fault is None:
                     try:
-                        self._executor = Executor(self._open())
+                        with waiting.explained(_STARTING.format(self.id)):
+                            self._executor = Executor(self._open())
                     except DeviceError as error:
                         self.fault = str(error)
         return self._executor
+
+    def do(self, job: Callable[[Executor], Any]) -> Any:
+        """Do a job on the open device. Some drivers put off compiling until the first."""
+        assert self._executor
+        if self._has_worked:
+            return job(self._executor)
+        self._has_worked = True
+        with waiting.explained(_STARTING.format(self.id)):
+            return job(self._executor)
 
 
 class _Registry:
@@ -137,15 +150,15 @@ def upload(choice: Choice, pixels: Pixels) -> Any:
 def run(choice: Choice, job: Callable[[Executor], Any]) -> Any:
     """Return the result of a job on the chosen device; or None, to leave it to `cpu`."""
     if choice.backend != "auto":
-        device, executor = named(choice.backend, choice.number)
+        device, _ = named(choice.backend, choice.number)
         try:
-            return job(executor)
+            return device.do(job)
         except DeviceError as error:
             raise _failure(device, error) from error
     failure = None
-    for device, executor in automatic():
+    for device, _ in automatic():
         try:
-            return job(executor)
+            return device.do(job)
         except DeviceError as error:
             failure = _failure(device, error)
             if not isinstance(error, TooLarge):

@@ -1,6 +1,7 @@
 """The `fernboard` command: it parses, calls the API and formats the result."""
 
 import atexit
+import functools
 import gc
 import logging
 import signal
@@ -10,6 +11,8 @@ import warnings
 import click
 from PIL import Image
 
+from fernboard import waiting
+from fernboard.cli import reports
 from fernboard.cli.commands import fernboard
 from fernboard.errors import FernError, OptionError
 from fernboard.files import printable
@@ -23,6 +26,7 @@ def main() -> None:
     # Numba's import makes so many objects that the collector's walks would be a fifth of a decode.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    waiting.listener = functools.cache(reports.notice)  # each reason is given once
     interrupted = False
 
     def interrupt(_number: int, _frame: object) -> None:

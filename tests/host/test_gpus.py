@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+import threading
 import types
 
 import codes
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 import fernboard
-from fernboard import FernError, gpus
+from fernboard import FernError, gpus, waiting
 from fernboard.kernels.gpu import cuda
 from fernboard.kernels.gpu.driver import Listing
 
@@ -153,3 +154,17 @@ def test_a_forked_child_is_told_and_does_not_hang(opencl):
         with pytest.raises(FernError, match=r'forked.*"spawn"'):
             pool.apply_async(assert_right, (), {"backend": "opencl"}).get(60)
     assert_right(backend="opencl")
+
+
+def test_only_a_slow_first_job_is_explained(stand_in, monkeypatch):
+    stand_in()
+    reasons, told = [], threading.Event()
+    monkeypatch.setattr(waiting, "listener", lambda reason: (reasons.append(reason), told.set()))
+    monkeypatch.setattr(waiting, "PATIENCE", 3600)
+    device, _ = gpus.named("cuda", None)
+    assert not reasons
+    monkeypatch.setattr(waiting, "PATIENCE", 0)
+    assert device.do(lambda _executor: told.wait(60))
+    told.clear()
+    assert not device.do(lambda _executor: told.wait(0.05))
+    assert len(reasons) == 1 and reasons[0].startswith("Starting cuda:0. The first time")

@@ -166,7 +166,8 @@ def test_a_closed_pipe_ends_quietly():
     ) as process:
         assert process.stdout.read(14) == b"YUV4MPEG2 W604"
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+        said = [line for line in process.stderr if not line.startswith(b"Compiled kernels")]
+        assert (said, process.wait()) == ([], 0)
 
 
 @pytest.mark.system
