@@ -17,6 +17,7 @@ import quality
 import speed
 import systems
 import tables
+import trade
 import video
 import zoom
 
@@ -182,6 +183,8 @@ def _codec(quick: bool, rounds: int) -> dict[str, Any]:
             tables.quality_table(results["colour"]),
         )
         _show("Colour, SSIM", tables.quality_table(results["colour"], ssim=True))
+        results["trade"] = trade.measure(corpus.headline(), rounds)
+        _show("Speed against quality", trade.table(results["trade"]))
         results["throughput"] = speed.throughput(rounds)
         results["figures"] = tables.larger_figures(results["throughput"], results["colour"])
         _show("Figures for larger jobs", tables.headline_table(results["figures"]))

@@ -31,8 +31,8 @@ _FIRST_ROOTS, _FIRST_SIZE = bytes([12]), bytes([44, 25, 35])
 class NativePlane:
     """A plane, and the best domains that are known so far for its blocks."""
 
-    # Bits that a split is charged for its decoding time, on top of the real ones. Free of charge,
-    # photographs gain about 0.2 dB but have three times the blocks.
+    # Bits that a split is charged for its decoding time, on top of the real ones.
+    # docs/performance.md has what other charges give.
     _split_charge = 3.0
 
     def __init__(self, plane: Level, threads: int) -> None:
