@@ -74,7 +74,7 @@ def _job(
 def _traffic(device: str, codes: Sequence[fernboard.Code]) -> Traffic:
     wanted, choice = request(1, "pyramid", None), backends.choice("auto", device, False)
     plans = [planner.plan(code, wanted, MAX_PIXELS) for code in codes]
-    _, executor = gpus.named(choice.backend, choice.number)
+    executor = gpus.named(choice.backend, choice.number).executor()
     traffic = Traffic()
     executor.decode(plans, (len(plans), *plans[0].shape), traffic=traffic)
     return traffic

@@ -90,17 +90,13 @@ def listed(backend: str) -> list[Device] | str:
     return _registry.found[backend]
 
 
-def automatic() -> Iterator[tuple[Device, Executor]]:
+def automatic() -> Iterator[Device]:
     """Yield the GPUs that work, best first. A backend is not started until it is needed."""
     for backend in GPU_BACKENDS:
         found = listed(backend)
         for device in found if isinstance(found, list) else []:
-            if (
-                device.listing.kind == "gpu"
-                and (executor := device.executor())
-                and not device.fault
-            ):
-                yield device, executor
+            if device.listing.kind == "gpu" and device.executor() and not device.fault:
+                yield device
 
 
 def numbered(backend: str, found: list[Device], number: int) -> Device:
@@ -110,7 +106,7 @@ def numbered(backend: str, found: list[Device], number: int) -> Device:
     return found[number]
 
 
-def named(backend: str, number: int | None) -> tuple[Device, Executor]:
+def named(backend: str, number: int | None) -> Device:
     """Return the device with this number, or else the backend's first that opens.
 
     A CPU never stands in for a broken GPU.
@@ -123,8 +119,8 @@ def named(backend: str, number: int | None) -> tuple[Device, Executor]:
     else:
         found = [numbered(backend, found, number)]
     for device in found:
-        if executor := device.executor():
-            return device, executor
+        if device.executor():
+            return device
     raise FernError(f"the device {found[0].id} cannot run: {found[0].fault}")
 
 
@@ -150,13 +146,13 @@ def upload(choice: Choice, pixels: Pixels) -> Any:
 def run(choice: Choice, job: Callable[[Executor], Any]) -> Any:
     """Return the result of a job on the chosen device; or None, to leave it to `cpu`."""
     if choice.backend != "auto":
-        device, _ = named(choice.backend, choice.number)
+        device = named(choice.backend, choice.number)
         try:
             return device.do(job)
         except DeviceError as error:
             raise _failure(device, error) from error
     failure = None
-    for device, _ in automatic():
+    for device in automatic():
         try:
             return device.do(job)
         except DeviceError as error:

@@ -40,7 +40,7 @@ def devices(
         usable = {row["id"]: row for row in rows if row["available"]}
         for name, fault in first_faults(list(usable), progress).items():
             usable[name] |= {"check": "failed" if fault else "passed", "reason": fault}
-    return {"auto": next((each.id for each, _ in gpus.automatic()), "cpu"), "devices": rows}
+    return {"auto": next((each.id for each in gpus.automatic()), "cpu"), "devices": rows}
 
 
 def _rows(backend: str, number: int | None) -> list[dict[str, Any]]:

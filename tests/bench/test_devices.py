@@ -5,7 +5,7 @@ from fernboard import gpus
 
 
 def test_each_device_gets_a_row_with_its_traffic(opencl):
-    on_opencl, on_cpu = devices.measure([gpus.named("opencl", None)[0].id, "cpu"], 1, [(256, 4)])
+    on_opencl, on_cpu = devices.measure([gpus.named("opencl", None).id, "cpu"], 1, [(256, 4)])
     first, loaded = on_opencl["first"], on_opencl["loaded"]
     assert (
         first["launches"] == loaded["launches"] + 1 and first["bytes_up"] > 50 * loaded["bytes_up"]

@@ -49,7 +49,7 @@ def test_auto_takes_cuda_then_an_opencl_gpu_then_cpu(with_opencl):
         machine.queued.clear()
         assert_right()
         assert {device for _, device, _ in machine.queued} == {number}
-        next(gpus.automatic())[0].fault = "it has gone"
+        next(gpus.automatic()).fault = "it has gone"
     machine.queued.clear()
     assert_right()
     assert fernboard.devices()["auto"] == "cpu" and not machine.queued
@@ -57,7 +57,7 @@ def test_auto_takes_cuda_then_an_opencl_gpu_then_cpu(with_opencl):
 
 def test_opencl_by_name_prefers_a_gpu_and_never_a_cpu_in_its_place(with_opencl):
     with_opencl("cpu", "gpu")
-    assert gpus.named("opencl", None)[0].id == "opencl:1"
+    assert gpus.named("opencl", None).id == "opencl:1"
     with_opencl("cpu", "gpu").failures["RawModule"] = RuntimeError("no compiler")
     with pytest.raises(FernError, match=r"opencl:1 cannot run: .*no compiler"):
         fernboard.decode(DATA, backend="opencl")
@@ -161,7 +161,7 @@ def test_only_a_slow_first_job_is_explained(stand_in, monkeypatch):
     reasons, told = [], threading.Event()
     monkeypatch.setattr(waiting, "listener", lambda reason: (reasons.append(reason), told.set()))
     monkeypatch.setattr(waiting, "PATIENCE", 3600)
-    device, _ = gpus.named("cuda", None)
+    device = gpus.named("cuda", None)
     assert not reasons
     monkeypatch.setattr(waiting, "PATIENCE", 0)
     assert device.do(lambda _executor: told.wait(60))

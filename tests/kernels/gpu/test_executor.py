@@ -33,7 +33,7 @@ def assert_right(codes, backend="cuda", on_device=False, **options):
 def traffic_of(backend, codes, on_device=False, scale=1):
     plans = [planner.plan(c, request(scale, "pyramid", None), MAX_PIXELS) for c in codes]
     traffic, shape = Traffic(), (len(plans), *plans[0].shape)
-    gpus.named(backend, None)[1].decode(plans, shape, on_device, traffic)
+    gpus.named(backend, None).executor().decode(plans, shape, on_device, traffic)
     return traffic
 
 
@@ -119,7 +119,7 @@ def test_a_batch_that_does_not_fit_is_split(stand_in, monkeypatch, channels, on_
 @on_gpus
 @pytest.mark.parametrize("on_device", [False, True])
 def test_parts_may_overlap_on_every_backend(backend, monkeypatch, on_device):
-    monkeypatch.setattr(gpus.named(backend, None)[1], "_part_bytes", 1 << 17)
+    monkeypatch.setattr(gpus.named(backend, None).executor(), "_part_bytes", 1 << 17)
     assert_right(random_codes(30, (150, 131), 3), backend, on_device)
 
 

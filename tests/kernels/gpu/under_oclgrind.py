@@ -31,7 +31,8 @@ def main(old=None, new=None):
     assert old is None or old in text
     opencl.kernel_text = lambda _api: text.replace(old, new) if old else text
     staging._SLICE = 1 << 12
-    device, executor = gpus.named("opencl", None)
+    device = gpus.named("opencl", None)
+    executor = device.executor()
     assert "Oclgrind" in device.listing.name
     right = True
     # First the fused kernel, with planes side by side. Then the kernels for large levels, one
