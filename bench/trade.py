@@ -21,7 +21,7 @@ SETTINGS = (0.0, False), (_USUAL, False), (5.0, False), (8.0, False), (_USUAL, T
 
 def measure(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str, Any]]:
     """Return, for each setting, the mean gain over JPEG and the mean time against it."""
-    gains: list[list[float]] = [[] for _ in SETTINGS]
+    scores: list[list[dict[str, Any]]] = [[] for _ in SETTINGS]
     ratios: list[list[float]] = [[] for _ in SETTINGS]
     for pixels in pictures.values():
         peer = quality.curve(pixels, (jpeg(pixels, each) for each in range(1, 101)))
@@ -31,15 +31,18 @@ def measure(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str, Any]]
             with mock.patch.object(NativePlane, "_split_charge", charge):
                 rates = speed.BPP, *quality.GAIN_RATES
                 timed, *scored = (fernboard.encode(pixels, bpp=rate) for rate in rates)
-            gains[number] += [psnr(pixels, decode(data)) - peer(len(data)) for data in scored]
+            scores[number] += [
+                {"bpp": rate, "fernboard": psnr(pixels, decode(data)), "jpeg": peer(len(data))}
+                for rate, data in zip(quality.GAIN_RATES, scored, strict=True)
+            ]
             runners[str(number)] = functools.partial(decode, timed)
         times = race(runners, rounds)
         for number, own in enumerate(ratios):
             own.append(times[str(number)] / times["jpeg"])
     return [
         {"charge": charge, "deblock": deblock}
-        | {"gain": statistics.fmean(gain), "time": statistics.fmean(ratio)}
-        for (charge, deblock), gain, ratio in zip(SETTINGS, gains, ratios, strict=True)
+        | {"gain": quality.gain_over_jpeg(rows), "time": statistics.fmean(ratio)}
+        for (charge, deblock), rows, ratio in zip(SETTINGS, scores, ratios, strict=True)
     ]
 
 
