@@ -1,8 +1,8 @@
-import re
 import sys
 from pathlib import Path
 
 import pytest
+from notices import COMPILED
 from PIL import Image
 
 import fernboard
@@ -29,6 +29,6 @@ def run(monkeypatch, capsys):
         with pytest.raises(SystemExit) as stop:
             main()
         out, err = capsys.readouterr()
-        return stop.value.code or 0, out, re.sub("Compiled kernels.*\n", "", err)
+        return stop.value.code or 0, out, err.replace(COMPILED, "")
 
     return run

@@ -14,6 +14,7 @@ import av
 import clips
 import numpy as np
 import pytest
+from notices import COMPILED
 from PIL import Image, ImageGrab, ImageSequence
 
 import fernboard
@@ -166,8 +167,8 @@ def test_a_closed_pipe_ends_quietly():
     ) as process:
         assert process.stdout.read(14) == b"YUV4MPEG2 W604"
         process.stdout.close()
-        said = [line for line in process.stderr if not line.startswith(b"Compiled kernels")]
-        assert (said, process.wait()) == ([], 0)
+        said = process.stderr.read().decode().removeprefix(COMPILED)
+        assert (said, process.wait()) == ("", 0)
 
 
 @pytest.mark.system

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from notices import COMPILED
 from PIL import Image
 
 import fernboard
@@ -18,7 +19,6 @@ pytestmark = pytest.mark.system
 
 DECODE = [sys.executable, "-m", "fernboard", "decode", "cat.fern"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-COMPILED = "Compiled kernels for this CPU. That happens once: they are kept for next time.\n"
 
 
 @pytest.fixture
