@@ -3,7 +3,7 @@
 import math
 import numbers
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from fernboard.errors import FernError, OptionError
@@ -44,6 +44,13 @@ def flag(name: str, value: object) -> bool:
     if type(value).__name__ not in ("bool", "bool_"):
         raise OptionError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def one_of(name: str, value: object, choices: Sequence[str]) -> str:
+    """Return an option that must be one of some words; for None, the first of them."""
+    if value is not None and not (isinstance(value, str) and value in choices):
+        raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value or choices[0]
 
 
 def several(name: str, value: object, what: str, count: int) -> list[object]:

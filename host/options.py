@@ -40,6 +40,27 @@ MAX_MEASURED = 1 << 24  # pixels of a picture that is analysed, or that distance
 DEFAULT_RESOLUTION, DEFAULT_COLOUR_BITS = 1024, 9  # the screen of Barnsley and Sloan's example
 MAX_FITTED = 16  # maps
 
+# Of Vines's models. The first of each list is the default, and files hold places in some.
+FIXED, ADAPTIVE, ORTHONORMAL = PICTURE_MODELS = "vines-fixed", "vines-adaptive", "vines-orthonormal"
+MODEL_BLOCKS = {FIXED: (8, 4, 16, 32), ADAPTIVE: (16, 8, 32), ORTHONORMAL: (8, 4, 16, 32)}
+DOMAIN_SEARCHES = ("proximity", "dimension", "hierarchical", "classes")
+BASES = ("covariance", "k-means", "search", "searchless")
+QUANTISERS = ("uniform", "lloyd-max")
+DEFAULT_DOMAINS, MAX_DOMAINS = 2, 4  # of one map
+MAX_MODELLED = 1 << 24  # pixels of a stored picture
+SIGNAL_MODELS = (
+    *("relaxed", "affine", "piecewise", "quadratic", "addressing", "condensation", "hidden"),
+    "baharav",
+)
+POINT_SEARCHES = ("exhaustive", "fixed-point", "geometric")
+ENDS = ("relaxed", "pinned")
+TERMS = ("full", "simple")
+HIDDEN_WAYS = ("independent", "optimal", "quick-domain", "quick-range", "non-iterative", "spectrum")
+DECIMALS = ("point", "comma")
+SAMPLES_A_MAP = 32  # by default
+MAX_SAMPLES = 1 << 24  # of a signal, stored or decoded
+MAX_BITS = 24  # of a signal's parameters, after the point
+
 DEMO_SHEET = "fernboard-demo.png"
 STUDY_FOLDER = "fernboard-study"
 KOMINEK_FOLDER = "fernboard-kominek"

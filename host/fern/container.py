@@ -20,7 +20,7 @@ HEADER = struct.Struct("<4sBBHHB")  # signature, version, layout, width, height,
 _START = SIGNATURE + bytes([VERSION])
 HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
 _LAYOUTS = (1, 2, 3, 4, 3 | HALF_CHROMA, 4 | HALF_CHROMA)
-STILL, CLIP = range(2)  # the contents
+STILL, CLIP, SIGNAL = range(3)  # the contents
 
 FRAME, PROFILE = b"FP"
 _SKIPPABLE = range(ord("a"), ord("z") + 1)  # records that a reader need not know
@@ -84,7 +84,7 @@ def check_signature(data: bytes) -> None:
     if len(data) < HEADER.size:
         raise FernError("the file is cut short")
     if data[4] > VERSION:
-        raise _newer(f"format version {data[4]} is newer than this fernboard's, {VERSION}")
+        raise newer(f"format version {data[4]} is newer than this fernboard's, {VERSION}")
 
 
 def is_clip(data: bytes) -> bool:
@@ -95,7 +95,7 @@ def is_clip(data: bytes) -> bool:
 def check_skippable(tag: int) -> None:
     """Refuse a record that a reader may neither take nor pass over."""
     if tag not in _SKIPPABLE:
-        raise _newer(f"the file has a record ({tag}) that is unknown here")
+        raise newer(f"the file has a record ({tag}) that is unknown here")
 
 
 def read_fern(data: bytes, max_pixels: int) -> Code:
@@ -125,7 +125,7 @@ def read_frame(
     lossless = flags == NATIVE | LOSSLESS
     kind = NATIVE if lossless else flags
     if kind >= len(KINDS):
-        raise _newer(f"the file has a kind of code ({kind}) that is unknown here")
+        raise newer(f"the file has a kind of code ({kind}) that is unknown here")
     spans = plane_spans(data, at, last, len(sizes) * (1 + lossless))
     try:
         planes = _read_planes(kind, sizes, data, spans)
@@ -203,8 +203,8 @@ def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, i
 def read_header(data: bytes) -> tuple[Layout, _Sizes]:
     """Return the layout in a header whose checksum is right, and the sizes of its planes."""
     _, version, flags, width, height, content = HEADER.unpack(data)
-    if content not in (STILL, CLIP):
-        raise _newer(f"the file has content ({content}) that is unknown here")
+    if content not in (STILL, CLIP, SIGNAL):
+        raise newer(f"the file has content ({content}) that is unknown here")
     if not (version and width and height and flags in _LAYOUTS):
         raise invalid("the header makes no sense")
     layout = Layout(width, height, flags & 7, flags > HALF_CHROMA)
@@ -225,5 +225,5 @@ def read_profile(payload: bytes, earlier: bytes | None) -> bytes:
     return profile
 
 
-def _newer(cause: str) -> FernError:
+def newer(cause: str) -> FernError:
     return FernError(f"{cause}; a newer fernboard may read it")

@@ -26,6 +26,7 @@ from fernboard.kernels.jit import inline, kernel, signed
 Tokens = NDArray[np.uint32]
 
 SYMBOLS = 128  # at most, in one family
+SLOTS = (1 << 16) // (CONTEXTS * SYMBOLS)  # at most, in one stream
 COST_UNIT = 256  # costs are whole 256ths of a bit, so that every machine makes the same choices
 _IMPOSSIBLE = 1 << 30
 LARGEST_NUMBER = int(BUCKETS[-1]) - 1

@@ -13,6 +13,7 @@ from fernboard.files import FilePath, naming, printable, write_file
 from fernboard.ifs import fractint, paper
 from fernboard.ifs.system import System
 from fernboard.limits import MAX_TEXT
+from fernboard.texts import HEAD_BYTES
 
 _MOST_LISTED = 200  # names in a message
 _TOO_LONG = f"an .ifs file may have {MAX_TEXT:,} bytes at most"
@@ -59,7 +60,7 @@ class Catalogue:
     @classmethod
     def read(cls, first: Callable[[int], bytes], path: FilePath | None) -> "Catalogue | None":
         """Return the catalogue of a file, or None. `first` gives so many of its first bytes."""
-        if not any(head := first(fractint.HEAD_BYTES)) or fractint.as_text(head) is None:
+        if not any(head := first(HEAD_BYTES)) or fractint.as_text(head) is None:
             return None
         text = fractint.as_text(data := first(MAX_TEXT + 1))
         named = path is not None and Path(path).suffix.lower() == ".ifs"

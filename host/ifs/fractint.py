@@ -1,6 +1,5 @@
 """Reads and writes the text of Fractint's `.ifs` files."""
 
-import codecs
 import collections
 import dataclasses
 import itertools
@@ -14,8 +13,8 @@ from fernboard.errors import FernError
 from fernboard.files import printable
 from fernboard.ifs.system import MOST_MAPS, System
 from fernboard.kernels.ifs.game import Reals
+from fernboard.texts import code_page, unicode_text
 
-HEAD_BYTES = 256  # enough to tell how a text is encoded, and most other files from text
 _CIRCLE_SIDES = 256
 _LINE_END = re.compile(r"\r{0,2}\n|[\r\x85\u2028\u2029]")
 _THREE_D = re.compile(r"\( ?3 ?d ?\)$", re.IGNORECASE)
@@ -26,10 +25,7 @@ _WITH_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*(?:,[0-9]+)?(?:e[-+]?[0-9]+)?")
 _CELLS = re.compile(r"(?:[ \t]*+[-+.,0-9eE]++[ \t]*+;){5,}+[ \t]*+[-+.,0-9eE]*+[; \t]*+")
 # What Fractint has no place for goes in comments, which it passes over.
 _EXTRA = re.compile(r"@(linkage|point|line|circle|share|window)\b([^;]*)", re.IGNORECASE)
-_CODE_PAGES = [
-    {0xDC00 + byte: bytes([byte]).decode(page, "replace") for byte in range(128, 256)}
-    for page in ("cp437", "cp1252")
-]
+_CODE_PAGES = code_page("cp437"), code_page("cp1252")
 _AS_TYPED = str.maketrans("\u2212\u2013\x1a\ufeff\u200b", "--   ")
 
 Line = tuple[int, str]  # its number, and some of its text
@@ -59,19 +55,9 @@ class Entry:
 
 def as_text(data: bytes) -> str | None:
     """Decode a file as it may have been saved. Return None if it is not text."""
-    start = data[:HEAD_BYTES]
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = data.decode("utf-32", "replace")
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", "replace")
-    elif 4 * start.count(0) > len(start):
-        big = start[0::2].count(0) > start[1::2].count(0)
-        text = data.decode("utf-16-be" if big else "utf-16-le", "replace")
-    else:
-        # What is not UTF-8 is from DOS, unless the names read better as Windows has them.
-        text = data.decode("utf-8-sig", "surrogateescape")
-        readings = (text.translate(table) for table in _CODE_PAGES)
-        text = max(readings, key=lambda each: len(re.findall("[À-ÿ]", _uncommented(each))))
+    # What is not UTF-8 is from DOS, unless the names read better as Windows has them.
+    readings = map(unicode_text(data).translate, _CODE_PAGES)
+    text = max(readings, key=lambda each: len(re.findall("[À-ÿ]", _uncommented(each))))
     text = text.rstrip("\0")
     return None if re.search(r"[\0-\x08\x0e-\x19\x1c-\x1f]", _uncommented(text)) else text
 
