@@ -25,6 +25,8 @@ if _typing.TYPE_CHECKING:
     from fernboard.enlarging import enlarge
     from fernboard.inventory import devices
     from fernboard.loading import info, load
+    from fernboard.models.signals.api import Fit, fit, fractal_dimension
+    from fernboard.models.signals.stored import Signal
     from fernboard.showcase import demo
     from fernboard.video.clip import Clip, frames
     from fernboard.video.encoding import encode_clip
@@ -36,6 +38,8 @@ __all__ = [
     "ClipWriter",
     "Code",
     "FernError",
+    "Fit",
+    "Signal",
     "analyze",
     "contractivity",
     "decode",
@@ -46,6 +50,8 @@ __all__ = [
     "encode",
     "encode_clip",
     "enlarge",
+    "fit",
+    "fractal_dimension",
     "frames",
     "ifs",
     "info",
@@ -58,6 +64,8 @@ _HOMES = {
     "Clip": "video.clip",
     "ClipWriter": "video.writer",
     "Code": "code",
+    "Fit": "models.signals.api",
+    "Signal": "models.signals.stored",
     "analyze": "convergence.api",
     "contractivity": "convergence.api",
     "decode": "decoding",
@@ -68,6 +76,8 @@ _HOMES = {
     "encode": "encoding",
     "encode_clip": "video.encoding",
     "enlarge": "enlarging",
+    "fit": "models.signals.api",
+    "fractal_dimension": "models.signals.api",
     "frames": "video.clip",
     "info": "loading",
     "load": "loading",

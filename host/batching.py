@@ -24,14 +24,18 @@ from fernboard.errors import FernError, OptionError
 from fernboard.fern.container import STILL, header
 from fernboard.files import naming
 from fernboard.ifs.system import System, checked
-from fernboard.kernels.plan import Pixels, Plan
+from fernboard.kernels.plan import Pixels
 from fernboard.kernels.threads import available_cores, share
 from fernboard.limits import MAX_PIXELS
 from fernboard.loading import Source, load
+from fernboard.models.backend import model_shape
 from fernboard.request import Request
+from fernboard.video.reader import NOT_A_PICTURE
 
 if TYPE_CHECKING:
     from fernboard.ifs.drawing import Drawing
+
+_Loaded = tuple[Code, Any]  # with its Plan; a model has none
 
 
 @overload
@@ -85,7 +89,7 @@ class _Batch:
 
     def __init__(self, sources: list[Any], wanted: Request, max_pixels: int) -> None:
         self._sources, self._wanted, self._max_pixels = sources, wanted, max_pixels
-        self._kept: dict[int, tuple[Code, Plan]] = {}  # an open file can be read only once
+        self._kept: dict[int, _Loaded] = {}  # an open file can be read only once
         self._shape: tuple[int, ...] = ()
 
     def decode(self, choice: Choice, cores: int) -> Any:
@@ -101,7 +105,7 @@ class _Batch:
                 parsing = not all(isinstance(source, Code) for source in self._sources)
                 _for_each(self._keep, left, workers if parsing else 1)
                 codes, plans = zip(*(self._kept[number] for number in left), strict=True)
-                if not any(lossless.applies(code, self._wanted) for code in codes):
+                if not any(code._model or lossless.applies(code, self._wanted) for code in codes):
                     if (out := gpus.decode(choice, plans, shape)) is not None:
                         return out
                     choice = Choice(choice.host)
@@ -119,7 +123,7 @@ class _Batch:
 
     def _finish(self, choice: Choice, threads: int, pixels: Pixels, number: int) -> None:
         code, plan = self._fitting(number)
-        if code.lossless or gpus.takes(choice):
+        if code._model or code.lossless or gpus.takes(choice):
             to_host = choice._replace(on_device=False)
             pixels[number] = decode_code(code, self._wanted, to_host, threads, self._max_pixels)
         else:
@@ -138,7 +142,7 @@ class _Batch:
         backends.executor("cpu")(plan, out, 1)
         return routes.learn(code, *options)
 
-    def _load(self, number: int) -> tuple[Code, Plan]:
+    def _load(self, number: int) -> _Loaded:
         source = self._sources[number]
         try:
             code = source if isinstance(source, Code) else load(source, max_pixels=self._max_pixels)
@@ -146,19 +150,21 @@ class _Batch:
                 raise FernError(
                     "a batch of global systems must be all Systems, as fernboard.load gives"
                 )
-            return code, planner.plan(code, self._wanted, self._max_pixels)
+            if not isinstance(code, Code):
+                raise FernError(NOT_A_PICTURE)
+            return code, None if code._model else planner.plan(code, self._wanted, self._max_pixels)
         except OptionError:
             raise
         except FernError as error:
             raise FernError(f"picture {number} of the batch: {error}") from None
 
-    def _fitting(self, number: int) -> tuple[Code, Plan]:
+    def _fitting(self, number: int) -> _Loaded:
         code, plan = self._kept.get(number) or self._load(number)
-        self._shape = self._shape or plan.shape
-        if plan.shape != self._shape:
+        shape = plan.shape if plan else model_shape(code, self._wanted, self._max_pixels)
+        self._shape = self._shape or shape
+        if shape != self._shape:
             raise FernError(
-                f"picture {number} of the batch has shape {plan.shape},"
-                f" but the first has {self._shape}"
+                f"picture {number} of the batch has shape {shape}, but the first has {self._shape}"
             )
         return code, plan
 

@@ -66,6 +66,7 @@ class Code:
         "_kind",
         "_last_plan",
         "_layout",
+        "_model",
         "_outlines",
         "_residuals",
         "_steps",
@@ -81,6 +82,7 @@ class Code:
         icc_profile: bytes | None,
         file_size: int,
         residuals: Residuals = (),
+        model: tuple[Any, ...] = (),
     ) -> None:
         self._kind = kind
         self._layout = layout
@@ -88,6 +90,7 @@ class Code:
         self._icc_profile = icc_profile
         self._file_size = file_size
         self._residuals = residuals
+        self._model = model  # the planes of one of `models.pictures`, which has no `planes`
         self._last_plan: tuple[object, Plan] | None = None  # the planner's, with its options
         self._addresses: bytes | None = None  # of the tables, once a `direct` route has them
         self._converges = False  # the planner has made sure of it
@@ -109,7 +112,7 @@ class Code:
 
     @property
     def kind(self) -> str:
-        """One of "native", "classic" and "mars"."""
+        """One of "native", "classic" and "mars", or the name of a model, such as "vines-fixed"."""
         return self._kind
 
     @property
@@ -127,12 +130,12 @@ class Code:
 
     def __reduce__(self) -> tuple[Any, ...]:
         planes = self._outlines, self._tables, self._steps, self._terms
-        rest = self._icc_profile, self._file_size, self._residuals
+        rest = self._icc_profile, self._file_size, self._residuals, self._model
         return _unpickle, (self._kind, self._layout, planes, *rest)
 
 
 def _unpickle(kind: str, layout: Layout, planes: Planes, *rest: Any) -> Code:
-    for table in (*planes[1], *filter(None, rest[-1])):
+    for table in (*planes[1], *filter(None, rest[2])):
         for array in table:
             array.setflags(write=False)
     return Code(kind, layout, planes, *rest)

@@ -16,13 +16,22 @@ from fernboard.fern.signature import SIGNATURE
 from fernboard.files import naming
 from fernboard.ifs.system import System
 from fernboard.kernels.plan import Pixels, Plan
-from fernboard.limits import FOR_CODES, FOR_SYSTEMS, MAX_PIXELS, flag, refuse_options, whole_number
-from fernboard.loading import Source, load
+from fernboard.limits import (
+    FOR_CODES,
+    FOR_SIGNALS,
+    FOR_SYSTEMS,
+    MAX_PIXELS,
+    flag,
+    refuse_options,
+    whole_number,
+)
+from fernboard.loading import Source, is_loaded_signal, load
 from fernboard.options import MAX_THREADS
 from fernboard.request import Request, request
 
 if TYPE_CHECKING:
     from fernboard.ifs.drawing import Drawing
+    from fernboard.models.signals.stored import Signal
 
 _WHOLE = request()
 
@@ -44,6 +53,7 @@ class Options(TypedDict, total=False):
     points: int | None
     seed: int | None
     start: Any
+    length: int | None
 
 
 @overload
@@ -51,9 +61,11 @@ def decode(
     source: Source, *, on_device: Literal[False] = False, **options: Unpack[Options]
 ) -> Pixels: ...
 @overload
-def decode(source: Source, *, on_device: bool, **options: Unpack[Options]) -> Any: ...
 def decode(
-    source: Source,
+    source: "Source | Signal", *, on_device: bool = False, **options: Unpack[Options]
+) -> Any: ...
+def decode(
+    source: Any,
     *,
     scale: float = 1,
     size: tuple[int, int] | None = None,
@@ -70,7 +82,7 @@ def decode(
 ) -> Any:
     """Decode a picture to a fresh uint8 array of shape (h, w) or (h, w, channels).
 
-    source: a Code, a System, or whatever `load` takes.
+    source: a Code, a System, a Signal, or whatever `load` takes.
     scale: any number above 0. Sides are rounded up.
     size: in place of a scale, (width, height).
     region: (x, y, width, height): the part of the scaled picture to decode.
@@ -92,6 +104,10 @@ def decode(
     palette: colours from the ground to the brightest, such as "black,green,#ffffcc".
     points, seed: of the chaos game; by default 16 points a pixel, and 0.
     start: the picture that "iterate" starts from; by default, a small square.
+
+    A signal comes back as float64, in its own units. It takes a scale, or:
+
+    length: the number of samples; by default, as many as were fitted.
     """
     options = (
         scale, backend, device, on_device, method, iterations, threads, max_pixels, size, region,
@@ -103,16 +119,23 @@ def decode(
             route = routes.find(source, wanted, max_pixels)
             if route and (pixels := route.decode(source)) is not None:
                 return pixels
-            code = load(source, max_pixels=max_pixels)
-            pixels = decode_code(code, wanted, choice, threads, max_pixels)
-            if routes.is_plain(code, wanted, max_pixels):
-                routes.learn(code, wanted, max_pixels)
-            return pixels
+            if type(source := load(source, max_pixels=max_pixels)) is Code:
+                pixels = decode_code(source, wanted, choice, threads, max_pixels)
+                if routes.is_plain(source, wanted, max_pixels):
+                    routes.learn(source, wanted, max_pixels)
+                return pixels
     path = None
     if not isinstance(source, Code):
         if not isinstance(source, bytes) and isinstance(source, str | os.PathLike):
             path = source
         source = load(source, name=drawing.pop("name", None), max_pixels=max_pixels)
+        if is_loaded_signal(source):
+            from fernboard.models.signals.decoding import decode_signal
+
+            length = drawing.pop("length", None)
+            refuse_drawing(drawing)
+            with naming(path):
+                return decode_signal(source, *check_options(*options), length, max_pixels)
     if isinstance(source, System):
         return drawing_of(options, drawing).draw(source)
     if drawing:
@@ -128,6 +151,10 @@ def decode_code(
     code: Code, wanted: Request, choice: Choice, threads: int | None, max_pixels: int
 ) -> Any:
     """Do `decode` with options that have been checked."""
+    if code._model:
+        from fernboard.models.pictures.decoding import decode_model
+
+        return decode_model(code, wanted, choice, max_pixels)
     if not (code._residuals and lossless.applies(code, wanted)):
         return execute(planner.plan(code, wanted, max_pixels), choice, threads)
     x, y, width, height = wanted.part(code.width, code.height)
@@ -146,6 +173,7 @@ def drawing_of(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
     from fernboard.ifs.drawing import Drawing
 
     *options, deblock = given
+    refuse_options(FOR_SIGNALS, length=drawing.pop("length", None))
     refuse_options(FOR_CODES, deblock=flag("deblock", deblock) or None)
     names = "scale backend device on_device method iterations threads max_pixels size region"
     return Drawing(**dict(zip(names.split(), options, strict=True)), **drawing)
@@ -154,6 +182,7 @@ def drawing_of(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
 def refuse_drawing(drawing: dict[str, Any]) -> None:
     if unknown := drawing.keys() - Options.__annotations__:
         raise TypeError(f"there is no option {min(unknown)!r}")
+    refuse_options(FOR_SIGNALS, length=drawing.pop("length", None))
     refuse_options(FOR_SYSTEMS, **drawing)
 
 

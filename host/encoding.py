@@ -20,6 +20,7 @@ from fernboard.limits import (
     refuse_options,
     whole_number,
 )
+from fernboard.models.pictures.recipe import Recipe, check_recipe
 from fernboard.pictures import PictureSource, read_picture
 
 MORE_THAN_ANY_FILE = 1 << 48  # bytes
@@ -37,6 +38,12 @@ def encode(
     sampling: str | None = None,
     min_scale: float | None = None,
     max_scale: float | None = None,
+    model: str | None = None,
+    search: str | None = None,
+    domains: int | None = None,
+    eventually_contractive: bool = False,
+    basis: str | None = None,
+    quantiser: str | None = None,
     icc_profile: bytes | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
@@ -55,13 +62,24 @@ def encode(
     min_scale, max_scale: bounds, up to 2, on the magnitudes of a classic code's scales; by default
         0 and 15/16. If they are equal, every scale is that number, which may then be negative. A
         code that does not converge is still returned, with a RuntimeWarning.
+    model: write "vines-fixed", "vines-adaptive" or "vines-orthonormal". These are for study, and
+        only the backend "float" decodes them. `block` is the side of their largest blocks.
+    search: of the first two: "proximity", the default, "dimension", "hierarchical" or "classes".
+    domains: the most that a map of "vines-fixed" has, from 1 to 4; by default 2.
+    eventually_contractive: let the first two have scales past 1.
+    basis: of "vines-orthonormal": "covariance", the default, "k-means", "search" or "searchless".
+    quantiser: of a model: "uniform", the default, or "lloyd-max".
     icc_profile: stored in place of the picture's own; b"" stores none.
     threads: the most to use; by default, one for each core. The bytes do not depend on it.
     max_pixels: the largest picture to accept.
     progress: called now and then with the fraction that is done.
     """
-    manner = classic, block, sampling, min_scale, max_scale
-    quality, kind = check_options(quality, bpp, lossless, effort, *manner, threads, max_pixels)
+    quality, kind, recipe = check_all(
+        model, search, domains, eventually_contractive, basis, quantiser, block,
+        quality=quality, bpp=bpp, lossless=lossless, effort=effort, classic=classic,
+        sampling=sampling, min_scale=min_scale, max_scale=max_scale, threads=threads,
+        max_pixels=max_pixels,
+    )  # fmt: skip
     check_profile(icc_profile)
     report = progress or (lambda _done: None)
     try:
@@ -70,7 +88,13 @@ def encode(
         if lossless:
             picture.check_exact()
         report(0.0)
-        encoder = PictureEncoder(picture.pixels, profile, kind, EFFORTS[effort], threads, report)
+        work = EFFORTS[effort], threads, report
+        if recipe is None:
+            encoder = PictureEncoder(picture.pixels, profile, kind, *work)
+        else:
+            from fernboard.models.pictures.encoder import ModelEncoder
+
+            encoder = ModelEncoder(picture.pixels, profile, recipe, *work)
         if lossless:
             data = encoder.exactly(picture.pixels)
         elif bpp is None:
@@ -107,6 +131,24 @@ def check_profile(icc_profile: object) -> None:
         raise OptionError(f"icc_profile must be bytes, not {type(icc_profile).__name__}")
     if len(icc_profile or b"") > MAX_PROFILE:
         raise FernError(f"the ICC profile is over the limit of {MAX_PROFILE:,} bytes")
+
+
+def check_all(
+    model: object,
+    search: object,
+    domains: object,
+    eventually_contractive: object,
+    basis: object,
+    quantiser: object,
+    block: object,
+    **rest: object,
+) -> tuple[float, Classic | None, Recipe | None]:
+    """Do `check_options`, given its arguments by name, and check those of a model too."""
+    recipe = check_recipe(model, search, domains, eventually_contractive, basis, quantiser, block)
+    for name in ("lossless", "classic"):
+        if recipe and rest[name]:
+            raise OptionError(f"give model or {name}, not both")
+    return *check_options(block=None if recipe else block, **rest), recipe
 
 
 def check_options(

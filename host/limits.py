@@ -16,6 +16,7 @@ MAX_TEXT = 1 << 22  # bytes of an .ifs file
 MAX_FRAMES = (1 << 31) - 1
 MIN_FPS, MAX_FPS = Fraction(1, 3600), 1000
 FOR_CODES = ".fern and Mars files"
+FOR_SIGNALS = "a model of a signal"
 FOR_SYSTEMS = "a global system, from a Fractint .ifs file"
 
 

@@ -1,16 +1,17 @@
-"""`load` and `info`: from bytes, a path or an open file to a Code or a System, and its facts."""
+"""`load` and `info`: from bytes, a path or an open file to what it holds, and its facts."""
 
 import contextlib
 import functools
 import os
+import sys
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 
 from fernboard.code import Code
 from fernboard.errors import FernError
-from fernboard.fern.container import is_clip, read_fern
+from fernboard.fern.container import HEADER, STILL, is_signal, read_fern
 from fernboard.fern.signature import SIGNATURE
 from fernboard.files import FilePath, naming
 from fernboard.ifs.catalogue import Catalogue
@@ -21,13 +22,24 @@ from fernboard.mars.header import HEADER_BYTES, Header
 from fernboard.mars.reader import MarsError, read_mars
 from fernboard.options import MODES, SAMPLINGS
 from fernboard.video.access import Access, Stored
-from fernboard.video.reader import Reader
+from fernboard.video.reader import NOT_A_PICTURE, Reader
 
-Source = Code | System | Stored
+if TYPE_CHECKING:
+    from fernboard.models.signals.stored import Signal
+
+Source: TypeAlias = Code | System | Stored
+_CONTENT, _OF_STILL = slice(HEADER.size - 1, HEADER.size), bytes([STILL])
+
+
+class OpenSignal(NamedTuple):
+    signal: "Signal"
+
+    def close(self) -> None:
+        """The file has been read whole, and closed."""
 
 
 def load(
-    source: Source,
+    source: "Source | Signal",
     *,
     frame: int | None = None,
     name: str | None = None,
@@ -37,28 +49,50 @@ def load(
 
     A `.fern` file or a Mars `.ifs` file gives a Code; of a clip with several frames, `frame` must
     choose one. A Fractint `.ifs` file gives a System; of several entries, `name` must choose one.
-    "builtin:fern" is one of the paper's. A Code or a System is returned as it is. Anything unusable
-    raises FernError.
+    "builtin:fern" is one of the paper's. A file from `fit` gives a Signal. A Code, a System or a
+    Signal is returned as it is. Anything unusable raises FernError.
     """
     if frame is name is None and _is_still(source):
         return read_fern(source, max_pixels)
-    with contextlib.closing(opened(source, max_pixels)) as found:
+    with contextlib.closing(opened_any(source, max_pixels)) as found:
         if isinstance(found, Catalogue):
             refuse_options("a .fern file", frame=frame)
             return found.system(name)
         refuse_options(FOR_SYSTEMS, name=name)
+        if isinstance(found, OpenSignal):
+            refuse_options("a picture or a clip", frame=frame)
+            return found.signal
         return found.only() if frame is None else found.code(frame)
 
 
-def _is_still(source: Source) -> TypeGuard[bytes]:
+def _is_still(source: object) -> TypeGuard[bytes]:
     """Say whether a source is the bytes of a `.fern` picture, which have the shortest way."""
-    return isinstance(source, bytes) and source.startswith(SIGNATURE) and not is_clip(source)
+    return (
+        isinstance(source, bytes) and source.startswith(SIGNATURE) and source[_CONTENT] == _OF_STILL
+    )
+
+
+def is_loaded_signal(source: object) -> TypeGuard["Signal"]:
+    """Say whether this is a Signal, without importing the models to ask."""
+    return isinstance(
+        source, getattr(sys.modules.get("fernboard.models.signals.stored"), "Signal", ())
+    )
 
 
 def opened(source: Source, max_pixels: int) -> Reader | Catalogue:
+    """Open a source of pictures. The caller closes the result."""
+    if isinstance(found := opened_any(source, max_pixels), OpenSignal):
+        with naming(source if isinstance(source, str | os.PathLike) else None):
+            raise FernError(NOT_A_PICTURE)
+    return found
+
+
+def opened_any(source: Any, max_pixels: int) -> Reader | Catalogue | OpenSignal:
     """Open a source as what its content shows it to be. The caller closes the result."""
     if isinstance(source, Code):
         return Reader(source, max_pixels)
+    if is_loaded_signal(source):
+        return OpenSignal(source)
     if isinstance(source, System):
         return Catalogue.of(source)
     if found := Catalogue.built_in(source):
@@ -68,6 +102,10 @@ def opened(source: Source, max_pixels: int) -> Reader | Catalogue:
         access = stack.enter_context(contextlib.closing(Access(source)))
         if not SIGNATURE.startswith(access.read(0, len(SIGNATURE))):
             return _foreign(access, path, max_pixels)
+        if is_signal(access.read(0, HEADER.size)):
+            from fernboard.models.signals.stored import read_signal
+
+            return OpenSignal(read_signal(access.read(0, access.size), max_pixels))
         stack.pop_all()
     return Reader(source, max_pixels, access)
 
@@ -101,17 +139,17 @@ def reader_of(source: Source, max_pixels: int, job: str) -> Reader:
 
 
 def info(
-    source: Source, *, name: str | None = None, max_pixels: int = MAX_PIXELS
+    source: "Source | Signal", *, name: str | None = None, max_pixels: int = MAX_PIXELS
 ) -> dict[str, Any]:
     """Check a whole file, and return its facts as `fernboard info --json` prints them.
 
     Of a Fractint file it lists every entry, or the one with this name.
     """
-    with contextlib.closing(opened(source, max_pixels)) as found:
+    with contextlib.closing(opened_any(source, max_pixels)) as found:
         if isinstance(found, Catalogue):
             return found.facts(name)
         refuse_options(FOR_SYSTEMS, name=name)
-        return _facts(found)
+        return found.signal._facts() if isinstance(found, OpenSignal) else _facts(found)
 
 
 def _facts(reader: Reader) -> dict[str, Any]:
@@ -127,7 +165,7 @@ def _facts(reader: Reader) -> dict[str, Any]:
         frames, keys, halved = frames + 1, keys + is_key, halved and code._layout.half_chroma
     means = {str(1 << size): round(int(count) / frames) for size, count in enumerate(counts)}
     blocks = {side: count for side, count in means.items() if count}
-    return {
+    facts = {
         "format": "mars" if code.kind == "mars" else "fern",
         "kind": code.kind,
         "lossless": exact,
@@ -147,3 +185,8 @@ def _facts(reader: Reader) -> dict[str, Any]:
         "bpp": 8 * reader.size / (code.width * code.height * frames),
         "icc_profile_bytes": len(code.icc_profile or b""),
     }
+    if code._model:
+        from fernboard.models.pictures.stored import model_facts
+
+        facts |= model_facts(code)
+    return facts

@@ -48,6 +48,7 @@ BASES = ("covariance", "k-means", "search", "searchless")
 QUANTISERS = ("uniform", "lloyd-max")
 DEFAULT_DOMAINS, MAX_DOMAINS = 2, 4  # of one map
 MAX_MODELLED = 1 << 24  # pixels of a stored picture
+MAX_MODEL_LEVEL = 1 << 26  # pixels of the level that it is enlarged to
 SIGNAL_MODELS = (
     *("relaxed", "affine", "piecewise", "quadratic", "addressing", "condensation", "hidden"),
     "baharav",

@@ -12,6 +12,7 @@ _FORMAT = "FERN"
 _SAVE_OPTIONS = (
     *("quality", "bpp", "lossless", "effort", "icc_profile", "max_pixels"),
     *("classic", "block", "sampling", "min_scale", "max_scale"),
+    *("model", "search", "domains", "eventually_contractive", "basis", "quantiser"),
 )
 
 
@@ -58,7 +59,8 @@ class _Decoder(ImageFile.PyDecoder):
 
         reader, number = self.args
         # Pillow's callers cannot choose a backend, and do not expect a GPU to be opened.
-        pixels = decode(reader.code(number), backend="cpu", max_pixels=MAX_SIDE**2)
+        backend = "float" if (code := reader.code(number))._model else "cpu"
+        pixels = decode(code, backend=backend, max_pixels=MAX_SIDE**2)
         self.set_as_raw(pixels.tobytes())
         return -1, 0
 

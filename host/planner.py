@@ -32,6 +32,10 @@ def plan(code: Code, wanted: Request, max_pixels: int) -> Plan:
     last = code._last_plan
     if last is not None and last[0] == options:
         return last[1]
+    if code._model:
+        raise FernError(
+            f"the model {code.kind} runs only on the backend float, and not on the board"
+        )
     steps = code._steps if wanted.deblock else ()
     schedules, rest = _outline(code._layout, code._outlines, code._terms, steps, *options)
     if code._terms and wanted.iterations is None and not code._converges:

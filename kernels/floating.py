@@ -36,16 +36,22 @@ _LUMA_RED, _LUMA_BLUE = 0.299, 0.114  # ITU-R BT.601
 
 def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
     """Decode a picture into `out`, on one thread."""
-    planes = [_nearest(decode_plane(plane)) for plane in plan.planes]
+    pixels = merge([decode_plane(plane) for plane in plan.planes], plan.half_chroma)
+    out[...] = plan.cut(pixels).reshape(plan.shape)
+
+
+def merge(levels: list[Reals], half_chroma: bool) -> Reals:
+    """Return [y, x, channel] in whole grey levels, given planes as `decode_plane` returns them."""
+    planes = [_nearest(plane) for plane in levels]
     if len(planes) >= 3:
         luma, cb, cr = planes[:3]
-        if plan.half_chroma:
+        if half_chroma:
             cb, cr = _interpolate(cb, luma.shape), _interpolate(cr, luma.shape)
         red = luma + 2 * (1 - _LUMA_RED) * (cr - MID_GREY)
         blue = luma + 2 * (1 - _LUMA_BLUE) * (cb - MID_GREY)
         green = (luma - _LUMA_RED * red - _LUMA_BLUE * blue) / (1 - _LUMA_RED - _LUMA_BLUE)
         planes[:3] = [_nearest(red), _nearest(green), _nearest(blue)]
-    out[...] = plan.cut(np.dstack(planes)).reshape(plan.shape)
+    return np.dstack(planes)
 
 
 def decode_plane(plane: PlanePlan) -> Reals:
@@ -53,7 +59,7 @@ def decode_plane(plane: PlanePlan) -> Reals:
     schedule = plane.schedule
     levels = {level: np.zeros(shape) for level, shape in schedule.levels.items()}
     offsets = plane.maps["value"] / GREY_LEVEL
-    cells = np.asarray if schedule.picks else _moving_mean
+    cells = np.asarray if schedule.picks else moving_mean
     for op, level, repeats, tolerance in schedule.passes:
         samples = levels[level]
         if op is Op.CLEAR:
@@ -72,7 +78,7 @@ def decode_plane(plane: PlanePlan) -> Reals:
         elif op is Op.CENTRE:
             rows = plane.rows(level, MAPPED, MAPPED)
             maps = plane.maps[rows]
-            means = _moving_mean(samples)[_corners(maps, "domain_", level)]
+            means = moving_mean(samples)[_corners(maps, "domain_", level)]
             offsets[rows] = maps["value"] / GREY_LEVEL - maps["scale"] / UNIT_SCALE * means
         elif op is Op.REDUCE:
             samples[...] = cells(levels[level - 1])[::2, ::2]
@@ -158,7 +164,7 @@ def _corners(maps: Maps, prefix: str, level: int) -> tuple[NDArray[np.intp], NDA
     return top, left
 
 
-def _moving_mean(samples: Reals) -> Reals:
+def moving_mean(samples: Reals) -> Reals:
     """Return the mean of the 2×2 cell that starts at each sample, repeating the far edges."""
     wider = np.pad(samples, (0, 1), mode="edge")
     return (wider[:-1, :-1] + wider[:-1, 1:] + wider[1:, :-1] + wider[1:, 1:]) / 4

@@ -68,7 +68,7 @@ class _Several(click.ParamType):
         self.fail(f"{value!r} is not {self.name}, as in {self._example}.", param, ctx)
 
 
-def _together(*each: Decorator) -> Decorator:
+def together(*each: Decorator) -> Decorator:
     return lambda command: functools.reduce(lambda inner, add: add(inner), each[::-1], command)
 
 
@@ -153,7 +153,7 @@ iterations = click.option(
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 max_pixels = pixel_limit(MAX_PIXELS)
 # How and where to decode.
-decoding = _together(
+decoding = together(
     click.option(
         "--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True
     ),
@@ -170,7 +170,7 @@ name = click.option(
     "--name", metavar="ENTRY", help="Of a Fractint file: the entry, in any letter case."
 )
 # What a global system's picture is to be, on the board too...
-playing = _together(
+playing = together(
     name,
     click.option(
         "--view",
@@ -194,7 +194,7 @@ playing = _together(
 )
 PLAYING = "name", "view", "palette", "points", "seed"
 # ...and everywhere else.
-drawing = _together(
+drawing = together(
     size,
     region,
     playing,
@@ -205,7 +205,7 @@ drawing = _together(
     ),
 )
 DRAWING = (*PLAYING, "start")
-animation = _together(
+animation = together(
     click.option(
         "--to",
         multiple=True,

@@ -18,12 +18,14 @@ from fernboard.cli import (
     board_commands,
     ifs_commands,
     ifs_reports,
+    model_commands,
+    model_reports,
     reports,
     streams,
 )
 from fernboard.errors import FernError, OptionError
 from fernboard.files import naming, printable, write_file
-from fernboard.limits import frame_rate
+from fernboard.limits import FOR_SIGNALS, frame_rate, refuse_options
 
 _bpp = click.option(
     "--bpp", type=float, metavar="R", help="A budget in bits a pixel; never passed."
@@ -48,7 +50,12 @@ def fernboard() -> None:
     """Encode pictures and clips as fractal codes, play them enlarged, and draw ferns."""
 
 
-for _command in (*analysis_commands.COMMANDS, *board_commands.COMMANDS, ifs_commands.ifs):
+for _command in (
+    *analysis_commands.COMMANDS,
+    *board_commands.COMMANDS,
+    ifs_commands.ifs,
+    model_commands.fit,
+):
     fernboard.add_command(_command)
 
 
@@ -71,7 +78,8 @@ for _command in (*analysis_commands.COMMANDS, *board_commands.COMMANDS, ifs_comm
     "--block",
     type=int,
     metavar="N",
-    help=f"Its blocks' side: 2, 4 ... 64. Default: {options.DEFAULT_BLOCK}.",
+    help=f"Its blocks' side: 2, 4 ... 64; or a model's. Default: {options.DEFAULT_BLOCK}; for"
+    f" {options.ADAPTIVE}, {options.MODEL_BLOCKS[options.ADAPTIVE][0]}.",
 )
 @click.option(
     "--sampling",
@@ -88,6 +96,7 @@ for _command in (*analysis_commands.COMMANDS, *board_commands.COMMANDS, ifs_comm
     help=f"The largest, up to {options.STEEPEST}; from 1 up it may not converge. If both are equal,"
     f" every scale is that number. Default: {options.DEFAULT_MAX_SCALE}.",
 )
+@model_commands.encoding
 @arguments.fps
 @click.option(
     "--key-interval",
@@ -109,12 +118,12 @@ def encode(
     IN may be a picture (PNG, JPEG, TIFF, WebP...), a video (MP4, Matroska, y4m...), an animated
     GIF, or numbered pictures named like frame%04d.png. Either name may be - for a pipe.
     """
-    from fernboard.encoding import check_options
+    from fernboard.encoding import check_all
     from fernboard.pictures import Picture
     from fernboard.video.encoding import encode_footage
     from fernboard.video.inputs import open_input
 
-    check_options(**settings)
+    check_all(**settings)
     rate = None if fps is None else frame_rate(fps)
     arguments.check_target(source, target)
     out = streams.target(target)
@@ -138,6 +147,9 @@ def encode(
                 found.frames > 1
             )
         else:
+            if arguments.taken(settings, *model_commands.ENCODING)["model"]:
+                with naming(None if source == streams.STANDARD else source):
+                    raise FernError("a model takes a still picture, and this is a clip")
             settings |= {"key_interval": key_interval, "scheduler": scheduler}
             facts = encode_footage(found, out, progress, **settings)
     for note in (*facts["notes"], *(f"warning: {each.message}" for each in caught)):
@@ -159,9 +171,10 @@ def encode(
     is_flag=True,
     help="Write the steps of a global system's iteration: on one sheet, or as frames.",
 )
+@click.option("--length", type=int, metavar="N", help="Of a signal. Default: as it was fitted.")
 @arguments.decoding
 @reports.compiling_notice()
-def decode(source: str, target: str, which: slice, **settings: Any) -> None:
+def decode(source: str, target: str, which: slice, length: int | None, **settings: Any) -> None:
     """Decode a code to a picture or a video, at any size, or draw a global system.
 
     IN is a .fern file, an .ifs file from Mars or Fractint, or one of the paper's systems:
@@ -169,13 +182,20 @@ def decode(source: str, target: str, which: slice, **settings: Any) -> None:
 
     OUT's extension gives its format: .png, .tif, .webp, .jpg, .bmp, .pgm or .ppm for a picture;
     .mp4, .mov, .mkv, .y4m or .gif for a video. A name like frame%04d.png gives numbered pictures,
-    and - gives y4m on standard output.
+    and - gives y4m on standard output. A signal from 'fit' becomes .npy, .wav, .csv or .txt.
     """
+    from fernboard.loading import OpenSignal
     from fernboard.video.clip import Clip
     from fernboard.video.reader import Reader
 
     arguments.check_target(source, target)
-    with streams.opened(source, settings["max_pixels"]) as found:
+    with streams.opened(source, settings["max_pixels"], signals=True) as found:
+        if isinstance(found, OpenSignal):
+            refuse_options("a clip", frames=None if which == slice(0, None) else which)
+            arguments.only_for_systems(settings, *arguments.DRAWING, "steps")
+            model_commands.decode_signal(found.signal, source, target, length=length, **settings)
+            return
+        refuse_options(FOR_SIGNALS, length=length)
         if not isinstance(found, Reader):
             from fernboard.cli import systems
 
@@ -259,6 +279,8 @@ def info(source: str, as_json: bool, **settings: Any) -> None:
     with streams.source(source) as stored:
         facts = api.info(stored, **settings)
     describe = ifs_reports.entries if "entries" in facts else reports.describe
+    if "model" in facts:
+        describe = model_reports.describe
     click.echo(json.dumps(facts) if as_json else describe(facts))
 
 

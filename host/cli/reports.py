@@ -88,11 +88,18 @@ def written(path: str, facts: Mapping[str, Any]) -> str:
 
 def describe(facts: Mapping[str, Any]) -> str:
     """Return the result of `fernboard.info` as a table."""
+    return "\n".join(f"{name:9}{value}" for name, value in rows(facts).items())
+
+
+def rows(facts: Mapping[str, Any]) -> dict[str, str]:
     colours = _COLOURS[facts["mode"]] + (f", chroma {facts['chroma']}" if facts["chroma"] else "")
-    blocks = ", ".join(f"{count:,} of {side}x{side}" for side, count in facts["blocks"].items())
+    blocks = ", ".join(
+        f"{count:,} of {side if 'x' in side else f'{side}x{side}'}"
+        for side, count in facts["blocks"].items()
+    )
     rows = {
         "picture": f"{facts['width']}x{facts['height']}, {colours}",
-        "frames": facts["frames"],
+        "frames": str(facts["frames"]),
         "code": facts["kind"]
         + ", point-sampled" * (facts["sampling"] == "point")
         + ", lossless" * facts["lossless"],
@@ -107,7 +114,7 @@ def describe(facts: Mapping[str, Any]) -> str:
         rows["maps"] = f"{facts['maps']:,} in the mean frame ({blocks})"
     if facts["icc_profile_bytes"]:
         rows["profile"] = f"ICC, {facts['icc_profile_bytes']:,} bytes"
-    return "\n".join(f"{name:9}{value}" for name, value in rows.items())
+    return rows
 
 
 def devices(found: Mapping[str, Any]) -> str:

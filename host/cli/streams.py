@@ -4,14 +4,13 @@ import contextlib
 import sys
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from fernboard.errors import FernError
 from fernboard.files import naming
 from fernboard.options import DEFAULT_FPS
 
 if TYPE_CHECKING:
-    from fernboard.ifs.catalogue import Catalogue
     from fernboard.kernels.plan import Pixels
     from fernboard.video.reader import Reader
 
@@ -31,11 +30,12 @@ def source(name: str) -> Iterator[str | IO[bytes]]:
 
 
 @contextlib.contextmanager
-def opened(name: str, max_pixels: int) -> Iterator["Reader | Catalogue"]:
-    """Give a file as what its content shows it to be."""
+def opened(name: str, max_pixels: int, signals: bool = False) -> Iterator[Any]:
+    """Give a file as what its content shows it to be: what `loading.opened_any` returns."""
     from fernboard import loading
 
-    with source(name) as stored, contextlib.closing(loading.opened(stored, max_pixels)) as found:
+    open_ = loading.opened_any if signals else loading.opened
+    with source(name) as stored, contextlib.closing(open_(stored, max_pixels)) as found:
         yield found
 
 

@@ -140,7 +140,9 @@ def dimension_bound(matrix: Any, axes: int = 2) -> float:
 @contextlib.contextmanager
 def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[Code]:
     with contextlib.closing(reader_of(source, max_pixels, "analysis")) as reader:
-        code = reader.code(frame)
+        if (code := reader.code(frame))._model:
+            with reader.naming():
+                raise FernError(f"analysis is for native, classic and Mars codes, not {code.kind}")
     try:
         yield code
     except MemoryError:

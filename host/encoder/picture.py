@@ -1,6 +1,7 @@
 """Encodes a whole picture: shares the bits among its planes, and runs the rounds of search."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -28,7 +29,11 @@ _HALF_CHROMA, _FULL_CHROMA, _ALPHA = 0.6, 1.1, 0.5
 _HALVING_ERROR = 0.03
 _THREADED_PIXELS = 1 << 15
 
-Plane = NativePlane | ClassicPlane
+
+class Plane(Protocol):
+    def find_domains(self, price: float, windows: int, tick: Callable[[float], None]) -> None: ...
+    def learn(self, step: int, price: float, decode: bool) -> None: ...
+    def write(self, step: int, price: float, trim: float) -> bytes: ...
 
 
 class PictureEncoder:

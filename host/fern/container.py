@@ -14,6 +14,7 @@ from fernboard.fern.native_reader import read_native
 from fernboard.fern.residual import read_residual
 from fernboard.fern.signature import SIGNATURE
 from fernboard.limits import MAX_PROFILE, check_pixels
+from fernboard.options import PICTURE_MODELS
 
 VERSION = 1
 HEADER = struct.Struct("<4sBBHHB")  # signature, version, layout, width, height, content
@@ -27,10 +28,11 @@ _SKIPPABLE = range(ord("a"), ord("z") + 1)  # records that a reader need not kno
 CHECKSUM = 4  # bytes
 SOUND = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own CRC-32
 
-KINDS = ("native", "classic")  # by their number in a frame
+KINDS = ("native", "classic", *PICTURE_MODELS)  # by their number in a frame
 NATIVE = KINDS.index("native")
 LOSSLESS = 16  # a bit beside the kind: a residual for each channel follows the planes
 _READERS = (read_native, read_classic)
+_MODELS = range(len(_READERS), len(KINDS))  # only a still picture has these kinds
 
 _Sizes = list[tuple[int, int]]
 
@@ -92,6 +94,10 @@ def is_clip(data: bytes) -> bool:
     return len(data) >= HEADER.size and data[HEADER.size - 1] == CLIP
 
 
+def is_signal(data: bytes) -> bool:
+    return len(data) >= HEADER.size and data[HEADER.size - 1] == SIGNAL
+
+
 def check_skippable(tag: int) -> None:
     """Refuse a record that a reader may neither take nor pass over."""
     if tag not in _SKIPPABLE:
@@ -109,6 +115,11 @@ def read_still(
     """Do the same, given what `read_container` has found."""
     if at == last:
         raise invalid("the frame is empty")
+    if data[at] in _MODELS:
+        from fernboard.models.pictures.stored import read_model
+
+        spans = plane_spans(data, at + 1, last, len(sizes))
+        return read_model(KINDS[data[at]], layout, data, spans, icc_profile)
     return read_frame(data[at], layout, sizes, data, at + 1, last, icc_profile)
 
 
@@ -124,7 +135,7 @@ def read_frame(
     """Read the planes and residuals that fill `data[at:last]`, given the byte with their kind."""
     lossless = flags == NATIVE | LOSSLESS
     kind = NATIVE if lossless else flags
-    if kind >= len(KINDS):
+    if kind >= len(_READERS):
         raise newer(f"the file has a kind of code ({kind}) that is unknown here")
     spans = plane_spans(data, at, last, len(sizes) * (1 + lossless))
     try:

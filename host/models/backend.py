@@ -1,18 +1,24 @@
-"""Which backends can run a model."""
-
-from typing import NoReturn
+"""Where a model can be decoded, and to what shape. The real-time path imports only this."""
 
 from fernboard.backends import Choice
+from fernboard.code import Code
 from fernboard.errors import FernError
+from fernboard.limits import check_pixels
+from fernboard.request import Request
 
 
-def check_backend(choice: Choice, model: str) -> None:
+def model_choice(choice: Choice, model: str) -> Choice:
     """Refuse all but `float`, which `auto` then means. The others have only the integer passes."""
     if choice.backend not in ("auto", "float"):
-        refuse(f"the backend {choice.backend}", model)
+        raise FernError(
+            f"the backend {choice.backend} cannot run the model {model}; choose auto or float"
+        )
     if choice.on_device:
-        refuse("a GPU", model)
+        raise FernError(f"a GPU cannot run the model {model}, so it cannot be left on a device")
+    return Choice("float")
 
 
-def refuse(who: str, model: str) -> NoReturn:
-    raise FernError(f"{who} cannot run the model {model}; decode it with the backend auto or float")
+def model_shape(code: Code, wanted: Request, max_pixels: int) -> tuple[int, ...]:
+    *_, width, height = wanted.part(code.width, code.height)
+    check_pixels(width, height, max_pixels, "the decoded picture")
+    return (height, width) + (code.channels,) * (code.channels > 1)

@@ -16,6 +16,7 @@ from fernboard.kernels.plan import Pixels
 from fernboard.kernels.threads import available_cores
 from fernboard.limits import MAX_PIXELS
 from fernboard.loading import reader_of
+from fernboard.models.backend import model_choice
 from fernboard.video.access import Stored
 from fernboard.video.reader import Reader
 
@@ -77,6 +78,9 @@ class Clip:
         options = scale, backend, device, on_device, method, iterations, threads, max_pixels
         self._wanted, self._choice = decoding.check_options(*options, size, region, deblock)
         *_, self._width, self._height = self._wanted.part(*reader.layout[:2])
+        if reader.is_still and (code := reader.code(0))._model:
+            with reader.naming():
+                self._choice = model_choice(self._choice, code.kind)
         self._threads, self._max_pixels = threads, max_pixels
         self._rest: Iterator[Pixels] | None = None
 

@@ -12,10 +12,19 @@ from typing import Any
 from fernboard.code import Code
 from fernboard.errors import FernError, FrameError, OptionError
 from fernboard.fern.clip_file import ClipFile, Position
-from fernboard.fern.container import HEADER, check_signature, is_clip, read_container, read_still
+from fernboard.fern.container import (
+    HEADER,
+    check_signature,
+    is_clip,
+    is_signal,
+    read_container,
+    read_still,
+)
 from fernboard.files import FilePath, naming
 from fernboard.limits import check_pixels
 from fernboard.video.access import Access, Stored
+
+NOT_A_PICTURE = "this is a model of a signal, and not a picture; only decode and info take it"
 
 
 class Reader:
@@ -56,6 +65,8 @@ class Reader:
             else:  # the maps wait until they are wanted
                 data = access.read(0, access.size)
                 found = read_container(data, max_pixels)
+                if is_signal(header):
+                    raise FernError(NOT_A_PICTURE)
                 self.layout, *_, self.icc_profile = found
                 self._still = functools.cache(lambda: read_still(data, *found))
 
@@ -70,6 +81,10 @@ class Reader:
         """Return the number of frames; if the file is cut short, of those that are left."""
         with self.naming():
             return self._clip.count() if self._clip else 1
+
+    @property
+    def is_still(self) -> bool:
+        return self._clip is None
 
     def only(self) -> Code:
         """Return the code of a file that has just one frame."""

@@ -39,7 +39,9 @@ class Fit:
 
     def plot(self, path: FilePath) -> None:
         """Draw the signal, the attractor and the error as PNG, SVG or PDF. It needs Matplotlib."""
-        write_file(path, plot.draw(self._signal, self._decoded, self._report, plot.plot_format(path)))
+        write_file(
+            path, plot.draw(self._signal, self._decoded, self._report, plot.plot_format(path))
+        )
 
     def __repr__(self) -> str:
         return "<fernboard.Fit {model}, {maps} maps, {snr_db:.1f} dB>".format(**self._report)
@@ -79,7 +81,10 @@ def fit(
     decimal: "point" or "comma", for text that leaves it unclear.
     progress: called now and then with the fraction that is done.
     """
-    job, part = _job(model, maps, search, ends, terms, hidden, bits), Part.checked(row, column, decimal)
+    job, part = (
+        _job(model, maps, search, ends, terms, hidden, bits),
+        Part.checked(row, column, decimal),
+    )
     tell = progress or (lambda _done: None)
     with _naming(signal):
         values, origin, rate = read_samples(signal, part)
@@ -129,7 +134,13 @@ def _naming(source: object) -> contextlib.AbstractContextManager[None]:
 
 
 def _job(
-    model: object, maps: object, search: object, ends: object, terms: object, way: object, bits: object
+    model: object,
+    maps: object,
+    search: object,
+    ends: object,
+    terms: object,
+    way: object,
+    bits: object,
 ) -> Job:
     model = one_of("model", model, options.SIGNAL_MODELS)
     kinds = [kind for kind in KINDS if kind.model == model]

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -67,10 +68,14 @@ def _separator(lines: list[str], decimal: str | None, several: bool) -> str:
             return mark
     if 2 * sum(is_number(line.strip('"')) and "," in line for line in looked_at) > len(bare):
         return "," if mostly(",") and _are_pairs(lines, decimal, several) else "\0"
-    spaced = [line.split() for line in bare if " " in line]
-    if 2 * sum(all(is_number(cell.rstrip(",") + "x" * cell.endswith(",")) for cell in cells) for cells in spaced) > len(bare):
+    if 2 * sum(map(_is_spaced, bare)) > len(bare):
         return " "
     return "," if mostly(",") else " " if mostly(" ") else "\0"
+
+
+def _is_spaced(line: str) -> bool:
+    """Say whether a line is several numbers with only spaces between them."""
+    return " " in line and all(is_number(cell) and cell[-1] != "," for cell in line.split())
 
 
 def _are_pairs(lines: list[str], decimal: str | None, several: bool) -> bool:
@@ -85,11 +90,15 @@ def _are_pairs(lines: list[str], decimal: str | None, several: bool) -> bool:
     if len(pairs) < len(numbers) or any("." in a or " " in a for a, _ in pairs):
         return False
     firsts = [float(a) if re.fullmatch("[-+]?[0-9]+", a) else 0.0 for a, _ in pairs]
-    steps = {after - before for before, after in zip(firsts, firsts[1:], strict=False)}
+    steps = {after - before for before, after in itertools.pairwise(firsts)}
     if decimal or several or (len(steps) == 1 and min(steps) > 0 and len(pairs) > 2):
         return True
     # Decimals are either all of one length, or without zeros at their ends.
-    if above or len({len(b) for _, b in pairs}) == 1 or not any(re.fullmatch(".+0", b) for _, b in pairs):
+    if (
+        above
+        or len({len(b) for _, b in pairs}) == 1
+        or not any(re.fullmatch(".+0", b) for _, b in pairs)
+    ):
         return False
     raise FernError(
         f"lines like {numbers[0]!r} may be one number or two; give --decimal comma, or --column"

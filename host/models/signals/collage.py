@@ -54,7 +54,9 @@ def fit_between(
     parameters = np.zeros((maps, form.parameters))
     together = max(_AT_ONCE // len(signal), 1)
     for variants in np.split(np.arange(form.variants), range(together, form.variants, together)):
-        found, errors = solve(form, sums_between(form, signal[None], points, variants), pinned, step)
+        found, errors = solve(
+            form, sums_between(form, signal[None], points, variants), pinned, step
+        )
         best = errors.reshape(-1, maps).argmin(axis=0)
         rows = best * maps + np.arange(maps)
         better = errors[rows, 0] < least

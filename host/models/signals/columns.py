@@ -50,7 +50,11 @@ class _Table:
         plain = [row for row in rows if not row.is_remark]
         usual = [row for row in plain if any(map(is_number, row.cells))][-_LOOKED_AT:]
         if not usual:
-            last = f"; line {plain[-1].line} has {quoted(max(plain[-1].cells, key=len))}" if plain else ""
+            last = (
+                f"; line {plain[-1].line} has {quoted(max(plain[-1].cells, key=len))}"
+                if plain
+                else ""
+            )
             raise FernError(f"the file has no numbers{last}")
         counts = collections.Counter(
             index for row in usual for index, cell in enumerate(row.cells) if is_number(cell)
@@ -61,9 +65,9 @@ class _Table:
         start = next((row.line for row in plain if self._is_data(row)), usual[0].line)
         self._above = [row for row in rows if row.line < start][::-1]
         self.body = [row for row in plain if row.line >= start]
-        if len(self.body) > 1 and self.body[0].cells == ["", *map(str, range(self.width - 1))][:99]:
-            if self.width > 1:  # the header that pandas gives to columns without names
-                self._above.insert(0, self.body.pop(0))
+        nameless = ["", *map(str, range(max(self.width - 1, 1)))]  # as pandas heads such columns
+        if len(self.body) > 1 and self.body[0].cells == nameless:
+            self._above.insert(0, self.body.pop(0))
         while len(self.body) > 1 and self._is_summary(self.body[-1]):
             self.body.pop()
 
@@ -90,7 +94,9 @@ class _Table:
         return f"{index + 1} ({quoted(names[0])})" if names else str(index + 1)
 
     def _listed(self, indices: list[int]) -> str:
-        return ", ".join(map(self.label, indices[:_MOST_NAMED])) + "..." * (len(indices) > _MOST_NAMED)
+        return ", ".join(map(self.label, indices[:_MOST_NAMED])) + "..." * (
+            len(indices) > _MOST_NAMED
+        )
 
     def find(self, column: int | str) -> int:
         if isinstance(column, int):

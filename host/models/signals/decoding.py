@@ -3,7 +3,7 @@
 from fernboard.backends import Choice
 from fernboard.errors import FernError, OptionError
 from fernboard.limits import refuse_options, whole_number
-from fernboard.models.backend import check_backend
+from fernboard.models.backend import model_choice
 from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.stored import Signal, check_length
 from fernboard.request import Request, request
@@ -23,8 +23,10 @@ def decode_signal(
         raise OptionError("give a length, or a scale or a size, not both")
     if wanted.size and wanted.size[1] != 1:
         raise OptionError("the size of a signal must have a height of 1; or give a length")
-    count = wanted.whole(signal.length, 1)[0] if length is None else whole_number("length", length, 1)
-    check_backend(choice, signal.model)
+    count = (
+        wanted.whole(signal.length, 1)[0] if length is None else whole_number("length", length, 1)
+    )
+    model_choice(choice, signal.model)
     check_length(count, max_pixels, "the decoded signal")
     try:
         return signal._contents.samples(count)

@@ -16,7 +16,9 @@ def extrema(signal: Reals, count: int, maps: int) -> Integers:
     The thesis names no filter. This one is a moving mean as long as the mean map, and each swing to
     one side of it offers one sample. If there are too few, the longest gaps are halved.
     """
-    swing = (signal - ndimage.uniform_filter1d(signal, len(signal) // maps | 1, mode="nearest"))[1:-1]
+    swing = (signal - ndimage.uniform_filter1d(signal, len(signal) // maps | 1, mode="nearest"))[
+        1:-1
+    ]
     numbers = np.cumsum(np.diff(swing > 0, prepend=False))
     order = np.argsort(-abs(swing), kind="stable")
     peaks = order[np.sort(np.unique(numbers[order], return_index=True)[1])]

@@ -86,7 +86,9 @@ def fit_signal(signal: Reals, rate: int, job: Job, tick: Callable[[float], None]
 
 def _normalised(signal: Reals, kind: Kind) -> tuple[Reals, float, float]:
     """Return tracks between −1 and 1, and their centre and reach as a file can hold them."""
-    centre = float(np.float32(signal.mean() if kind.spectral else (signal.min() + signal.max()) / 2))
+    centre = float(
+        np.float32(signal.mean() if kind.spectral else (signal.min() + signal.max()) / 2)
+    )
     tracks = spectrum.to_tracks(signal - centre) if kind.spectral else signal[None] - centre
     peak = abs(tracks).max()
     reach = float(np.nextafter(np.float32(peak), np.float32(np.inf))) if peak else 0.0

@@ -43,7 +43,9 @@ class Part(NamedTuple):
             raise OptionError("give a row or a column, not both")
         return cls(
             None if row is None else whole_number("row", row, 0),
-            column if column is None or isinstance(column, str) else whole_number("column", column, 1),
+            column
+            if column is None or isinstance(column, str)
+            else whole_number("column", column, 1),
             None if decimal is None else one_of("decimal", decimal, DECIMALS),
         )
 
@@ -94,7 +96,10 @@ def _from_file(stream: IO[bytes], part: Part) -> Samples:
             start = stream.tell()
             size = stream.seek(0, os.SEEK_END) - start
             stream.seek(start)
-        if size > _MOST_BYTES or len(data := read_fully(stream, (size or _MOST_BYTES) + 1)) > _MOST_BYTES:
+        if (
+            size > _MOST_BYTES
+            or len(data := read_fully(stream, (size or _MOST_BYTES) + 1)) > _MOST_BYTES
+        ):
             raise FernError(f"the file of a signal may have {_MOST_BYTES:,} bytes at most")
     if not data:
         raise FernError("the file is empty")
