@@ -15,8 +15,9 @@ CUDA := $(if $(shell command -v nvidia-smi),.venv/cuda)
 demo: .venv/demo
 	$(BIN)/fernboard demo
 
+# With a process on every core, threads of BLAS only wait for one another.
 test: .venv/test $(CUDA)
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl and not system and not fuzz"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl and not system and not fuzz"
 
 test-targets: .venv/dev
 	$(BIN)/pytest -q -m targets
@@ -35,7 +36,7 @@ test-fuzz: .venv/fuzz
 
 # Ten minutes for each parser. What it has learnt stays in build/fuzz, for the next run.
 fuzz: .venv/fuzz
-	for parser in picture video mars fractint; do \
+	for parser in picture video mars fractint model signal samples; do \
 		$(BIN)/python tests/fuzz/run.py $$parser build/fuzz -max_total_time=600 $(ARGS) || exit; \
 	done
 

@@ -38,6 +38,18 @@ def headline() -> dict[str, Pixels]:
     return {name: _grey_square(getattr(data, name)()) for name in _FOUR}
 
 
+def large() -> dict[str, Pixels]:
+    """Return two grey 512×512 pictures: the corpus's, or else like ones from scikit-image."""
+    corpus = folder()
+    images = {
+        name: Image.open(corpus / "images" / f"{name}-512.png")
+        if corpus
+        else Image.fromarray(getattr(data, name)())
+        for name in _FOUR[:2]
+    }
+    return {name: np.asarray(image.convert("L")) for name, image in images.items()}
+
+
 def others() -> dict[str, Pixels]:
     """Return four more of that size, on which nothing was tuned."""
     names = ("immunohistochemistry", "clock", "gravel", "retina")

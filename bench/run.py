@@ -13,6 +13,7 @@ import corpus
 import costs
 import devices
 import lossless
+import models
 import quality
 import speed
 import systems
@@ -57,6 +58,7 @@ def _show(title: str, body: str) -> None:
 @click.option("--video", is_flag=True, help="Measure clips.")
 @click.option("--systems", is_flag=True, help="Measure global systems.")
 @click.option("--board", is_flag=True, help="Measure the board and its simulator.")
+@click.option("--models", is_flag=True, help="Repeat the tables of Vines's thesis.")
 @click.option("--devices", is_flag=True, help="Time every backend and device.")
 @click.option(
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
@@ -73,9 +75,10 @@ def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> Non
         "video": _video,
         "systems": _systems,
         "board": _board,
+        "models": _models,
         "devices": _devices,
     }
-    usual = ["codec"] if quick else [name for name in parts if name != "devices"]
+    usual = ["codec"] if quick else [name for name in parts if name not in ("models", "devices")]
     results: dict[str, Any] = {"machine": machine()}
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
     for name in [name for name in parts if wanted[name]] or usual:
@@ -111,6 +114,19 @@ def _devices(quick: bool, rounds: int) -> dict[str, Any]:
     _show("Loaded codes to pixels; JPEG has one thread", tables.device_speed_table(rows))
     _show("On the device: a Code's first decode / later ones", tables.device_traffic_table(rows))
     return {"devices": found["devices"], "batches": rows}
+
+
+def _models(quick: bool, _rounds: int) -> dict[str, Any]:
+    rows = models.signals(corpus.headline().values(), 1 if quick else 5)
+    results: dict[str, Any] = models.measure_signals(rows)
+    _show(f"Table 4.6: mean gain in dB, on {len(rows)} rows", models.gains_table(results["gains"]))
+    _show("Table 4.8: mean cost in dB of a quick search", models.costs_table(results["costs"]))
+    others = [(each, None, None) for each in models.OTHERS if len(each) == 1 or not quick]
+    coders = models.TABLE_6_3 * (not quick) + others
+    results["pictures"] = pictures = models.measure_pictures(corpus.large(), coders)
+    _show("Table 6.3: PSNR in dB: model / native / JPEG", models.pictures_table(pictures))
+    _show("Figures for the models of pictures", models.verdicts(pictures))
+    return {"models": results}
 
 
 def _zoom(quick: bool, rounds: int) -> dict[str, Any]:

@@ -65,7 +65,7 @@ def encode(
     model: write "vines-fixed", "vines-adaptive" or "vines-orthonormal". These are for study, and
         only the backend "float" decodes them. `block` is the side of their largest blocks.
     search: of the first two: "proximity", the default, "dimension", "hierarchical" or "classes".
-    domains: the most that a map of "vines-fixed" has, from 1 to 4; by default 2.
+    domains: the most that a map of "vines-fixed" has, from 1 to 4; by default 3.
     eventually_contractive: let the first two have scales past 1.
     basis: of "vines-orthonormal": "covariance", the default, "k-means", "search" or "searchless".
     quantiser: of a model: "uniform", the default, or "lloyd-max".

@@ -40,8 +40,8 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
     out[...] = plan.cut(pixels).reshape(plan.shape)
 
 
-def merge(levels: list[Reals], half_chroma: bool) -> Reals:
-    """Return [y, x, channel] in whole grey levels, given planes as `decode_plane` returns them."""
+def merge(levels: list[Reals], half_chroma: bool) -> Pixels:
+    """Return [y, x, channel], given planes as `decode_plane` returns them."""
     planes = [_nearest(plane) for plane in levels]
     if len(planes) >= 3:
         luma, cb, cr = planes[:3]
@@ -51,7 +51,7 @@ def merge(levels: list[Reals], half_chroma: bool) -> Reals:
         blue = luma + 2 * (1 - _LUMA_BLUE) * (cb - MID_GREY)
         green = (luma - _LUMA_RED * red - _LUMA_BLUE * blue) / (1 - _LUMA_RED - _LUMA_BLUE)
         planes[:3] = [_nearest(red), _nearest(green), _nearest(blue)]
-    return np.dstack(planes)
+    return np.dstack(planes).astype(np.uint8)
 
 
 def decode_plane(plane: PlanePlan) -> Reals:

@@ -39,7 +39,7 @@ def analyze(
 
     IN is a .fern file, or an .ifs file from Mars.
     """
-    from fernboard.convergence.api import expansive_pixels
+    from fernboard.convergence.api import analysable, expansive_pixels
     from fernboard.saving import output_format, save_picture
 
     if output is not None:
@@ -49,7 +49,7 @@ def analyze(
     elif settings["iterations"]:
         raise OptionError("iterations goes with --output, the picture of the expansive pixels")
     with streams.reader(source, max_pixels, "analysis") as reader:
-        code = reader.code(settings["frame"])
+        code = analysable(reader, settings["frame"])
     facts = api.analyze(code, original=original, max_pixels=max_pixels)
     if output is not None:
         save_picture(output, expansive_pixels(code, settings["iterations"], max_pixels))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -108,7 +109,7 @@ def decode_signal(signal: "Signal", source: str, target: str, **settings: Any) -
     with naming(None if source == streams.STANDARD else source):
         samples = api.decode(signal, **settings)
     if target == streams.STANDARD:
-        outputs.write_text(click.get_binary_stream("stdout"), samples)
+        outputs.write_text(sys.stdout.buffer, samples)
     else:
         rate = signal.rate and signal.rate * len(samples) / signal.length
         outputs.save_signal(target, samples, rate)

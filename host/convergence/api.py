@@ -17,6 +17,7 @@ from fernboard.limits import whole_number
 from fernboard.loading import Source, reader_of
 from fernboard.options import MAX_COMPOUNDED, MAX_MEASURED
 from fernboard.pictures import PictureSource, read_picture
+from fernboard.video.reader import Reader
 
 ITERATIONS = (1, 2, 4, 8, 16)  # those of Kominek's table 2
 
@@ -137,12 +138,17 @@ def dimension_bound(matrix: Any, axes: int = 2) -> float:
     return spectrum.dimension(radius, axes)
 
 
+def analysable(reader: Reader, frame: int) -> Code:
+    if (code := reader.code(frame))._model:
+        with reader.naming():
+            raise FernError(f"analysis is for native, classic and Mars codes, not {code.kind}")
+    return code
+
+
 @contextlib.contextmanager
 def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[Code]:
     with contextlib.closing(reader_of(source, max_pixels, "analysis")) as reader:
-        if (code := reader.code(frame))._model:
-            with reader.naming():
-                raise FernError(f"analysis is for native, classic and Mars codes, not {code.kind}")
+        code = analysable(reader, frame)
     try:
         yield code
     except MemoryError:

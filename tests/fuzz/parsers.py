@@ -1,7 +1,7 @@
 """For each parser: files to start from, and what must hold for any input.
 
 An input's first byte chooses the options, and the rest is the file. Each function returns whether
-that gave a picture. Whatever it raises is a fault.
+that gave a result. Whatever it raises is a fault.
 """
 
 import contextlib
@@ -13,12 +13,14 @@ from pathlib import Path
 import clips
 import codes
 import numpy as np
+from scipy.io import wavfile
 
 import fernboard
 from fernboard import FernError
 from fernboard.fern.clip_records import CHANGED, KEY, MARK, seed_of
-from fernboard.fern.container import CHECKSUM, FRAME, HEADER, LOSSLESS
+from fernboard.fern.container import CHECKSUM, FRAME, HEADER, LOSSLESS, is_signal
 from fernboard.fern.fields import read_varint, varint
+from fernboard.models.signals.inputs import Part, read_samples
 from fernboard.random_files import STEEP, STYLES, SYSTEM_KINDS, random_file, random_system
 
 GOLDEN = Path(__file__).parent.parent / "golden"
@@ -44,7 +46,8 @@ def repaired(data):
         length, start = read_varint(data, at + 1, len(data))
         tag, payload = data[at], data[start : start + length]
         if tag == FRAME and start + CHECKSUM < len(data):
-            payload = _filled(data[start:-CHECKSUM], data[5] & 7)
+            payload = data[start:-CHECKSUM]
+            payload = payload if is_signal(data) else _filled(payload, data[5] & 7)
             length = len(data)
         if tag == KEY:
             number = read_varint(payload, len(MARK), len(payload))[0] & 0xFFFFFFFF
@@ -83,8 +86,8 @@ def _same(job, choice, data):
 
 
 def _decode(data, **options):
-    if isinstance(fernboard.load(data, **LIMIT), fernboard.ifs.System):
-        raise FernError("it has become a global system")
+    if not isinstance(fernboard.load(data, **LIMIT), fernboard.Code):
+        raise FernError("it has become a global system, or a signal")
     pixels = fernboard.decode(data, **options)
     assert pixels.dtype == np.uint8 and pixels.size
     return pixels
@@ -127,6 +130,35 @@ def fractint(choice, data):
     return drawn
 
 
+def model(choice, data):
+    """A model of a picture. Each iteration is slow, so most inputs are given only a few."""
+    data = data if choice & AS_IT_IS else repaired(data)
+    if isinstance(_outcome(fernboard.info, data, **LIMIT), str):
+        return False
+    options = [{"scale": 2}, {"scale": 0.7}, {"region": (0, 0, 1, 1)}][choice % 3]
+    options["iterations"] = None if choice == 6 else 2
+    return not isinstance(_outcome(_decode, data, **options, **LIMIT), str)
+
+
+def signal(choice, data):
+    data = data if choice & AS_IT_IS else repaired(data)
+    _outcome(fernboard.info, data, **LIMIT)
+    if not isinstance(found := _outcome(fernboard.load, data, **LIMIT), fernboard.Signal):
+        return False
+    length = [None, 1, 2, 37, 200][choice % 5]
+    values = fernboard.decode(found, length=length)
+    assert values.shape == (length or found.length,) and np.isfinite(values).all()
+    return True
+
+
+def samples(choice, data):
+    """What `fit` is given: text, `.npy` or WAV."""
+    parts = {1: (None, 2, None), 2: (None, "b", "comma"), 3: (0, None, None)}
+    found = _outcome(read_samples, data, Part(*parts.get(choice % 8, (None, None, None))))
+    assert isinstance(found, str) or (found.values.ndim == 1 and np.isfinite(found.values).all())
+    return not isinstance(found, str)
+
+
 def _golden(is_clip):
     files = (path.read_bytes() for path in sorted(GOLDEN.glob("*.fern")))
     small = (data for data in files if not isinstance(_outcome(fernboard.info, data, **LIMIT), str))
@@ -165,9 +197,32 @@ def _fractint_seeds():
     yield from (text.encode(encoding) for encoding in ("ascii", "utf-8-sig", "utf-16"))
 
 
+def _models(of_signals):
+    files = (path.read_bytes() for path in sorted(GOLDEN.glob("models/*.fern")))
+    return [data for data in files if is_signal(data) == of_signals]
+
+
+def _samples_seeds():
+    tables = (
+        "1\n-2.5\n3e2\n",
+        'Title\n\nt;b\n0;1,5\n1;"2,25"\n2;1.000,5\n',
+        "# a b\n1 7\n2 5\n3 6\n",
+    )
+    for text, encoding in itertools.product(tables, ("ascii", "utf-8-sig", "utf-16")):
+        yield text.encode(encoding)
+    for kind in (np.uint8, np.int16, np.float32):
+        np.save(stream := io.BytesIO(), np.arange(6, dtype=kind))
+        yield stream.getvalue()
+        wavfile.write(stream := io.BytesIO(), 8000, np.arange(12, dtype=kind).reshape(6, 2))
+        yield stream.getvalue()
+
+
 PARSERS = {
     "picture": (picture, _picture_seeds),
     "video": (video, _video_seeds),
     "mars": (mars, _mars_seeds),
     "fractint": (fractint, _fractint_seeds),
+    "model": (model, lambda: _models(False)),
+    "signal": (signal, lambda: _models(True)),
+    "samples": (samples, _samples_seeds),
 }

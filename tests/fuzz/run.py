@@ -16,6 +16,8 @@ CAPS = "-max_len=6000", "-timeout=120", "-rss_limit_mb=2048", "-report_slow_unit
 INSTRUMENTED = [
     *("loading", "planner", "direct.routes", "video.reader", "mars.header"),
     *("fern.container", "fern.clip_file", "ifs.fractint", "ifs.catalogue", "ifs.system"),
+    *(f"models.pictures.{name}" for name in ("stored", "mapped_file", "orthonormal_file", "means")),
+    *(f"models.signals.{name}" for name in ("stored", "inputs", "cells", "columns", "numerals")),
 ]
 
 

@@ -55,8 +55,8 @@ class Blocks(NamedTuple):
         return int(quantum(step * 181 >> 8 if oblong else step, size))
 
     def weight_step(self, step: int) -> float:
-        """Return the same step for the weight of an orthonormal vector."""
-        return float(self.quantum(step) * self.area**0.5)
+        """Return the step for the weight of an orthonormal vector. It does as much harm."""
+        return float(max(step, self.quantum(0) * self.area**0.5))
 
     def _cells(self) -> tuple[Integers, Integers]:
         return self.y // self.height, self.x // self.width
@@ -77,6 +77,10 @@ def padded(plane: NDArray[Any], canvas: Canvas) -> Reals:
     return np.pad(plane.astype(np.float64), [(0, each) for each in missing], mode="edge")
 
 
-def trimmed(blocks: Blocks, side: int, trim: float) -> NDArray[np.bool_]:
-    """Say which blocks are left flat: about this share of the squares of one side, well spread."""
-    return (blocks.x // side * 0.7548776662 + blocks.y // side * 0.5698402910) % 1 < trim
+def prices_of(blocks: Blocks, side: int, price: float, trim: float) -> Reals:
+    """Return each block's price of a bit.
+
+    A `trim` raises it in that share of the squares of one side, well spread. At 1 all are flat.
+    """
+    trimmed = (blocks.x // side * 0.7548776662 + blocks.y // side * 0.5698402910) % 1 < trim
+    return np.where(trimmed, 2 * price / max(1 - trim, 1e-3) ** 4, price)

@@ -40,10 +40,11 @@ def decode_model(code: Code, wanted: Request, choice: Choice, max_pixels: int) -
             level = enlarged(plane, zooms, wanted.iterations)
             level = level[: -(-code.height << zooms >> halved), : -(-code.width << zooms >> halved)]
             size = -(-height >> (halved & doubled)), -(-width >> (halved & doubled))
-            level = level if level.shape == size else area_means(level.astype(np.float32), size)
-            levels.append(level.astype(np.float64) / GREY_LEVEL + (MID_GREY + _TIE))
+            if level.shape != size:
+                level = area_means(level.astype(np.float32), size).astype(np.float64)
+            levels.append(level / GREY_LEVEL + (MID_GREY + _TIE))
         pixels = floating.merge(levels, doubled)[y : y + shape[0], x : x + shape[1]]
-        return pixels.astype(np.uint8).reshape(shape)
+        return pixels.copy().reshape(shape)
     except MemoryError:
         raise FernError(f"there is not enough memory to decode to shape {shape}") from None
 

@@ -26,7 +26,10 @@ class ModelEncoder(PictureEncoder):
     ) -> None:
         check_size(recipe.model, pixels.shape[1], pixels.shape[0])
         self._recipe = recipe
-        rounds = rounds[:1] if recipe.model == options.ORTHONORMAL else rounds
+        if recipe.model == options.ORTHONORMAL:
+            rounds = rounds[:1]
+        elif all(rounds[:2]):  # a model's search is long, and a second gains about 0.03 dB
+            rounds = rounds[1:] or rounds
         super().__init__(pixels, icc_profile, None, rounds, threads, progress)
         self.kind = recipe.model
 

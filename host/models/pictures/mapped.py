@@ -2,8 +2,8 @@
 
     range = mean + Σ weight · shape + Σ scale · (domain − the domain's mean)
 
-That is eqs. 6.8 and 6.11 to 6.13, with the range's mean stored in place of the bias. A mean is cheap
-to code beside its neighbours', and its size does not grow with the scale (section 6.5.2).
+That is eqs. 6.8 and 6.11 to 6.13, with the range's mean stored in place of the bias. A mean is
+cheap to code beside its neighbours', and its size does not grow with the scale (section 6.5.2).
 """
 
 from collections.abc import Callable

@@ -5,7 +5,7 @@ choice is the one of least error plus price of bits, so that any size of file ca
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fernboard import options
 from fernboard.encoder.planes import Level
 from fernboard.fern.distributions import Integers
 from fernboard.models.pictures import halves, means, offers, shapes
-from fernboard.models.pictures.blocks import Blocks, Reals, canvas_of, padded, trimmed
+from fernboard.models.pictures.blocks import Blocks, Reals, canvas_of, padded, prices_of
 from fernboard.models.pictures.mapped import (
     CONSTANT,
     PLANE,
@@ -35,7 +35,7 @@ from fernboard.models.pictures.searches import SEARCHES
 from fernboard.models.pictures.stored import write_plane
 
 _WORTH_A_SEARCH = 8  # bits, at their price: a block with less error than that is never mapped
-_PROHIBITIVE = 1e30  # the price of a bit in a block that is trimmed
+_ENOUGH = 10  # iterations, for a picture to take domains from
 
 
 class _Choice(NamedTuple):
@@ -115,14 +115,12 @@ class MappedEncoder:
         plane = MappedPlane(recipe, step, self._quantisers, canvas, [], [])
         prices, choices, values, costs = {}, {}, {}, {}
         for shape, tiling in self._tilings.items():
-            prices[shape] = np.where(
-                trimmed(tiling.blocks, recipe.block, trim), _PROHIBITIVE, price
-            )
+            prices[shape] = prices_of(tiling.blocks, recipe.block, price, trim)
             choices[shape] = self._best(plane, tiling, prices[shape])
             values[shape] = own = means.quantised(tiling.blocks, tiling.means, step)
             error = np.square(own - tiling.means) * tiling.blocks.area
             bits = means.likely_bits(tiling.blocks, own, canvas, step)
-            costs[shape] = choices[shape].cost + error + price * bits
+            costs[shape] = choices[shape].cost + error + prices[shape] * bits
         fates, kept = halves.best_fates(costs, prices, canvas), []
 
         def decide(blocks: Blocks, _count: int) -> Integers:
@@ -131,15 +129,15 @@ class MappedEncoder:
 
         for blocks in halves.walk(canvas, recipe.block, smallest_block(recipe), decide):
             rows = blocks.numbers(canvas)
-            kept.append(choice := _Choice(*(each[rows] for each in choices[blocks[:2]])))
+            kept.append(choice := _Choice._make(each[rows] for each in choices[blocks[:2]]))
             plane.groups.append(Group(blocks, choice.types, values[blocks[:2]][rows], *choice[2:4]))
         return plane, kept
 
     def _best(self, plane: MappedPlane, tiling: _Tiling, prices: Reals) -> _Choice:
         count, domains = len(prices), self._recipe.domains
-        price, unit = prices.min(), tiling.blocks.weight_step(plane.step)
+        unit = tiling.blocks.weight_step(plane.step)
         best = _Choice(
-            tiling.energy + price * tiling.type_bits[CONSTANT],
+            tiling.energy + prices * tiling.type_bits[CONSTANT],
             np.full(count, CONSTANT),
             np.zeros((count, shapes.SHAPES), np.int64),
             np.zeros((count, domains, 4), np.int64),
@@ -147,15 +145,17 @@ class MappedEncoder:
             np.zeros((count, domains)),
         )
 
-        def consider(kind: int, rows: Any, error: Reals, along: Reals, *rest: Any) -> None:
+        def consider(
+            kind: int, rows: Integers, error: Reals, along: Reals, links: Integers, scales: Reals
+        ) -> None:
             """`error` and `along` are those of what the domains have left."""
             wanted = along[:, : TYPES[kind].shapes] / unit
-            weights, costs = plane.quantisers[0].cheapest(wanted, price / unit**2)
+            weights, costs = plane.quantisers[0].cheapest(wanted, prices[rows, None] / unit**2)
             bits = sum(link_bits(plane.recipe, plane.canvas, tiling.blocks, kind))
             bits = bits * TYPES[kind].domains + tiling.type_bits[kind]
-            cost = error + (costs - wanted**2).sum(axis=1) * unit**2 + price * bits
-            better = (cost < best.cost[rows]) & (prices[rows] < _PROHIBITIVE)
-            rows, (links, scales) = rows[better], rest
+            cost = error + (costs - wanted**2).sum(axis=1) * unit**2 + prices[rows] * bits
+            better = cost < best.cost[rows]
+            rows = rows[better]
             best.cost[rows], best.types[rows] = cost[better], kind
             for field, value in zip(best[2:], (weights, links, wanted, scales), strict=True):
                 field[rows] = 0
@@ -174,6 +174,3 @@ class MappedEncoder:
             error = tiling.energy[rows] - offer.saved(scales)
             consider(offer.find.kind, rows, error, along, links, wanted)
         return best
-
-
-_ENOUGH = 10  # iterations, for a picture to take domains from

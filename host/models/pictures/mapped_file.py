@@ -1,6 +1,7 @@
 """Writes and reads the runs of a plane of `vines-fixed` or `vines-adaptive`."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def link_bits(recipe: Recipe, canvas: Canvas, blocks: Blocks, kind: int) -> list
     return [SEARCHES[recipe.way](canvas).bits, *((count - 1).bit_length() for count in counts)]
 
 
-def _weight_runs(blocks: Blocks, types: Integers) -> Iterator[tuple[object, tuple[object, ...]]]:
+def _weight_runs(blocks: Blocks, types: Integers) -> Iterator[tuple[object, Any]]:
     """Yield each run's field, and which weights it has."""
     yield ("planes", blocks.area), np.s_[(types > 0) & (types < AFFINE), : shapes.TILTS]
     yield ("tilts", blocks.area), np.s_[types >= AFFINE, : shapes.TILTS]

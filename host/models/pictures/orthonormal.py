@@ -1,7 +1,7 @@
 """A plane of `vines-orthonormal` (section 6.4), and its attractor.
 
-Every block is a sum over one basis: the constant, the two tilts, and then some domains of the picture
-itself, made orthonormal in their order.
+Every block is a sum over one basis: the constant, the two tilts, and then some domains of the
+picture itself, made orthonormal in their order.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _MOST_DOMAINS = 125
 _MOST_ITERATIONS = 48
 # In samples. A domain with much less than this to add gives a vector of zeros, and not one that
 # rounding errors have chosen.
-_SOFTENING = 1 / 16
+_SOFTENING = 1.0
 
 
 def most_domains(block: int) -> int:
@@ -38,8 +38,9 @@ def basis_of(domains: Reals, block: int, factor: int = 1) -> Reals:
     tilts = planar(block, factor)
     rest = domains - domains.mean(axis=1, keepdims=True)
     rest -= rest @ tilts.T / np.square(tilts).sum(axis=1) @ tilts
-    q, r = np.linalg.qr(np.vstack([rest.T, _SOFTENING * factor * np.eye(len(rest))]))
-    return np.vstack([tilts, (q[: rest.shape[1]] * np.sign(r.diagonal()) * factor).T])
+    # This is the R of eq. 6.33, transposed.
+    lower = np.linalg.cholesky(rest @ rest.T / factor**2 + _SOFTENING**2 * np.eye(len(rest)))
+    return np.vstack([tilts, np.linalg.inv(lower) @ rest])
 
 
 def places(addresses: Integers, block: int, canvas: Canvas, factor: int = 1) -> tuple[Any, Any]:

@@ -1,7 +1,7 @@
 """Writes and reads the runs of a plane of `vines-orthonormal`.
 
-The thesis stores an index with each weight. Here a block says how many weights it has, and the zeros
-among them are left to the entropy coder.
+The thesis stores an index with each weight. Here a block says how many weights it has, and the
+zeros among them are left to the entropy coder.
 """
 
 import numpy as np
@@ -46,8 +46,8 @@ def write_orthonormal(runs: RunWriter, plane: OrthonormalPlane) -> None:
     for vector in range(weights.shape[1]):
         field, rows, contexts = _run(weights, lengths, vector)
         runs.numbers(field, weights[rows, vector], contexts)
-    contexts = [_bit_lengths(abs(weights).sum(axis=1))]
-    means.write_means(runs, [plane.blocks], contexts, plane.canvas, plane.step, [plane.means])
+    busy = _bit_lengths(abs(weights).sum(axis=1))
+    means.write_means(runs, [plane.blocks], [busy], plane.canvas, plane.step, [plane.means])
 
 
 def read_orthonormal(

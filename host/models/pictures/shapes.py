@@ -5,8 +5,10 @@ not depend on the others.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fernboard.models.pictures.blocks import Reals
 
@@ -39,7 +41,7 @@ def vectors(width: int, height: int) -> Reals:
     return found
 
 
-def without(blocks: Reals, width: int, height: int, count: int) -> Reals:
+def without(blocks: NDArray[Any], width: int, height: int, count: int) -> Reals:
     """Project [..., sample] away from the constant and so many shapes (eq. 6.22)."""
     fixed = vectors(width, height)[: 1 + count].astype(blocks.dtype)
     return blocks - blocks @ fixed.T @ fixed

@@ -13,10 +13,11 @@ def tame(plane: MappedPlane) -> None:
     while (moving := plane.settle()[1]).any():
         shrunk = False
         for group in plane.groups:
-            own, scales = group.blocks.read(moving).any(axis=1), group.links[..., SCALE]
+            own = np.asarray(group.blocks.read(moving).any(axis=1))
+            scales = group.links[..., SCALE]
             # The steepest go first: the others may move only because these do.
             steep = own[:, None] & (abs(scales) > max(abs(scales[own]).max(initial=0) * 3 // 4, 1))
             scales[steep] = np.sign(scales[steep]) * np.maximum(abs(scales[steep]) * 3 // 4, 1)
-            shrunk |= steep.any()
+            shrunk |= bool(steep.any())
         if not shrunk:
             return

@@ -64,14 +64,14 @@ def fit(
 ) -> Fit:
     """Fit an iterated function system to a signal.
 
-    signal: numbers; or `.npy`, WAV, a picture, text or CSV, as a path, bytes or an open binary file.
+    signal: numbers; or `.npy`, WAV, a picture, text or CSV, as a path, bytes or an open file.
     model: "relaxed", "affine", "piecewise", "quadratic", "addressing", "condensation", "hidden" or
         "baharav".
     maps: 2 or more; by default, one for each 32 samples.
     search: for the interpolation points: "exhaustive", "fixed-point" or "geometric". By default the
         first if it takes seconds, and otherwise the better of the others.
-    ends: "relaxed" or "pinned", for the four models that may have either. Only "piecewise" is pinned
-        by default.
+    ends: "relaxed" or "pinned", for the four models that may have either. Only "piecewise" is
+        pinned by default.
     terms: of "quadratic": "full", the default, or "simple".
     hidden: how "hidden" chooses its data: "independent", the default, "optimal", "quick-domain",
         "quick-range", "non-iterative" or "spectrum".

@@ -1,6 +1,6 @@
 """Baharav, Malah and Karnin's block code of a signal (1993), and its pyramid.
 
-The ranges are equal blocks. A domain is two neighbouring blocks, with each pair of samples averaged.
+The ranges are equal blocks. A domain is two neighbouring blocks, averaged in pairs of samples.
 """
 
 from typing import Any, NamedTuple

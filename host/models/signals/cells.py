@@ -85,7 +85,7 @@ def _are_pairs(lines: list[str], decimal: str | None, several: bool) -> bool:
     if decimal == "comma" or any(re.match("0[0-9]", b) or a == "-0" for a, b in pairs):
         return False
     above = lines[: lines.index(numbers[0])] if numbers else []
-    if above and "," in _QUOTED.sub("", above[-1]):
+    if lines[0] == ",0" or (above and "," in _QUOTED.sub("", above[-1])):  # a header says so
         return True
     if len(pairs) < len(numbers) or any("." in a or " " in a for a, _ in pairs):
         return False

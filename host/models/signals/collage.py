@@ -29,7 +29,7 @@ def sums_between(
     owners, u = locate(points, tracks.shape[1])
     steps, wanted, count = np.diff(points), tracks[track], form.parameters
     rows = [*_features(form, tracks, variants, u, steps[owners]).swapaxes(0, 1), wanted]
-    products = np.empty((len(variants), len(steps), count + 1, count + 1))
+    products: Reals = np.empty((len(variants), len(steps), count + 1, count + 1))
     for i, j in itertools.combinations_with_replacement(range(count + 1), 2):
         total = np.add.reduceat(rows[i] * rows[j], points[:-1], axis=-1)
         products[..., i, j] = products[..., j, i] = total

@@ -134,6 +134,6 @@ class _Table:
         for row in self.body:
             if _width(row.cells) > widest:  # so its cells may have slipped
                 raise FernError(
-                    f"line {row.line}: it has {_width(row.cells)} cells, and others have {self.width}"
+                    f"line {row.line}: it has {_width(row.cells)} cells; others have {self.width}"
                 )
         return numbers([(row.line, _cell(row, index)) for row in self.body], *self._spelling)

@@ -13,11 +13,11 @@ from fernboard.models.signals.affine import Affine, Reals
 from fernboard.models.signals.collage import all_errors
 
 LONGEST = 4097  # samples: the table of errors then takes 134 MB
-QUICK = 2.5e8  # of `work`: a few seconds
+QUICK = 2e8  # of `work`: a few seconds
 
 
 def work(form: Affine, length: int, maps: int) -> float:
-    """Return what the search costs, in units of about 15 ns."""
+    """Return what the search costs, in units of about 30 ns."""
     flats = (1, 3, 8)[form.corners.shape[1] - 1]
     return length**2 * (form.variants * form.parameters * flats + maps / 4)
 
@@ -47,7 +47,7 @@ def candidates(
 
 
 def _chains(table: Reals, end: int, most: int) -> tuple[Reals, Integers]:
-    """Return [maps less one, sample]: the least error from a sample to an end, and the next point."""
+    """Return [maps less one, sample]: the least error from there to an end, and the next point."""
     errors, links = np.empty((most, len(table))), np.full((most, len(table)), end)
     errors[0] = table[:, end]
     for count in range(1, most):

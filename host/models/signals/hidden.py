@@ -31,11 +31,14 @@ class Hidden(Affine):
     corners = np.array([[-1.0, 0], [1, 0], [0, -1], [0, 1]])
 
 
+_FORM = Hidden()
+
+
 def fit_tracks(
     tracks: Reals, points: Integers, independent: bool, step: float = 0
 ) -> tuple[Curve, float]:
-    """Return the maps for given hidden data (eqs. 4.50 and 4.58), and the signal's collage error."""
-    form, only = Hidden(), np.zeros(1, np.int64)
+    """Return maps for given hidden data (eqs. 4.50 and 4.58), and the signal's collage error."""
+    form, only = _FORM, np.zeros(1, np.int64)
     shown, errors = solve(form, sums_between(form, tracks, points, only), False, step)
     if independent:
         own, _ = solve(Affine(), sums_between(Affine(), tracks[1:], points, only), False, step)
@@ -91,7 +94,7 @@ class Way(NamedTuple):
     rounds: int = ROUNDS
 
     def data(self, signal: Reals, points: Integers) -> Iterator[tuple[Reals, Curve]]:
-        """Yield the signal with hidden data, and the maps for both: at the start, and each round."""
+        """Yield the signal with hidden data, and the maps for both: at first, and each round."""
         tracks = np.stack([signal, np.roll(signal, len(signal) // 2)])
         yield tracks, (curve := fit_tracks(tracks, points, self.independent)[0])
         owners, u = locate(points, len(signal))

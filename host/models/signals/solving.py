@@ -64,7 +64,7 @@ def _contractive(form: Affine, gram: Reals, cross: Reals) -> Reals:
     if gram.shape[1] == 1:
         return (cross / np.maximum(gram, _RIDGE)).clip(-STEEPEST, STEEPEST)
     # The best lies inside the set, or else is the best on a plane, line or point of its corners.
-    origins, spans = _flats(type(form))
+    origins, spans = _flats(form)
     gram, cross = gram[:, None], cross[:, None]
     within = spans.mT @ gram @ spans + _RIDGE * np.eye(spans.shape[2])
     tried = origins + spans @ np.linalg.inv(within) @ spans.mT @ (cross - gram @ origins)
@@ -73,14 +73,14 @@ def _contractive(form: Affine, gram: Reals, cross: Reals) -> Reals:
     return np.take_along_axis(tried, errors.argmin(axis=1)[:, None, None], axis=1)[:, 0]
 
 
-@functools.cache
-def _flats(form: type[Affine]) -> tuple[Reals, Reals]:
+@functools.lru_cache(maxsize=16)
+def _flats(form: Affine) -> tuple[Reals, Reals]:
     """Return the whole space, and each flat of corners on the set's edge: origins and axes."""
     size = form.corners.shape[1]
     origins, spans = [np.zeros(size)], [np.eye(size)]
     for count in range(1, size + 1):
         for chosen in map(np.array, itertools.combinations(form.corners, count)):
-            if form().steepness(chosen.mean(axis=0)) > 1 - _SLACK:
+            if form.steepness(chosen.mean(axis=0)) > 1 - _SLACK:
                 origins.append(chosen[0] * STEEPEST)
                 spans.append(np.pad((chosen[1:] - chosen[0]).T, ((0, 0), (0, size + 1 - count))))
     return np.array(origins)[..., None], np.array(spans)

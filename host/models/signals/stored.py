@@ -79,7 +79,7 @@ class Contents(NamedTuple):
         return self.centre + self.reach * values
 
     @property
-    def count(self) -> int:
+    def map_count(self) -> int:
         return len(self.maps.domains if isinstance(self.maps, BlockCode) else self.maps.variants)
 
 
@@ -112,7 +112,7 @@ class Signal:
         contents = self._contents
         if not isinstance(contents.maps, BlockCode):
             raise FernError(f"only the model baharav has a pyramid, and this is {self.model}")
-        levels = contents.maps.pyramid(1 << ((self.length - 1) // contents.count).bit_length())
+        levels = contents.maps.pyramid(1 << ((self.length - 1) // contents.map_count).bit_length())
         return [contents.centre + contents.reach * level for level in levels]
 
     def __repr__(self) -> str:
@@ -132,7 +132,7 @@ class Signal:
             "height": 1,
             "frames": 1,
             "rate": self.rate,
-            "maps": contents.count,
+            "maps": contents.map_count,
             "points": contents.maps[1].tolist() if interpolates else None,
             "bits": contents.bits,
             "bytes": self._file_size,
@@ -144,16 +144,16 @@ def write_signal(contents: Contents) -> bytes:
     """Return a whole file. The parameters must have been quantised to `contents.bits`."""
     maps, runs = contents.maps, RunWriter()
     if isinstance(maps, BlockCode):
-        runs.wide("domains", maps.domains - np.arange(contents.count))
+        runs.wide("domains", maps.domains - np.arange(contents.map_count))
         columns = [maps.scales, maps.offsets]
     else:
-        runs.wide("steps", np.diff(maps.points) - maps.points[-1] // contents.count)
+        runs.wide("steps", np.diff(maps.points) - maps.points[-1] // contents.map_count)
         runs.plain(maps.variants, (maps.form.variants - 1).bit_length())
-        columns = list(maps.parameters.reshape(-1, contents.count))
+        columns = list(maps.parameters.reshape(-1, contents.map_count))
     for number, column in enumerate(columns):
         runs.wide(number, np.rint(column * 2.0**contents.bits).astype(np.int64))
     head = _HEAD.pack(KINDS.index(contents.kind), contents.bits, contents.centre, contents.reach)
-    counts = b"".join(map(fields.varint, (contents.length, contents.count, contents.rate)))
+    counts = b"".join(map(fields.varint, (contents.length, contents.map_count, contents.rate)))
     frame = head + counts + runs.finish()
     return container.opening(LAYOUT, container.SIGNAL, [(container.FRAME, frame)])
 
@@ -199,7 +199,7 @@ def _read_blocks(runs: RunReader, count: int, step: float) -> BlockCode:
     domains = runs.wide("domains", count) + np.arange(count)
     if domains.min() < 0 or domains.max() > count - 2:
         raise invalid("a domain lies outside the signal")
-    scales, offsets = (runs.wide(number, count) * step for number in range(2))
+    scales, offsets = np.array([runs.wide(number, count) * step for number in range(2)], np.float64)
     _check_contraction(abs(scales))
     return BlockCode(domains, scales, offsets)
 

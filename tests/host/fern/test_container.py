@@ -70,7 +70,7 @@ def test_what_a_newer_version_may_write_says_so(data):
     frame = HEADER.size + 1 + len(varint(len(data) - 18))
     newer = [
         data[:4] + b"\x02" + data[5:],  # whose checksum may be of another sort
-        changed(data, 10, b"\x02"),
+        changed(data, 10, b"\x03"),
         changed(data, frame, b"\x07"),
         with_records(data, (b"X", b"new")),
     ]

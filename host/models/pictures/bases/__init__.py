@@ -41,9 +41,15 @@ def choose_domains(picture: Reals, recipe: Recipe) -> Integers:
 
 
 def _largest_along(pool: Reals, directions: Reals) -> Integers:
-    """Return, for each direction in turn, the unused domain with the most of it (eq. 6.29)."""
+    """Return, for each direction in turn, the unused domain with the most of it (eq. 6.29).
+
+    Only the part of a direction that the earlier domains miss counts. A domain that adds little to
+    them would make a vector that swings with every small change, and the decoder would not settle.
+    """
     chosen: list[int] = []
-    for sizes in abs(directions.astype(pool.dtype) @ pool.T):
+    for direction in directions:
+        spanned = np.linalg.qr(pool[chosen].T).Q
+        sizes = abs(pool @ (direction - spanned @ (direction @ spanned)).astype(pool.dtype))
         sizes[chosen] = -1
         chosen.append(int(sizes.argmax()))
     return np.array(chosen, np.int64)
