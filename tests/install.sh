@@ -24,6 +24,10 @@ user/bin/fernboard decode clip.fern clip.mp4
 user/bin/fernboard simulate out.fern -o board.png --scale 2
 cmp out.png board.png
 user/bin/fernboard analyze out.fern --original in.png
+user/bin/fernboard encode in.png model.fern --model vines-orthonormal --basis k-means
+user/bin/fernboard decode model.fern model.png
+user/bin/fernboard fit in.png --maps 4 -o row.fern
+user/bin/fernboard decode row.fern row.csv --length 1000
 user/bin/fernboard ifs copy builtin: paper.ifs
 user/bin/fernboard decode paper.ifs fern.png --name fern --size 256x256
 user/bin/fernboard simulate builtin:fern -o board.png

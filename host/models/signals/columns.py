@@ -62,7 +62,11 @@ class _Table:
         self._numeric = sorted(n for n in counts if 2 * counts[n] > max(counts.values()))
         self._typical = usual[len(usual) // 2]
         self.width = max(max(self._numeric) + 1, len(self._typical.cells))
-        start = next((row.line for row in plain if self._is_data(row)), usual[0].line)
+        first = next((n for n, row in enumerate(plain) if self._is_data(row)), None)
+        first = plain.index(usual[0]) if first is None else first
+        while first and not any(plain[first - 1].cells):  # "" is how a lone cell is left empty
+            first -= 1
+        start = plain[first].line
         self._above = [row for row in rows if row.line < start][::-1]
         self.body = [row for row in plain if row.line >= start]
         nameless = ["", *map(str, range(max(self.width - 1, 1)))]  # as pandas heads such columns
@@ -79,7 +83,7 @@ class _Table:
         if any(is_meant_as_number(_cell(row, index)) for index in self._numeric):
             return True
         digits = [re.sub("[0-9]+", "0", cell) for cell in (first, typical)]
-        return not any(row.cells) or ("0" in digits[0] and digits[0] == digits[1])  # a date
+        return "0" in digits[0] and digits[0] == digits[1]  # a date
 
     def _is_summary(self, row: Row) -> bool:
         return _width(row.cells) > 1 and any(map(_SUMMARY.fullmatch, row.cells))
@@ -114,11 +118,17 @@ class _Table:
     def usual_column(self) -> int:
         """Return the one column of numbers that is not a count or a time."""
         found = self._numeric
-        if len(found) > 1:
-            found = [index for index in found if not self._is_axis(index)] or found
+        if self.width > 1:  # a column that is mostly spoilt must not be passed over for the axis
+            others = [index for index in range(self.width) if self._is_spoilt(index)]
+            found = [index for index in found if not self._is_axis(index)] or others or found
         if len(found) > 1:
             raise FernError(f"choose one of these with --column: {self._listed(found)}")
         return found[0]
+
+    def _is_spoilt(self, index: int) -> bool:
+        cells = [text for row in self.body if (text := _cell(row, index))]
+        meant = any(map(is_meant_as_number, cells)) if cells else bool(self._names(index))
+        return meant and index not in self._numeric
 
     def _is_axis(self, index: int) -> bool:
         cells = [(row.line, text) for row in self.body if is_number(text := _cell(row, index))]

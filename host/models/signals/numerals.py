@@ -27,6 +27,7 @@ _PLAIN = {
 # What stands for a missing value, or is a number gone wrong. Neither is ever a column's name.
 _SPOILT = re.compile(
     r"[-+]?(?:nan|inf(?:inity)?|∞)|n/?a|<na>|null|none|[-?.]+|#[A-Z][A-Z/0]+[!?]?|#+"
+    r"|\([0-9][0-9.,]*\)|(?:about|approx\.?|ca?\.?) ?-?[0-9][0-9.,]*"
     r"|[^\w\s]{0,2}[0-9][0-9.,]*(?: ?[^\s:/.,0-9-]{1,3}[0-9.,]*|-)?",
     re.IGNORECASE,
 )

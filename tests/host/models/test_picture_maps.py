@@ -166,11 +166,11 @@ def test_lloyd_max_reaches_the_published_levels():
 
 
 def test_taming_settles_a_plane_and_keeps_its_size(camera):
-    settings = {"model": options.ADAPTIVE, "eventually_contractive": True, "quality": 80}
+    settings = {"model": options.FIXED, "eventually_contractive": True, "quality": 80}
     (plane,) = fernboard.load(fernboard.encode(camera[40:104, 80:144], **settings))._model
     for group in plane.groups:
         scales = group.links[..., mapped.SCALE]
-        scales[...] = np.sign(scales) * np.random.default_rng(0).choice([-16, 16], scales.shape)
+        scales[scales != 0] = -16
     size = len(write_plane(plane))
     assert plane.settle()[1].any()
     tame(plane)
