@@ -15,7 +15,7 @@ PUBLIC = {
     for name in package.__all__
     if name != "ifs"
 }
-MADE_BY_US = "fernboard.Clip", "fernboard.Code", "fernboard.FernError"
+MADE_BY_US = [f"fernboard.{name}" for name in ("Clip", "Code", "FernError", "Fit", "Signal")]
 
 
 def as_listed(name):

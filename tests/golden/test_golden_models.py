@@ -9,7 +9,10 @@ import hashlib
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+import spec_decoder
+import spec_models
 
 import fernboard
 from fernboard import options
@@ -35,6 +38,24 @@ def test_a_golden_signal_gives_its_samples(name):
     for length, expected in SIGNALS[name]["samples"].items():
         samples = fernboard.decode(path, length=int(length))
         assert samples[:: int(length) // 16] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_the_specification_gives_the_same_pixels(name):
+    pixels = fernboard.decode(data := (FOLDER / f"{name}.fern").read_bytes())
+    (height, width, *_), halved = pixels.shape, data[5] > 8
+    ((*_, frame),), planes = spec_decoder.records(data), []
+    for number, plane in enumerate(spec_decoder.plane_bytes(frame, 1)):
+        size = (-(-side >> (halved and number in (1, 2))) for side in (width, height))
+        planes.append(spec_models.plane(frame[0], plane, *size))
+    difference = spec_decoder.merge(planes, halved) - pixels.astype(int)
+    assert np.abs(difference).max() <= (len(planes) >= 3)  # its colours are in whole numbers
+
+
+@pytest.mark.parametrize("name", SIGNALS)
+def test_the_specification_gives_the_same_samples(name):
+    ((*_, frame),) = spec_decoder.records(data := (FOLDER / f"{name}.fern").read_bytes())
+    assert spec_models.signal(frame) == pytest.approx(fernboard.decode(data), abs=1e-5)
 
 
 def test_every_file_is_listed_and_every_model_has_one():
