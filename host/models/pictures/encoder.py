@@ -28,7 +28,7 @@ class ModelEncoder(PictureEncoder):
         self._recipe = recipe
         if recipe.model == options.ORTHONORMAL:
             rounds = rounds[:1]
-        elif all(rounds[:2]):  # a model's search is long, and a second gains about 0.03 dB
+        elif all(rounds[:2]):  # a search is long, and a second by proximity gains under 0.1 dB
             rounds = rounds[1:] or rounds
         super().__init__(pixels, icc_profile, None, rounds, threads, progress)
         self.kind = recipe.model
