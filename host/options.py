@@ -48,7 +48,7 @@ BASES = ("covariance", "k-means", "search", "searchless")
 QUANTISERS = ("uniform", "lloyd-max")
 DEFAULT_DOMAINS, MAX_DOMAINS = 3, 4  # of one map
 MAX_MODELLED = 1 << 24  # pixels of a stored picture
-MAX_MODEL_LEVEL = 1 << 26  # pixels of the level that it is enlarged to
+MAX_MODEL_LEVEL = 1 << 25  # samples of the level that it is enlarged to, or of its basis's domains
 SIGNAL_MODELS = (
     *("relaxed", "affine", "piecewise", "quadratic", "addressing", "condensation", "hidden"),
     "baharav",

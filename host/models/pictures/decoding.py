@@ -26,10 +26,10 @@ def decode_model(code: Code, wanted: Request, choice: Choice, max_pixels: int) -
         raise FernError(f"the model {code.kind} has no filter to deblock it")
     if zooms and wanted.method != METHODS[0]:
         raise FernError(f"the model {code.kind} is iterated only up to its stored size")
-    if max(p.canvas[0] * p.canvas[1] for p in code._model) << 2 * zooms > MAX_MODEL_LEVEL:
+    if zooms and max(plane.samples for plane in code._model) << 2 * zooms > MAX_MODEL_LEVEL:
         raise FernError(
             f"the model {code.kind} is enlarged whole, even for a region, and {1 << zooms:,} times"
-            f" is past the limit of {MAX_MODEL_LEVEL:,} pixels"
+            f" is past the limit of {MAX_MODEL_LEVEL:,} samples"
         )
     doubled = code._layout.half_chroma and width >= code.width and height >= code.height
     x, y, *_ = wanted.part(code.width, code.height)

@@ -73,6 +73,11 @@ class MappedPlane(NamedTuple):
     fates: list[Integers]  # what `halves.walk` is told
     groups: list[Group]
 
+    @property
+    def samples(self) -> int:
+        """Of the largest array that decoding takes."""
+        return self.canvas[0] * self.canvas[1]
+
     def scales(self, indices: Integers) -> Reals:
         most = scale_levels(self.recipe)
         return self.quantisers[1].values(indices).clip(-most, most) * SCALE_STEP

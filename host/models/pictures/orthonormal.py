@@ -95,6 +95,12 @@ class OrthonormalPlane(NamedTuple):
     def blocks(self) -> Blocks:
         return Blocks.tiling(self.canvas, self.recipe.block, self.recipe.block)
 
+    @property
+    def samples(self) -> int:
+        """Of the largest array that decoding takes: a small picture's domains outweigh it."""
+        domains = len(self.addresses) * (2 * self.recipe.block) ** 2
+        return max(self.canvas[0] * self.canvas[1], domains)
+
     def basis(self, iterations: int | None = None) -> Reals:
         rows, where = sources_of(self.addresses, self.recipe.block, self.canvas)
         return settle(self.means[rows], self._values()[rows], where, self.recipe.block, iterations)[

@@ -195,6 +195,13 @@ def test_a_picture_past_the_limit_is_refused_at_once():
             fernboard.load(write_fern(Layout(side, side, 1, False), FIXED, [plane]))
 
 
+def test_the_domains_of_a_basis_count_against_the_limit_of_an_enlargement(face):
+    data = fernboard.encode(face, model=ORTHONORMAL, block=32, quality=70)
+    assert fernboard.info(data)["basis_domains"] > 32
+    with pytest.raises(FernError, match="16 times is past the limit"):
+        fernboard.decode(data, scale=16)
+
+
 def test_the_bytes_do_not_depend_on_the_threads(camera):
     one, two = (fernboard.encode(camera[:128], model=ADAPTIVE, effort=0, threads=n) for n in (1, 2))
     assert one == two
