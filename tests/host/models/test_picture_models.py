@@ -198,7 +198,7 @@ def test_a_picture_past_the_limit_is_refused_at_once():
 def test_the_domains_of_a_basis_count_against_the_limit_of_an_enlargement(face):
     data = fernboard.encode(face, model=ORTHONORMAL, quality=70)
     assert fernboard.info(data)["basis_domains"] * 16 * 16 << 12 > options.MAX_MODEL_LEVEL
-    assert 80 * 96 << 12 < options.MAX_MODEL_LEVEL  # so its canvas alone would pass
+    assert options.MAX_MODEL_LEVEL > 80 * 96 << 12  # so its canvas alone would pass
     with pytest.raises(FernError, match="64 times is past the limit"):
         fernboard.decode(data, scale=64)
 
