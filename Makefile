@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-targets test-tools test-rtl test-system test-fuzz test-install fuzz lint synth bench bench-devices check-devices clean
+.PHONY: demo test test-long test-targets test-tools test-rtl test-system test-fuzz test-install fuzz lint synth bench bench-devices check-devices clean
 
 # Test data that lies beside the checkout is used if it is there.
 ifneq ($(wildcard ../shared/images),)
@@ -17,7 +17,10 @@ demo: .venv/demo
 
 # With a process on every core, threads of BLAS only wait for one another.
 test: .venv/test $(CUDA)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile -m "not targets and not tools and not rtl and not system and not fuzz"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile -m "not long and not targets and not tools and not rtl and not system and not fuzz"
+
+test-long: .venv/test $(CUDA)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile -m long
 
 test-targets: .venv/dev
 	$(BIN)/pytest -q -m targets

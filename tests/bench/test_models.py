@@ -1,7 +1,9 @@
 import models
 import numpy as np
+import pytest
 
 
+@pytest.mark.long
 def test_the_tables_of_signals_have_every_row_of_the_thesis(camera, monkeypatch):
     monkeypatch.setattr(models, "SAMPLES", 12)
     monkeypatch.setattr(models, "MAPS", (2, 3))

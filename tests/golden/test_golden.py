@@ -32,6 +32,7 @@ def test_a_golden_file_gives_its_pixels(name, backend):
 
 
 @pytest.mark.parametrize("name", GOLDEN)
+@pytest.mark.long
 def test_the_specification_gives_the_same_pixels(name):
     for scale, expected in GOLDEN[name]["pixels"].items():
         level = -round(math.log2(float(scale)))

@@ -41,6 +41,7 @@ def test_a_golden_signal_gives_its_samples(name):
 
 
 @pytest.mark.parametrize("name", PICTURES)
+@pytest.mark.long
 def test_the_specification_gives_the_same_pixels(name):
     pixels = fernboard.decode(data := (FOLDER / f"{name}.fern").read_bytes())
     (height, width, *_), halved = pixels.shape, data[5] > 8

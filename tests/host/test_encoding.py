@@ -190,6 +190,7 @@ def test_a_photograph_is_better_than_a_jpeg_of_its_size(camera):
     assert rate_curves.gain_over_jpeg(rate_curves.measure({"camera": camera})) > 1.5
 
 
+@pytest.mark.long
 def test_the_gain_over_jpeg_on_the_corpus_is_at_least_one_db(corpus):
     names = ("camera", "astronaut", "coffee", "brick")
     pictures = {name: np.asarray(Image.open(corpus / f"images/{name}-256.png")) for name in names}

@@ -25,6 +25,7 @@ def test_devices_are_listed_with_the_one_that_auto_takes(stand_in):
     assert "cuda:1    Two\\nlines, a GPU, 4.0 GiB\n" in reports.devices(found)
 
 
+@pytest.mark.long
 def test_the_check_passes_a_sound_device_and_reaches_every_kernel(stand_in):
     machine, steps = stand_in(), []
     (row,) = fernboard.devices("cuda", check=True, progress=steps.append)["devices"]

@@ -21,6 +21,7 @@ def test_the_sheet_shows_the_original_and_the_decode_and_the_report_is_true(cat,
 @pytest.mark.parametrize(
     "shape, size", [((1, 1), (1, 1)), ((9, 2100, 4), (1024, 4)), ((40, 3, 2), (3, 40))]
 )
+@pytest.mark.long
 def test_the_demo_takes_tiny_long_and_clear_pictures(tmp_path, shape, size):
     report = fernboard.demo(np.full(shape, 99, np.uint8), output=tmp_path / "sheet.png")
     assert (report["width"], report["height"]) == size

@@ -79,6 +79,7 @@ def test_views_have_the_bytes_of_the_reference(backend, kind):
 
 
 @pytest.mark.parametrize("kind", FILE_KINDS)
+@pytest.mark.long
 def test_views_are_close_to_float(kind):
     for seed, code, options, expected in view_jobs(kind):
         error = np.abs(fernboard.decode(code, backend="float", **options).astype(int) - expected)
@@ -113,6 +114,7 @@ def test_scales_of_up_to_two_saturate_as_the_reference_does(backend, kind):
 @pytest.mark.parametrize(
     "backend, threads", [("cpu", 1), ("cpu", 2), ("cpu", 5), ("cuda", 1), ("opencl", 1)]
 )
+@pytest.mark.long
 def test_large_pictures_do_not_depend_on_bands_or_threads(
     backend, kind, size, channels, options, threads, sooner_threads
 ):
@@ -124,6 +126,7 @@ def test_large_pictures_do_not_depend_on_bands_or_threads(
 
 @pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("kind", FILE_KINDS)
+@pytest.mark.long
 def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
     for seed in range(16):
         code = fernboard.load(random_file(seed, kind, style, channels=1 + seed % 2))

@@ -112,6 +112,7 @@ def test_a_missing_extra_is_named(run, monkeypatch, words, module, extra):
     assert status == 1 and f'".[{extra}]"' in errors
 
 
+@pytest.mark.long
 def test_the_study_agrees_with_the_paper_and_with_itself(run, monkeypatch):
     for name, fewer in (
         ("BLOCKS", (8, 16)),

@@ -76,6 +76,7 @@ def test_info_speaks_words_or_json(run):
     assert "151x100, colour" in words and f"{facts['maps']:,}" in words
 
 
+@pytest.mark.long
 def test_the_demo_prints_size_psnr_and_frames_a_second(run):
     status, output, _ = run("demo")
     rows = re.findall(r"([\d,]+) bytes +([\d.]+) dB +[\d,]+\n", output)

@@ -42,6 +42,7 @@ def test_the_specification_decodes_the_encoders_files_alike(cat, options):
 
 
 @pytest.mark.parametrize("style", ["calm", "wild", "worst"])
+@pytest.mark.long
 def test_the_specification_decodes_random_clips_alike(style):
     for seed in range(8):
         data = clips.random_clip(seed, style, (3 + 9 * seed, 50 - 7 * seed), keys="KCCCLCKC")

@@ -55,6 +55,7 @@ def test_the_fixed_model_uses_every_type(camera):
 
 
 @pytest.mark.parametrize("name, least", [("camera", 30.8), ("astronaut", 29.7)])
+@pytest.mark.long
 def test_the_adaptive_model_matches_mars(name, least, corpus):
     pixels = np.asarray(Image.open(corpus / "images" / f"{name}-512.png"))
     data = fernboard.encode(pixels, model=ADAPTIVE, bpp=0.5, effort=0)
@@ -69,6 +70,7 @@ def test_quality_buys_a_better_picture(model, face):
     assert (np.diff([psnr(face, fernboard.decode(each)) for each in files[:-1]]) > 0.5).all()
 
 
+@pytest.mark.long
 def test_a_high_budget_is_not_met_by_flattening_blocks(camera):
     camera = camera[:128, 64:192]
     files = (fernboard.encode(camera, model=ORTHONORMAL, bpp=bpp) for bpp in np.arange(2, 4, 0.4))
@@ -76,6 +78,7 @@ def test_a_high_budget_is_not_met_by_flattening_blocks(camera):
 
 
 @pytest.mark.parametrize("settings", EVERY[:8:5] + EVERY[2:4] + EVERY[10:14])
+@pytest.mark.long
 def test_any_shape_of_picture_is_taken(settings):
     rng = np.random.default_rng(0)
     for shape, block in (((1, 1), 32), ((3, 70), 16), ((41, 2, 2), 8), ((9, 7, 4), 8)):

@@ -165,6 +165,7 @@ def test_dimensions_are_near_their_known_values():
 @pytest.mark.parametrize(
     "signal", [[0] * 9, [7.1] * 9, [1, 5, 2], [1e30, -1e30] * 4, [1e-60, 0] * 4, 1e9 + walk(0, 9)]
 )
+@pytest.mark.long
 def test_odd_signals_fit(model, signal):
     fit = fernboard.fit(signal, model=model)
     error = abs(fernboard.decode(fit.data) - signal).max()

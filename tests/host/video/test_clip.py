@@ -48,6 +48,7 @@ def until_fault(frames):
 
 @pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("backend", ["cpu", "cuda", "opencl"])
+@pytest.mark.long
 def test_fast_executors_give_the_frames_of_the_reference(backend, style):
     for seed in range(8):
         data, scale = clips.random_clip(seed, style, keys="KCCLCKC"), [1, 2, 1, 1 / 4][seed % 4]

@@ -96,6 +96,7 @@ def test_a_moving_camera_with_cuts_is_never_larger_than_stills(camera, quality):
     assert len(data) <= size and psnr(np.stack(frames), clips.decoded(data)) > expected - 1
 
 
+@pytest.mark.long
 def test_the_corpus_clip_is_at_most_six_tenths_of_motion_jpeg(corpus):
     with open_input(corpus / "video" / "bunny-256.mp4", None, 1 << 20) as footage:
         frames = list(footage.frames)
