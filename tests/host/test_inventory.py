@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 import fernboard
 from fernboard.cli import reports
 from fernboard.kernels.gpu import cuda
