@@ -20,6 +20,11 @@ def printable(text: object) -> str:
     )
 
 
+def path_of(source: object) -> FilePath | None:
+    """Return a source if it is a path, for `naming`."""
+    return source if isinstance(source, str | os.PathLike) else None
+
+
 @contextlib.contextmanager
 def naming(path: FilePath | None) -> Iterator[None]:
     """Turn what goes wrong with a file into a FernError that starts with its name, if it has one.

@@ -2,18 +2,17 @@
 
 import contextlib
 import functools
-import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from fernboard.code import Code
 from fernboard.errors import FernError
-from fernboard.fern.container import HEADER, STILL, is_signal, read_fern
+from fernboard.fern.container import HEADER, STILL, content_of, is_signal, read_fern
 from fernboard.fern.signature import SIGNATURE
-from fernboard.files import FilePath, naming
+from fernboard.files import FilePath, naming, path_of
 from fernboard.ifs.catalogue import Catalogue
 from fernboard.ifs.system import System
 from fernboard.kernels.plan import BRANCH, MAPPED, MAX_SIZE
@@ -27,8 +26,7 @@ from fernboard.video.reader import NOT_A_PICTURE, Reader
 if TYPE_CHECKING:
     from fernboard.models.signals.stored import Signal
 
-Source: TypeAlias = Code | System | Stored
-_CONTENT, _OF_STILL = slice(HEADER.size - 1, HEADER.size), bytes([STILL])
+Source = Code | System | Stored
 
 
 class OpenSignal(NamedTuple):
@@ -68,7 +66,7 @@ def load(
 def _is_still(source: object) -> TypeGuard[bytes]:
     """Say whether a source is the bytes of a `.fern` picture, which have the shortest way."""
     return (
-        isinstance(source, bytes) and source.startswith(SIGNATURE) and source[_CONTENT] == _OF_STILL
+        isinstance(source, bytes) and source.startswith(SIGNATURE) and content_of(source) == STILL
     )
 
 
@@ -82,7 +80,7 @@ def is_loaded_signal(source: object) -> TypeGuard["Signal"]:
 def opened(source: Source, max_pixels: int) -> Reader | Catalogue:
     """Open a source of pictures. The caller closes the result."""
     if isinstance(found := opened_any(source, max_pixels), OpenSignal):
-        with naming(source if isinstance(source, str | os.PathLike) else None):
+        with naming(path_of(source)):
             raise FernError(NOT_A_PICTURE)
     return found
 
@@ -97,7 +95,7 @@ def opened_any(source: Any, max_pixels: int) -> Reader | Catalogue | OpenSignal:
         return Catalogue.of(source)
     if found := Catalogue.built_in(source):
         return found
-    path = source if isinstance(source, str | os.PathLike) else None
+    path = path_of(source)
     with naming(path), contextlib.ExitStack() as stack:
         access = stack.enter_context(contextlib.closing(Access(source)))
         if not SIGNATURE.startswith(access.read(0, len(SIGNATURE))):
@@ -133,7 +131,7 @@ def _foreign(access: Access, path: FilePath | None, max_pixels: int) -> Reader |
 def reader_of(source: Source, max_pixels: int, job: str) -> Reader:
     """Open a source for a job that a global system is no use for. The caller closes the result."""
     if isinstance(found := opened(source, max_pixels), Catalogue):
-        with naming(source if isinstance(source, str | os.PathLike) else None):
+        with naming(path_of(source)):
             raise FernError(f"{job} is only for {FOR_CODES}, and this is a global system")
     return found
 

@@ -89,13 +89,17 @@ def check_signature(data: bytes) -> None:
         raise newer(f"format version {data[4]} is newer than this fernboard's, {VERSION}")
 
 
+def content_of(data: bytes) -> int | None:
+    """Return what a file that starts with these bytes claims to hold."""
+    return data[HEADER.size - 1] if len(data) >= HEADER.size else None
+
+
 def is_clip(data: bytes) -> bool:
-    """Say whether a file that starts with these bytes claims to be a clip."""
-    return len(data) >= HEADER.size and data[HEADER.size - 1] == CLIP
+    return content_of(data) == CLIP
 
 
 def is_signal(data: bytes) -> bool:
-    return len(data) >= HEADER.size and data[HEADER.size - 1] == SIGNAL
+    return content_of(data) == SIGNAL
 
 
 def check_skippable(tag: int) -> None:

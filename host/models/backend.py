@@ -1,4 +1,4 @@
-"""Where a model can be decoded, and to what shape. The real-time path imports only this."""
+"""Where a model can be decoded, and to what shape."""
 
 from fernboard.backends import Choice
 from fernboard.code import Code

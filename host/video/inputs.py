@@ -14,7 +14,7 @@ from fernboard import pictures
 from fernboard.errors import FernError
 from fernboard.fern.container import HEADER, is_clip
 from fernboard.fern.signature import SIGNATURE
-from fernboard.files import FilePath, naming
+from fernboard.files import FilePath, naming, path_of
 from fernboard.kernels.plan import Pixels
 from fernboard.options import DEFAULT_FPS
 from fernboard.pictures import Picture, read_picture
@@ -33,7 +33,7 @@ def open_input(
     source: FilePath | IO[bytes], fps: Fraction | None, max_pixels: int
 ) -> Iterator[Picture | Footage]:
     """Footage is given the rate `fps`, if that is not None. Errors name a path, even later ones."""
-    path = source if isinstance(source, str | os.PathLike) else None
+    path = path_of(source)
 
     def frames(footage: Footage) -> Iterator[pictures.PictureSource]:
         with naming(path):

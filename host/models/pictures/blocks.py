@@ -71,6 +71,11 @@ def canvas_of(size: tuple[int, int], block: int) -> Canvas:
     return height + -height % block, width + -width % block
 
 
+def address_bits(canvas: Canvas) -> int:
+    """Return the width of an address that may be anywhere."""
+    return (canvas[0] * canvas[1] - 1).bit_length()
+
+
 def padded(plane: NDArray[Any], canvas: Canvas) -> Reals:
     """Repeat the far edges until a plane is at least so large."""
     missing = np.maximum(np.subtract(canvas, plane.shape), 0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fernboard.backends import Choice
 from fernboard.code import Code
+from fernboard.decoding import no_memory
 from fernboard.errors import FernError
 from fernboard.kernels import floating
 from fernboard.kernels.arithmetic import GREY_LEVEL, MID_GREY
@@ -46,7 +47,7 @@ def decode_model(code: Code, wanted: Request, choice: Choice, max_pixels: int) -
         pixels = floating.merge(levels, doubled)[y : y + shape[0], x : x + shape[1]]
         return pixels.copy().reshape(shape)
     except MemoryError:
-        raise FernError(f"there is not enough memory to decode to shape {shape}") from None
+        raise no_memory(shape) from None
 
 
 def enlarged(plane: ModelPlane, zooms: int, iterations: int | None = None) -> Reals:

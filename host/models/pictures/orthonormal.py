@@ -103,9 +103,8 @@ class OrthonormalPlane(NamedTuple):
 
     def basis(self, iterations: int | None = None) -> Reals:
         rows, where = sources_of(self.addresses, self.recipe.block, self.canvas)
-        return settle(self.means[rows], self._values()[rows], where, self.recipe.block, iterations)[
-            0
-        ]
+        means, weights = self.means[rows], self._values()[rows]
+        return settle(means, weights, where, self.recipe.block, iterations)[0]
 
     def attractor(self, iterations: int | None = None) -> Reals:
         return self._picture(self.basis(iterations), 1)

@@ -9,7 +9,7 @@ import numpy as np
 from fernboard.fern import fields
 from fernboard.fern.distributions import CONTEXTS, Integers
 from fernboard.models.pictures import means, shapes
-from fernboard.models.pictures.blocks import Blocks, Canvas
+from fernboard.models.pictures.blocks import Blocks, Canvas, address_bits
 from fernboard.models.pictures.orthonormal import OrthonormalPlane, most_domains
 from fernboard.models.pictures.quantisers import Quantiser
 from fernboard.models.pictures.recipe import Recipe
@@ -17,10 +17,6 @@ from fernboard.models.runs import RunReader, RunWriter
 
 _COUNT_BITS = 7
 _RECENT = 6  # weights, whose sizes give the next one's context
-
-
-def _address_bits(canvas: Canvas) -> int:
-    return (canvas[0] * canvas[1] - 1).bit_length()
 
 
 def _bit_lengths(values: Integers) -> Integers:
@@ -38,7 +34,7 @@ def _run(weights: Integers, lengths: Integers, vector: int) -> tuple[object, Int
 def write_orthonormal(runs: RunWriter, plane: OrthonormalPlane) -> None:
     weights = plane.weights
     runs.plain(len(plane.addresses), _COUNT_BITS)
-    runs.plain(plane.addresses, _address_bits(plane.canvas))
+    runs.plain(plane.addresses, address_bits(plane.canvas))
     lengths = ((weights != 0) * np.arange(1, weights.shape[1] + 1)).max(axis=1)
     runs.choices("busy", np.sign(lengths), 2)
     more = lengths[lengths > 0] - 1  # a number has a sign, and this puts it to use
@@ -56,7 +52,7 @@ def read_orthonormal(
     blocks, (count,) = Blocks.tiling(canvas, recipe.block, recipe.block), runs.plain(1, _COUNT_BITS)
     if count > most_domains(recipe.block):
         raise fields.invalid("the basis has too many domains")
-    addresses = runs.plain(count, _address_bits(canvas))
+    addresses = runs.plain(count, address_bits(canvas))
     if (addresses >= canvas[0] * canvas[1]).any():
         raise fields.invalid(fields.BAD_DOMAIN)
     lengths = runs.choices("busy", len(blocks.x), 2)

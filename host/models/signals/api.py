@@ -1,13 +1,11 @@
 """`fit` and `fractal_dimension`."""
 
-import contextlib
-import os
 from collections.abc import Callable
 from typing import Any
 
 from fernboard import options
 from fernboard.errors import FernError, OptionError
-from fernboard.files import FilePath, naming, write_file
+from fernboard.files import FilePath, naming, path_of, write_file
 from fernboard.limits import one_of, refuse_options, whole_number
 from fernboard.models.signals import dimension, plot
 from fernboard.models.signals.affine import Reals
@@ -86,7 +84,7 @@ def fit(
         Part.checked(row, column, decimal),
     )
     tell = progress or (lambda _done: None)
-    with _naming(signal):
+    with naming(path_of(signal)):
         values, origin, rate = read_samples(signal, part)
         job = job._replace(maps=job.maps or max(len(values) // options.SAMPLES_A_MAP, 2))
         if job.maps > (most := most_maps(job.kind, len(values))):
@@ -123,14 +121,10 @@ def fractal_dimension(
 ) -> float:
     """Estimate the dimension of a signal's graph, from 1 to 2. The arguments are those of `fit`."""
     part = Part.checked(row, column, decimal)
-    with _naming(signal):
+    with naming(path_of(signal)):
         if len(values := read_samples(signal, part).values) < dimension.SHORTEST:
             raise FernError(f"a dimension takes {dimension.SHORTEST} samples or more")
         return dimension.estimate(values)
-
-
-def _naming(source: object) -> contextlib.AbstractContextManager[None]:
-    return naming(source if isinstance(source, str | os.PathLike) else None)
 
 
 def _job(

@@ -6,7 +6,7 @@ import numpy as np
 
 from fernboard.fern.distributions import Integers
 from fernboard.kernels.arithmetic import GREY_LEVEL
-from fernboard.models.pictures.blocks import Blocks, Reals
+from fernboard.models.pictures.blocks import Blocks, Reals, address_bits
 from fernboard.models.pictures.searches.proximity import (
     POOL,
     Finder,
@@ -28,7 +28,7 @@ class Dimension(Proximity):
 
     @property
     def bits(self) -> int:
-        return (self.canvas[0] * self.canvas[1] - 1).bit_length()
+        return address_bits(self.canvas)
 
     def corners(self, blocks: Blocks, addresses: Any) -> tuple[Integers, Integers]:
         top, left = divmod(addresses, self.canvas[1])

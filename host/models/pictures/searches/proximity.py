@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.fern.distributions import Integers
-from fernboard.models.pictures.blocks import Blocks, Canvas, Reals
+from fernboard.models.pictures.blocks import Blocks, Canvas, Reals, padded
 
 POOL = 256  # domains that a range tries
 
@@ -43,8 +43,7 @@ class Proximity:
 
 def window_sums(values: Reals, width: int, height: int) -> Reals:
     """Return [top, left]: the sum over each window, repeating the far edges to fit one."""
-    missing = (0, max(height - len(values), 0)), (0, max(width - values.shape[1], 0))
-    totals = np.pad(np.pad(values, missing, mode="edge").cumsum(axis=0).cumsum(axis=1), (1, 0))
+    totals = np.pad(padded(values, (height, width)).cumsum(axis=0).cumsum(axis=1), (1, 0))
     rows = totals[height:] - totals[:-height]
     return rows[:, width:] - rows[:, :-width]
 
