@@ -46,13 +46,10 @@ fuzz: .venv/fuzz
 test-install: .venv/dev
 	bash tests/install.sh $(BIN)/python
 
-# mypy cannot follow package-dir, so it reads the source through links with the packages' names.
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typing && mkdir -p build/typing/fernboard
-	ln -s "$(CURDIR)"/host/* "$(CURDIR)"/kernels "$(CURDIR)"/hw "$(CURDIR)"/sim build/typing/fernboard
-	MYPYPATH=build/typing $(BIN)/mypy -p fernboard
+	$(BIN)/mypy
 
 synth: .venv/synth
 	$(BIN)/fernboard synth $(ARGS)
@@ -67,7 +64,7 @@ check-devices: .venv/dev $(CUDA)
 	$(BIN)/fernboard devices --check
 
 clean:
-	rm -rf .venv build dist *.egg-info fernboard-demo.png fernboard-kominek fernboard-study
+	rm -rf .venv build dist fernboard-demo.png fernboard-kominek fernboard-study
 
 .venv/demo .venv/test .venv/dev .venv/cuda .venv/synth .venv/fuzz: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$(@F)]"

@@ -8,13 +8,13 @@ from speed import BPP
 
 import fernboard
 from fernboard import comparison, planner
-from fernboard.hw.board.parameters import configure
-from fernboard.hw.board.program import assemble
-from fernboard.kernels import reference
-from fernboard.kernels.plan import Pixels, Plan
 from fernboard.limits import MAX_PIXELS
 from fernboard.request import request
-from fernboard.sim import simulator
+from fernboard_hw.board.parameters import configure
+from fernboard_hw.board.program import assemble
+from fernboard_kernels import reference
+from fernboard_kernels.plan import Pixels, Plan
+from fernboard_sim import simulator
 
 _CODES: dict[str, dict[str, Any]] = {
     f"native, {BPP} bits a pixel": {"bpp": BPP},

@@ -7,10 +7,10 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from fernboard.kernels.plan import Pixels
 from fernboard.limits import MAX_PIXELS
 from fernboard.video.inputs import open_input
 from fernboard.video.scene import moving_lens
+from fernboard_kernels.plan import Pixels
 
 _FOUR = ("camera", "astronaut", "coffee", "brick")
 

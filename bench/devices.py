@@ -12,10 +12,10 @@ from speed import SIDES, rival_files
 import fernboard
 from fernboard import backends, gpus, planner
 from fernboard.comparison import jpeg_decoder, race
-from fernboard.kernels.gpu.executor import Traffic
 from fernboard.limits import MAX_PIXELS
 from fernboard.options import GPU_BACKENDS
 from fernboard.request import request
+from fernboard_kernels.gpu.executor import Traffic
 
 _BATCHES = (1, 16, 256, 1024)
 _MOST_PIXELS = 1024 * 256 * 256  # in one job

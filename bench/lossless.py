@@ -11,7 +11,7 @@ from skimage import data
 import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.comparison import pillow_bytes, race
-from fernboard.kernels.plan import Pixels
+from fernboard_kernels.plan import Pixels
 
 
 def pictures() -> dict[str, Pixels]:

@@ -12,8 +12,8 @@ import quality
 import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.comparison import jpeg, psnr
-from fernboard.kernels.plan import Pixels
 from fernboard.options import ADAPTIVE, FIXED, ORTHONORMAL
+from fernboard_kernels.plan import Pixels
 
 Rows = Sequence[Mapping[str, Any]]
 

@@ -10,7 +10,7 @@ from skimage.metrics import structural_similarity
 
 import fernboard
 from fernboard.comparison import jpeg, pillow_bytes, pillow_pixels, psnr
-from fernboard.kernels.plan import Pixels
+from fernboard_kernels.plan import Pixels
 
 RATES = (0.125, 0.25, 0.5, 1.0, 2.0)
 GAIN_RATES = (0.25, 0.5)

@@ -25,8 +25,8 @@ import zoom
 import fernboard
 from fernboard.cli import reports
 from fernboard.files import check_writable, replacing
-from fernboard.kernels.cpu.vectors import native_lanes
-from fernboard.kernels.threads import available_cores
+from fernboard_kernels.cpu.vectors import native_lanes
+from fernboard_kernels.threads import available_cores
 
 
 def machine() -> dict[str, Any]:

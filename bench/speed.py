@@ -7,8 +7,8 @@ import corpus
 
 import fernboard
 from fernboard.comparison import jpeg_decoder, jpeg_of_size, race
-from fernboard.kernels.plan import Pixels
-from fernboard.kernels.threads import available_cores, share
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.threads import available_cores, share
 
 BPP = 0.43
 SIDES = (256, 512, 1024, 2048, 4096)

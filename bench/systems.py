@@ -12,8 +12,8 @@ from fernboard import ifs
 from fernboard.cli.tables import markdown
 from fernboard.comparison import race
 from fernboard.ifs import framing
-from fernboard.kernels.ifs.game import Counts, Reals
 from fernboard.options import DEFAULT_VIEW
+from fernboard_kernels.ifs.game import Counts, Reals
 
 SIDE, POINTS = 256, 1_000_000
 _SEEDS = 5

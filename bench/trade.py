@@ -13,7 +13,7 @@ import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.comparison import jpeg, jpeg_decoder, psnr, race
 from fernboard.encoder.native import NativePlane
-from fernboard.kernels.plan import Pixels
+from fernboard_kernels.plan import Pixels
 
 _USUAL = NativePlane._split_charge
 SETTINGS = (0.0, False), (_USUAL, False), (5.0, False), (8.0, False), (_USUAL, True)

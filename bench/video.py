@@ -14,8 +14,8 @@ from PIL import Image
 
 import fernboard
 from fernboard.comparison import jpeg, jpeg_decoder, pillow_pixels, psnr, race
-from fernboard.kernels.plan import Pixels
 from fernboard.video.colours import Converter
+from fernboard_kernels.plan import Pixels
 
 PSNR = 30.0
 _HD, _HD_FRAMES = (1920, 1080), 24

@@ -14,7 +14,7 @@ import fernboard
 from fernboard import enlarging
 from fernboard.cli.tables import markdown
 from fernboard.comparison import jpeg_decoder, jpeg_of_size, psnr, race
-from fernboard.kernels.plan import Pixels
+from fernboard_kernels.plan import Pixels
 
 Row = dict[str, Any]
 

@@ -4,15 +4,15 @@ import numpy as np
 
 import fernboard
 from fernboard import planner
-from fernboard.hw.board.games import assemble_game
-from fernboard.hw.board.parameters import allowed, configure
-from fernboard.hw.board.program import assemble
-from fernboard.kernels import reference
-from fernboard.kernels.ifs import reference as game_reference
 from fernboard.limits import MAX_PIXELS
 from fernboard.random_files import FILE_KINDS, STYLES, random_file
 from fernboard.request import request
-from fernboard.sim import report, simulator
+from fernboard_hw.board.games import assemble_game
+from fernboard_hw.board.parameters import allowed, configure
+from fernboard_hw.board.program import assemble
+from fernboard_kernels import reference
+from fernboard_kernels.ifs import reference as game_reference
+from fernboard_sim import report, simulator
 
 
 def plan_of(data, scale=1, method="pyramid", iterations=None):

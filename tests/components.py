@@ -3,7 +3,7 @@
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
-from fernboard.hw.board.parameters import configure
+from fernboard_hw.board.parameters import configure
 
 
 def small(preset="modern", **changes):

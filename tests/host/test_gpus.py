@@ -12,8 +12,8 @@ import pytest
 
 import fernboard
 from fernboard import FernError, gpus, waiting
-from fernboard.kernels.gpu import cuda
-from fernboard.kernels.gpu.driver import Listing
+from fernboard_kernels.gpu import cuda
+from fernboard_kernels.gpu.driver import Listing
 
 DATA = codes.baharav(4)
 

@@ -4,8 +4,8 @@ import pytest
 
 import fernboard
 from fernboard.cli import reports
-from fernboard.kernels.gpu import cuda
-from fernboard.kernels.gpu.text import KERNELS
+from fernboard_kernels.gpu import cuda
+from fernboard_kernels.gpu.text import KERNELS
 
 
 def test_devices_are_listed_with_the_one_that_auto_takes(stand_in):

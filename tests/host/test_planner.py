@@ -4,9 +4,9 @@ import pytest
 
 import fernboard
 from fernboard import planner
-from fernboard.kernels.plan import Op
 from fernboard.limits import MAX_PIXELS
 from fernboard.request import request
+from fernboard_kernels.plan import Op
 
 
 def plan(data, scale=1, method="pyramid", iterations=None):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from components import small, transfers, waveform
 
-from fernboard.hw.address_generator import AddressGenerator
+from fernboard_hw.address_generator import AddressGenerator
 
 DOMAIN = np.arange(64).reshape(8, 8)[2:6, 4:8]  # its addresses, in a level that is 8 wide
 TURNED = [

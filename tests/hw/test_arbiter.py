@@ -1,6 +1,6 @@
 from components import waveform
 
-from fernboard.hw.arbiter import Arbiter
+from fernboard_hw.arbiter import Arbiter
 
 
 def test_each_bank_serves_its_requests_in_order_and_each_only_once():

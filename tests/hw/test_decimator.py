@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from components import small, transfers, waveform
 
-from fernboard.hw.decimator import Decimator
-from fernboard.kernels.arithmetic import SAMPLE_LIMIT, decimate
+from fernboard_hw.decimator import Decimator
+from fernboard_kernels.arithmetic import SAMPLE_LIMIT, decimate
 
 CELLS = [[1, 1, 0, 0], [-1, -1, 0, 0], [-1, -1, -1, 0], [SAMPLE_LIMIT] * 4, [-SAMPLE_LIMIT] * 4]
 

@@ -1,7 +1,7 @@
 import pytest
 from components import small, transfers, waveform
 
-from fernboard.hw.frame_store import FrameStore
+from fernboard_hw.frame_store import FrameStore
 
 
 def read_of(store, wanted, addresses):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from components import small, transfers, waveform
 
-from fernboard.hw.mac import Mac
-from fernboard.kernels import arithmetic
-from fernboard.kernels.arithmetic import OFFSET_LIMIT, SAMPLE_LIMIT
-from fernboard.kernels.plan import Op
+from fernboard_hw.mac import Mac
+from fernboard_kernels import arithmetic
+from fernboard_kernels.arithmetic import OFFSET_LIMIT, SAMPLE_LIMIT
+from fernboard_kernels.plan import Op
 
 # No file has such scales, but a Plan may. The product of 8192 and an odd sample is a tie.
 CASES = list(

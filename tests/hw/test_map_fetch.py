@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from components import small, transfers, waveform
 
-from fernboard.hw.board.words import MAP_FIELDS, MAP_WORD, pack
-from fernboard.hw.map_fetch import MapFetch
-from fernboard.kernels.plan import Op
+from fernboard_hw.board.words import MAP_FIELDS, MAP_WORD, pack
+from fernboard_hw.map_fetch import MapFetch
+from fernboard_kernels.plan import Op
 
 
 def given(fetch, **fields):

@@ -1,8 +1,8 @@
 import numpy as np
 from components import waveform
 
-from fernboard.hw.noise import Noise
-from fernboard.kernels.ifs.game import NOISE_ROUNDS, noise
+from fernboard_hw.noise import Noise
+from fernboard_kernels.ifs.game import NOISE_ROUNDS, noise
 
 
 def test_a_draw_comes_after_a_cycle_for_each_round():

@@ -1,7 +1,7 @@
 import pytest
 from components import small, waveform
 
-from fernboard.hw.offset_memory import OffsetMemory
+from fernboard_hw.offset_memory import OffsetMemory
 
 
 @pytest.mark.parametrize("latency", [1, 4])

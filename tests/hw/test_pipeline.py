@@ -7,10 +7,10 @@ from components import small
 from games import random_game
 
 import fernboard
-from fernboard.hw import runner
-from fernboard.hw.board.parameters import configure
 from fernboard.ifs.drawing import Drawing
 from fernboard.random_files import random_file, random_system
+from fernboard_hw import runner
+from fernboard_hw.board.parameters import configure
 
 PRESSURE = 100  # of 256
 

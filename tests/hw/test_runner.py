@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from fernboard import options
-from fernboard.hw import runner
-from fernboard.hw.board.parameters import BoardError
-from fernboard.hw.runner import Outcome
+from fernboard_hw import runner
+from fernboard_hw.board.parameters import BoardError
+from fernboard_hw.runner import Outcome
 
 
 def test_without_other_programs_amaranth_runs_the_rtl(monkeypatch):

@@ -1,7 +1,7 @@
 from components import waveform
 
-from fernboard.hw.board.games import WINDOW
-from fernboard.hw.scoreboard import Scoreboard
+from fernboard_hw.board.games import WINDOW
+from fernboard_hw.scoreboard import Scoreboard
 
 
 def test_a_pixel_is_in_use_from_after_its_start_to_its_retirement():

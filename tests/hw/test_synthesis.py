@@ -1,7 +1,7 @@
 import pytest
 
-from fernboard.hw import synthesis
-from fernboard.hw.board.parameters import BoardError, configure
+from fernboard_hw import synthesis
+from fernboard_hw.board.parameters import BoardError, configure
 
 
 def test_the_device_is_the_smallest_that_has_the_memory():

@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
-from fernboard.hw import tools
-from fernboard.hw.board.parameters import BoardError
+from fernboard_hw import tools
+from fernboard_hw.board.parameters import BoardError
 
 
 def test_a_tool_that_fails_is_reported_by_its_first_error(tmp_path):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from fernboard.hw import verilog
-from fernboard.hw.board import words
-from fernboard.hw.board.parameters import BoardError, configure
+from fernboard_hw import verilog
+from fernboard_hw.board import words
+from fernboard_hw.board.parameters import BoardError, configure
 
 MANUAL = (Path(__file__).parents[2] / "docs/rtl.md").read_text("utf-8")
 

@@ -1,8 +1,8 @@
 import numpy as np
 from components import small, transfers, waveform
 
-from fernboard.hw.write_back import WriteBack
-from fernboard.kernels.arithmetic import to_pixels
+from fernboard_hw.write_back import WriteBack
+from fernboard_kernels.arithmetic import to_pixels
 
 
 def test_pixels_are_the_arithmetics():

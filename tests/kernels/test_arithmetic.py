@@ -1,6 +1,6 @@
 import numpy as np
 
-from fernboard.kernels import arithmetic
+from fernboard_kernels import arithmetic
 
 
 def test_products_round_to_the_nearest_and_ties_upward():

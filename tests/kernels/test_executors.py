@@ -9,11 +9,11 @@ import pytest
 import fernboard
 from fernboard import planner
 from fernboard.fern.container import KINDS
-from fernboard.kernels import floating, reference
-from fernboard.kernels.cpu import program, views
 from fernboard.limits import MAX_PIXELS
 from fernboard.random_files import FILE_KINDS, STEEP, STYLES, random_file
 from fernboard.request import request
+from fernboard_kernels import floating, reference
+from fernboard_kernels.cpu import program, views
 
 FAST = ["cpu", "cuda", "opencl"]
 ALL = [*FAST, "reference", "float"]

@@ -11,7 +11,7 @@ print(answer(), sum(answer.stats.cache_hits.values()))
 """
 KERNEL = """
 from fernboard.constant import VALUE
-from fernboard.kernels.jit import kernel
+from fernboard_kernels.jit import kernel
 
 @kernel
 def answer():
@@ -61,7 +61,7 @@ def test_a_kept_kernel_that_makes_arrays_loads_without_numbas_library(tmp_path):
     (tmp_path / "trial.py").write_text("""
 import sys
 import numpy as np
-from fernboard.kernels.jit import allocating_kernel
+from fernboard_kernels.jit import allocating_kernel
 
 made = allocating_kernel(lambda: np.arange(3))
 assert made().tolist() == [0, 1, 2]
@@ -74,7 +74,7 @@ answer.stats = made.compiled.stats
 
 def test_a_kept_kernel_still_has_the_environments_that_it_uses(tmp_path):
     (tmp_path / "trial.py").write_text("""
-from fernboard.kernels.jit import helper, kernel
+from fernboard_kernels.jit import helper, kernel
 
 @helper
 def say(number):

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from fernboard.kernels.threads import share
+from fernboard_kernels.threads import share
 
 
 def test_each_part_is_done_once_even_when_calls_nest():

@@ -1,6 +1,6 @@
 import pytest
 
-from fernboard.sim import cost_model
+from fernboard_sim import cost_model
 
 
 @pytest.mark.parametrize(

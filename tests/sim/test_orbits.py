@@ -6,12 +6,12 @@ import pytest
 from games import random_game
 
 import fernboard
-from fernboard.hw.board.games import assemble_game
-from fernboard.hw.board.parameters import BoardError, configure
 from fernboard.ifs import System
 from fernboard.ifs.drawing import Drawing
-from fernboard.kernels.ifs import reference
-from fernboard.sim import report, simulator
+from fernboard_hw.board.games import assemble_game
+from fernboard_hw.board.parameters import BoardError, configure
+from fernboard_kernels.ifs import reference
+from fernboard_sim import report, simulator
 
 FERN = fernboard.load("builtin:fern")
 

@@ -5,12 +5,12 @@ import pytest
 from boards import figures, plan_of
 
 import fernboard
-from fernboard.hw.board.parameters import PRESETS, configure
-from fernboard.hw.board.program import assemble
-from fernboard.kernels import reference
-from fernboard.kernels.plan import Schedule
 from fernboard.random_files import random_file
-from fernboard.sim import clock, machine, probes, simulator
+from fernboard_hw.board.parameters import PRESETS, configure
+from fernboard_hw.board.program import assemble
+from fernboard_kernels import reference
+from fernboard_kernels.plan import Schedule
+from fernboard_sim import clock, machine, probes, simulator
 
 
 @pytest.fixture(scope="module")

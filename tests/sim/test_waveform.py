@@ -4,11 +4,11 @@ import codes
 from boards import plan_of
 from vcd.reader import TokenKind, tokenize
 
-from fernboard.hw.board.parameters import PRESETS
-from fernboard.hw.board.program import assemble
-from fernboard.kernels.arithmetic import GREY_LEVEL, MID_GREY
-from fernboard.sim import simulator
-from fernboard.sim.waveform import value_change_dump
+from fernboard_hw.board.parameters import PRESETS
+from fernboard_hw.board.program import assemble
+from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
+from fernboard_sim import simulator
+from fernboard_sim.waveform import value_change_dump
 
 
 def test_the_waveform_has_a_clock_edge_for_each_cycle_and_shows_every_pixel():

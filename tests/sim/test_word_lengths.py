@@ -3,10 +3,10 @@ import codes
 import numpy as np
 import pytest
 
-from fernboard.kernels import reference
-from fernboard.kernels.arithmetic import GREY_LEVEL, MID_GREY
 from fernboard.random_files import random_file
-from fernboard.sim.word_lengths import Precision, ShortPyramid
+from fernboard_kernels import reference
+from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
+from fernboard_sim.word_lengths import Precision, ShortPyramid
 
 
 def test_the_boards_own_words_give_the_samples_of_the_reference():

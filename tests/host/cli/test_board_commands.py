@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 import fernboard
-from fernboard.hw import runner
-from fernboard.sim import study
+from fernboard_hw import runner
+from fernboard_sim import study
 
 
 def test_simulate_writes_the_references_picture_and_reports_in_words_and_json(run):

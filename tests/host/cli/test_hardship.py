@@ -77,11 +77,10 @@ print(os.waitpid(child, 0)[1])
 
 def test_a_read_only_install_with_no_home_decodes(monkeypatch):
     # Modes do not stop root, so a file stands wherever a folder would be made.
-    root, ignored = Path(fernboard.__file__).parent.parent, shutil.ignore_patterns("__pycache__")
-    shutil.copytree(root / "host", "fernboard", ignore=ignored)
-    for name in ("kernels", "hw", "sim"):
-        shutil.copytree(root / name, Path("fernboard", name), ignore=ignored)
-    for module in list(Path("fernboard").rglob("__init__.py")):
+    root, ignored = Path(fernboard.__file__).parents[2], shutil.ignore_patterns("__pycache__")
+    for package in root.glob("[hks]*/fernboard*/"):
+        shutil.copytree(package, package.name, ignore=ignored)
+    for module in list(Path().rglob("__init__.py")):
         module.with_name("__pycache__").touch()
     for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
         monkeypatch.delenv(name, raising=False)

@@ -7,8 +7,8 @@ import pytest
 import fernboard
 from fernboard import FernError
 from fernboard.convergence.links import plane_of
-from fernboard.kernels import floating
 from fernboard.random_files import FILE_KINDS, STEEP, random_file
+from fernboard_kernels import floating
 
 
 def test_the_matrix_of_baharavs_code_is_the_chapters():

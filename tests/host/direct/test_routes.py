@@ -13,10 +13,10 @@ from fernboard import FernError
 from fernboard.direct import routes
 from fernboard.fern.checksum import crc32
 from fernboard.fern.container import HEADER, record
-from fernboard.kernels.cpu.embedding import vector_code
 from fernboard.limits import MAX_PIXELS
 from fernboard.random_files import STYLES, random_file
 from fernboard.request import request
+from fernboard_kernels.cpu.embedding import vector_code
 
 
 def route_of(data, scale=1):

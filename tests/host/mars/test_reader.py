@@ -9,11 +9,11 @@ from PIL import Image
 import fernboard
 from fernboard import FernError, planner
 from fernboard.comparison import psnr
-from fernboard.kernels.plan import Op
 from fernboard.limits import MAX_PIXELS
 from fernboard.mars.header import FIELD_BITS
 from fernboard.random_files import STYLES, random_file
 from fernboard.request import request
+from fernboard_kernels.plan import Op
 
 # For each of Mars's own files: its maps, its spectral radius, and the level that is iterated.
 FILES = {

@@ -18,12 +18,12 @@ from PIL import Image, ImageSequence
 import fernboard
 from fernboard import FernError
 from fernboard.fern.clip_records import Index, changed_frame, key_frame
-from fernboard.hw.board.parameters import configure
-from fernboard.hw.board.program import assemble
-from fernboard.kernels import reference
 from fernboard.random_files import STYLES, random_file
-from fernboard.sim import simulator
 from fernboard.video import clip as clip_module
+from fernboard_hw.board.parameters import configure
+from fernboard_hw.board.program import assemble
+from fernboard_kernels import reference
+from fernboard_sim import simulator
 
 KEYS = "KCCCCCCCCKCCKCCCCCCCKCC"  # the index lists 0, 9 and 20, but not 12
 

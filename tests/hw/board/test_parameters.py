@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from fernboard.hw.board import pacing
-from fernboard.hw.board.parameters import PRESETS, ParameterError, configure
+from fernboard_hw.board import pacing
+from fernboard_hw.board.parameters import PRESETS, ParameterError, configure
 
 
 @pytest.mark.parametrize(
@@ -47,5 +47,5 @@ def test_banks_and_the_queue_grow_unless_they_are_given():
 
 
 def test_the_simulator_needs_no_amaranth():
-    program = "import sys; sys.modules['amaranth'] = None; import fernboard.sim.study"
+    program = "import sys; sys.modules['amaranth'] = None; import fernboard_sim.study"
     subprocess.run([sys.executable, "-c", program], check=True)

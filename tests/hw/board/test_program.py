@@ -3,9 +3,9 @@ import pytest
 from boards import plan_of
 
 import fernboard
-from fernboard.hw.board.parameters import BoardError, configure
-from fernboard.hw.board.program import assemble
 from fernboard.random_files import random_file
+from fernboard_hw.board.parameters import BoardError, configure
+from fernboard_hw.board.program import assemble
 
 
 @pytest.mark.parametrize(

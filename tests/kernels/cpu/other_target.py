@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import fernboard
-from fernboard.kernels.cpu import vectors
+from fernboard_kernels.cpu import vectors
 
 
 def outcome(function, source, options):

@@ -14,8 +14,8 @@ import pytest
 from kernels.cpu.other_target import outcome
 
 import fernboard
-from fernboard.kernels.cpu.vectors import native_lanes, target_has
 from fernboard.random_files import FILE_KINDS, STYLES, SYSTEM_KINDS, random_file, random_system
+from fernboard_kernels.cpu.vectors import native_lanes, target_has
 
 pytestmark = pytest.mark.targets
 
@@ -111,7 +111,7 @@ def test_other_targets_give_the_same_pixels_files_and_errors(runs, name):
 def test_the_bounds_check_catches_a_stray_vector():
     script = """
 import numba, numpy as np
-from fernboard.kernels.cpu import embedding, levels
+from fernboard_kernels.cpu import embedding, levels
 decimate_row = embedding.vector_code(levels.decimate_row)
 numba.njit(lambda samples: decimate_row(samples, 0, 1, 0, 1))(np.zeros(64, np.int16))
 """

@@ -8,11 +8,11 @@ import pytest
 import fernboard
 from fernboard import FernError, gpus, planner
 from fernboard.fern.container import KINDS
-from fernboard.kernels.gpu import program, staging
-from fernboard.kernels.gpu.executor import Traffic
 from fernboard.limits import MAX_PIXELS
 from fernboard.random_files import STYLES, random_file
 from fernboard.request import request
+from fernboard_kernels.gpu import program, staging
+from fernboard_kernels.gpu.executor import Traffic
 
 on_gpus = pytest.mark.parametrize("backend", ["cuda", "opencl"])
 

@@ -9,9 +9,9 @@ import pytest
 
 import fernboard
 from fernboard import gpus
-from fernboard.kernels.gpu.driver import DeviceError
-from fernboard.kernels.gpu.opencl import Device
 from fernboard.random_files import random_file
+from fernboard_kernels.gpu.driver import DeviceError
+from fernboard_kernels.gpu.opencl import Device
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import numpy as np
 
 import fernboard
 from fernboard import gpus
-from fernboard.kernels.gpu import opencl, program, staging
 from fernboard.random_files import FILE_KINDS, SYSTEM_KINDS, random_file, random_system
+from fernboard_kernels.gpu import opencl, program, staging
 
 JOBS = [
     ((21, 14), 1, {}),

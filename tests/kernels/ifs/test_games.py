@@ -9,8 +9,8 @@ from fernboard.backends import Choice
 from fernboard.ifs import running
 from fernboard.ifs.choices import alias_table
 from fernboard.ifs.drawing import Drawing
-from fernboard.kernels.ifs import game, gpu, reference
 from fernboard.random_files import SYSTEM_KINDS, random_system
+from fernboard_kernels.ifs import game, gpu, reference
 
 FAST = ["cpu", "opencl", "cuda"]
 

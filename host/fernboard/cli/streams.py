@@ -1,0 +1,105 @@
+"""What the commands read and write: files, or with the name "-", the standard streams."""
+
+import contextlib
+import sys
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import IO, TYPE_CHECKING, Any
+
+from fernboard.errors import FernError
+from fernboard.files import naming
+from fernboard.options import DEFAULT_FPS
+
+if TYPE_CHECKING:
+    from fernboard.video.reader import Reader
+    from fernboard_kernels.plan import Pixels
+
+STANDARD = "-"
+
+
+@contextlib.contextmanager
+def source(name: str) -> Iterator[str | IO[bytes]]:
+    """Give a path, or standard input. The API names a path in its errors, but not an open file."""
+    if name != STANDARD:
+        yield name
+        return
+    with naming("standard input"):
+        if sys.stdin is None or sys.stdin.isatty():
+            raise FernError("nothing is piped in")
+        yield sys.stdin.buffer
+
+
+@contextlib.contextmanager
+def opened(name: str, max_pixels: int, signals: bool = False) -> Iterator[Any]:
+    """Give a file as what its content shows it to be: what `loading.opened_any` returns."""
+    from fernboard import loading
+
+    open_ = loading.opened_any if signals else loading.opened
+    with source(name) as stored, contextlib.closing(open_(stored, max_pixels)) as found:
+        yield found
+
+
+@contextlib.contextmanager
+def reader(name: str, max_pixels: int, job: str) -> Iterator["Reader"]:
+    """Give a file for a job that a global system is no use for."""
+    from fernboard.loading import reader_of
+
+    with source(name) as stored, contextlib.closing(reader_of(stored, max_pixels, job)) as found:
+        yield found
+
+
+def target(name: str) -> str | IO[bytes]:
+    if name != STANDARD:
+        return name
+    if sys.stdout is None or sys.stdout.isatty():
+        raise FernError("standard output must be a pipe or a file")
+    return sys.stdout.buffer
+
+
+def chosen(reader: "Reader", which: slice) -> range:
+    """Return the numbers of the frames that --frames chooses, and refuse one past the end."""
+    if which.start:
+        reader.code(which.start)
+    if which.stop is not None and reader.whole:
+        reader.checked(which.stop - 1)
+    return range(max(reader.count(), 1))[which]
+
+
+def check_frames(name: str, channels: int, count: int) -> None:
+    """Refuse an output that cannot hold so many frames, before any is decoded."""
+    from fernboard.saving import output_format
+    from fernboard.video import outputs
+
+    if name != STANDARD and not outputs.holds_frames(name):
+        if count > 1:
+            with naming(name):
+                raise FernError(
+                    f"there are {count:,} frames: write {', '.join(outputs.EXTENSIONS)}, or"
+                    " pictures named like frame%04d.png; or choose one with --frame"
+                )
+        output_format(name, channels)
+
+
+def save_decoded(name: str, reader: "Reader", frames: Iterable["Pixels"], first: int) -> None:
+    """Write frames of a `.fern` file, of which the first has this number."""
+    full_chroma = reader.layout.channels >= 3 and not reader.code(first)._layout.half_chroma
+    fps = reader.fps or Fraction(DEFAULT_FPS)
+    save_frames(name, frames, fps, first, full_chroma, reader.icc_profile)
+
+
+def save_frames(
+    name: str,
+    frames: Iterable["Pixels"],
+    fps: Fraction,
+    first: int = 0,
+    full_chroma: bool = False,
+    icc_profile: bytes | None = None,
+) -> None:
+    from fernboard.saving import save_picture
+    from fernboard.video import outputs
+
+    if name == STANDARD or outputs.holds_frames(name):
+        outputs.save_frames(target(name), frames, fps, first, full_chroma, icc_profile)
+    else:
+        (pixels,) = frames
+        save_picture(name, pixels, icc_profile)

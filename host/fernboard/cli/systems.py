@@ -1,0 +1,125 @@
+"""What `decode`, `play` and `ifs morph` do with global systems."""
+
+import os
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import fernboard as api
+from fernboard import options
+from fernboard.cli import reports, streams
+from fernboard.errors import FernError, OptionError
+from fernboard.files import naming
+from fernboard.ifs.catalogue import Catalogue
+from fernboard.ifs.drawing import Drawing
+from fernboard.ifs.system import System
+from fernboard.limits import check_pixels, frame_rate
+from fernboard.video.outputs import EXTENSIONS, holds_frames
+from fernboard.video.reels import Systems
+from fernboard_kernels.plan import Pixels
+
+_STEPS_A_SECOND = Fraction(4)
+_LONGEST = 3600  # seconds from one system to the next
+
+
+def decode(
+    catalogue: Catalogue, target: str, name: str | None, steps: bool, **settings: Any
+) -> None:
+    if steps:
+        if settings["method"] == "chaos":
+            raise OptionError("steps is only for the method iterate")
+        settings["method"] = "iterate"
+    drawing, system = Drawing(**settings), catalogue.system(name)
+    streams.check_frames(target, drawing.channels, 1)
+
+    def frames() -> Iterator[Pixels]:
+        with catalogue.naming(system):
+            if not steps:
+                yield drawing.draw(system)
+            elif target == streams.STANDARD or holds_frames(target):
+                yield from drawing.steps(system)
+            else:
+                from fernboard.ifs import figure
+
+                width, height = drawing.size
+                check_pixels(
+                    width * figure.MOST_PANELS, height, settings["max_pixels"], "a row of the steps"
+                )
+                yield figure.sheet(drawing.steps(system))
+
+    streams.save_frames(target, frames(), _STEPS_A_SECOND)
+
+
+def reel(catalogue: Catalogue, animation: dict[str, Any], scale: float, **settings: Any) -> Systems:
+    drawing = Drawing(scale=scale, **settings)
+    systems, fps = _animation(catalogue, drawing, **animation)
+    settings["size"] = drawing.whole
+    del settings["region"]
+    return Systems(systems, fps, **settings)
+
+
+def morph(
+    catalogue: Catalogue,
+    target: str,
+    animation: dict[str, Any],
+    quality: float | None,
+    **settings: Any,
+) -> dict[str, Any] | None:
+    """Write an animation. If it is a `.fern` clip, return the facts of that."""
+    drawing = Drawing(**settings)
+    systems, fps = _animation(catalogue, drawing, **animation)
+    is_fern = Path(target).suffix.lower() == ".fern"
+    if not is_fern:
+        if quality is not None:
+            raise OptionError("quality is only for a .fern clip")
+        if target != streams.STANDARD and not holds_frames(target):
+            with naming(target):
+                raise FernError(
+                    f"an animation needs .fern, {', '.join(EXTENSIONS)},"
+                    " or a name like frame%04d.png"
+                )
+
+    def draw(system: System) -> Pixels:
+        with catalogue.naming(system):
+            return drawing.draw(system)
+
+    with reports.progress_bar("drawing", shown=target != streams.STANDARD) as progress:
+        frames = reports.counted(map(draw, systems), len(systems), progress)
+        if is_fern:
+            shared = {name: settings[name] for name in ("threads", "max_pixels")}
+            return api.encode_clip(frames, target, fps=fps, quality=quality, **shared)
+        streams.save_frames(target, frames, fps)
+    return None
+
+
+def _animation(
+    catalogue: Catalogue,
+    drawing: Drawing,
+    name: str | None,
+    to: Sequence[str],
+    seconds: float | None,
+    fps: Any,
+    loop: bool,
+) -> tuple[Sequence[System], Fraction]:
+    rate = frame_rate(options.DEFAULT_FPS if fps is None else fps)
+    if seconds is not None and not 0 < seconds <= _LONGEST:
+        raise OptionError(f"seconds must be more than 0 and at most {_LONGEST}, not {seconds:g}")
+    stops = [catalogue.drawable(name), *(_destination(catalogue, each) for each in to)]
+    if not to:
+        return stops, rate
+    steps = max(round((seconds or options.DEFAULT_MORPH_SECONDS) * rate), 1)
+    return api.ifs.morph(stops, steps=steps, loop=loop, view=drawing.view), rate
+
+
+def _destination(catalogue: Catalogue, text: str) -> System:
+    """Take an entry of the same file, or else FILE, FILE:ENTRY or builtin:ENTRY."""
+    from fernboard.ifs.api import catalogue as other
+
+    if not catalogue.has(text):
+        path, _, name = text.rpartition(":")
+        if os.path.isfile(text) or Catalogue.built_in(text):  # noqa: PTH113 (Path raises on a long name)
+            return other(text).drawable(None)
+        if os.path.isfile(path):  # noqa: PTH113
+            return other(path).drawable(name)
+    return catalogue.drawable(text)

@@ -1,0 +1,195 @@
+"""`analyze`, and the arrays behind it: `contractivity`, `matrix_form` and `dimension_bound`."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fernboard.code import Code
+from fernboard.convergence import paths, spectrum
+from fernboard.convergence.links import ALMOST_ONE, Reals, grain_of, links, plane_of
+from fernboard.errors import FernError
+from fernboard.files import naming
+from fernboard.limits import whole_number
+from fernboard.loading import Source, reader_of
+from fernboard.options import MAX_COMPOUNDED, MAX_MEASURED
+from fernboard.pictures import PictureSource, read_picture
+from fernboard.video.reader import Reader
+from fernboard_kernels.plan import Pixels
+
+ITERATIONS = (1, 2, 4, 8, 16)  # those of Kominek's table 2
+
+
+def analyze(
+    source: Source,
+    *,
+    original: PictureSource | None = None,
+    frame: int = 0,
+    max_pixels: int = MAX_MEASURED,
+) -> dict[str, Any]:
+    """Say whether a code converges, and why: the dictionary that `fernboard analyze --json` prints.
+
+    source: a Code, or a `.fern` or Mars file as `load` takes it.
+    original: the picture that was encoded, as `encode` takes it. It adds the collage's figures.
+    frame: of a clip.
+    """
+    with _analysing(source, frame, max_pixels) as code:
+        originals = None if original is None else _originals(code, original, max_pixels)
+        planes = [_plane_facts(code, number) for number in range(code.channels)]
+        radius, pixels = max(each["radius"] for each in planes), _total(planes, "pixels")
+        partial = {name: _total(planes, name) / pixels for name in (*map(str, ITERATIONS), "limit")}
+        facts = {
+            "kind": code.kind,
+            "width": code.width,
+            "height": code.height,
+            "converges": radius < ALMOST_ONE,
+            "spectral_radius": radius,
+            "largest_scale": max(each["scale"] for each in planes),
+            "contractive_fraction": partial["limit"],
+            "partial_contractivity": partial,
+            "cycles": sorted(
+                (cycle for each in planes for cycle in each["cycles"]),
+                key=lambda cycle: -cycle["contractivity"],
+            ),
+            "dimension_bound": max(each["dimension"] for each in planes),
+            "collage": None,
+        }
+        if originals:
+            from fernboard.convergence.collage import collage
+
+            facts["collage"] = collage(code, originals, radius < ALMOST_ONE)
+    return facts
+
+
+def contractivity(
+    source: Source,
+    iterations: int | None = None,
+    *,
+    plane: int = 0,
+    frame: int = 0,
+    max_pixels: int = MAX_MEASURED,
+) -> Reals:
+    """Return each pixel's compound contractivity after so many iterations; with None, in the limit.
+
+    plane: 0 for grey or Y; then Cb and Cr, which may be of half the size; then alpha.
+    """
+    if iterations is not None:
+        iterations = whole_number("iterations", iterations, 1, MAX_COMPOUNDED)
+    with _analysing(source, frame, max_pixels) as code:
+        number = whole_number("plane", plane, 0, code.channels - 1)
+        level, (width, height) = (
+            links(plane_of(code, number), 0),
+            code._layout.plane_sizes()[number],
+        )
+        if iterations is None:
+            return paths.cycles(level).limits()[:height, :width]
+        return paths.compound(level, iterations)[:height, :width]
+
+
+def expansive_pixels(code: Code, iterations: int | None, max_pixels: int) -> Pixels:
+    """Return Kominek's figure 6: white, but black where a pixel is expansive in some plane."""
+    picture = np.full((code.height, code.width), 255, np.uint8)
+    for plane in range(code.channels):
+        expansive = (
+            contractivity(code, iterations, plane=plane, max_pixels=max_pixels) >= ALMOST_ONE
+        )
+        if expansive.shape != picture.shape:
+            expansive = expansive.repeat(2, 0).repeat(2, 1)[: code.height, : code.width]
+        picture[expansive] = 0
+    return picture
+
+
+def matrix_form(
+    source: Source, *, plane: int = 0, frame: int = 0, max_pixels: int = MAX_MEASURED
+) -> tuple[Any, Reals]:
+    """Return F, a SciPy sparse array, and b, such that an iteration turns v into F @ v + b.
+
+    v is in grey levels, and nothing is rounded or clamped. It starts with the plane's pixels, row
+    after row. Any more are samples that the decoder needs too: those that pad the plane to whole
+    blocks, and the coarser levels of a native code.
+    """
+    from fernboard.convergence import matrices
+
+    with _analysing(source, frame, max_pixels) as code:
+        form = matrices.native_form if code.kind == "native" else matrices.classic_form
+        return form(plane_of(code, whole_number("plane", plane, 0, code.channels - 1)))
+
+
+def dimension_bound(matrix: Any, axes: int = 2) -> float:
+    """Return the most that the fractal dimension of a classic code's graph can be, given its F.
+
+    matrix: a square array, dense or sparse, for a code whose domains are averaged.
+    axes: 1 for a signal, as in theorem 5.3; 2 for a picture.
+    """
+    from scipy import sparse
+
+    axes = whole_number("axes", axes, 1, 2)
+    try:
+        absolute = abs(sparse.csr_array(matrix)).astype(np.float64)
+        rows, columns = absolute.shape
+    except (TypeError, ValueError):
+        rows, columns = 0, 0
+    if not (rows == columns > 0 and np.isfinite(absolute.data).all()):
+        raise FernError("wanted a square matrix of finite numbers")
+    largest = max(absolute.max(), 1.0)  # so that no power overflows
+    radius = largest * spectrum.growth((absolute / largest).dot, (rows,))
+    return spectrum.dimension(radius, axes)
+
+
+def analysable(reader: Reader, frame: int) -> Code:
+    if (code := reader.code(frame))._model:
+        with reader.naming():
+            raise FernError(f"analysis is for native, classic and Mars codes, not {code.kind}")
+    return code
+
+
+@contextlib.contextmanager
+def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[Code]:
+    with contextlib.closing(reader_of(source, max_pixels, "analysis")) as reader:
+        code = analysable(reader, frame)
+    try:
+        yield code
+    except MemoryError:
+        raise FernError("there is not enough memory to analyse the code") from None
+
+
+def _originals(code: Code, original: PictureSource, max_pixels: int) -> list[Any]:
+    from fernboard.convergence.collage import original_planes
+
+    pixels = read_picture(original, max_pixels).pixels
+    with naming(original if isinstance(original, str | os.PathLike) else "the original"):
+        return original_planes(code, pixels)
+
+
+def _total(planes: list[dict[str, Any]], name: str) -> int:
+    return sum(int(each[name]) for each in planes)
+
+
+def _plane_facts(code: Code, number: int) -> dict[str, Any]:
+    plane = plane_of(code, number)
+    inside = np.s_[: plane.schedule.height, : plane.schedule.width]
+    level, coarsest = links(plane, 0), links(plane, grain_of(plane))
+    cycles = paths.cycles(level)
+    measures = ((str(count), paths.compound(level, count)) for count in ITERATIONS)
+    counts = {name: np.count_nonzero(each[inside] < ALMOST_ONE) for name, each in measures}
+    counts["limit"] = np.count_nonzero(cycles.limits()[inside] < ALMOST_ONE)
+    basins = np.bincount(cycles.reached[inside].reshape(-1) + 1, minlength=len(cycles.lengths) + 1)
+    y, x = np.divmod(cycles.members, level.scales.shape[1])
+    columns = (each.tolist() for each in (x, y, cycles.lengths, cycles.contractivities, basins[1:]))
+    names = "x", "y", "length", "contractivity", "pixels"
+    # The embedded function, whose dimension this bounds, is the same for both kinds of sampling.
+    unsigned = coarsest._replace(scales=np.abs(coarsest.scales), picks=False)
+    return counts | {
+        "pixels": plane.schedule.width * plane.schedule.height,
+        # A native level is made from coarser ones alone, so a power of its F is zero.
+        "radius": spectrum.radius(coarsest) if code._terms else 0.0,
+        "scale": float(unsigned.scales.max()),
+        "dimension": spectrum.dimension(spectrum.radius(unsigned), 2),
+        "cycles": [
+            {"plane": number} | dict(zip(names, row, strict=True))
+            for row in zip(*columns, strict=True)
+            if row[-1]
+        ],
+    }

@@ -1,0 +1,176 @@
+"""Encodes a whole picture: shares the bits among its planes, and runs the rounds of search."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from fernboard import planner
+from fernboard.code import Layout
+from fernboard.encoder import rate
+from fernboard.encoder.classic import Classic, ClassicPlane
+from fernboard.encoder.lasting import LastingPlane, of_size_one
+from fernboard.encoder.native import NativePlane
+from fernboard.encoder.planes import Level, halve_chroma, halving_error, split_planes
+from fernboard.encoder.rate import Setting
+from fernboard.encoder.residual import encode_residuals
+from fernboard.errors import FernError
+from fernboard.fern.container import read_fern, write_fern
+from fernboard.limits import MAX_SIDE
+from fernboard.options import DEFAULT_QUALITY
+from fernboard.request import request
+from fernboard_kernels.cpu.executor import execute
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.threads import available_cores
+
+# A plane's step against luma's. A sample of halved chroma stands for four pixels.
+_HALF_CHROMA, _FULL_CHROMA, _ALPHA = 0.6, 1.1, 0.5
+# Chroma is halved unless the error of that, in a plane, passes this share of the squared step.
+_HALVING_ERROR = 0.03
+_THREADED_PIXELS = 1 << 15
+
+
+class Plane(Protocol):
+    def find_domains(self, price: float, windows: int, tick: Callable[[float], None]) -> None: ...
+    def learn(self, step: int, price: float, decode: bool) -> None: ...
+    def write(self, step: int, price: float, trim: float) -> bytes: ...
+
+
+class PictureEncoder:
+    """The planes of one picture. Without the options of a `classic` code, they are native.
+
+    For a key frame, `lives` has the life of each cell, as `motion` describes.
+    """
+
+    def __init__(
+        self,
+        pixels: Pixels,
+        icc_profile: bytes | None,
+        classic: Classic | None,
+        rounds: tuple[int, ...],
+        threads: int | None,
+        progress: Callable[[float], None],
+        lives: Level | None = None,
+    ) -> None:
+        height, width, channels = pixels.shape
+        self.layout = Layout(width, height, channels, half_chroma=channels >= 3)
+        self._icc_profile, self._classic, self._progress = icc_profile, classic, progress
+        self._lives, self.kind = lives, "classic" if classic else "native"
+        self._rounds = (max(rounds),) if classic else rounds
+        self.threads = 1 if width * height < _THREADED_PIXELS else int(threads or available_cores())
+        self._planes: list[tuple[Plane, float]] = []  # each with its step against luma's
+        self._full_chroma: list[Level] = []
+        self._halving_error = 0.0
+        self._furthest = 0.0  # of the progress reported: `_search` may run more than once
+        for number, level in enumerate(split_planes(pixels)):
+            coarseness = _ALPHA if number else 1.0
+            if channels >= 3 and number in (1, 2):
+                self._full_chroma.append(level)
+                level, coarseness = halve_chroma(level), _HALF_CHROMA
+                self._halving_error += halving_error(self._full_chroma[-1], level) / 2
+            self._planes.append((self._plane(level, coarseness == _HALF_CHROMA), coarseness))
+
+    @property
+    def coarseness(self) -> list[float]:
+        """Each plane's step against luma's."""
+        return [coarseness for _, coarseness in self._planes]
+
+    def at_quality(self, quality: float) -> bytes:
+        """Return the file for a quality."""
+        return self._file(self.at_setting(rate.for_quality(quality)))
+
+    def exactly(self, pixels: Pixels) -> bytes:
+        """Return the lossless file, given the same pixels again."""
+        return self._file(self.exact_planes(pixels))
+
+    def exact_planes(self, pixels: Pixels) -> list[bytes]:
+        """Return the planes for the default quality, and then the residuals."""
+        planes = self.at_setting(rate.for_quality(DEFAULT_QUALITY))
+        self._planes = []  # they take much memory
+        code = read_fern(self._file(planes), MAX_SIDE**2)
+        plan = planner.plan(code, request(), MAX_SIDE**2)
+        execute(plan, decoded := np.empty(plan.shape, np.uint8), self.threads)
+        return planes + encode_residuals(pixels, decoded)
+
+    def at_setting(self, setting: Setting) -> list[bytes]:
+        """Return the planes for a setting."""
+        if setting != rate.SMALLEST:
+            self._choose_chroma(setting)
+            self._search(setting, lambda same: same)
+        return self._write_planes(setting)
+
+    def within(self, budget: int) -> bytes:
+        """Return a file of at most `budget` bytes, and as near to that as can be."""
+        smallest = self._write(rate.SMALLEST)
+        if len(smallest) > budget:
+            raise self._too_small(budget, len(smallest))
+
+        def steer(start: Setting) -> Setting:
+            return rate.approach(self._write, budget, start, 0.08).setting
+
+        setting = steer(rate.for_quality(50))
+        # Without maps, a classic code's size says nothing of the step that it will need.
+        if self._classic:
+            setting = self._search(setting, steer)
+        if self._choose_chroma(setting):
+            setting = steer(setting)
+        return rate.fit(self._write, budget, self._search(setting, steer)) or smallest
+
+    def _plane(self, level: Level, halved: bool) -> Plane:
+        if self._classic:
+            return ClassicPlane(level, self._classic, self.threads)
+        if self._lives is None:
+            return NativePlane(level, self.threads)
+        return LastingPlane(level, of_size_one(self._lives, halved), self.threads)
+
+    def _choose_chroma(self, setting: Setting) -> bool:
+        """Go back to chroma of full size if halving would spoil this setting; say if it did."""
+        spoils = self._halving_error > _HALVING_ERROR * setting.step**2
+        if spoils:
+            self._planes[1:3] = [
+                (self._plane(level, False), _FULL_CHROMA) for level in self._full_chroma
+            ]
+            self.layout = self.layout._replace(half_chroma=False)
+        self._full_chroma = []
+        return spoils
+
+    def _search(self, setting: Setting, steer: Callable[[Setting], Setting]) -> Setting:
+        """Find domains in rounds, each against the decode of the last. Return the final setting."""
+        areas = [width * height for width, height in self.layout.plane_sizes()]
+        shares = [100 + (4**windows if windows else 0) for windows in self._rounds]  # of the time
+        done = 0.0
+        for number, (windows, time) in enumerate(zip(self._rounds, shares, strict=True)):
+            for (plane, coarseness), area in zip(self._planes, areas, strict=True):
+                weight = 0.9 * time / sum(shares) * area / sum(areas)
+
+                def tick(part: float, weight: float = weight) -> None:
+                    nonlocal done
+                    done += part * weight
+                    self._furthest = max(self._furthest, done)
+                    self._progress(self._furthest)
+
+                plane.find_domains(setting.for_plane(coarseness)[1], windows, tick)
+            setting = steer(setting)
+            for plane, coarseness in self._planes:
+                plane.learn(*setting.for_plane(coarseness), decode=number + 1 < len(shares))
+        return setting
+
+    def _write_planes(self, setting: Setting) -> list[bytes]:
+        return [
+            plane.write(*setting.for_plane(coarseness), setting.trim)
+            for plane, coarseness in self._planes
+        ]
+
+    def _file(self, planes: list[bytes]) -> bytes:
+        return write_fern(self.layout, self.kind, planes, self._icc_profile)
+
+    def _write(self, setting: Setting) -> bytes:
+        return self._file(self._write_planes(setting))
+
+    def _too_small(self, budget: int, smallest: int) -> FernError:
+        enough = rate.enough_bpp(smallest, self.layout.width * self.layout.height)
+        profile = ", with its ICC profile," if self._icc_profile else ""
+        return FernError(
+            f"the budget is {budget} bytes, but the smallest possible size for this picture"
+            f"{profile} is {smallest} bytes ({enough} bpp)"
+        )

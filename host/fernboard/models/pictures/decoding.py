@@ -1,0 +1,64 @@
+"""The part of `decode` that is for models of pictures."""
+
+import numpy as np
+
+from fernboard.backends import Choice
+from fernboard.code import Code
+from fernboard.decoding import no_memory
+from fernboard.errors import FernError
+from fernboard.models.backend import model_choice, model_shape
+from fernboard.models.pictures.blocks import Reals
+from fernboard.models.pictures.stored import ModelPlane
+from fernboard.options import MAX_MODEL_LEVEL, METHODS
+from fernboard.request import Request
+from fernboard.resampling import area_means
+from fernboard_kernels import floating
+from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
+from fernboard_kernels.plan import Pixels
+
+_TIE = 1e-6  # grey levels: a flat block may lie on a half, and must round alike on every machine
+
+
+def decode_model(code: Code, wanted: Request, choice: Choice, max_pixels: int) -> Pixels:
+    model_choice(choice, code.kind)
+    shape, (width, height) = model_shape(code, wanted, max_pixels), wanted.whole(*code._layout[:2])
+    zooms = max((width - 1) // code.width, (height - 1) // code.height).bit_length()
+    if wanted.deblock:
+        raise FernError(f"the model {code.kind} has no filter to deblock it")
+    if zooms and wanted.method != METHODS[0]:
+        raise FernError(f"the model {code.kind} is iterated only up to its stored size")
+    if zooms and max(plane.samples for plane in code._model) << 2 * zooms > MAX_MODEL_LEVEL:
+        raise FernError(
+            f"the model {code.kind} is enlarged whole, even for a region, and {1 << zooms:,} times"
+            f" is past the limit of {MAX_MODEL_LEVEL:,} samples"
+        )
+    doubled = code._layout.half_chroma and width >= code.width and height >= code.height
+    x, y, *_ = wanted.part(code.width, code.height)
+    try:
+        levels = []
+        for number, plane in enumerate(code._model):
+            halved = int(code._layout.half_chroma and number in (1, 2))
+            level = enlarged(plane, zooms, wanted.iterations)
+            level = level[: -(-code.height << zooms >> halved), : -(-code.width << zooms >> halved)]
+            size = -(-height >> (halved & doubled)), -(-width >> (halved & doubled))
+            if level.shape != size:
+                level = area_means(level.astype(np.float32), size).astype(np.float64)
+            levels.append(level / GREY_LEVEL + (MID_GREY + _TIE))
+        pixels = floating.merge(levels, doubled)[y : y + shape[0], x : x + shape[1]]
+        return pixels.copy().reshape(shape)
+    except MemoryError:
+        raise no_memory(shape) from None
+
+
+def enlarged(plane: ModelPlane, zooms: int, iterations: int | None = None) -> Reals:
+    """Return the attractor after so many doublings.
+
+    Warps, single samples and Gram-Schmidt are not the same at every size, so the zoom theorem does
+    not hold. Each level takes only its detail from the maps, and still averages to the one before.
+    """
+    level = plane.attractor(iterations)
+    for zoom in range(1, zooms + 1):
+        coarse, level = level, plane.operator(1 << zoom)(level.repeat(2, axis=0).repeat(2, axis=1))
+        cells = level.reshape(len(coarse), 2, -1, 2)
+        cells += (coarse - cells.mean(axis=(1, 3)))[:, None, :, None]
+    return level

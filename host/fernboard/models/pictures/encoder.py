@@ -1,0 +1,52 @@
+"""Encodes a picture as a model, with the project's own planes, rounds and control of size."""
+
+from collections.abc import Callable
+
+from fernboard import options
+from fernboard.encoder.picture import PictureEncoder, Plane
+from fernboard.encoder.planes import Level
+from fernboard.fern.container import read_fern
+from fernboard.models.pictures.mapped_encoder import MappedEncoder
+from fernboard.models.pictures.orthonormal_encoder import OrthonormalEncoder
+from fernboard.models.pictures.recipe import Recipe
+from fernboard.models.pictures.stored import check_size, write_plane
+from fernboard.models.pictures.taming import tame
+from fernboard_kernels.plan import Pixels
+
+
+class ModelEncoder(PictureEncoder):
+    def __init__(
+        self,
+        pixels: Pixels,
+        icc_profile: bytes | None,
+        recipe: Recipe,
+        rounds: tuple[int, ...],
+        threads: int | None,
+        progress: Callable[[float], None],
+    ) -> None:
+        check_size(recipe.model, pixels.shape[1], pixels.shape[0])
+        self._recipe = recipe
+        if recipe.model == options.ORTHONORMAL:
+            rounds = rounds[:1]
+        elif all(rounds[:2]):  # a search is long, and a second by proximity gains under 0.1 dB
+            rounds = rounds[1:] or rounds
+        super().__init__(pixels, icc_profile, None, rounds, threads, progress)
+        self.kind = recipe.model
+
+    def at_quality(self, quality: float) -> bytes:
+        return self._tamed(super().at_quality(quality))
+
+    def within(self, budget: int) -> bytes:
+        return self._tamed(super().within(budget))
+
+    def _plane(self, level: Level, halved: bool) -> Plane:
+        if self._recipe.model == options.ORTHONORMAL:
+            return OrthonormalEncoder(level, self._recipe)
+        return MappedEncoder(level, self._recipe, self.threads)
+
+    def _tamed(self, data: bytes) -> bytes:
+        if self._recipe.model == options.ORTHONORMAL:
+            return data
+        for plane in (planes := read_fern(data, options.MAX_MODELLED)._model):
+            tame(plane)
+        return self._file([write_plane(plane) for plane in planes])

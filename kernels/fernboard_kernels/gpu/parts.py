@@ -1,0 +1,120 @@
+"""Splits a batch into parts that fit the device, and writes what each part sends up.
+
+A GPU decodes a small picture in less time than a few lines of Python take, so this works on arrays.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fernboard_kernels.gpu.driver import Limits, TooLarge
+from fernboard_kernels.gpu.program import Stage, lower
+from fernboard_kernels.gpu.records import BLOCK, CACHE_LINE, GROUPS_LENGTH, PLANE, aligned
+from fernboard_kernels.plan import MAP, Pixels, Plan, Schedule
+
+_MOST_ROWS = 1 << 29  # that a cell of the index can name
+
+
+class Part:
+    """Pictures that are decoded by the same launches. Sizes are in bytes."""
+
+    def __init__(self, plans: Sequence[Plan], first: int) -> None:
+        self.first = first  # its first picture's number in the batch
+        self.pictures, self.shape = len(plans), plans[0].shape
+        self.merged = len(self.shape) > 2  # or else a plane is written straight to the result
+        self.planes = [plane for plan in plans for plane in plan.planes]
+        self.tables = [plane.maps for plane in self.planes]
+        schedules: dict[Schedule, int] = {}
+        which = [schedules.setdefault(plane.schedule, len(schedules)) for plane in self.planes]
+        self._programs = [lower(schedule, self.merged) for schedule in schedules]
+
+        self._arrivals = len(self.planes) * PLANE.itemsize  # in the end, where new maps begin
+        templates, sizes = [], []
+        for schedule, program in zip(schedules, self._programs, strict=True):
+            facts = len(program.stages), *schedule.canvas, schedule.top
+            templates.append((self._arrivals, *facts, 0, 0, 0, 0, 0, 0, 0))
+            sizes.append((program.levels, program.pixels, program.index_size))
+            self._arrivals += len(program.steps)
+        chosen = np.array(which)
+        self._table = table = np.array(templates, PLANE)[chosen]
+        levels, pixels, index = np.array(sizes, np.int64)[chosen].T
+        table["rows"] = rows = np.array(list(map(len, self.tables)), np.int64)
+        scratch = levels + aligned(2 * rows, CACHE_LINE)  # a map's offset is two bytes
+        table["scratch"], table["pixels"] = scratch.cumsum() - scratch, pixels.cumsum() - pixels
+        if self.merged:
+            table["half_chroma"] = np.repeat([plan.half_chroma for plan in plans], self.shape[2])
+        self.margin = 0  # a picture is at most so much wider or taller than its result
+        if self.merged and any(plan.merged_shape != self.shape for plan in plans):
+            table["margins"] = np.repeat([_margins(plan) for plan in plans], self.shape[2], axis=0)
+            self.margin = 2 * int(table["margins"].max())
+
+        self.stored: list[int] = (rows * BLOCK.itemsize + index).tolist()  # by each plane
+        self.scratch, self.pixels = int(scratch.sum()), int(pixels.sum()) * self.merged
+        self.out = len(plans) * math.prod(self.shape)
+        inbox = self._arrivals + 8 * GROUPS_LENGTH * len(rows) + int(rows.sum()) * MAP.itemsize
+        # The most that it could need of each buffer.
+        self.sizes = self.scratch, self.pixels, self.out, inbox, sum(self.stored)
+
+    def inbox(self, blocks: Sequence[int], new: Sequence[int], start: int) -> list[Pixels]:
+        """Return the pieces of the upload: the planes, their programs, and the new maps.
+
+        blocks: where each plane is in the store.
+        new: the planes that are not there yet.
+        start: where the part's pictures begin in the result.
+        """
+        table = self._table.copy()
+        table["blocks"] = blocks
+        if start and not self.merged:
+            table["pixels"] += start
+        pieces = [table.view(np.uint8), *(program.steps for program in self._programs)]
+        arrivals, end = table["arrival"], self._arrivals
+        for number in new:
+            maps, groups, _ = self.planes[number]
+            pieces += [groups.reshape(-1).view(np.uint8), maps.view(np.uint8)]
+            arrivals[number], end = end, end + groups.nbytes + maps.nbytes
+        return pieces
+
+    def stages(self) -> list[tuple[int, Stage]]:
+        """Return the launches, in order. Planes share one where a stage has the same kernel."""
+        sizes: dict[tuple[int, str], tuple[int, int]] = {}
+        for program in self._programs:
+            for number, (kernel, width, height) in enumerate(program.stages):
+                across, down = sizes.get((number, kernel), (0, 0))
+                sizes[number, kernel] = max(across, width), max(down, height)
+        return [(number, Stage(kernel, *size)) for (number, kernel), size in sorted(sizes.items())]
+
+
+def _margins(plan: Plan) -> tuple[int, int, int, int]:
+    (left, top), (height, width) = plan.corner, plan.merged_shape[:2]
+    return left, top, width - left - plan.shape[1], height - top - plan.shape[0]
+
+
+def split(plans: Sequence[Plan], limits: Limits, most: int, first: int = 0) -> list[Part]:
+    """Return a batch in parts, whose buffers are within `most` bytes but for a single picture's."""
+    whole = Part(plans, first)
+    count = max(-(-max(whole.sizes) // most), -(-len(whole.planes) // limits.grid[1]))
+    if count == 1:
+        return [whole]
+    if len(plans) == 1:
+        _check(whole, limits)
+        return [whole]
+    length = max(len(plans) // count, 1)
+    return [
+        part
+        for start in range(0, len(plans), length)
+        for part in split(plans[start : start + length], limits, most, first + start)
+    ]
+
+
+def _check(picture: Part, limits: Limits) -> None:
+    largest, total = max(picture.sizes), sum(picture.sizes)
+    if any(len(maps) > _MOST_ROWS for maps in picture.tables):
+        raise TooLarge("a plane has more maps than the kernels can count")
+    if largest > limits.allocation:
+        raise TooLarge(
+            f"a picture needs a buffer of {largest:,} bytes,"
+            f" and the device allows {limits.allocation:,}"
+        )
+    if total > limits.memory:
+        raise TooLarge(f"a picture needs {total:,} bytes, and the device has {limits.memory:,}")

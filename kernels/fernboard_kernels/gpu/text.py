@@ -1,0 +1,59 @@
+"""Puts the kernels' text together. Constants and records come from Python, so each has one home."""
+
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from fernboard_kernels import arithmetic, plan
+from fernboard_kernels.gpu import records
+from fernboard_kernels.ifs import game
+
+KERNELS = (
+    "install_maps",
+    "small_levels",
+    "zoom_level",
+    "iterate_level",
+    "plain_level",
+    "view_level",
+    "merge_planes",
+    "clear_counts",
+    "play_orbits",
+    "map_points",
+)
+
+_FILES = ("tiles.h", "index.h", "passes.h", "views.h", "colour.h", "kernels.h", "games.h")
+_RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
+_RECORDS |= {"Sight": records.SIGHT, "Settings": game.SETTINGS, "Team": game.TEAM}
+
+
+def kernel_text(api: str) -> str:
+    """Return the whole program for "cuda" or "opencl". The two differ only in one header."""
+    constants = {
+        name: value
+        for module in (arithmetic, plan, records, game)
+        for name, value in vars(module).items()
+        if name.isupper() and isinstance(value, int)
+    }
+    constants |= {action.name: action.value for action in records.Action}
+    return "\n".join(
+        [
+            *(f"#define {name} ({value})" for name, value in constants.items()),
+            _file(f"{api}.h"),
+            *(_struct(name, record) for name, record in _RECORDS.items()),
+            *map(_file, _FILES),
+        ]
+    )
+
+
+def _file(name: str) -> str:
+    text = (resources.files(__package__) / "source" / name).read_text("ascii")
+    return f'#line 1 "{name}"\n{text}'
+
+
+def _struct(name: str, record: np.dtype[Any]) -> str:
+    members = []
+    for field in record.names or ():
+        word, length = record[field].base, "".join(f"[{side}]" for side in record[field].shape)
+        members.append(f"{word.kind}{8 * word.itemsize} {field}{length};")
+    return f"typedef struct ALIGNED(ALIGNMENT) {{ {' '.join(members)} }} {name};"

@@ -1,0 +1,111 @@
+"""How the project compiles with Numba: without the GIL, and through a cache that stays fresh."""
+
+import contextlib
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, cast
+
+import numba
+import numba.extending
+import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+
+from fernboard_kernels.cache import KernelCache
+
+# Numba makes a float of a signed plus an unsigned 64-bit integer, and widens a small unsigned one
+# to the latter. So whatever is read from an unsigned array goes through this first.
+signed = cast(Callable[[Any], int], np.int64)
+
+if hasattr(os, "register_at_fork"):  # a child would wait for ever on another thread's compile
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+
+
+@contextlib.contextmanager
+def _holding_signals() -> Iterator[None]:
+    """Make Ctrl-C wait for the end of a compile: LLVM calls back into Python, and would lose it."""
+    held: list[int] = []
+    handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if callable(handler := signal.getsignal(number)):
+                handlers[number] = handler
+                signal.signal(number, lambda which, _frame: held.append(which))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for which in held[:1]:
+            signal.raise_signal(which)
+
+
+def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
+    """Compile a function that Python calls. Unless it `allocates`, it counts no references."""
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, no_cfunc_wrapper=True)(
+        function
+    )
+    compiled._cache = KernelCache(function)
+    compiled.compile = _holding_signals()(compiled.compile)
+    return compiled
+
+
+def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
+    """Compile a kernel that runs for every picture, and always has arguments of the same types.
+
+    Only the first call looks at those types, which for arrays of records takes microseconds.
+    """
+    compiled = kernel(function, allocates=allocates)
+    entry: Callable[..., Any]
+
+    def first(*arguments: Any) -> Any:
+        nonlocal entry
+        result = compiled(*arguments)
+        entry = compiled.get_overload(compiled.signatures[0])
+        return result
+
+    entry = first
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return entry(*arguments)
+        except SystemError as error:
+            # Numba runs Python to hand back an array, and wraps what a signal, such as Ctrl-C,
+            # raises there.
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
+
+    cast(Any, call).compiled = compiled
+    return call
+
+
+def address_in(host: Any, subroutine: Any) -> int:
+    """Return where an `exported` subroutine is, given a hot kernel that has it and has run."""
+    (result,) = host.compiled.overloads.values()
+    address = int(result.library.get_pointer_to_function(subroutine.symbol))
+    assert address
+    return address
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a hot kernel that makes arrays, which costs a tenth of what it does in Python."""
+    return hot_kernel(function, allocates=True)
+
+
+def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
+    """Compile a function that only compiled code calls; it is cached as part of its callers."""
+    return numba.extending.register_jitable(
+        error_model="numpy", _nrt=False, no_cfunc_wrapper=True, forceinline=inline
+    )(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a helper that always becomes part of its caller's loop."""
+    return helper(function, inline=True)
