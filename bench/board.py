@@ -7,9 +7,10 @@ from typing import Any
 from speed import BPP
 
 import fernboard
-from fernboard import comparison, planner
-from fernboard.limits import MAX_PIXELS
-from fernboard.request import request
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.request import request
+from fernboard.decoder import planner
+from fernboard.images import metrics
 from fernboard_hw.board.parameters import configure
 from fernboard_hw.board.program import assemble
 from fernboard_kernels import reference
@@ -52,7 +53,7 @@ def simulator_speed(pixels: Pixels, rounds: int) -> list[dict[str, Any]]:
         for name, board in _BOARDS.items()
     }
     peer = {"reference": lambda: reference.decode_plane(plan.planes[0])}
-    seconds = comparison.race({**runs, **peer}, rounds)
+    seconds = metrics.race({**runs, **peer}, rounds)
     return [
         {
             "board": name,

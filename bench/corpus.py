@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from fernboard.limits import MAX_PIXELS
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.diagnostics.demo_clip import moving_lens
 from fernboard.video.inputs import open_input
-from fernboard.video.scene import moving_lens
 from fernboard_kernels.plan import Pixels
 
 _FOUR = ("camera", "astronaut", "coffee", "brick")

@@ -10,11 +10,11 @@ import corpus
 from speed import SIDES, rival_files
 
 import fernboard
-from fernboard import backends, gpus, planner
-from fernboard.comparison import jpeg_decoder, race
-from fernboard.limits import MAX_PIXELS
-from fernboard.options import GPU_BACKENDS
-from fernboard.request import request
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.option_values import GPU_BACKENDS
+from fernboard.core.request import request
+from fernboard.decoder import backends, gpus, planner
+from fernboard.images.metrics import jpeg_decoder, race
 from fernboard_kernels.gpu.executor import Traffic
 
 _BATCHES = (1, 16, 256, 1024)

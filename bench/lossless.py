@@ -10,7 +10,7 @@ from skimage import data
 
 import fernboard
 from fernboard.cli.tables import markdown
-from fernboard.comparison import pillow_bytes, race
+from fernboard.images.metrics import pillow_bytes, race
 from fernboard_kernels.plan import Pixels
 
 

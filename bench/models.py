@@ -11,8 +11,8 @@ import quality
 
 import fernboard
 from fernboard.cli.tables import markdown
-from fernboard.comparison import jpeg, psnr
-from fernboard.options import ADAPTIVE, FIXED, ORTHONORMAL
+from fernboard.core.option_values import ADAPTIVE, FIXED, ORTHONORMAL
+from fernboard.images.metrics import jpeg, psnr
 from fernboard_kernels.plan import Pixels
 
 Rows = Sequence[Mapping[str, Any]]

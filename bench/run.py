@@ -24,8 +24,8 @@ import zoom
 
 import fernboard
 from fernboard.cli import reports
-from fernboard.files import check_writable, replacing
-from fernboard_kernels.cpu.vectors import native_lanes
+from fernboard.core.files import check_writable, replacing
+from fernboard_kernels.simd.values import native_lanes
 from fernboard_kernels.threads import available_cores
 
 

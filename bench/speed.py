@@ -6,7 +6,7 @@ from typing import Any
 import corpus
 
 import fernboard
-from fernboard.comparison import jpeg_decoder, jpeg_of_size, race
+from fernboard.images.metrics import jpeg_decoder, jpeg_of_size, race
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores, share
 

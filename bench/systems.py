@@ -10,10 +10,10 @@ import numpy as np
 import fernboard
 from fernboard import ifs
 from fernboard.cli.tables import markdown
-from fernboard.comparison import race
+from fernboard.core.option_values import DEFAULT_VIEW
 from fernboard.ifs import framing
-from fernboard.options import DEFAULT_VIEW
-from fernboard_kernels.ifs.game import Counts, Reals
+from fernboard.images.metrics import race
+from fernboard_kernels.chaos.game import Counts, Reals
 
 SIDE, POINTS = 256, 1_000_000
 _SEEDS = 5

@@ -11,8 +11,8 @@ import speed
 
 import fernboard
 from fernboard.cli.tables import markdown
-from fernboard.comparison import jpeg, jpeg_decoder, psnr, race
 from fernboard.encoder.native import NativePlane
+from fernboard.images.metrics import jpeg, jpeg_decoder, psnr, race
 from fernboard_kernels.plan import Pixels
 
 _USUAL = NativePlane._split_charge

@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image
 
 import fernboard
-from fernboard.comparison import jpeg, jpeg_decoder, pillow_pixels, psnr, race
+from fernboard.images.metrics import jpeg, jpeg_decoder, pillow_pixels, psnr, race
 from fernboard.video.colours import Converter
 from fernboard_kernels.plan import Pixels
 

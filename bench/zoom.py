@@ -11,9 +11,9 @@ from PIL import Image
 from speed import BPP
 
 import fernboard
-from fernboard import enlarging
+from fernboard.api import enlarge
 from fernboard.cli.tables import markdown
-from fernboard.comparison import jpeg_decoder, jpeg_of_size, psnr, race
+from fernboard.images.metrics import jpeg_decoder, jpeg_of_size, psnr, race
 from fernboard_kernels.plan import Pixels
 
 Row = dict[str, Any]
@@ -108,7 +108,7 @@ def enlargements(pictures: Mapping[str, Pixels]) -> list[Row]:
     """Reduce each picture, and return the PSNR of each way of enlarging it again."""
     return [
         {"picture": name}
-        | {str(scale): enlarging.trial(np.atleast_3d(pixels), scale) for scale in (2, 4)}
+        | {str(scale): enlarge.trial(np.atleast_3d(pixels), scale) for scale in (2, 4)}
         for name, pixels in pictures.items()
     ]
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 import fernboard
-from fernboard import planner
-from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import FILE_KINDS, STYLES, random_file
-from fernboard.request import request
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.request import request
+from fernboard.decoder import planner
+from fernboard.diagnostics.stress_files import FILE_KINDS, STYLES, random_file
 from fernboard_hw.board.games import assemble_game
 from fernboard_hw.board.parameters import allowed, configure
 from fernboard_hw.board.program import assemble
 from fernboard_kernels import reference
-from fernboard_kernels.ifs import reference as game_reference
+from fernboard_kernels.chaos import reference as game_reference
 from fernboard_sim import report, simulator
 
 

@@ -9,13 +9,19 @@ import numpy as np
 import spec_decoder
 
 import fernboard
-from fernboard.fern import ans, container
-from fernboard.fern.changes import KEPT, LARGEST_SHIFT, OPENED
-from fernboard.fern.changes_reader import read_changes
-from fernboard.fern.changes_writer import Change, spread_out, write_changes
-from fernboard.fern.clip_records import Index, changed_frame, clip_header, key_frame, seed_of
-from fernboard.fern.fields import quantum
-from fernboard.random_files import random_file, random_layers
+from fernboard.diagnostics.stress_files import random_file, random_layers
+from fernboard.formats.fern import ans, container
+from fernboard.formats.fern.changes import KEPT, LARGEST_SHIFT, OPENED
+from fernboard.formats.fern.changes_reader import read_changes
+from fernboard.formats.fern.changes_writer import Change, spread_out, write_changes
+from fernboard.formats.fern.clip_records import (
+    Index,
+    changed_frame,
+    clip_header,
+    key_frame,
+    seed_of,
+)
+from fernboard.formats.fern.fields import quantum
 
 
 def _random_changes(rng, outline, table, style):

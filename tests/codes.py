@@ -6,14 +6,14 @@ import numpy as np
 import spec_decoder
 
 import fernboard
-from fernboard.code import Layout, Residual
-from fernboard.fern.classic import USUAL, write_classic
-from fernboard.fern.container import HEADER, write_fern
-from fernboard.fern.domains import CHOSEN_MAP
-from fernboard.fern.residual import count_weights, write_residual
-from fernboard.fern.signature import SIGNATURE
-from fernboard.random_files import random_file
-from fernboard.request import request
+from fernboard.core.code import Layout, Residual
+from fernboard.core.request import request
+from fernboard.diagnostics.stress_files import random_file
+from fernboard.formats.fern.classic import USUAL, write_classic
+from fernboard.formats.fern.container import HEADER, write_fern
+from fernboard.formats.fern.domains import CHOSEN_MAP
+from fernboard.formats.fern.residual import count_weights, write_residual
+from fernboard.formats.fern.signature import SIGNATURE
 
 
 def baharav(block, picks=False):

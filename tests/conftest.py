@@ -9,7 +9,8 @@ from cuda_shim.stand_in import Machine
 from PIL import Image
 from skimage import data
 
-from fernboard import FernError, gpus
+from fernboard import FernError
+from fernboard.decoder import gpus
 
 
 def _need(present, reason):

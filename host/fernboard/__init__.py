@@ -12,22 +12,22 @@ package also teaches Pillow to open and save `.fern` files.
 import typing as _typing
 
 from fernboard import ifs
-from fernboard import lazy as _lazy
-from fernboard import pillow_plugin as _pillow_plugin
-from fernboard.errors import FernError
+from fernboard.api import pillow_plugin as _pillow_plugin
+from fernboard.core import lazy as _lazy
+from fernboard.core.errors import FernError
 
 if _typing.TYPE_CHECKING:
-    from fernboard.batching import decode_batch
-    from fernboard.code import Code
+    from fernboard.api.batch import decode_batch
+    from fernboard.api.decode import decode
+    from fernboard.api.encode import encode
+    from fernboard.api.enlarge import enlarge
+    from fernboard.api.load import info, load
     from fernboard.convergence.api import analyze, contractivity, dimension_bound, matrix_form
-    from fernboard.decoding import decode
-    from fernboard.encoding import encode
-    from fernboard.enlarging import enlarge
-    from fernboard.inventory import devices
-    from fernboard.loading import info, load
+    from fernboard.core.code import Code
+    from fernboard.diagnostics.demo import demo
+    from fernboard.diagnostics.devices import devices
     from fernboard.models.signals.api import Fit, fit, fractal_dimension
     from fernboard.models.signals.stored import Signal
-    from fernboard.showcase import demo
     from fernboard.video.clip import Clip, frames
     from fernboard.video.encoding import encode_clip
     from fernboard.video.writer import ClipWriter
@@ -63,24 +63,24 @@ __all__ = [
 _HOMES = {
     "Clip": "video.clip",
     "ClipWriter": "video.writer",
-    "Code": "code",
+    "Code": "core.code",
     "Fit": "models.signals.api",
     "Signal": "models.signals.stored",
     "analyze": "convergence.api",
     "contractivity": "convergence.api",
-    "decode": "decoding",
-    "decode_batch": "batching",
-    "demo": "showcase",
-    "devices": "inventory",
+    "decode": "api.decode",
+    "decode_batch": "api.batch",
+    "demo": "diagnostics.demo",
+    "devices": "diagnostics.devices",
     "dimension_bound": "convergence.api",
-    "encode": "encoding",
+    "encode": "api.encode",
     "encode_clip": "video.encoding",
-    "enlarge": "enlarging",
+    "enlarge": "api.enlarge",
     "fit": "models.signals.api",
     "fractal_dimension": "models.signals.api",
     "frames": "video.clip",
-    "info": "loading",
-    "load": "loading",
+    "info": "api.load",
+    "load": "api.load",
     "matrix_form": "convergence.api",
 }
 

@@ -8,7 +8,7 @@ from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
 from fernboard_hw.logic import delayed
-from fernboard_kernels.ifs.game import DRAW_BITS, FRESH_STEPS, NOISE_ROUNDS, TEAM_ORBITS, mix
+from fernboard_kernels.chaos.game import DRAW_BITS, FRESH_STEPS, NOISE_ROUNDS, TEAM_ORBITS, mix
 
 DRAW = signed(DRAW_BITS)
 

@@ -16,7 +16,7 @@ from fernboard_hw.register_file import RegisterFile
 from fernboard_hw.scoreboard import Scoreboard
 from fernboard_hw.streams import MODE, WORD, Layouts, unstalled
 from fernboard_kernels.arithmetic import GREY_LEVEL, UNIT_SCALE
-from fernboard_kernels.ifs.game import FRESH_STEPS, NOISE_ROUNDS, TEAM_ORBITS, TEAM_POINTS
+from fernboard_kernels.chaos.game import FRESH_STEPS, NOISE_ROUNDS, TEAM_ORBITS, TEAM_POINTS
 
 # Where a team has got to. New coordinates go to the `side` of their memory that the old are not in.
 _PLACE = StructLayout(

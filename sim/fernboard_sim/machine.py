@@ -16,7 +16,7 @@ from fernboard_hw.board import pacing
 from fernboard_hw.board.parameters import CELL, READS, Board, allowed
 from fernboard_hw.board.program import Program
 from fernboard_hw.board.words import MAP_BITS, PASS_WORD, Table
-from fernboard_kernels.ifs.game import TEAM_ORBITS
+from fernboard_kernels.chaos.game import TEAM_ORBITS
 from fernboard_kernels.jit import inline
 
 RING = 128  # more than the beats that a board can hold, and than the cycles of a read

@@ -2,8 +2,8 @@
 
 from fernboard_hw.board.games import AXIS_BITS, FORMED, SIDE, SIDE_BITS, WINDOW, Sweep
 from fernboard_kernels.arithmetic import GREY_LEVEL, UNIT_SCALE
-from fernboard_kernels.ifs import game
-from fernboard_kernels.ifs.game import FRESH_STEPS, TEAM_ORBITS
+from fernboard_kernels.chaos import game
+from fernboard_kernels.chaos.game import FRESH_STEPS, TEAM_ORBITS
 from fernboard_kernels.jit import helper, inline
 from fernboard_sim.machine import (
     CLAMP,

@@ -8,7 +8,7 @@ import numpy as np
 
 from fernboard_hw.board import games
 from fernboard_hw.board.parameters import Board
-from fernboard_kernels.ifs.game import Game
+from fernboard_kernels.chaos.game import Game
 from fernboard_kernels.plan import Pixels, Plan
 from fernboard_sim import cost_model
 from fernboard_sim.machine import Stall

@@ -11,7 +11,7 @@ from fernboard_hw.board.program import assemble
 from fernboard_hw.board.words import MAP_BITS
 from fernboard_kernels import floating
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY, SAMPLE_BITS, to_pixels
-from fernboard_kernels.ifs.game import Game
+from fernboard_kernels.chaos.game import Game
 from fernboard_kernels.plan import Pixels, Plan
 from fernboard_sim import cost_model, report, simulator, word_lengths
 from fernboard_sim.word_lengths import Precision, ShortPyramid

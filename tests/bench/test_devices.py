@@ -1,7 +1,7 @@
 import devices
 import tables
 
-from fernboard import gpus
+from fernboard.decoder import gpus
 
 
 def test_each_device_gets_a_row_with_its_traffic(opencl):

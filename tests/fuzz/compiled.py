@@ -8,9 +8,9 @@ import numpy as np
 from llvmlite import ir
 from numba.core.codegen import CPUCodeLibrary
 
-from fernboard.fern.symbols import Stream
-from fernboard_kernels.cpu.memory import Memory
-from fernboard_kernels.cpu.vectors import INT8, INT64
+from fernboard.formats.fern.symbols import Stream
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import INT8, INT64
 
 _COUNTERS = 1 << 15
 # A counter for each basic block, and then a switch: whether a stream's ending is checked.

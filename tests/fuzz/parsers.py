@@ -17,11 +17,17 @@ from scipy.io import wavfile
 
 import fernboard
 from fernboard import FernError
-from fernboard.fern.clip_records import CHANGED, KEY, MARK, seed_of
-from fernboard.fern.container import CHECKSUM, FRAME, HEADER, LOSSLESS, is_signal
-from fernboard.fern.fields import read_varint, varint
+from fernboard.diagnostics.stress_files import (
+    STEEP,
+    STYLES,
+    SYSTEM_KINDS,
+    random_file,
+    random_system,
+)
+from fernboard.formats.fern.clip_records import CHANGED, KEY, MARK, seed_of
+from fernboard.formats.fern.container import CHECKSUM, FRAME, HEADER, LOSSLESS, is_signal
+from fernboard.formats.fern.fields import read_varint, varint
 from fernboard.models.signals.inputs import Part, read_samples
-from fernboard.random_files import STEEP, STYLES, SYSTEM_KINDS, random_file, random_system
 
 GOLDEN = Path(__file__).parent.parent / "golden"
 LIMIT = {"max_pixels": 1 << 14}

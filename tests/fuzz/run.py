@@ -14,8 +14,9 @@ import atheris
 CAPS = "-max_len=6000", "-timeout=120", "-rss_limit_mb=2048", "-report_slow_units=2"
 # Numba must be given bytecode as Python made it, so these are the modules that it has no part in.
 INSTRUMENTED = [
-    *("loading", "planner", "direct.routes", "video.reader", "mars.header"),
-    *("fern.container", "fern.clip_file", "ifs.fractint", "ifs.catalogue", "ifs.system"),
+    *("api.load", "decoder.planner", "decoder.fastpath.routes", "formats.reader"),
+    *("formats.mars.header", "formats.fern.container", "formats.fern.clip_file"),
+    *("ifs.fractint", "ifs.catalogue", "ifs.system"),
     *(f"models.pictures.{name}" for name in ("stored", "mapped_file", "orthonormal_file", "means")),
     *(f"models.signals.{name}" for name in ("stored", "inputs", "cells", "columns", "numerals")),
 ]

@@ -15,7 +15,7 @@ import spec_decoder
 import spec_models
 
 import fernboard
-from fernboard import options
+from fernboard.core import option_values
 from fernboard.models.pictures.mapped import TYPES
 from fernboard.models.signals.stored import KINDS
 
@@ -64,5 +64,10 @@ def test_every_file_is_listed_and_every_model_has_one():
     assert {fernboard.load(FOLDER / f"{name}.fern")._contents.kind for name in SIGNALS} == {*KINDS}
     facts = [each["facts"] for each in PICTURES.values()]
     words = {each[key] for each in facts for key in ("model", "search", "basis", "quantiser")}
-    assert words > {*options.PICTURE_MODELS, *options.DOMAIN_SEARCHES, *options.BASES, "lloyd-max"}
+    assert words > {
+        *option_values.PICTURE_MODELS,
+        *option_values.DOMAIN_SEARCHES,
+        *option_values.BASES,
+        "lloyd-max",
+    }
     assert {name for each in facts for name in each["types"]} > {each.name for each in TYPES}

@@ -2,7 +2,7 @@ import numpy as np
 from components import waveform
 
 from fernboard_hw.noise import Noise
-from fernboard_kernels.ifs.game import NOISE_ROUNDS, noise
+from fernboard_kernels.chaos.game import NOISE_ROUNDS, noise
 
 
 def test_a_draw_comes_after_a_cycle_for_each_round():

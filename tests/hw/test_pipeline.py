@@ -7,8 +7,8 @@ from components import small
 from games import random_game
 
 import fernboard
+from fernboard.diagnostics.stress_files import random_file, random_system
 from fernboard.ifs.drawing import Drawing
-from fernboard.random_files import random_file, random_system
 from fernboard_hw import runner
 from fernboard_hw.board.parameters import configure
 

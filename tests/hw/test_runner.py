@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fernboard import options
+from fernboard.core import option_values
 from fernboard_hw import runner
 from fernboard_hw.board.parameters import BoardError
 from fernboard_hw.runner import Outcome
@@ -12,7 +12,7 @@ def test_without_other_programs_amaranth_runs_the_rtl(monkeypatch):
     assert runner.choose(None) == "amaranth"
     with pytest.raises(BoardError, match="needs iverilog and vvp"):
         runner.choose("icarus")
-    assert tuple(runner.SIMULATORS) == options.RTL_SIMULATORS
+    assert tuple(runner.SIMULATORS) == option_values.RTL_SIMULATORS
 
 
 @pytest.mark.parametrize(

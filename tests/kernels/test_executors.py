@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import fernboard
-from fernboard import planner
-from fernboard.fern.container import KINDS
-from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import FILE_KINDS, STEEP, STYLES, random_file
-from fernboard.request import request
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.request import request
+from fernboard.decoder import planner
+from fernboard.diagnostics.stress_files import FILE_KINDS, STEEP, STYLES, random_file
+from fernboard.formats.fern.container import KINDS
 from fernboard_kernels import floating, reference
 from fernboard_kernels.cpu import program, views
 

@@ -10,7 +10,7 @@ from fernboard.ifs import System
 from fernboard.ifs.drawing import Drawing
 from fernboard_hw.board.games import assemble_game
 from fernboard_hw.board.parameters import BoardError, configure
-from fernboard_kernels.ifs import reference
+from fernboard_kernels.chaos import reference
 from fernboard_sim import report, simulator
 
 FERN = fernboard.load("builtin:fern")

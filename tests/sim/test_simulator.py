@@ -5,7 +5,7 @@ import pytest
 from boards import figures, plan_of
 
 import fernboard
-from fernboard.random_files import random_file
+from fernboard.diagnostics.stress_files import random_file
 from fernboard_hw.board.parameters import PRESETS, configure
 from fernboard_hw.board.program import assemble
 from fernboard_kernels import reference

@@ -3,7 +3,7 @@ import codes
 import numpy as np
 import pytest
 
-from fernboard.random_files import random_file
+from fernboard.diagnostics.stress_files import random_file
 from fernboard_kernels import reference
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
 from fernboard_sim.word_lengths import Precision, ShortPyramid

@@ -11,11 +11,11 @@ import warnings
 import click
 from PIL import Image
 
-from fernboard import waiting
 from fernboard.cli import reports
 from fernboard.cli.commands import fernboard
-from fernboard.errors import FernError, OptionError
-from fernboard.files import printable
+from fernboard.core import slow_notice
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.files import printable
 
 
 def main() -> None:
@@ -26,7 +26,7 @@ def main() -> None:
     # Numba's import makes so many objects that the collector's walks would be a fifth of a decode.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    waiting.listener = functools.cache(reports.notice)  # each reason is given once
+    slow_notice.listener = functools.cache(reports.notice)  # each reason is given once
     interrupted = False
 
     def interrupt(_number: int, _frame: object) -> None:

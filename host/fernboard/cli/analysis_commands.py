@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 import fernboard as api
-from fernboard import options
 from fernboard.cli import analysis_reports, arguments, reports, streams
-from fernboard.errors import FernError, OptionError
-from fernboard.extras import require
-from fernboard.files import naming, write_file
+from fernboard.core import option_values
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.extras import require
+from fernboard.core.files import naming, write_file
 
 
 @click.command()
@@ -23,14 +23,14 @@ from fernboard.files import naming, write_file
 )
 @click.option(
     "--iterations",
-    type=click.IntRange(1, options.MAX_COMPOUNDED),
+    type=click.IntRange(1, option_values.MAX_COMPOUNDED),
     metavar="N",
     help="Show there the pixels that are expansive after so many. Default: in the limit.",
 )
 @click.option("--cycles", is_flag=True, help="List every limit cycle.")
 @click.option("--frame", default=0, metavar="N", show_default=True, help="Of a clip.")
 @arguments.as_json
-@arguments.pixel_limit(options.MAX_MEASURED)
+@arguments.pixel_limit(option_values.MAX_MEASURED)
 @reports.compiling_notice()
 def analyze(
     source: str, original: str | None, output: str | None, max_pixels: int, **settings: Any
@@ -40,7 +40,7 @@ def analyze(
     IN is a .fern file, or an .ifs file from Mars.
     """
     from fernboard.convergence.api import analysable, expansive_pixels
-    from fernboard.saving import output_format, save_picture
+    from fernboard.images.write import output_format, save_picture
 
     if output is not None:
         for each in (source, original):
@@ -59,11 +59,11 @@ def analyze(
 
 @click.command()
 @click.argument("picture", required=False)
-@arguments.folder(options.KOMINEK_FOLDER)
+@arguments.folder(option_values.KOMINEK_FOLDER)
 @click.option(
     "--block",
-    type=click.Choice(options.BLOCKS),
-    default=options.KOMINEK_BLOCK,
+    type=click.Choice(option_values.BLOCKS),
+    default=option_values.KOMINEK_BLOCK,
     show_default=True,
     help="The side of the blocks.",
 )
@@ -76,8 +76,8 @@ def kominek(picture: str | None, output: str, block: int, as_json: bool) -> None
     Navy's portrait of Grace Hopper from Matplotlib.
     """
     require("matplotlib", "plot", "the experiment")
+    from fernboard.board.specimen import Specimen
     from fernboard.convergence import experiment
-    from fernboard.specimen import Specimen
 
     pixels = Specimen(picture, experiment.SIDE).pixels
     paths = arguments.folder_targets(picture, output, experiment.NAMES)
@@ -92,7 +92,7 @@ def kominek(picture: str | None, output: str, block: int, as_json: bool) -> None
 @click.command()
 @arguments.source
 @arguments.target
-@arguments.scale_option(options.DEFAULT_ENLARGEMENT, "1 or more, such as 2 or 1.5.")
+@arguments.scale_option(option_values.DEFAULT_ENLARGEMENT, "1 or more, such as 2 or 1.5.")
 @click.option(
     "--original",
     metavar="PICTURE",
@@ -100,16 +100,16 @@ def kominek(picture: str | None, output: str, block: int, as_json: bool) -> None
 )
 @arguments.as_json
 @arguments.threads
-@arguments.pixel_limit(options.MAX_ENLARGED)
+@arguments.pixel_limit(option_values.MAX_ENLARGED)
 @reports.compiling_notice()
 def enlarge(source: str, target: str, original: str | None, as_json: bool, **settings: Any) -> None:
     """Enlarge an ordinary picture with its own maps, and compare with bicubic and Lanczos.
 
     OUT averages back down to IN; exactly, if the scale is a whole number.
     """
-    from fernboard import enlarging
-    from fernboard.pictures import read_picture
-    from fernboard.saving import output_format, save_picture
+    from fernboard.api import enlarge as enlarging
+    from fernboard.images.read import read_picture
+    from fernboard.images.write import output_format, save_picture
 
     enlarging.check_options(**settings)
     scale, threads, max_pixels = (settings[name] for name in ("scale", "threads", "max_pixels"))
@@ -123,7 +123,9 @@ def enlarge(source: str, target: str, original: str | None, as_json: bool, **set
     truth = None if original is None else read_picture(original, max_pixels).pixels
     if truth is not None and truth.shape != (wanted := (*shape, small.shape[2])):
         with naming(original):
-            found, made = (f"{w}x{h} {options.MODES[c - 1]}" for h, w, c in (truth.shape, wanted))
+            found, made = (
+                f"{w}x{h} {option_values.MODES[c - 1]}" for h, w, c in (truth.shape, wanted)
+            )
             raise FernError(f"it is {found}, but the enlarged picture is {made}")
     with reports.progress_bar("enlarging") as progress:
         large = enlarging.to_shape(small, shape, threads, progress)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fernboard.cli.tables import markdown
-from fernboard.files import printable
+from fernboard.core.files import printable
 
 _METHODS = {"fractal": "fernboard", "bicubic": "bicubic", "lanczos": "Lanczos"}
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import click
 
-from fernboard import options
 from fernboard.cli.streams import STANDARD
-from fernboard.errors import FernError, OptionError
-from fernboard.files import check_writable, naming
-from fernboard.limits import FOR_CODES, FOR_SYSTEMS, MAX_PIXELS, refuse_options
+from fernboard.core import option_values
+from fernboard.core.checks import FOR_CODES, FOR_SYSTEMS, MAX_PIXELS, refuse_options
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.files import check_writable, naming
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -107,7 +107,7 @@ size = click.option(
     "--size",
     type=_Several("WxH", "1920x1080"),
     help="In place of a scale. Default for a global system: {}x{}; on the board, 256x256.".format(
-        *options.DEFAULT_SIZE
+        *option_values.DEFAULT_SIZE
     ),
 )
 region = click.option(
@@ -121,7 +121,7 @@ deblock = click.option(
 fps = click.option(
     "--fps",
     type=_Number("R", "25, 29.97 or 30000/1001", exact=True),
-    help=f"Frames a second. Default: the video's, or else {options.DEFAULT_FPS}.",
+    help=f"Frames a second. Default: the video's, or else {option_values.DEFAULT_FPS}.",
 )
 frames = click.option(
     "--frames",
@@ -134,14 +134,14 @@ frames = click.option(
 threads = click.option("--threads", type=int, metavar="N", help="Default: one for each core.")
 effort = click.option(
     "--effort",
-    default=options.DEFAULT_EFFORT,
+    default=option_values.DEFAULT_EFFORT,
     metavar="N",
     show_default=True,
-    help=f"0 is quickest, {options.MAX_EFFORT} most thorough.",
+    help=f"0 is quickest, {option_values.MAX_EFFORT} most thorough.",
 )
 method = click.option(
     "--method",
-    type=click.Choice(list(dict.fromkeys(options.METHODS + options.SYSTEM_METHODS))),
+    type=click.Choice(list(dict.fromkeys(option_values.METHODS + option_values.SYSTEM_METHODS))),
     help="Default: pyramid; for a global system, chaos.",
 )
 iterations = click.option(
@@ -155,7 +155,7 @@ max_pixels = pixel_limit(MAX_PIXELS)
 # How and where to decode.
 decoding = together(
     click.option(
-        "--backend", type=click.Choice(options.BACKENDS), default="auto", show_default=True
+        "--backend", type=click.Choice(option_values.BACKENDS), default="auto", show_default=True
     ),
     click.option(
         "--device", metavar="ID", help="One that 'fernboard devices' lists, such as cuda:1."
@@ -176,7 +176,7 @@ playing = together(
         "--view",
         type=_Several("RIGHT,UP", "30,20", float),
         help="Of a 3-D system: the eye's angles in degrees. Default: {:g},{:g}.".format(
-            *options.DEFAULT_VIEW
+            *option_values.DEFAULT_VIEW
         ),
     ),
     click.option(
@@ -188,7 +188,7 @@ playing = together(
         "--points",
         type=int,
         metavar="N",
-        help=f"Of the chaos game. Default: {options.POINTS_A_PIXEL} a pixel.",
+        help=f"Of the chaos game. Default: {option_values.POINTS_A_PIXEL} a pixel.",
     ),
     click.option("--seed", type=int, metavar="N", help="Of the chaos game. Default: 0."),
 )
@@ -217,7 +217,7 @@ animation = together(
         "--seconds",
         type=float,
         metavar="T",
-        help=f"From one system to the next. Default: {options.DEFAULT_MORPH_SECONDS}.",
+        help=f"From one system to the next. Default: {option_values.DEFAULT_MORPH_SECONDS}.",
     ),
     fps,
 )

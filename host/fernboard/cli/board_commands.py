@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fernboard import options
 from fernboard.cli import arguments, board_reports, reports, streams
-from fernboard.errors import FernError, OptionError
-from fernboard.extras import require
-from fernboard.files import printable, write_file
+from fernboard.core import option_values
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.extras import require
+from fernboard.core.files import printable, write_file
 from fernboard_hw.board import pacing
 from fernboard_hw.board.parameters import (
     PRESETS,
@@ -29,7 +29,7 @@ from fernboard_hw.board.parameters import (
 )
 
 if TYPE_CHECKING:
-    from fernboard.cli.simulation import Bench
+    from fernboard.board.simulate import Bench
 
 _TRACED, _MOST_TRACED = 200_000, 2_000_000  # cycles in a waveform, which is made in memory
 
@@ -88,7 +88,7 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("--rtl", is_flag=True, help="Run the RTL too, and hold it to the model.")
 @click.option(
     "--simulator",
-    type=click.Choice(options.RTL_SIMULATORS),
+    type=click.Choice(option_values.RTL_SIMULATORS),
     help="Run the RTL with this. Default: the first that is installed.",
 )
 @click.option(
@@ -116,8 +116,8 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
     Of a clip it describes the slowest frame, and gives the rate that the board sustains. Of a
     global system, from a Fractint file or as in builtin:fern, it plays the chaos game.
     """
-    from fernboard.cli.simulation import Bench
-    from fernboard.video.reader import Reader
+    from fernboard.board.simulate import Bench
+    from fernboard.formats.reader import Reader
 
     threshold = pacing.threshold(settings["back_pressure"])
     output, vcd, rtl = settings["output"], settings["vcd"], None
@@ -146,10 +146,10 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
 
 def _decode(bench: "Bench", reader: Any, settings: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     """Run the frames of a `.fern` file. Return the figures and the trace."""
-    from fernboard import lossless, planner
-    from fernboard.cli.simulation import Simulation
-    from fernboard.request import ratio, request
-    from fernboard.viewing import exact_level
+    from fernboard.board.simulate import Simulation
+    from fernboard.core.request import ratio, request
+    from fernboard.decoder import planner, residual
+    from fernboard.decoder.view_planner import exact_level
 
     arguments.only_for_systems(settings, *arguments.PLAYING)
     if exact_level(ratio(settings["scale"])) is None or settings["size"] is not None:
@@ -164,14 +164,14 @@ def _decode(bench: "Bench", reader: Any, settings: dict[str, Any]) -> tuple[dict
     def plans() -> Iterator[Any]:
         for code in reader.codes(numbers.start, settings["which"].stop):
             with reader.naming():
-                exact = lossless.applies(code, wanted)
+                exact = residual.applies(code, wanted)
                 plan = planner.plan(code, wanted, settings["max_pixels"])
             waiting[:] = code._residuals if exact and wanted.method == "pyramid" else ()
             yield plan
 
     def restored(pixels: Any) -> Any:
         if waiting:
-            lossless.restore(pixels := pixels.copy(), tuple(waiting))
+            residual.restore(pixels := pixels.copy(), tuple(waiting))
         return pixels
 
     simulation = Simulation(bench)
@@ -185,9 +185,9 @@ def _decode(bench: "Bench", reader: Any, settings: dict[str, Any]) -> tuple[dict
 
 def _play(bench: "Bench", catalogue: Any, settings: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     """Do the same for a global system."""
-    from fernboard.cli import game_simulation
+    from fernboard.board import chaos_game
     from fernboard.ifs.drawing import Drawing
-    from fernboard.saving import output_format, save_picture
+    from fernboard.images.write import output_format, save_picture
     from fernboard_hw.board.games import SIDE
 
     arguments.only_for_clips(settings["which"])
@@ -202,7 +202,7 @@ def _play(bench: "Bench", catalogue: Any, settings: dict[str, Any]) -> tuple[dic
         output_format(output, drawing.channels)
     system = catalogue.system(name)
     with catalogue.naming(system), _as_fern_errors():
-        pixels, facts, run = game_simulation.play(bench, system, drawing)
+        pixels, facts, run = chaos_game.play(bench, system, drawing)
     if output is not None:
         save_picture(output, pixels)
     return facts, run.trace
@@ -219,7 +219,7 @@ def _blaming(name_file: Callable[[], Any], pictures: Iterator[Any]) -> Iterator[
 
 @click.command()
 @click.argument("picture", required=False)
-@arguments.folder(options.STUDY_FOLDER)
+@arguments.folder(option_values.STUDY_FOLDER)
 @arguments.as_json
 @reports.compiling_notice()
 def study(picture: str | None, output: str, as_json: bool) -> None:
@@ -229,8 +229,8 @@ def study(picture: str | None, output: str, as_json: bool) -> None:
     Navy's portrait of Grace Hopper from Matplotlib.
     """
     require("matplotlib", "plot", "the study")
+    from fernboard.board.specimen import Specimen
     from fernboard.cli import study_reports
-    from fernboard.specimen import Specimen
     from fernboard_sim import plots
     from fernboard_sim.study import SIDE, conduct
 

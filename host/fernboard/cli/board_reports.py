@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fernboard.cli.tables import listing, markdown
-from fernboard.files import printable
+from fernboard.core.files import printable
 from fernboard_hw.board.parameters import listed
 
 Facts = Mapping[str, Any]

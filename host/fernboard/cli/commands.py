@@ -11,7 +11,6 @@ from typing import Any
 import click
 
 import fernboard as api
-from fernboard import options
 from fernboard.cli import (
     analysis_commands,
     arguments,
@@ -23,9 +22,10 @@ from fernboard.cli import (
     reports,
     streams,
 )
-from fernboard.errors import FernError, OptionError
-from fernboard.files import naming, printable, write_file
-from fernboard.limits import FOR_SIGNALS, frame_rate, refuse_options
+from fernboard.core import option_values
+from fernboard.core.checks import FOR_SIGNALS, frame_rate, refuse_options
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.files import naming, printable, write_file
 
 _bpp = click.option(
     "--bpp", type=float, metavar="R", help="A budget in bits a pixel; never passed."
@@ -66,7 +66,7 @@ for _command in (
     "--quality",
     type=float,
     metavar="Q",
-    help=f"0 to {options.MAX_QUALITY}. Default: {options.DEFAULT_QUALITY}.",
+    help=f"0 to {option_values.MAX_QUALITY}. Default: {option_values.DEFAULT_QUALITY}.",
 )
 @_bpp
 @click.option(
@@ -78,12 +78,12 @@ for _command in (
     "--block",
     type=int,
     metavar="N",
-    help=f"Its blocks' side: 2, 4 ... 64; or a model's. Default: {options.DEFAULT_BLOCK}; for"
-    f" {options.ADAPTIVE}, {options.MODEL_BLOCKS[options.ADAPTIVE][0]}.",
+    help=f"Its blocks' side: 2, 4 ... 64; or a model's. Default: {option_values.DEFAULT_BLOCK}; for"
+    f" {option_values.ADAPTIVE}, {option_values.MODEL_BLOCKS[option_values.ADAPTIVE][0]}.",
 )
 @click.option(
     "--sampling",
-    type=click.Choice(options.SAMPLINGS),
+    type=click.Choice(option_values.SAMPLINGS),
     help="How it shrinks a domain: by the mean of each 2x2 cell, the default, or by one point.",
 )
 @click.option(
@@ -93,15 +93,15 @@ for _command in (
     "--max-scale",
     type=float,
     metavar="S",
-    help=f"The largest, up to {options.STEEPEST}; from 1 up it may not converge. If both are equal,"
-    f" every scale is that number. Default: {options.DEFAULT_MAX_SCALE}.",
+    help=f"The largest, up to {option_values.STEEPEST}; from 1 up it may not converge. If both"
+    f" are equal, every scale is that number. Default: {option_values.DEFAULT_MAX_SCALE}.",
 )
 @model_commands.encoding
 @arguments.fps
 @click.option(
     "--key-interval",
-    type=click.IntRange(1, options.MAX_KEY_INTERVAL),
-    default=options.DEFAULT_KEY_INTERVAL,
+    type=click.IntRange(1, option_values.MAX_KEY_INTERVAL),
+    default=option_values.DEFAULT_KEY_INTERVAL,
     metavar="N",
     show_default=True,
     help="The most frames from one key frame to the next.",
@@ -118,8 +118,8 @@ def encode(
     IN may be a picture (PNG, JPEG, TIFF, WebP...), a video (MP4, Matroska, y4m...), an animated
     GIF, or numbered pictures named like frame%04d.png. Either name may be - for a pipe.
     """
-    from fernboard.encoding import check_all
-    from fernboard.pictures import Picture
+    from fernboard.api.encode import check_all
+    from fernboard.images.read import Picture
     from fernboard.video.encoding import encode_footage
     from fernboard.video.inputs import open_input
 
@@ -184,9 +184,9 @@ def decode(source: str, target: str, which: slice, length: int | None, **setting
     .mp4, .mov, .mkv, .y4m or .gif for a video. A name like frame%04d.png gives numbered pictures,
     and - gives y4m on standard output. A signal from 'fit' becomes .npy, .wav, .csv or .txt.
     """
-    from fernboard.loading import OpenSignal
+    from fernboard.api.load import OpenSignal
+    from fernboard.formats.reader import Reader
     from fernboard.video.clip import Clip
-    from fernboard.video.reader import Reader
 
     arguments.check_target(source, target)
     with streams.opened(source, settings["max_pixels"], signals=True) as found:
@@ -234,16 +234,16 @@ def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> 
     down, up    seek by 10 s        l                loop
     home, end   first, last frame   q, escape        quit
     """
-    from fernboard import loading
+    from fernboard.api import load
+    from fernboard.formats.reader import Reader
     from fernboard.video import reels, window
     from fernboard.video.player import Player
-    from fernboard.video.reader import Reader
 
     if loop and once:
         raise OptionError("give --loop or --once, not both")
     with contextlib.ExitStack() as stack:
         with streams.source(source) as stored:
-            found = loading.opened(stored, settings["max_pixels"])
+            found = load.opened(stored, settings["max_pixels"])
         stack.callback(found.close)
         if isinstance(found, Reader):
             arguments.only_for_systems(settings, *arguments.DRAWING, "to", "seconds", "fps")
@@ -312,12 +312,12 @@ def devices(device: str | None, check: bool, as_json: bool) -> None:
 @click.option(
     "-o",
     "--output",
-    default=options.DEMO_SHEET,
+    default=option_values.DEMO_SHEET,
     metavar="SHEET",
     show_default=True,
     help="Where to write the sheet.",
 )
-@click.option("--quality", type=float, metavar="Q", help=f"0 to {options.MAX_QUALITY}.")
+@click.option("--quality", type=float, metavar="Q", help=f"0 to {option_values.MAX_QUALITY}.")
 @_bpp
 @reports.compiling_notice()
 def demo(picture: str | None, output: str, **settings: Any) -> None:

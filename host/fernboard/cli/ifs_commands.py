@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import fernboard as api
-from fernboard import options
 from fernboard.cli import arguments, ifs_reports, reports, streams
+from fernboard.core import option_values
 
 if TYPE_CHECKING:
     from fernboard.ifs.catalogue import Catalogue
@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 _picture = click.argument("picture", metavar="PICTURE")
 _ink = click.option(
     "--ink",
-    type=click.Choice(options.INKS),
+    type=click.Choice(option_values.INKS),
     help="Which pixels make the shape. Default: dark on a light ground, else light.",
 )
-_max_pixels = arguments.pixel_limit(options.MAX_MEASURED)
+_max_pixels = arguments.pixel_limit(option_values.MAX_MEASURED)
 
 
 @click.group()
@@ -44,7 +44,7 @@ def _catalogue(source: str) -> "Catalogue":
 @arguments.animation
 @click.option("--loop", is_flag=True, help="Go back to the first system.")
 @click.option(
-    "--quality", type=float, metavar="Q", help=f"Of a .fern clip: 0 to {options.MAX_QUALITY}."
+    "--quality", type=float, metavar="Q", help=f"Of a .fern clip: 0 to {option_values.MAX_QUALITY}."
 )
 @arguments.scale
 @arguments.drawing
@@ -108,7 +108,7 @@ def collage(
 
     PICTURE is taken to lie where 'decode' would draw the system at that size.
     """
-    from fernboard.saving import output_format, save_picture
+    from fernboard.images.write import output_format, save_picture
 
     if output is not None:
         arguments.check_target(source, output)
@@ -127,14 +127,14 @@ def collage(
 @click.option("-o", "--output", metavar="OUT.ifs", help="Write the rounded system here.")
 @click.option(
     "--resolution",
-    default=options.DEFAULT_RESOLUTION,
+    default=option_values.DEFAULT_RESOLUTION,
     metavar="N",
     show_default=True,
     help="The screen's side. A coefficient gets its logarithm in bits.",
 )
 @click.option(
     "--colour-bits",
-    default=options.DEFAULT_COLOUR_BITS,
+    default=option_values.DEFAULT_COLOUR_BITS,
     metavar="N",
     show_default=True,
     help="Of a pixel, and of a probability.",
@@ -160,7 +160,7 @@ def quantise(
 @_picture
 @click.argument("target", metavar="OUT.ifs")
 @click.option(
-    "--maps", default=3, metavar="N", show_default=True, help=f"1 to {options.MAX_FITTED}."
+    "--maps", default=3, metavar="N", show_default=True, help=f"1 to {option_values.MAX_FITTED}."
 )
 @arguments.effort
 @click.option("--seed", default=0, metavar="N", show_default=True, help="Of the search.")

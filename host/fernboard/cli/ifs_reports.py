@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fernboard.cli.tables import listing
-from fernboard.files import printable
+from fernboard.core.files import printable
 
 Facts = Mapping[str, Any]
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import fernboard as api
-from fernboard import options
 from fernboard.cli import arguments, model_reports, reports, streams
-from fernboard.errors import OptionError
-from fernboard.files import naming
+from fernboard.core import option_values
+from fernboard.core.errors import OptionError
+from fernboard.core.files import naming
 
 if TYPE_CHECKING:
     from fernboard.models.signals.stored import Signal
@@ -22,18 +22,20 @@ def _choice(name: str, choices: tuple[str, ...], meaning: str) -> arguments.Deco
 
 
 encoding = arguments.together(
-    _choice("--model", options.PICTURE_MODELS, "Write one of Vines's models, for study."),
-    _choice("--search", options.DOMAIN_SEARCHES, "For its domains. Default: proximity."),
+    _choice("--model", option_values.PICTURE_MODELS, "Write one of Vines's models, for study."),
+    _choice("--search", option_values.DOMAIN_SEARCHES, "For its domains. Default: proximity."),
     click.option(
         "--domains",
         type=int,
         metavar="N",
-        help=f"The most in a map of {options.FIXED}, up to {options.MAX_DOMAINS}."
-        f" Default: {options.DEFAULT_DOMAINS}.",
+        help=f"The most in a map of {option_values.FIXED}, up to {option_values.MAX_DOMAINS}."
+        f" Default: {option_values.DEFAULT_DOMAINS}.",
     ),
     click.option("--eventually-contractive", is_flag=True, help="Let its scales pass 1."),
-    _choice("--basis", options.BASES, f"Of {options.ORTHONORMAL}. Default: covariance."),
-    _choice("--quantiser", options.QUANTISERS, "Of a model. Default: uniform."),
+    _choice(
+        "--basis", option_values.BASES, f"Of {option_values.ORTHONORMAL}. Default: covariance."
+    ),
+    _choice("--quantiser", option_values.QUANTISERS, "Of a model. Default: uniform."),
 )
 ENCODING = "model", "search", "domains", "eventually_contractive", "basis", "quantiser"
 
@@ -44,25 +46,29 @@ ENCODING = "model", "search", "domains", "eventually_contractive", "basis", "qua
 @click.option("--plot", metavar="PICTURE", help="Plot the fit, as .png, .svg or .pdf.")
 @click.option(
     "--model",
-    type=click.Choice(options.SIGNAL_MODELS),
-    default=options.SIGNAL_MODELS[0],
+    type=click.Choice(option_values.SIGNAL_MODELS),
+    default=option_values.SIGNAL_MODELS[0],
     show_default=True,
 )
 @click.option(
     "--maps",
     type=int,
     metavar="N",
-    help=f"2 or more. Default: one for each {options.SAMPLES_A_MAP} samples.",
+    help=f"2 or more. Default: one for each {option_values.SAMPLES_A_MAP} samples.",
 )
 @_choice(
     "--search",
-    options.POINT_SEARCHES,
+    option_values.POINT_SEARCHES,
     "For the interpolation points. Default: exhaustive if that takes seconds, or else the better"
     " of the others.",
 )
-@_choice("--ends", options.ENDS, "Of the maps. Default: relaxed; for affine and piecewise, pinned.")
-@_choice("--terms", options.TERMS, "Of the model quadratic. Default: full.")
-@_choice("--hidden", options.HIDDEN_WAYS, "How hidden chooses its data. Default: independent.")
+@_choice(
+    "--ends", option_values.ENDS, "Of the maps. Default: relaxed; for affine and piecewise, pinned."
+)
+@_choice("--terms", option_values.TERMS, "Of the model quadratic. Default: full.")
+@_choice(
+    "--hidden", option_values.HIDDEN_WAYS, "How hidden chooses its data. Default: independent."
+)
 @click.option(
     "--bits", type=int, metavar="N", help="After the point. Default: enough to lose only 0.05 dB."
 )
@@ -72,7 +78,7 @@ ENCODING = "model", "search", "domains", "eventually_contractive", "basis", "qua
 @click.option(
     "--column", metavar="NAME", help="Of a table, or a WAV file's channel; by name, or from 1."
 )
-@_choice("--decimal", options.DECIMALS, "The decimal mark of text that leaves it unclear.")
+@_choice("--decimal", option_values.DECIMALS, "The decimal mark of text that leaves it unclear.")
 @arguments.as_json
 @reports.compiling_notice()
 def fit(source: str, output: str | None, plot: str | None, as_json: bool, **settings: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from fernboard.cli import reports
 from fernboard.cli.tables import listing
-from fernboard.files import printable
+from fernboard.core.files import printable
 
 _MOST_LISTED = 17  # interpolation points
 

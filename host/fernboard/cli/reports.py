@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from fernboard.files import printable
+from fernboard.core.files import printable
 
 _PATIENCE = 1  # seconds before a progress bar shows
 _ONCE = "kernels for this CPU. That happens once: they are kept for next time."

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import IO, TYPE_CHECKING, Any
 
-from fernboard.errors import FernError
-from fernboard.files import naming
-from fernboard.options import DEFAULT_FPS
+from fernboard.core.errors import FernError
+from fernboard.core.files import naming
+from fernboard.core.option_values import DEFAULT_FPS
 
 if TYPE_CHECKING:
-    from fernboard.video.reader import Reader
+    from fernboard.formats.reader import Reader
     from fernboard_kernels.plan import Pixels
 
 STANDARD = "-"
@@ -32,9 +32,9 @@ def source(name: str) -> Iterator[str | IO[bytes]]:
 @contextlib.contextmanager
 def opened(name: str, max_pixels: int, signals: bool = False) -> Iterator[Any]:
     """Give a file as what its content shows it to be: what `loading.opened_any` returns."""
-    from fernboard import loading
+    from fernboard.api import load
 
-    open_ = loading.opened_any if signals else loading.opened
+    open_ = load.opened_any if signals else load.opened
     with source(name) as stored, contextlib.closing(open_(stored, max_pixels)) as found:
         yield found
 
@@ -42,7 +42,7 @@ def opened(name: str, max_pixels: int, signals: bool = False) -> Iterator[Any]:
 @contextlib.contextmanager
 def reader(name: str, max_pixels: int, job: str) -> Iterator["Reader"]:
     """Give a file for a job that a global system is no use for."""
-    from fernboard.loading import reader_of
+    from fernboard.api.load import reader_of
 
     with source(name) as stored, contextlib.closing(reader_of(stored, max_pixels, job)) as found:
         yield found
@@ -67,7 +67,7 @@ def chosen(reader: "Reader", which: slice) -> range:
 
 def check_frames(name: str, channels: int, count: int) -> None:
     """Refuse an output that cannot hold so many frames, before any is decoded."""
-    from fernboard.saving import output_format
+    from fernboard.images.write import output_format
     from fernboard.video import outputs
 
     if name != STANDARD and not outputs.holds_frames(name):
@@ -95,7 +95,7 @@ def save_frames(
     full_chroma: bool = False,
     icc_profile: bytes | None = None,
 ) -> None:
-    from fernboard.saving import save_picture
+    from fernboard.images.write import save_picture
     from fernboard.video import outputs
 
     if name == STANDARD or outputs.holds_frames(name):

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping
 
 from fernboard.cli.tables import markdown
-from fernboard.files import printable
+from fernboard.core.files import printable
 from fernboard_sim import study
 from fernboard_sim.study import Row
 from fernboard_sim.word_lengths import SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS

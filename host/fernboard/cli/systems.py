@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import fernboard as api
-from fernboard import options
 from fernboard.cli import reports, streams
-from fernboard.errors import FernError, OptionError
-from fernboard.files import naming
+from fernboard.core import option_values
+from fernboard.core.checks import check_pixels, frame_rate
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.files import naming
 from fernboard.ifs.catalogue import Catalogue
 from fernboard.ifs.drawing import Drawing
 from fernboard.ifs.system import System
-from fernboard.limits import check_pixels, frame_rate
 from fernboard.video.outputs import EXTENSIONS, holds_frames
 from fernboard.video.reels import Systems
 from fernboard_kernels.plan import Pixels
@@ -102,13 +102,13 @@ def _animation(
     fps: Any,
     loop: bool,
 ) -> tuple[Sequence[System], Fraction]:
-    rate = frame_rate(options.DEFAULT_FPS if fps is None else fps)
+    rate = frame_rate(option_values.DEFAULT_FPS if fps is None else fps)
     if seconds is not None and not 0 < seconds <= _LONGEST:
         raise OptionError(f"seconds must be more than 0 and at most {_LONGEST}, not {seconds:g}")
     stops = [catalogue.drawable(name), *(_destination(catalogue, each) for each in to)]
     if not to:
         return stops, rate
-    steps = max(round((seconds or options.DEFAULT_MORPH_SECONDS) * rate), 1)
+    steps = max(round((seconds or option_values.DEFAULT_MORPH_SECONDS) * rate), 1)
     return api.ifs.morph(stops, steps=steps, loop=loop, view=drawing.view), rate
 
 

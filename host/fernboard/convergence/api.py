@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.code import Code
-from fernboard.convergence import paths, spectrum
-from fernboard.convergence.links import ALMOST_ONE, Reals, grain_of, links, plane_of
-from fernboard.errors import FernError
-from fernboard.files import naming
-from fernboard.limits import whole_number
-from fernboard.loading import Source, reader_of
-from fernboard.options import MAX_COMPOUNDED, MAX_MEASURED
-from fernboard.pictures import PictureSource, read_picture
-from fernboard.video.reader import Reader
+from fernboard.api.load import Source, reader_of
+from fernboard.core.checks import whole_number
+from fernboard.core.code import Code
+from fernboard.core.errors import FernError
+from fernboard.core.files import naming
+from fernboard.core.option_values import MAX_COMPOUNDED, MAX_MEASURED
+from fernboard.decoder.contraction import paths, spectrum
+from fernboard.decoder.contraction.links import ALMOST_ONE, Reals, grain_of, links, plane_of
+from fernboard.formats.reader import Reader
+from fernboard.images.read import PictureSource, read_picture
 from fernboard_kernels.plan import Pixels
 
 ITERATIONS = (1, 2, 4, 8, 16)  # those of Kominek's table 2

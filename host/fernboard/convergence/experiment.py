@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from fernboard.code import Code
+from fernboard.api.decode import decode
+from fernboard.api.encode import encode
+from fernboard.api.load import load
 from fernboard.convergence import api
-from fernboard.decoding import decode
-from fernboard.encoding import encode
-from fernboard.loading import load
-from fernboard.options import MAX_MEASURED
-from fernboard.sheet import arrange
+from fernboard.core.code import Code
+from fernboard.core.option_values import MAX_MEASURED
+from fernboard.images.contact_sheet import arrange
 from fernboard_kernels.plan import Pixels
 
 SIDE = 256

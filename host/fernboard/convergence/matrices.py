@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fernboard.convergence.links import Places, Reals, domain_quarters, links
+from fernboard.decoder.contraction.links import Places, Reals, domain_quarters, links
 from fernboard_kernels import reference
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY, UNIT_SCALE
 from fernboard_kernels.plan import BRANCH, PlanePlan

@@ -1,1 +1,1 @@
-"""The encoder: finds maps for a picture, and steers their size. `fernboard.encoding` drives it."""
+"""The encoder: finds maps for a picture, and steers their size. `api.encode` drives it."""

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.encoder.planes import Level
-from fernboard.fern import changes
-from fernboard.fern.changes import KEPT, OPENED, RENEWED, SHIFTED
-from fernboard.fern.changes_writer import INSIDE, Bytes
-from fernboard.fern.native_writer import quantise
-from fernboard.fern.tokens import bucket_of
+from fernboard.formats.fern import changes
+from fernboard.formats.fern.changes import KEPT, OPENED, RENEWED, SHIFTED
+from fernboard.formats.fern.changes_writer import INSIDE, Bytes
+from fernboard.formats.fern.native_writer import quantise
+from fernboard.formats.fern.tokens import bucket_of
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL
 from fernboard_kernels.jit import kernel, signed
 from fernboard_kernels.plan import FLAT, Pixels

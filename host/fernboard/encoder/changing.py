@@ -7,11 +7,11 @@ from fernboard.encoder import actions
 from fernboard.encoder.lasting import LastingPlane, on_canvas
 from fernboard.encoder.native import decode_canvas, read_plane
 from fernboard.encoder.planes import Level
-from fernboard.fern import ans, tokens
-from fernboard.fern.changes_reader import read_changes
-from fernboard.fern.changes_writer import Before, Change, spread_out, write_changes
-from fernboard.fern.distributions import NUMBER
-from fernboard.fern.fields import quantum
+from fernboard.formats.fern import ans, tokens
+from fernboard.formats.fern.changes_reader import read_changes
+from fernboard.formats.fern.changes_writer import Before, Change, spread_out, write_changes
+from fernboard.formats.fern.distributions import NUMBER
+from fernboard.formats.fern.fields import quantum
 
 # What each action costs, in bits, and a table that suits the shifts. They are not learnt from the
 # clip, which gained nothing.

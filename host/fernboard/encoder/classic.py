@@ -17,9 +17,9 @@ from fernboard.encoder.search import (
     measure,
     search_pyramid,
 )
-from fernboard.fern.classic import Manner, grid_shape, magnitude, write_classic
-from fernboard.fern.distributions import CLASSIC_MAGNITUDES
-from fernboard.fern.domains import CHOSEN_MAP, PLACE_BITS
+from fernboard.formats.fern.classic import Manner, grid_shape, magnitude, write_classic
+from fernboard.formats.fern.distributions import CLASSIC_MAGNITUDES
+from fernboard.formats.fern.domains import CHOSEN_MAP, PLACE_BITS
 from fernboard_kernels.arithmetic import UNIT_SCALE
 from fernboard_kernels.jit import kernel
 

@@ -20,7 +20,7 @@ from fernboard.encoder.search import (
     measure,
     search_pyramid,
 )
-from fernboard.resampling import corrected, interpolated
+from fernboard.images.resample import corrected, interpolated
 from fernboard_kernels.arithmetic import GREY_LEVEL
 from fernboard_kernels.cpu.walks import turned_walk
 from fernboard_kernels.jit import kernel, signed

@@ -14,7 +14,7 @@ from fernboard.encoder.motion import Shot
 from fernboard.encoder.picture import PictureEncoder
 from fernboard.encoder.planes import halve_chroma, split_planes
 from fernboard.encoder.rate import Setting
-from fernboard.fern.clip_records import changed_frame, key_frame
+from fernboard.formats.fern.clip_records import changed_frame, key_frame
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import share
 

@@ -5,17 +5,17 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard import schedules
-from fernboard.code import Outline, Table
+from fernboard.core.code import Outline, Table
+from fernboard.decoder import schedules
 from fernboard.encoder import quadtree
 from fernboard.encoder.planes import Level, canvas_pyramid, halve, to_level
 from fernboard.encoder.search import MATCH, Scales, measure, search_pyramid
-from fernboard.fern import ans, means, tokens
-from fernboard.fern.distributions import NATIVE_SCALE_STEPS
-from fernboard.fern.domains import CHOSEN_MAP
-from fernboard.fern.fields import quantum
-from fernboard.fern.native_reader import largest_top, read_native
-from fernboard.fern.native_writer import Layer, families, write_native
+from fernboard.formats.fern import ans, means, tokens
+from fernboard.formats.fern.distributions import NATIVE_SCALE_STEPS
+from fernboard.formats.fern.domains import CHOSEN_MAP
+from fernboard.formats.fern.fields import quantum
+from fernboard.formats.fern.native_reader import largest_top, read_native
+from fernboard.formats.fern.native_writer import Layer, families, write_native
 from fernboard_kernels.cpu.executor import execute
 from fernboard_kernels.plan import FLAT, Pixels, Plan, PlanePlan
 

@@ -5,8 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from fernboard import planner
-from fernboard.code import Layout
+from fernboard.core.checks import MAX_SIDE
+from fernboard.core.code import Layout
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import DEFAULT_QUALITY
+from fernboard.core.request import request
+from fernboard.decoder import planner
 from fernboard.encoder import rate
 from fernboard.encoder.classic import Classic, ClassicPlane
 from fernboard.encoder.lasting import LastingPlane, of_size_one
@@ -14,11 +18,7 @@ from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import Level, halve_chroma, halving_error, split_planes
 from fernboard.encoder.rate import Setting
 from fernboard.encoder.residual import encode_residuals
-from fernboard.errors import FernError
-from fernboard.fern.container import read_fern, write_fern
-from fernboard.limits import MAX_SIDE
-from fernboard.options import DEFAULT_QUALITY
-from fernboard.request import request
+from fernboard.formats.fern.container import read_fern, write_fern
 from fernboard_kernels.cpu.executor import execute
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from fernboard.encoder.planes import Level
 from fernboard.encoder.search import Matches, best_scale, error_saved
-from fernboard.fern import means
-from fernboard.fern.distributions import NATIVE_SCALE_STEPS
-from fernboard.fern.means import Grid
-from fernboard.fern.native_writer import map_symbol, quantise
-from fernboard.fern.tokens import bucket_of
+from fernboard.formats.fern import means
+from fernboard.formats.fern.distributions import NATIVE_SCALE_STEPS
+from fernboard.formats.fern.means import Grid
+from fernboard.formats.fern.native_writer import map_symbol, quantise
+from fernboard.formats.fern.tokens import bucket_of
 from fernboard_kernels.jit import kernel
 from fernboard_kernels.plan import BRANCH, FLAT, MAPPED
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fernboard.fern.fields import MAX_STEP
-from fernboard.options import MAX_QUALITY
+from fernboard.core.option_values import MAX_QUALITY
+from fernboard.formats.fern.fields import MAX_STEP
 from fernboard_kernels.arithmetic import GREY_LEVEL
 
 _PRICE_PER_SQUARED_STEP = 0.1

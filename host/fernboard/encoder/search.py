@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.encoder.planes import Level
-from fernboard.fern.domains import window_start
-from fernboard_kernels.cpu.embedding import vector_code
-from fernboard_kernels.cpu.flow import Variable, span
-from fernboard_kernels.cpu.memory import Memory
-from fernboard_kernels.cpu.vectors import FLOAT32, INT32, Value
+from fernboard.formats.fern.domains import window_start
 from fernboard_kernels.cpu.walks import turned_walk
 from fernboard_kernels.jit import helper, inline, kernel, signed
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
+from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels.simd.flow import Variable, span
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import FLOAT32, INT32, Value
 from fernboard_kernels.threads import share
 
 # The best domain for one block in one window. An array of them is (rows, columns, windows).

@@ -8,7 +8,7 @@ The names in `__all__` are public. Every submodule is private.
 
 import typing as _typing
 
-from fernboard import lazy as _lazy
+from fernboard.core import lazy as _lazy
 
 if _typing.TYPE_CHECKING:
     from fernboard.ifs.api import measure, read, steps

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fernboard_kernels.ifs.game import Reals
+from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.jit import helper, inline, kernel
 
 _MOST_STRETCH = 0.92  # the fern needs 0.85

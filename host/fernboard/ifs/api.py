@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from fernboard.errors import FernError
+from fernboard.api.load import opened
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.errors import FernError
+from fernboard.formats.source import Stored
 from fernboard.ifs.catalogue import Catalogue
 from fernboard.ifs.drawing import Drawing
 from fernboard.ifs.system import System, checked
-from fernboard.limits import MAX_PIXELS
-from fernboard.loading import opened
-from fernboard.video.access import Stored
-from fernboard_kernels.ifs.game import Counts
+from fernboard_kernels.chaos.game import Counts
 from fernboard_kernels.plan import Pixels
 
 

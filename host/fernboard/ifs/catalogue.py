@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from fernboard.errors import FernError, OptionError
-from fernboard.files import FilePath, naming, printable, write_file
+from fernboard.core.checks import MAX_TEXT
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.files import FilePath, naming, printable, write_file
+from fernboard.core.text_encoding import HEAD_BYTES
 from fernboard.ifs import fractint, paper
 from fernboard.ifs.system import System
-from fernboard.limits import MAX_TEXT
-from fernboard.texts import HEAD_BYTES
 
 _MOST_LISTED = 200  # names in a message
 _TOO_LONG = f"an .ifs file may have {MAX_TEXT:,} bytes at most"

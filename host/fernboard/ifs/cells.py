@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
 from fernboard_kernels.jit import inline, kernel
 
 Keys = NDArray[np.int64]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard_kernels.ifs.game import DRAW_BITS, Reals
+from fernboard_kernels.chaos.game import DRAW_BITS, Reals
 
 
 def alias_table(chances: Reals) -> tuple[NDArray[np.int16], int]:

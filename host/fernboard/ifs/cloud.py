@@ -4,7 +4,7 @@ import numpy as np
 
 from fernboard.ifs.cells import Cells
 from fernboard.ifs.system import System
-from fernboard_kernels.ifs.game import Reals
+from fernboard_kernels.chaos.game import Reals
 
 _MOST_ACROSS = {2: 4096, 3: 512}  # cells, by dimensions
 _KEY_BITS = 14  # of an axis, which leaves room for what the survey missed

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import DEFAULT_VIEW, MAX_MEASURED
 from fernboard.ifs import cloud, distances, framing, silhouettes
 from fernboard.ifs.system import System, checked, moved
-from fernboard.options import DEFAULT_VIEW, MAX_MEASURED
-from fernboard.pictures import PictureSource
-from fernboard_kernels.ifs.game import Reals
+from fernboard.images.read import PictureSource
+from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.plan import Pixels
 
 _APART = 1 / 4  # pixels between the points that stand for an attractor

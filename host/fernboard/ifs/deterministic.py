@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import MAX_ITERATIONS
 from fernboard.ifs.cells import Cells, Keys
 from fernboard.ifs.framing import Frame
 from fernboard.ifs.system import System
-from fernboard.options import MAX_ITERATIONS
-from fernboard_kernels.ifs.game import (
+from fernboard_kernels.chaos.game import (
     CLAMP,
     DRAW_BITS,
     EVERY_POINT,

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from fernboard.errors import FernError, OptionError
+from fernboard.core.checks import real_number
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.option_values import MAX_MEASURED
 from fernboard.ifs import silhouettes
-from fernboard.limits import real_number
-from fernboard.options import MAX_MEASURED
-from fernboard.pictures import PictureSource
-from fernboard_kernels.ifs.game import Reals
+from fernboard.images.read import PictureSource
+from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.plan import Pixels
 
 _PROBES = 256  # points whose exact distance is found, before the rest are sifted by it

@@ -8,12 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fernboard import backends
-from fernboard.errors import FernError, OptionError
-from fernboard.ifs import deterministic, framing, planner, running, shading, silhouettes
-from fernboard.ifs.framing import Frame
-from fernboard.ifs.system import System
-from fernboard.limits import (
+from fernboard.core.checks import (
     MAX_PIXELS,
     MAX_SCALED_SIDE,
     check_inside,
@@ -25,7 +20,8 @@ from fernboard.limits import (
     several,
     whole_number,
 )
-from fernboard.options import (
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.option_values import (
     DEFAULT_SIZE,
     DEFAULT_VIEW,
     MAX_ITERATIONS,
@@ -34,7 +30,11 @@ from fernboard.options import (
     POINTS_A_PIXEL,
     SYSTEM_METHODS,
 )
-from fernboard_kernels.ifs.game import Counts, Game
+from fernboard.decoder import backends
+from fernboard.ifs import deterministic, framing, planner, running, shading, silhouettes
+from fernboard.ifs.framing import Frame
+from fernboard.ifs.system import System
+from fernboard_kernels.chaos.game import Counts, Game
 from fernboard_kernels.plan import Pixels
 
 _MOST_PIXELS = 1 << 30  # whatever the user's limit: executors number pixels in 32 bits

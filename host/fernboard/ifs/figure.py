@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from PIL import Image
 
-from fernboard.sheet import arrange
+from fernboard.images.contact_sheet import arrange
 from fernboard_kernels.plan import Pixels
 
 _SHOWN = (0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256, 512)  # and the last

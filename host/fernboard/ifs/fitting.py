@@ -7,13 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from fernboard.core.checks import whole_number
+from fernboard.core.option_values import (
+    DEFAULT_EFFORT,
+    MAX_EFFORT,
+    MAX_FITTED,
+    MAX_MEASURED,
+    MAX_THREADS,
+)
 from fernboard.ifs import collages, framing, silhouettes
 from fernboard.ifs.annealing import Target, anneal
 from fernboard.ifs.system import System, moved
-from fernboard.limits import whole_number
-from fernboard.options import DEFAULT_EFFORT, MAX_EFFORT, MAX_FITTED, MAX_MEASURED, MAX_THREADS
-from fernboard.pictures import PictureSource
-from fernboard_kernels.ifs.game import Reals
+from fernboard.images.read import PictureSource
+from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.threads import available_cores, share
 
 _GRID = 512

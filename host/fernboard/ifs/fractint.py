@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.errors import FernError
-from fernboard.files import printable
+from fernboard.core.errors import FernError
+from fernboard.core.files import printable
+from fernboard.core.text_encoding import code_page, unicode_text
 from fernboard.ifs.system import MOST_MAPS, System
-from fernboard.texts import code_page, unicode_text
-from fernboard_kernels.ifs.game import Reals
+from fernboard_kernels.chaos.game import Reals
 
 _CIRCLE_SIDES = 256
 _LINE_END = re.compile(r"\r{0,2}\n|[\r\x85\u2028\u2029]")

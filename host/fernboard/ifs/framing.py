@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard.ifs.system import System
-from fernboard_kernels.ifs.game import Reals
+from fernboard_kernels.chaos.game import Reals
 
 MARGIN = 0.03  # of the picture, on each side
 _FLAT = 1e-9  # an extent below this, against the distance from the origin, is rounding

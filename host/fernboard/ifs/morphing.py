@@ -10,13 +10,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from fernboard.errors import FernError, FrameError
+from fernboard.core.checks import MAX_FRAMES, whole_number
+from fernboard.core.errors import FernError, FrameError
+from fernboard.core.option_values import DEFAULT_MORPH_STEPS
 from fernboard.ifs import framing
 from fernboard.ifs.drawing import checked_view
 from fernboard.ifs.system import System, as_maps, checked, moved
-from fernboard.limits import MAX_FRAMES, whole_number
-from fernboard.options import DEFAULT_MORPH_STEPS
-from fernboard_kernels.ifs.game import Reals
+from fernboard_kernels.chaos.game import Reals
 
 _MIRROR = np.diag([-1.0, 1, 1])
 _OTHER_HAND = 10  # the cost of pairing a map with a mirrored one, against distances of about 1

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.errors import FernError
-from fernboard_kernels.ifs.game import EVERY_POINT, FRESH_POINTS, MOST_COORDINATE, Reals
+from fernboard.core.errors import FernError
+from fernboard_kernels.chaos.game import EVERY_POINT, FRESH_POINTS, MOST_COORDINATE, Reals
 
 SHIFT = 4  # a step of a coordinate is at most 2**-SHIFT pixels
 _WIDEST = 0.9 * (MOST_COORDINATE >> SHIFT)  # pixels from a piece's middle, which a word must hold

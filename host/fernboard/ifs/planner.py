@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import MAX_POINTS
 from fernboard.ifs import framing, pieces
 from fernboard.ifs.choices import alias_table
 from fernboard.ifs.framing import Frame
 from fernboard.ifs.system import System
-from fernboard.options import MAX_POINTS
 from fernboard_kernels.arithmetic import UNIT_SCALE
-from fernboard_kernels.ifs.game import (
+from fernboard_kernels.chaos.game import (
     CLAMP,
     EVERY_POINT,
     MOST_COORDINATE,

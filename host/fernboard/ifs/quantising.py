@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.errors import FernError
+from fernboard.core.checks import whole_number
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import DEFAULT_COLOUR_BITS, DEFAULT_RESOLUTION
 from fernboard.ifs import cloud, distances, framing
 from fernboard.ifs.system import System, as_maps, checked, moved
-from fernboard.limits import whole_number
-from fernboard.options import DEFAULT_COLOUR_BITS, DEFAULT_RESOLUTION
-from fernboard_kernels.ifs.game import Reals
+from fernboard_kernels.chaos.game import Reals
 
 # Of each map, for the table of colours. It is what the paper's 72 bits leave, after 6 × 10 + 9.
 _TABLE_BITS = 3

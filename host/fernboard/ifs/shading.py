@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from PIL import ImageColor
 
-from fernboard.errors import OptionError
-from fernboard.options import POINTS_A_PIXEL
-from fernboard_kernels.ifs.game import Counts
+from fernboard.core.errors import OptionError
+from fernboard.core.option_values import POINTS_A_PIXEL
+from fernboard_kernels.chaos.game import Counts
 from fernboard_kernels.plan import Pixels
 
 _DIMMEST = 56  # so that one point shows

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from fernboard.errors import FernError, OptionError
-from fernboard.limits import MAX_PIXELS
-from fernboard.options import INKS
-from fernboard.pictures import PictureSource, opaque, read_picture
-from fernboard_kernels.ifs.game import Reals
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.option_values import INKS
+from fernboard.images.read import PictureSource, opaque, read_picture
+from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.plan import Pixels
 
 _STANDS_OUT = (

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
 from fernboard.ifs.system import System
-from fernboard_kernels.ifs.game import Reals
+from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.jit import inline, kernel
 
 _FORGOTTEN = 2.0**-15  # what is left of a distance, once an orbit has forgotten where it was

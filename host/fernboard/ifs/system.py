@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fernboard.errors import FernError
-from fernboard.limits import real_number
-from fernboard_kernels.ifs.game import Reals
+from fernboard.core.checks import real_number
+from fernboard.core.errors import FernError
+from fernboard_kernels.chaos.game import Reals
 
 if TYPE_CHECKING:
     from fernboard.ifs.survey import Survey

@@ -1,10 +1,10 @@
 """Where a model can be decoded, and to what shape."""
 
-from fernboard.backends import Choice
-from fernboard.code import Code
-from fernboard.errors import FernError
-from fernboard.limits import check_pixels
-from fernboard.request import Request
+from fernboard.core.checks import check_pixels
+from fernboard.core.code import Code
+from fernboard.core.errors import FernError
+from fernboard.core.request import Request
+from fernboard.decoder.backends import Choice
 
 
 def model_choice(choice: Choice, model: str) -> Choice:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fernboard.fern import ans, fields, tokens
-from fernboard.fern.distributions import (
+from fernboard.formats.fern import ans, fields, tokens
+from fernboard.formats.fern.distributions import (
     BUCKETS,
     NUMBER,
     ROLE,
@@ -19,13 +19,13 @@ from fernboard.fern.distributions import (
     STATES,
     Integers,
 )
-from fernboard.fern.fields import invalid, read_varint, varint
-from fernboard.fern.symbols import Stream
-from fernboard_kernels.cpu.embedding import vector_code
-from fernboard_kernels.cpu.flow import span, subroutine
-from fernboard_kernels.cpu.memory import Memory
-from fernboard_kernels.cpu.vectors import Value
+from fernboard.formats.fern.fields import invalid, read_varint, varint
+from fernboard.formats.fern.symbols import Stream
 from fernboard_kernels.jit import kernel
+from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels.simd.flow import span, subroutine
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import Value
 
 _USUAL = 1  # the digit that the tables of roles favour; it also fills a last symbol
 _ORDER = np.array([_USUAL, 0, 2])  # of a choice's first value, its second, and all the rest

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import IO, Any
 
-from fernboard.errors import FernError
-from fernboard.files import printable
-from fernboard.limits import check_storable
-from fernboard.options import DEFAULT_FPS
+from fernboard.core.checks import check_storable
+from fernboard.core.errors import FernError
+from fernboard.core.files import printable
+from fernboard.core.option_values import DEFAULT_FPS
 from fernboard.video import timing
 from fernboard.video.colours import Converter, pyav
 from fernboard.video.footage import Footage

@@ -9,14 +9,15 @@ from typing import Any, Self, overload
 
 import numpy as np
 
-from fernboard import decoding, gpus, planner
-from fernboard.code import Code
-from fernboard.errors import FernError, OptionError
-from fernboard.limits import MAX_PIXELS
-from fernboard.loading import reader_of
+from fernboard.api import decode as decoding
+from fernboard.api.load import reader_of
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.code import Code
+from fernboard.core.errors import FernError, OptionError
+from fernboard.decoder import gpus, planner
+from fernboard.formats.reader import Reader
+from fernboard.formats.source import Stored
 from fernboard.models.backend import model_choice
-from fernboard.video.access import Stored
-from fernboard.video.reader import Reader
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.extras import require
-from fernboard.limits import check_storable
-from fernboard.pictures import upright
+from fernboard.core.checks import check_storable
+from fernboard.core.extras import require
+from fernboard.images.read import upright
 from fernboard_kernels.plan import Pixels
 
 _HDR_CURVES = (16, 18)  # PQ and HLG, as ITU-T H.273 numbers them

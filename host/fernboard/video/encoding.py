@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Sized
 from fractions import Fraction
 from typing import IO, Any
 
-from fernboard.errors import FernError
-from fernboard.files import FilePath
-from fernboard.limits import MAX_PIXELS, frame_rate
-from fernboard.options import DEFAULT_FPS
-from fernboard.pictures import Picture, PictureSource
+from fernboard.core.checks import MAX_PIXELS, frame_rate
+from fernboard.core.errors import FernError
+from fernboard.core.files import FilePath
+from fernboard.core.option_values import DEFAULT_FPS
+from fernboard.images.read import Picture, PictureSource
 from fernboard.video.clip import Clip
 from fernboard.video.footage import Footage
 from fernboard.video.inputs import open_input

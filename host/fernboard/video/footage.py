@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from fernboard.pictures import PictureSource
+from fernboard.images.read import PictureSource
 
 
 class Footage(NamedTuple):

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 from PIL import GifImagePlugin, Image
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
 from fernboard.video import timing
 from fernboard_kernels.plan import Pixels
 

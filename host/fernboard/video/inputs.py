@@ -10,15 +10,15 @@ from typing import IO
 
 from PIL import Image
 
-from fernboard import pictures
-from fernboard.errors import FernError
-from fernboard.fern.container import HEADER, is_clip
-from fernboard.fern.signature import SIGNATURE
-from fernboard.files import FilePath, naming, path_of
-from fernboard.options import DEFAULT_FPS
-from fernboard.pictures import Picture, read_picture
+from fernboard.core.errors import FernError
+from fernboard.core.files import FilePath, naming, path_of
+from fernboard.core.option_values import DEFAULT_FPS
+from fernboard.formats.fern.container import HEADER, is_clip
+from fernboard.formats.fern.signature import SIGNATURE
+from fernboard.formats.source import read_fully, reading, spooled
+from fernboard.images import read
+from fernboard.images.read import Picture, read_picture
 from fernboard.video import av_input, clip, numbering, timing, y4m
-from fernboard.video.access import read_fully, reading, spooled
 from fernboard.video.footage import Footage
 from fernboard_kernels.plan import Pixels
 
@@ -35,7 +35,7 @@ def open_input(
     """Footage is given the rate `fps`, if that is not None. Errors name a path, even later ones."""
     path = path_of(source)
 
-    def frames(footage: Footage) -> Iterator[pictures.PictureSource]:
+    def frames(footage: Footage) -> Iterator[read.PictureSource]:
         with naming(path):
             yield from footage.frames
 
@@ -72,7 +72,7 @@ def _identify(
     if start.startswith(SIGNATURE) and is_clip(stream.read(HEADER.size)):
         stream.seek(0)
         return _stored(clip.frames(stream, backend="cpu", max_pixels=max_pixels), fps)
-    image = None if extension in _STREAMS else pictures.open_image(stream)
+    image = None if extension in _STREAMS else read.open_image(stream)
     if image is None or image.format == "MPEG":  # which Pillow knows, but cannot decode
         return stack.enter_context(av_input.read(stream, fps, max_pixels))
     stack.callback(image.close)
@@ -96,9 +96,9 @@ def _animation(
 
     def timed() -> Iterator[tuple[Pixels, Fraction]]:
         for number in range(skipped, first.frames):
-            with pictures.pillow_errors():
+            with read.pillow_errors():
                 image.seek(number)
-            pixels = pictures.over_white(read_picture(image, max_pixels).pixels)
+            pixels = read.over_white(read_picture(image, max_pixels).pixels)
             delay = Fraction(image.info.get("duration") or 0).limit_denominator(1000)
             yield pixels, Fraction(delay if delay > _NO_DELAY else _USUAL_DELAY, 1000)
 
@@ -132,7 +132,7 @@ def _numbered(pattern: numbering.Pattern, fps: Fraction | None, max_pixels: int)
             if pixels.shape[:2] != first.pixels.shape[:2]:
                 sizes = ("{1}x{0}".format(*each.shape) for each in (pixels, first.pixels))
                 raise FernError("{} is {}, but the first picture is {}".format(path.name, *sizes))
-            yield _with_channels(pictures.over_white(pixels), channels)
+            yield _with_channels(read.over_white(pixels), channels)
 
     profile = first.icc_profile if (first.pixels.shape[2] >= 3) == (channels == 3) else None
     return Footage(frames(), fps or Fraction(DEFAULT_FPS), len(numbers), [], profile)

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from fernboard.errors import FernError
-from fernboard.files import FilePath
+from fernboard.core.errors import FernError
+from fernboard.core.files import FilePath
 
 _NUMBER = re.compile(r"%(0?[1-9][0-9]?)?d")
 

@@ -10,10 +10,10 @@ from typing import IO
 
 import numpy as np
 
-from fernboard.errors import FernError
-from fernboard.files import FilePath, naming, printable, replacing
-from fernboard.pictures import opaque
-from fernboard.saving import output_format, save_picture
+from fernboard.core.errors import FernError
+from fernboard.core.files import FilePath, naming, printable, replacing
+from fernboard.images.read import opaque
+from fernboard.images.write import output_format, save_picture
 from fernboard.video import gif, numbering, y4m
 from fernboard.video.colours import Converter, pyav
 from fernboard_kernels.plan import Pixels

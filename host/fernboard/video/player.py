@@ -9,10 +9,10 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from fernboard.errors import FernError
-from fernboard.options import MAX_SCALE
-from fernboard.pictures import over_white
-from fernboard.request import Region, ratio
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import MAX_SCALE
+from fernboard.core.request import Region, ratio
+from fernboard.images.read import over_white
 from fernboard.video.reels import Reel
 from fernboard_kernels.plan import Pixels
 

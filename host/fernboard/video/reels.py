@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, Protocol
 
-from fernboard.decoding import decode
+from fernboard.api.decode import decode
+from fernboard.core.request import Region, request
+from fernboard.formats.reader import Reader
 from fernboard.ifs.system import System
-from fernboard.request import Region, request
 from fernboard.video.clip import Clip
-from fernboard.video.reader import Reader
 from fernboard_kernels.plan import Pixels
 
 

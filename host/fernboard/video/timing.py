@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import TypeVar
 
-from fernboard.limits import MAX_FPS, MIN_FPS
+from fernboard.core.checks import MAX_FPS, MIN_FPS
 
 Frame = TypeVar("Frame")
 

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from fernboard.errors import FernError
-from fernboard.extras import require
-from fernboard.files import printable
+from fernboard.core.errors import FernError
+from fernboard.core.extras import require
+from fernboard.core.files import printable
 from fernboard.video.player import Player
 
 _BAR, _LINE = 6, 22  # pixels high: the bar that shows the place in the clip, and the text under it

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Self
 
+from fernboard.core.checks import whole_number
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.extras import require
+from fernboard.core.files import printable
+from fernboard.core.option_values import MAX_THREADS
 from fernboard.encoder.group import Recipe, encode_group
-from fernboard.errors import FernError, OptionError
-from fernboard.extras import require
-from fernboard.files import printable
-from fernboard.limits import whole_number
-from fernboard.options import MAX_THREADS
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 

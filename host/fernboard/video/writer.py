@@ -12,24 +12,24 @@ from typing import IO, Self
 
 import numpy as np
 
-from fernboard import options
-from fernboard.code import Layout
-from fernboard.encoder.effort import EFFORTS
-from fernboard.encoder.group import Recipe
-from fernboard.encoder.rate import enough_bpp
-from fernboard.encoding import (
+from fernboard.api.encode import (
     MORE_THAN_ANY_FILE,
     check_options,
     check_profile,
     may_diverge,
     warn_of_divergence,
 )
-from fernboard.errors import FernError, OptionError
-from fernboard.fern.clip_file import key_frames
-from fernboard.fern.clip_records import Index, clip_header, index_bytes
-from fernboard.files import FilePath, naming, replacing
-from fernboard.limits import MAX_FRAMES, MAX_PIXELS, frame_rate, real_number, whole_number
-from fernboard.pictures import PictureSource, over_white, read_picture
+from fernboard.core import option_values
+from fernboard.core.checks import MAX_FRAMES, MAX_PIXELS, frame_rate, real_number, whole_number
+from fernboard.core.code import Layout
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.files import FilePath, naming, replacing
+from fernboard.encoder.effort import EFFORTS
+from fernboard.encoder.group import Recipe
+from fernboard.encoder.rate import enough_bpp
+from fernboard.formats.fern.clip_file import key_frames
+from fernboard.formats.fern.clip_records import Index, clip_header, index_bytes
+from fernboard.images.read import PictureSource, over_white, read_picture
 from fernboard.video.workers import Job, Workers
 from fernboard_kernels.plan import Pixels
 
@@ -56,17 +56,17 @@ class ClipWriter:
         self,
         target: FilePath | IO[bytes],
         *,
-        fps: float | Fraction = options.DEFAULT_FPS,
+        fps: float | Fraction = option_values.DEFAULT_FPS,
         quality: float | None = None,
         bpp: float | None = None,
         lossless: bool = False,
-        effort: int = options.DEFAULT_EFFORT,
+        effort: int = option_values.DEFAULT_EFFORT,
         classic: bool = False,
         block: int | None = None,
         sampling: str | None = None,
         min_scale: float | None = None,
         max_scale: float | None = None,
-        key_interval: int = options.DEFAULT_KEY_INTERVAL,
+        key_interval: int = option_values.DEFAULT_KEY_INTERVAL,
         icc_profile: bytes | None = None,
         threads: int | None = None,
         executor: Executor | None = None,
@@ -79,7 +79,9 @@ class ClipWriter:
         quality, kind = check_options(quality, bpp, lossless, effort, *manner, threads, max_pixels)
         check_profile(icc_profile)
         self._fps, self._profile, self._max_pixels = frame_rate(fps), icc_profile, max_pixels
-        self._interval = whole_number("key_interval", key_interval, 1, options.MAX_KEY_INTERVAL)
+        self._interval = whole_number(
+            "key_interval", key_interval, 1, option_values.MAX_KEY_INTERVAL
+        )
         self._bpp = None if bpp is None else Fraction(real_number(bpp))
         self._recipe = Recipe(quality, EFFORTS[effort], kind, threads, bool(lossless))
         self._watching = may_diverge(kind)  # for the first frame that does not converge

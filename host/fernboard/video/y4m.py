@@ -12,12 +12,12 @@ from typing import IO
 
 import numpy as np
 
-from fernboard.errors import FernError
-from fernboard.files import printable
-from fernboard.limits import MAX_FPS, MIN_FPS, check_storable
-from fernboard.options import DEFAULT_FPS
+from fernboard.core.checks import MAX_FPS, MIN_FPS, check_storable
+from fernboard.core.errors import FernError
+from fernboard.core.files import printable
+from fernboard.core.option_values import DEFAULT_FPS
+from fernboard.formats.source import read_fully
 from fernboard.video import timing
-from fernboard.video.access import read_fully
 from fernboard.video.colours import Converter, pyav
 from fernboard.video.footage import Footage
 from fernboard_kernels.plan import Pixels

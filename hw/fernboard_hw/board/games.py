@@ -14,7 +14,7 @@ from fernboard_hw.board.parameters import Board, BoardError
 from fernboard_hw.board.program import Program, check_memories, map_words
 from fernboard_hw.board.words import PASS_WORD, PLAY, SEED_FIELDS, Table
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, UNIT_SCALE
-from fernboard_kernels.ifs.game import CLAMP, MOST_COORDINATE, OFFSET, Game
+from fernboard_kernels.chaos.game import CLAMP, MOST_COORDINATE, OFFSET, Game
 from fernboard_kernels.plan import NEVER_SETTLES, Op
 
 SIDE_BITS = 8

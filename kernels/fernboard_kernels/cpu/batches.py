@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fernboard_kernels.cpu.flow import Variable, as_long_as, span, subroutine
-from fernboard_kernels.cpu.memory import Memory
-from fernboard_kernels.cpu.vectors import INT16, INT32, INT64, Value
 from fernboard_kernels.plan import MAP
+from fernboard_kernels.simd.flow import Variable, as_long_as, span, subroutine
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import INT16, INT32, INT64, Value
 
 FIELDS: tuple[str, ...] = MAP.names or ()  # each is one word
 

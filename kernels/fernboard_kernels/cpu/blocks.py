@@ -10,8 +10,6 @@ import numpy as np
 
 from fernboard_kernels.arithmetic import SCALE_BITS, UNIT_SCALE
 from fernboard_kernels.cpu.batches import batches, rows
-from fernboard_kernels.cpu.flow import span, subroutine
-from fernboard_kernels.cpu.memory import Memory
 from fernboard_kernels.cpu.tiles import (
     Strip,
     load_rows,
@@ -22,7 +20,10 @@ from fernboard_kernels.cpu.tiles import (
     transpose,
     turn,
 )
-from fernboard_kernels.cpu.vectors import (
+from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
+from fernboard_kernels.simd.flow import span, subroutine
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import (
     INT8,
     INT16,
     INT32,
@@ -33,7 +34,6 @@ from fernboard_kernels.cpu.vectors import (
     join,
     native_lanes,
 )
-from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
 
 LARGE = 16  # the least side of a block that is not one tile
 

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from fernboard_kernels import arithmetic
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_BITS
-from fernboard_kernels.cpu.embedding import vector_code
-from fernboard_kernels.cpu.flow import Variable, exported, span, subroutine
 from fernboard_kernels.cpu.levels import LANES
-from fernboard_kernels.cpu.memory import Memory
 from fernboard_kernels.cpu.tiles import multiply
-from fernboard_kernels.cpu.vectors import INT8, INT16, Value, Whole, interleave, native_lanes
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.plan import Pixels
+from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels.simd.flow import Variable, exported, span, subroutine
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import INT8, INT16, Value, Whole, interleave, native_lanes
 
 LINES = 3  # that `merge_rows` works in: two of chroma, and one for a row of pixels
 SPARE = 2 * LANES  # bytes that it may read past the end of a plane

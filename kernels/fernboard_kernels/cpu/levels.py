@@ -6,10 +6,10 @@ read twice as far. The scratch layout leaves that room.
 
 from typing import Any, NamedTuple
 
-from fernboard_kernels.cpu.flow import Variable, span, subroutine
-from fernboard_kernels.cpu.memory import Memory
 from fernboard_kernels.cpu.tiles import decimate, round_to_pixels
-from fernboard_kernels.cpu.vectors import INT16, Value
+from fernboard_kernels.simd.flow import Variable, span, subroutine
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import INT16, Value
 
 LANES = 32
 

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from fernboard_kernels.cpu import blocks, flats, levels, loose, program
 from fernboard_kernels.cpu.batches import first_row_from
 from fernboard_kernels.cpu.blocks import Group, Zoom
-from fernboard_kernels.cpu.embedding import vector_code
-from fernboard_kernels.cpu.flow import Variable, exported, give_up, span, subroutine
 from fernboard_kernels.cpu.levels import LANES, Area
-from fernboard_kernels.cpu.memory import Memory, Record
-from fernboard_kernels.cpu.vectors import Value
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.plan import FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
+from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels.simd.flow import Variable, exported, give_up, span, subroutine
+from fernboard_kernels.simd.memory import Memory, Record
+from fernboard_kernels.simd.values import Value
 
 
 class Plane(NamedTuple):

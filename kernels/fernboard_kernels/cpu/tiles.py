@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fernboard_kernels.arithmetic import GREY_LEVEL, SAMPLE_BITS, SCALE_BITS, UNIT_SCALE
-from fernboard_kernels.cpu.memory import Memory
-from fernboard_kernels.cpu.vectors import INT8, INT16, INT32, INT64, Value, join, target_has
 from fernboard_kernels.plan import FLIP_X, TRANSPOSE
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import INT8, INT16, INT32, INT64, Value, join, target_has
 
 Strip = list[Value]
 

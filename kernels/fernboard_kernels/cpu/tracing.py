@@ -7,13 +7,13 @@ the work is done on whole *pieces*, which split only where they cross the edge o
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard_kernels.cpu.embedding import vector_code
-from fernboard_kernels.cpu.flow import span
-from fernboard_kernels.cpu.memory import Memory
 from fernboard_kernels.cpu.tiles import multiply, transpose
-from fernboard_kernels.cpu.vectors import INT16, Value, join, native_lanes
 from fernboard_kernels.jit import helper, inline, kernel, signed
 from fernboard_kernels.plan import BRANCH, FLIP_X, FLIP_Y, MAPPED, MAX_SIZE, TRANSPOSE, Maps
+from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels.simd.flow import span
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import INT16, Value, join, native_lanes
 
 Samples = NDArray[np.int16]
 Integers = NDArray[np.int64]

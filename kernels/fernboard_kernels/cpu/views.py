@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 from fernboard_kernels.arithmetic import SCALE_BITS, UNIT_SCALE
 from fernboard_kernels.cpu import tracing
-from fernboard_kernels.cpu.embedding import vector_code
-from fernboard_kernels.cpu.flow import Variable, span
 from fernboard_kernels.cpu.levels import LANES, Area, round_row
-from fernboard_kernels.cpu.memory import Memory
 from fernboard_kernels.cpu.tracing import Index, Integers, Samples
-from fernboard_kernels.cpu.vectors import INT16, INT32, Value, native_lanes
 from fernboard_kernels.jit import helper, kernel
 from fernboard_kernels.plan import Pixels, PlanePlan, Taps
+from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels.simd.flow import Variable, span
+from fernboard_kernels.simd.memory import Memory
+from fernboard_kernels.simd.values import INT16, INT32, Value, native_lanes
 from fernboard_kernels.threads import available_cores, share
 
 _TILE_WIDTH, _TILE_HEIGHT = 512, 256  # samples: two of these fit the second cache

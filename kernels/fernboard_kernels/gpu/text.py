@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fernboard_kernels import arithmetic, plan
+from fernboard_kernels.chaos import game
 from fernboard_kernels.gpu import records
-from fernboard_kernels.ifs import game
 
 KERNELS = (
     "install_maps",

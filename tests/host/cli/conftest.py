@@ -21,7 +21,7 @@ def run(monkeypatch, capsys):
     """Run the command in this process; return its status, its output and its errors."""
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", Image.MAX_IMAGE_PIXELS)
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("fernboard.waiting.listener", None)
+    monkeypatch.setattr("fernboard.core.slow_notice.listener", None)
     monkeypatch.setattr("gc.set_threshold", lambda *_: None)
 
     def run(*words):

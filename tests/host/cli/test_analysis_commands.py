@@ -6,7 +6,7 @@ from PIL import Image
 
 import fernboard
 from fernboard.convergence import experiment
-from fernboard.random_files import random_file
+from fernboard.diagnostics.stress_files import random_file
 
 
 def picture(name):

@@ -18,8 +18,8 @@ from notices import COMPILED
 from PIL import Image, ImageGrab, ImageSequence
 
 import fernboard
-from fernboard.comparison import psnr
-from fernboard.random_files import random_file
+from fernboard.diagnostics.stress_files import random_file
+from fernboard.images.metrics import psnr
 
 COMMAND = [sys.executable, "-m", "fernboard"]
 

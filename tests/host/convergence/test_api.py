@@ -6,8 +6,8 @@ import pytest
 
 import fernboard
 from fernboard import FernError
-from fernboard.convergence.links import plane_of
-from fernboard.random_files import FILE_KINDS, STEEP, random_file
+from fernboard.decoder.contraction.links import plane_of
+from fernboard.diagnostics.stress_files import FILE_KINDS, STEEP, random_file
 from fernboard_kernels import floating
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import fernboard
 from fernboard import FernError
-from fernboard.comparison import psnr
+from fernboard.images.metrics import psnr
 
 
 def scales_of(data):

@@ -6,9 +6,9 @@ from scipy.spatial.distance import cdist
 
 import fernboard
 from fernboard import FernError, ifs
+from fernboard.diagnostics.stress_files import SYSTEM_KINDS, random_system
 from fernboard.ifs import System, distances, silhouettes
 from fernboard.ifs.cells import Cells
-from fernboard.random_files import SYSTEM_KINDS, random_system
 
 FERN = fernboard.load("builtin:fern")
 SIDE = 64

@@ -6,9 +6,9 @@ from scipy import ndimage
 
 import fernboard
 from fernboard import FernError, ifs
-from fernboard.errors import OptionError
+from fernboard.core.errors import OptionError
+from fernboard.diagnostics.stress_files import SYSTEM_KINDS, random_system
 from fernboard.ifs import System, framing
-from fernboard.random_files import SYSTEM_KINDS, random_system
 
 FERN = fernboard.load("builtin:fern")
 QUARTERS = [[0.5, 0, 0, 0.5, x, y] for y in (0, 0.5) for x in (0, 0.5)]

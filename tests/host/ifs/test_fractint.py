@@ -9,8 +9,8 @@ import pytest
 
 import fernboard
 from fernboard import FernError, ifs
-from fernboard.limits import MAX_TEXT
-from fernboard.random_files import SYSTEM_KINDS, random_system
+from fernboard.core.checks import MAX_TEXT
+from fernboard.diagnostics.stress_files import SYSTEM_KINDS, random_system
 
 MAPS = [[0.5, 0, 0, 0.5, 0, 0], [0.5, -0.04, 0, 0.5, 1, 0], [0.25, 0, 0, 0.5, 0, 1.5]]
 BODY = ".5 0 0 .5 0 0 .25\n.5 -.04 0 .5 1 0 .25\n.25 0 0 .5 0 1.5 .5\n"

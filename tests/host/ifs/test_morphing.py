@@ -5,8 +5,8 @@ import pytest
 
 import fernboard
 from fernboard import FernError, ifs
+from fernboard.diagnostics.stress_files import random_system
 from fernboard.ifs import System
-from fernboard.random_files import random_system
 
 FERN, TRIANGLE = fernboard.load("builtin:fern"), fernboard.load("builtin:sierpinski")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fernboard
-from fernboard import options
+from fernboard.core import option_values
 from fernboard.encoder.planes import to_level
 from fernboard.models.pictures import addressing, halves, mapped, offers, orthonormal, shapes
 from fernboard.models.pictures.bases import choose_domains, covariance, kmeans
@@ -32,9 +32,9 @@ def test_the_fixed_shapes_are_orthonormal(shape):
     assert vectors @ vectors.T == pytest.approx(np.eye(5))
 
 
-@pytest.mark.parametrize("way", options.BASES)
+@pytest.mark.parametrize("way", option_values.BASES)
 def test_the_basis_is_orthonormal_and_is_what_gram_schmidt_gives(way, level):
-    addresses = choose_domains(level, Recipe(options.ORTHONORMAL, 4, way))
+    addresses = choose_domains(level, Recipe(option_values.ORTHONORMAL, 4, way))
     assert len(set(addresses)) == 13
     domains = orthonormal.decimated(level[orthonormal.places(addresses, 4, level.shape)])
     basis = np.vstack([np.full(16, 1 / 4), orthonormal.basis_of(domains * 1e3, 4)])
@@ -43,7 +43,7 @@ def test_the_basis_is_orthonormal_and_is_what_gram_schmidt_gives(way, level):
 
 
 def test_the_basis_that_the_decoder_reaches_is_orthonormal(camera):
-    (plane,) = fernboard.load(fernboard.encode(camera, model=options.ORTHONORMAL))._model
+    (plane,) = fernboard.load(fernboard.encode(camera, model=option_values.ORTHONORMAL))._model
     basis = np.vstack([np.full(64, 1 / 8), plane.basis()])
     assert len(basis) > 30 and basis @ basis.T == pytest.approx(np.eye(len(basis)), abs=1e-3)
 
@@ -56,7 +56,7 @@ def test_the_first_direction_is_the_one_that_most_ranges_share(method):
     assert abs(method.directions(ranges, 4)[0] @ common) > 0.95
 
 
-@pytest.mark.parametrize("search", options.DOMAIN_SEARCHES)
+@pytest.mark.parametrize("search", option_values.DOMAIN_SEARCHES)
 def test_a_richer_map_never_has_a_larger_collage_error(search, level):
     pool, blocks = pool_of(level, search), Blocks.tiling(level.shape, 8, 8)
     ranges = blocks.read(level)
@@ -166,7 +166,7 @@ def test_lloyd_max_reaches_the_published_levels():
 
 
 def test_taming_settles_a_plane_and_keeps_its_size(camera):
-    settings = {"model": options.FIXED, "eventually_contractive": True, "quality": 80}
+    settings = {"model": option_values.FIXED, "eventually_contractive": True, "quality": 80}
     (plane,) = fernboard.load(fernboard.encode(camera[40:104, 80:144], **settings))._model
     for group in plane.groups:
         scales = group.links[..., mapped.SCALE]

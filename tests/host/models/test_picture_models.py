@@ -10,17 +10,18 @@ import pytest
 from PIL import Image
 
 import fernboard
-from fernboard import FernError, options
-from fernboard.code import Layout
-from fernboard.comparison import psnr
-from fernboard.fern.container import write_fern
+from fernboard import FernError
+from fernboard.core import option_values
+from fernboard.core.code import Layout
+from fernboard.core.option_values import ADAPTIVE, FIXED, ORTHONORMAL, PICTURE_MODELS
+from fernboard.formats.fern.container import write_fern
+from fernboard.images.metrics import psnr
 from fernboard.models.pictures.stored import write_plane
-from fernboard.options import ADAPTIVE, FIXED, ORTHONORMAL, PICTURE_MODELS
 
 EVERY = [
-    *({"model": m, "search": s} for m in (FIXED, ADAPTIVE) for s in options.DOMAIN_SEARCHES),
+    *({"model": m, "search": s} for m in (FIXED, ADAPTIVE) for s in option_values.DOMAIN_SEARCHES),
     *({"model": m, "eventually_contractive": True} for m in (FIXED, ADAPTIVE)),
-    *({"model": ORTHONORMAL, "basis": basis} for basis in options.BASES),
+    *({"model": ORTHONORMAL, "basis": basis} for basis in option_values.BASES),
     *({"model": m, "quantiser": "lloyd-max"} for m in PICTURE_MODELS),
 ]
 
@@ -200,8 +201,8 @@ def test_a_picture_past_the_limit_is_refused_at_once():
 
 def test_the_domains_of_a_basis_count_against_the_limit_of_an_enlargement(face):
     data = fernboard.encode(face, model=ORTHONORMAL, quality=70)
-    assert fernboard.info(data)["basis_domains"] * 16 * 16 << 12 > options.MAX_MODEL_LEVEL
-    assert options.MAX_MODEL_LEVEL > 80 * 96 << 12  # so its canvas alone would pass
+    assert fernboard.info(data)["basis_domains"] * 16 * 16 << 12 > option_values.MAX_MODEL_LEVEL
+    assert option_values.MAX_MODEL_LEVEL > 80 * 96 << 12  # so its canvas alone would pass
     with pytest.raises(FernError, match="64 times is past the limit"):
         fernboard.decode(data, scale=64)
 
@@ -215,4 +216,4 @@ def test_a_native_decode_loads_no_model(face, tmp_path):
     (path := tmp_path / "native.fern").write_bytes(fernboard.encode(face, effort=0))
     script = "import sys, fernboard; fernboard.decode(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
-    assert "fernboard.planner" in loaded.stdout and "fernboard.models" not in loaded.stdout
+    assert "fernboard.decoder.planner" in loaded.stdout and "fernboard.models" not in loaded.stdout

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import fernboard
-from fernboard import FernError, options
+from fernboard import FernError
+from fernboard.core import option_values
 from fernboard.models.signals import exhaustive, extrema, hidden, stored
 from fernboard.models.signals.addressing import Addressing
 from fernboard.models.signals.affine import Affine
@@ -17,10 +18,10 @@ from fernboard.models.signals.piecewise import Piecewise
 from fernboard.models.signals.quadratic import FullQuadratic, SimpleQuadratic
 
 EVERY = [
-    *({"model": model} for model in options.SIGNAL_MODELS),
-    *({"model": "hidden", "hidden": way} for way in options.HIDDEN_WAYS[1:]),
+    *({"model": model} for model in option_values.SIGNAL_MODELS),
+    *({"model": "hidden", "hidden": way} for way in option_values.HIDDEN_WAYS[1:]),
     *({"model": model, "ends": "pinned"} for model in ("quadratic", "addressing", "condensation")),
-    *({"model": "quadratic", "terms": "simple", "ends": ends} for ends in options.ENDS),
+    *({"model": "quadratic", "terms": "simple", "ends": ends} for ends in option_values.ENDS),
     {"model": "piecewise", "ends": "relaxed"},
 ]
 
@@ -47,7 +48,7 @@ def snr(signal, decoded):
     return 10 * np.log10(np.square(signal).sum() / np.square(signal - decoded).sum())
 
 
-@pytest.mark.parametrize("model", options.SIGNAL_MODELS[:-1])
+@pytest.mark.parametrize("model", option_values.SIGNAL_MODELS[:-1])
 def test_a_self_affine_signal_is_recovered_at_any_length(model):
     fit = fernboard.fit(self_affine(64), model=model, maps=3)
     assert fit.report["points"] == [0, 16, 32, 64] and fit.report["search"] == "exhaustive"
@@ -119,7 +120,9 @@ def test_an_extremum_is_the_fixed_point_of_its_map():
 
 def test_a_long_signal_takes_the_better_quick_search():
     signal = walk(3, 5000)
-    quick = {s: fernboard.fit(signal, maps=9, search=s).report for s in options.POINT_SEARCHES[1:]}
+    quick = {
+        s: fernboard.fit(signal, maps=9, search=s).report for s in option_values.POINT_SEARCHES[1:]
+    }
     best = max(quick.values(), key=lambda report: report["unquantised_snr_db"])
     assert fernboard.fit(signal, maps=9).report == best
     with pytest.raises(FernError, match="at most 4,097 samples"):
@@ -161,7 +164,7 @@ def test_dimensions_are_near_their_known_values():
         assert fernboard.fractal_dimension(signal) == pytest.approx(dimension, abs=0.1)
 
 
-@pytest.mark.parametrize("model", options.SIGNAL_MODELS)
+@pytest.mark.parametrize("model", option_values.SIGNAL_MODELS)
 @pytest.mark.parametrize(
     "signal", [[0] * 9, [7.1] * 9, [1, 5, 2], [1e30, -1e30] * 4, [1e-60, 0] * 4, 1e9 + walk(0, 9)]
 )

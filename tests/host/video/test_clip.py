@@ -17,8 +17,8 @@ from PIL import Image, ImageSequence
 
 import fernboard
 from fernboard import FernError
-from fernboard.fern.clip_records import Index, changed_frame, key_frame
-from fernboard.random_files import STYLES, random_file
+from fernboard.diagnostics.stress_files import STYLES, random_file
+from fernboard.formats.fern.clip_records import Index, changed_frame, key_frame
 from fernboard.video import clip as clip_module
 from fernboard_hw.board.parameters import configure
 from fernboard_hw.board.program import assemble

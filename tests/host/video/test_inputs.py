@@ -11,8 +11,8 @@ from PIL import Image
 
 import fernboard
 from fernboard import FernError
-from fernboard.comparison import psnr
-from fernboard.pictures import over_white
+from fernboard.images.metrics import psnr
+from fernboard.images.read import over_white
 from fernboard.video.inputs import open_input
 
 ORANGE = np.array([220, 120, 40])

@@ -4,9 +4,9 @@ import clips
 import numpy as np
 import pytest
 
-from fernboard.random_files import random_file
+from fernboard.diagnostics.stress_files import random_file
+from fernboard.formats.reader import Reader
 from fernboard.video.player import Player
-from fernboard.video.reader import Reader
 from fernboard.video.reels import Codes
 
 FRAME = 0.04  # seconds

@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import pytest
 
-from fernboard.limits import frame_rate
+from fernboard.core.checks import frame_rate
 from fernboard.video import timing
 
 NTSC, MS = Fraction(30000, 1001), Fraction(1, 1000)

@@ -17,8 +17,8 @@ from PIL import Image
 
 import fernboard
 from fernboard import ClipWriter, FernError
-from fernboard.comparison import jpeg, pillow_pixels, psnr
 from fernboard.encoder import motion
+from fernboard.images.metrics import jpeg, pillow_pixels, psnr
 from fernboard.video import workers
 from fernboard.video.inputs import open_input
 

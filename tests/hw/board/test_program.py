@@ -3,7 +3,7 @@ import pytest
 from boards import plan_of
 
 import fernboard
-from fernboard.random_files import random_file
+from fernboard.diagnostics.stress_files import random_file
 from fernboard_hw.board.parameters import BoardError, configure
 from fernboard_hw.board.program import assemble
 

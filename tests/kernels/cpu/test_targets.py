@@ -14,8 +14,14 @@ import pytest
 from kernels.cpu.other_target import outcome
 
 import fernboard
-from fernboard.random_files import FILE_KINDS, STYLES, SYSTEM_KINDS, random_file, random_system
-from fernboard_kernels.cpu.vectors import native_lanes, target_has
+from fernboard.diagnostics.stress_files import (
+    FILE_KINDS,
+    STYLES,
+    SYSTEM_KINDS,
+    random_file,
+    random_system,
+)
+from fernboard_kernels.simd.values import native_lanes, target_has
 
 pytestmark = pytest.mark.targets
 

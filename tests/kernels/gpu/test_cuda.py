@@ -13,7 +13,7 @@ from cuda_shim.stand_in import Machine
 
 import fernboard
 from fernboard import FernError
-from fernboard.random_files import random_file
+from fernboard.diagnostics.stress_files import random_file
 from fernboard_kernels.gpu import cuda
 from fernboard_kernels.gpu.driver import DeviceError, TooLarge
 from fernboard_kernels.gpu.text import KERNELS, kernel_text

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import fernboard
-from fernboard import FernError, gpus, planner
-from fernboard.fern.container import KINDS
-from fernboard.limits import MAX_PIXELS
-from fernboard.random_files import STYLES, random_file
-from fernboard.request import request
+from fernboard import FernError
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.request import request
+from fernboard.decoder import gpus, planner
+from fernboard.diagnostics.stress_files import STYLES, random_file
+from fernboard.formats.fern.container import KINDS
 from fernboard_kernels.gpu import program, staging
 from fernboard_kernels.gpu.executor import Traffic
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import fernboard
-from fernboard import gpus
-from fernboard.random_files import random_file
+from fernboard.decoder import gpus
+from fernboard.diagnostics.stress_files import random_file
 from fernboard_kernels.gpu.driver import DeviceError
 from fernboard_kernels.gpu.opencl import Device
 

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 import fernboard
-from fernboard import gpus
-from fernboard.random_files import FILE_KINDS, SYSTEM_KINDS, random_file, random_system
+from fernboard.decoder import gpus
+from fernboard.diagnostics.stress_files import FILE_KINDS, SYSTEM_KINDS, random_file, random_system
 from fernboard_kernels.gpu import opencl, program, staging
 
 JOBS = [

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures.blocks import Blocks, Canvas, Reals
 from fernboard_kernels.floating import moving_mean
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE

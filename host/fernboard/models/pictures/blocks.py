@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.fern.distributions import Integers
-from fernboard.fern.fields import quantum
+from fernboard.formats.fern.distributions import Integers
+from fernboard.formats.fern.fields import quantum
 from fernboard_kernels.arithmetic import GREY_LEVEL
 
 Reals = NDArray[np.float64]

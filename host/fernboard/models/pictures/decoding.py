@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from fernboard.backends import Choice
-from fernboard.code import Code
-from fernboard.decoding import no_memory
-from fernboard.errors import FernError
+from fernboard.api.decode import no_memory
+from fernboard.core.code import Code
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import MAX_MODEL_LEVEL, METHODS
+from fernboard.core.request import Request
+from fernboard.decoder.backends import Choice
+from fernboard.images.resample import area_means
 from fernboard.models.backend import model_choice, model_shape
 from fernboard.models.pictures.blocks import Reals
 from fernboard.models.pictures.stored import ModelPlane
-from fernboard.options import MAX_MODEL_LEVEL, METHODS
-from fernboard.request import Request
-from fernboard.resampling import area_means
 from fernboard_kernels import floating
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
 from fernboard_kernels.plan import Pixels

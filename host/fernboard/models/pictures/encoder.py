@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from fernboard import options
+from fernboard.core import option_values
 from fernboard.encoder.picture import PictureEncoder, Plane
 from fernboard.encoder.planes import Level
-from fernboard.fern.container import read_fern
+from fernboard.formats.fern.container import read_fern
 from fernboard.models.pictures.mapped_encoder import MappedEncoder
 from fernboard.models.pictures.orthonormal_encoder import OrthonormalEncoder
 from fernboard.models.pictures.recipe import Recipe
@@ -26,7 +26,7 @@ class ModelEncoder(PictureEncoder):
     ) -> None:
         check_size(recipe.model, pixels.shape[1], pixels.shape[0])
         self._recipe = recipe
-        if recipe.model == options.ORTHONORMAL:
+        if recipe.model == option_values.ORTHONORMAL:
             rounds = rounds[:1]
         elif all(rounds[:2]):  # a search is long, and a second by proximity gains under 0.1 dB
             rounds = rounds[1:] or rounds
@@ -40,13 +40,13 @@ class ModelEncoder(PictureEncoder):
         return self._tamed(super().within(budget))
 
     def _plane(self, level: Level, halved: bool) -> Plane:
-        if self._recipe.model == options.ORTHONORMAL:
+        if self._recipe.model == option_values.ORTHONORMAL:
             return OrthonormalEncoder(level, self._recipe)
         return MappedEncoder(level, self._recipe, self.threads)
 
     def _tamed(self, data: bytes) -> bytes:
-        if self._recipe.model == options.ORTHONORMAL:
+        if self._recipe.model == option_values.ORTHONORMAL:
             return data
-        for plane in (planes := read_fern(data, options.MAX_MODELLED)._model):
+        for plane in (planes := read_fern(data, option_values.MAX_MODELLED)._model):
             tame(plane)
         return self._file([write_plane(plane) for plane in planes])

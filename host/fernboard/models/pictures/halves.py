@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures.blocks import Blocks, Canvas, Reals
 
 Shape = tuple[int, int]  # a width and a height

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard import options
-from fernboard.fern.distributions import Integers
+from fernboard.core import option_values
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import addressing, halves, shapes
 from fernboard.models.pictures.blocks import FURTHEST, Blocks, Canvas, Reals
 from fernboard.models.pictures.iteration import iterate
@@ -35,7 +35,7 @@ TYPES = (  # table 6.2, and then eq. 6.13; by their number in a file
     Type("multiscale", variants=addressing.MULTISCALES),
     Type("addressing", variants=addressing.WARPS),
     Type("sine", shapes=shapes.SHAPES),
-    *(Type(f"{count}-domain", domains=count) for count in range(2, options.MAX_DOMAINS + 1)),
+    *(Type(f"{count}-domain", domains=count) for count in range(2, option_values.MAX_DOMAINS + 1)),
 )
 CONSTANT, PLANE, AFFINE, MULTISCALE, ADDRESSING, SINE, TWO_DOMAINS = range(7)
 ADDRESS, ISOMETRY, VARIANT, SCALE = range(4)  # of a link, which is one domain of one map
@@ -43,11 +43,11 @@ SCALE_STEP = 15 / 128
 
 
 def type_count(model: str) -> int:
-    return len(TYPES) if model == options.FIXED else AFFINE + 1
+    return len(TYPES) if model == option_values.FIXED else AFFINE + 1
 
 
 def smallest_block(recipe: Recipe) -> int:
-    return recipe.block if recipe.model == options.FIXED else halves.SMALLEST
+    return recipe.block if recipe.model == option_values.FIXED else halves.SMALLEST
 
 
 def scale_levels(recipe: Recipe) -> int:

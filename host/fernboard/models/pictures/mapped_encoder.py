@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fernboard import options
+from fernboard.core import option_values
 from fernboard.encoder.planes import Level
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import halves, means, offers, shapes
 from fernboard.models.pictures.blocks import Blocks, Reals, canvas_of, padded, prices_of
 from fernboard.models.pictures.mapped import (
@@ -97,7 +97,7 @@ class MappedEncoder:
         for tiling, choice in zip(self._tilings.values(), choices, strict=True):
             counts = np.bincount(choice.types, minlength=self._kinds) + 4
             tiling.type_bits = np.log2(counts.sum() / counts)
-        if self._recipe.quantiser != options.QUANTISERS[0]:
+        if self._recipe.quantiser != option_values.QUANTISERS[0]:
             weights = np.concatenate([c.wanted_weights[c.weights != 0] for c in choices])
             scales = np.concatenate([c.wanted_scales[c.links[..., SCALE] != 0] for c in choices])
             self._quantisers = lloyd_max(weights), lloyd_max(scales, scale_levels(self._recipe))

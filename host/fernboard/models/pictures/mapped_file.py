@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import addressing, halves, means, shapes
 from fernboard.models.pictures.blocks import Blocks, Canvas
 from fernboard.models.pictures.mapped import (

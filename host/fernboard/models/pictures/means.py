@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.fern import fields
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern import fields
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import quantisers
 from fernboard.models.pictures.blocks import FURTHEST, Blocks, Canvas, Reals
 from fernboard.models.runs import RunReader, RunWriter

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import shapes
 from fernboard.models.pictures.blocks import Blocks, Reals
 from fernboard.models.pictures.mapped import (

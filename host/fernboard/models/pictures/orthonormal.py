@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import shapes
 from fernboard.models.pictures.blocks import FURTHEST, Blocks, Canvas, Reals
 from fernboard.models.pictures.iteration import iterate

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fernboard import options
+from fernboard.core import option_values
 from fernboard.encoder.planes import Level
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import means, orthonormal, quantisers, shapes
 from fernboard.models.pictures.bases import choose_domains
 from fernboard.models.pictures.blocks import Blocks, Reals, canvas_of, padded, prices_of
@@ -39,7 +39,7 @@ class OrthonormalEncoder:
         tick(1.0)
 
     def learn(self, step: int, price: float, decode: bool) -> None:
-        if self._recipe.quantiser != options.QUANTISERS[0]:
+        if self._recipe.quantiser != option_values.QUANTISERS[0]:
             self._quantiser = quantisers.UNIFORM
             plane = self._choose(step, price, 0)
             wanted = self._ranges @ plane.basis().T / self._blocks.weight_step(step)

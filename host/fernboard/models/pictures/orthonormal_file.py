@@ -6,8 +6,8 @@ zeros among them are left to the entropy coder.
 
 import numpy as np
 
-from fernboard.fern import fields
-from fernboard.fern.distributions import CONTEXTS, Integers
+from fernboard.formats.fern import fields
+from fernboard.formats.fern.distributions import CONTEXTS, Integers
 from fernboard.models.pictures import means, shapes
 from fernboard.models.pictures.blocks import Blocks, Canvas, address_bits
 from fernboard.models.pictures.orthonormal import OrthonormalPlane, most_domains

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import addressing, shapes
 from fernboard.models.pictures.blocks import Blocks, Reals, padded
 from fernboard.models.pictures.mapped import ADDRESS, ISOMETRY, VARIANT

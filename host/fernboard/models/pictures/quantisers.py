@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
-from fernboard.fern.tokens import LARGEST_NUMBER
+from fernboard.formats.fern.distributions import Integers
+from fernboard.formats.fern.tokens import LARGEST_NUMBER
 from fernboard.models.pictures.blocks import Reals
 
 MOST_LEVELS = 16  # that are trained, on each side of 0

@@ -4,11 +4,11 @@ import collections
 import struct
 from typing import Any
 
-from fernboard import options
-from fernboard.code import Code, Layout
-from fernboard.errors import FernError
-from fernboard.fern import fields
-from fernboard.fern.container import newer
+from fernboard.core import option_values
+from fernboard.core.code import Code, Layout
+from fernboard.core.errors import FernError
+from fernboard.formats.fern import fields
+from fernboard.formats.fern.container import newer
 from fernboard.models.pictures.blocks import canvas_of
 from fernboard.models.pictures.mapped import MappedPlane
 from fernboard.models.pictures.mapped_file import read_mapped, write_mapped
@@ -25,10 +25,10 @@ _EVENTUALLY_CONTRACTIVE, _LLOYD_MAX = 1, 2
 
 
 def check_size(model: str, width: int, height: int) -> None:
-    if width * height > options.MAX_MODELLED:
+    if width * height > option_values.MAX_MODELLED:
         raise FernError(
             f"the picture is {width}x{height}, and {model} takes at most"
-            f" {options.MAX_MODELLED:,} pixels"
+            f" {option_values.MAX_MODELLED:,} pixels"
         )
 
 
@@ -48,13 +48,13 @@ def write_plane(plane: ModelPlane) -> bytes:
 def read_plane(model: str, size: tuple[int, int], data: bytes) -> ModelPlane:
     if len(data) < (at := _HEAD.size):
         raise fields.invalid(fields.RAN_OUT)
-    (block, way, flags, step), mapped = _HEAD.unpack_from(data), model != options.ORTHONORMAL
-    if block not in options.MODEL_BLOCKS[model]:
+    (block, way, flags, step), mapped = _HEAD.unpack_from(data), model != option_values.ORTHONORMAL
+    if block not in option_values.MODEL_BLOCKS[model]:
         raise fields.invalid(fields.BAD_SIZE)
     if way >= len(ways_of(model)) or flags & ~(_LLOYD_MAX | _EVENTUALLY_CONTRACTIVE * mapped):
         raise newer(f"the file has an option of {model} that is unknown here")
     steep, trained = bool(flags & _EVENTUALLY_CONTRACTIVE), bool(flags & _LLOYD_MAX)
-    recipe = Recipe(model, block, ways_of(model)[way], steep, options.QUANTISERS[trained])
+    recipe = Recipe(model, block, ways_of(model)[way], steep, option_values.QUANTISERS[trained])
     quantisers = [Quantiser()] * (1 + mapped)
     for number in range(len(quantisers) * trained):
         count = data[at] if at < len(data) else 0

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from fernboard import options
-from fernboard.errors import FernError, OptionError
-from fernboard.files import FilePath, naming, path_of, write_file
-from fernboard.limits import one_of, refuse_options, whole_number
+from fernboard.core import option_values
+from fernboard.core.checks import one_of, refuse_options, whole_number
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.files import FilePath, naming, path_of, write_file
 from fernboard.models.signals import dimension, plot
 from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.baharav import BlockCode
@@ -48,7 +48,7 @@ class Fit:
 def fit(
     signal: SignalSource,
     *,
-    model: str = options.SIGNAL_MODELS[0],
+    model: str = option_values.SIGNAL_MODELS[0],
     maps: int | None = None,
     search: str | None = None,
     ends: str | None = None,
@@ -86,7 +86,7 @@ def fit(
     tell = progress or (lambda _done: None)
     with naming(path_of(signal)):
         values, origin, rate = read_samples(signal, part)
-        job = job._replace(maps=job.maps or max(len(values) // options.SAMPLES_A_MAP, 2))
+        job = job._replace(maps=job.maps or max(len(values) // option_values.SAMPLES_A_MAP, 2))
         if job.maps > (most := most_maps(job.kind, len(values))):
             raise FernError(
                 f"the signal has {len(values):,} sample{'s' * (len(values) != 1)}, too few for"
@@ -136,27 +136,29 @@ def _job(
     way: object,
     bits: object,
 ) -> Job:
-    model = one_of("model", model, options.SIGNAL_MODELS)
+    model = one_of("model", model, option_values.SIGNAL_MODELS)
     kinds = [kind for kind in KINDS if kind.model == model]
     if model == "quadratic":
-        kinds = [kind for kind in kinds if kind.terms == one_of("terms", terms, options.TERMS)]
+        kinds = [
+            kind for kind in kinds if kind.terms == one_of("terms", terms, option_values.TERMS)
+        ]
     else:
         refuse_options("the model quadratic", terms=terms)
     if model == "hidden":
-        way = one_of("hidden", way, options.HIDDEN_WAYS)
+        way = one_of("hidden", way, option_values.HIDDEN_WAYS)
         kinds = [kind for kind in kinds if kind.spectral == (way == "spectrum")]
     else:
         refuse_options("the model hidden", hidden=way)
     if model == "baharav":
         refuse_options("a model with interpolation points", search=search, ends=ends)
     if ends is not None or model == "piecewise":
-        pinned = ends is None or one_of("ends", ends, options.ENDS) == "pinned"
+        pinned = ends is None or one_of("ends", ends, option_values.ENDS) == "pinned"
         if not (kinds := [kind for kind in kinds if kind.pinned == pinned]):
             raise OptionError(f"the model {model} cannot have {ends} ends")
     return Job(
         kinds[0],
-        0 if maps is None else whole_number("maps", maps, 2, options.MAX_SAMPLES),
-        None if search is None else one_of("search", search, options.POINT_SEARCHES),
+        0 if maps is None else whole_number("maps", maps, 2, option_values.MAX_SAMPLES),
+        None if search is None else one_of("search", search, option_values.POINT_SEARCHES),
         way if isinstance(way, str) else None,
-        None if bits is None else whole_number("bits", bits, 1, options.MAX_BITS),
+        None if bits is None else whole_number("bits", bits, 1, option_values.MAX_BITS),
     )

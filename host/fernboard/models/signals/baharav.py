@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.signals.affine import STEEPEST, Reals
 
 _SETTLED, _MOST_ITERATIONS = 1e-12, 2000

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
 from fernboard.models.signals.numerals import is_meant_as_number, is_number
 
 _AS_TYPED = str.maketrans("\u2212\u2013\x1a\ufeff\u200b\x85\u2028\u2029", "--   \n\n\n")

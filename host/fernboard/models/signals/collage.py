@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.signals.affine import Affine, Reals
 from fernboard.models.signals.curve import Curve, Taps, locate
 from fernboard.models.signals.solving import Sums, solve

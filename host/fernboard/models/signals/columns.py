@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
 from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.cells import Row, split
 from fernboard.models.signals.numerals import is_meant_as_number, is_number, numbers, quoted

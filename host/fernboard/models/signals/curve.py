@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.signals.affine import Affine, Reals
 
 _SETTLED = 1e-10

@@ -1,12 +1,12 @@
 """The part of `decode` that is for signals."""
 
-from fernboard.backends import Choice
-from fernboard.errors import FernError, OptionError
-from fernboard.limits import refuse_options, whole_number
+from fernboard.core.checks import refuse_options, whole_number
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.request import Request, request
+from fernboard.decoder.backends import Choice
 from fernboard.models.backend import model_choice
 from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.stored import Signal, check_length
-from fernboard.request import Request, request
 
 
 def decode_signal(

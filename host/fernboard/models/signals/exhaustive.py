@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.signals.affine import Affine, Reals
 from fernboard.models.signals.collage import all_errors
 

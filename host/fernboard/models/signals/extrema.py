@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 from scipy import ndimage
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.signals.affine import Reals
 
 

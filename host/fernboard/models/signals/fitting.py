@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fernboard.errors import FernError
-from fernboard.fern.distributions import Integers
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import MAX_BITS
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.signals import exhaustive, extrema, hidden, spectrum
 from fernboard.models.signals.affine import Affine, Reals
 from fernboard.models.signals.baharav import BlockCode, fit_blocks
 from fernboard.models.signals.collage import fit_between
 from fernboard.models.signals.curve import Curve
 from fernboard.models.signals.stored import Contents, Kind
-from fernboard.options import MAX_BITS
 
 _EXACT = 300  # dB: float64 holds no more
 # Unless the bits are given: the fewest, and what quantisation may cost in dB.

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.signals.affine import Affine, Reals
 from fernboard.models.signals.collage import sums_between
 from fernboard.models.signals.curve import Curve, Taps, locate

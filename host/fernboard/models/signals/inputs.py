@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
-from fernboard import pictures
-from fernboard.errors import FernError, OptionError
-from fernboard.files import FilePath, printable
-from fernboard.limits import MAX_PIXELS, one_of, whole_number
+from fernboard.core.checks import MAX_PIXELS, one_of, whole_number
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.files import FilePath, printable
+from fernboard.core.option_values import DECIMALS
+from fernboard.core.text_encoding import code_page, unicode_text
+from fernboard.formats.source import read_fully, reading
+from fernboard.images.read import opaque, open_image, read_picture
 from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.columns import read_column
 from fernboard.models.signals.stored import LARGEST, check_length
-from fernboard.options import DECIMALS
-from fernboard.texts import code_page, unicode_text
-from fernboard.video.access import read_fully, reading
 
 SignalSource = ArrayLike | Image.Image | FilePath | IO[bytes]
 
@@ -109,7 +109,7 @@ def _from_file(stream: IO[bytes], part: Part) -> Samples:
         return _from_wav(data, part)
     head = unicode_text(data[:_LOOKED_AT]).rstrip("\0")
     if re.search(r"[\0-\x08\x0e-\x19\x1c-\x1f]|^\s*P[1-7]\s+(#.*\s+)*[0-9]+\s", head):
-        if image := pictures.open_image(io.BytesIO(data)):
+        if image := open_image(io.BytesIO(data)):
             with image:
                 return _from_picture(image, part)
         advice = "; save a workbook as CSV" * data.startswith((b"PK", b"\xd0\xcf"))
@@ -177,9 +177,9 @@ def _column(array: NDArray[Any], column: int | str, word: str) -> NDArray[Any]:
 
 def _from_picture(image: Image.Image, part: Part) -> Samples:
     part.refuse("a picture; give --row", "column", "decimal")
-    pixels = pictures.read_picture(image, MAX_PIXELS).pixels
+    pixels = read_picture(image, MAX_PIXELS).pixels
     row = len(pixels) // 2 if part.row is None else part.row
-    grey = Image.fromarray(pictures.opaque(_row(pixels, row)[None])).convert("L")
+    grey = Image.fromarray(opaque(_row(pixels, row)[None])).convert("L")
     return Samples(np.asarray(grey, np.float64)[0], f"row {row}")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fernboard.errors import FernError
+from fernboard.core.errors import FernError
 from fernboard.models.signals.affine import Reals
 
 Cell = tuple[int, str]  # its line, and its text

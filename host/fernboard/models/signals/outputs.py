@@ -5,8 +5,8 @@ from typing import IO
 
 import numpy as np
 
-from fernboard.errors import FernError
-from fernboard.files import FilePath, naming, replacing
+from fernboard.core.errors import FernError
+from fernboard.core.files import FilePath, naming, replacing
 from fernboard.models.signals.affine import Reals
 
 _EXTENSIONS = (".npy", ".wav", ".csv", ".txt")

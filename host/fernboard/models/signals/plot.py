@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.errors import FernError
-from fernboard.extras import require
-from fernboard.files import FilePath, naming
+from fernboard.core.errors import FernError
+from fernboard.core.extras import require
+from fernboard.core.files import FilePath, naming
 from fernboard.models.signals.affine import Reals
 
 _EXTENSIONS = (".png", ".svg", ".pdf")

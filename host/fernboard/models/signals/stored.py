@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard.code import Layout
-from fernboard.errors import FernError
-from fernboard.fern import container, fields
-from fernboard.fern.fields import invalid
+from fernboard.core.code import Layout
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import MAX_BITS, MAX_SAMPLES
+from fernboard.formats.fern import container, fields
+from fernboard.formats.fern.fields import invalid
 from fernboard.models.runs import RunReader, RunWriter
 from fernboard.models.signals import spectrum
 from fernboard.models.signals.addressing import Addressing
@@ -19,7 +20,6 @@ from fernboard.models.signals.curve import Curve
 from fernboard.models.signals.hidden import Hidden
 from fernboard.models.signals.piecewise import Piecewise
 from fernboard.models.signals.quadratic import FullQuadratic, SimpleQuadratic
-from fernboard.options import MAX_BITS, MAX_SAMPLES
 
 LAYOUT = Layout(1, 1, 1, False)  # a signal may be longer than a header can say
 LARGEST = 1e30  # magnitude of a sample

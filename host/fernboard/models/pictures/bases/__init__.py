@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import shapes
 from fernboard.models.pictures.bases import covariance, kmeans, search, searchless
 from fernboard.models.pictures.blocks import Blocks, Reals, padded

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures.blocks import Reals
 
 _LARGE_SHARE = 10  # the threshold keeps one domain in so many

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 
 
 def spread(height: int, width: int, count: int) -> tuple[Integers, Integers]:

@@ -5,7 +5,7 @@ The thesis gives no thresholds. Here a block is classed by the root mean square 
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures.addressing import inside
 from fernboard.models.pictures.blocks import Blocks, Reals
 from fernboard.models.pictures.searches.proximity import (

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.fern.distributions import Integers
+from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures.blocks import Blocks, Reals, address_bits
 from fernboard.models.pictures.searches.proximity import (
     POOL,

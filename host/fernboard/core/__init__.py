@@ -1,0 +1,1 @@
+"""What every layer needs: errors, the Code, options and their checks, and files."""

@@ -1,0 +1,1 @@
+"""Plans the decode of a Code, and hands the Plan to a backend."""

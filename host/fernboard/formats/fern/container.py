@@ -1,0 +1,244 @@
+"""The outside of a `.fern` file: signature, header, records and checksums."""
+
+import functools
+import struct
+import zlib
+from collections.abc import Sequence
+
+from fernboard.core.checks import MAX_PROFILE, check_pixels
+from fernboard.core.code import Code, Layout, Outline, Planes, Residuals, Table, Terms
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import PICTURE_MODELS
+from fernboard.formats.fern.ans import ENTRIES, TABLES
+from fernboard.formats.fern.classic import read_classic, read_terms
+from fernboard.formats.fern.fields import NO_MEMORY, invalid, read_varint, varint
+from fernboard.formats.fern.native_reader import read_native
+from fernboard.formats.fern.residual import read_residual
+from fernboard.formats.fern.signature import SIGNATURE
+
+VERSION = 1
+HEADER = struct.Struct("<4sBBHHB")  # signature, version, layout, width, height, content
+_START = SIGNATURE + bytes([VERSION])
+HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
+_LAYOUTS = (1, 2, 3, 4, 3 | HALF_CHROMA, 4 | HALF_CHROMA)
+STILL, CLIP, SIGNAL = range(3)  # the contents
+
+FRAME, PROFILE = b"FP"
+_SKIPPABLE = range(ord("a"), ord("z") + 1)  # records that a reader need not know
+CHECKSUM = 4  # bytes
+SOUND = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own CRC-32
+
+KINDS = ("native", "classic", *PICTURE_MODELS)  # by their number in a frame
+NATIVE = KINDS.index("native")
+LOSSLESS = 16  # a bit beside the kind: a residual for each channel follows the planes
+_READERS = (read_native, read_classic)
+_MODELS = range(len(_READERS), len(KINDS))  # only a still picture has these kinds
+
+_Sizes = list[tuple[int, int]]
+
+
+def write_fern(
+    layout: Layout, kind: str, planes: Sequence[bytes], icc_profile: bytes | None = None
+) -> bytes:
+    """Return a whole still picture, given the bytes of its planes and of any residuals."""
+    frame = bytes([kind_byte(kind, layout, planes)]) + join_planes(planes)
+    return opening(layout, STILL, [*profile_records(icc_profile), (FRAME, frame)])
+
+
+def kind_byte(kind: str, layout: Layout, planes: Sequence[bytes]) -> int:
+    return KINDS.index(kind) | LOSSLESS * (len(planes) > layout.channels)
+
+
+def join_planes(planes: Sequence[bytes]) -> bytes:
+    return b"".join(varint(len(plane)) + plane for plane in planes)
+
+
+def profile_records(icc_profile: bytes | None) -> list[tuple[int, bytes]]:
+    return [(PROFILE, zlib.compress(icc_profile, 9))] if icc_profile else []
+
+
+def header(layout: Layout, content: int) -> bytes:
+    flags = layout.channels | HALF_CHROMA * layout.half_chroma
+    return HEADER.pack(SIGNATURE, VERSION, flags, *layout[:2], content)
+
+
+def opening(layout: Layout, content: int, records: Sequence[tuple[int, bytes]]) -> bytes:
+    """Return a file's header and its first records, given their tags and payloads."""
+    data = header(layout, content)
+    for number, (tag, payload) in enumerate(records):
+        data += record(tag, payload, 0 if number else zlib.crc32(data))
+    return data
+
+
+def record(tag: int, payload: bytes, seed: int = 0) -> bytes:
+    """Return a record whose checksum starts from `seed`."""
+    data = bytes([tag]) + varint(len(payload)) + payload
+    return data + zlib.crc32(data, seed).to_bytes(CHECKSUM, "little")
+
+
+def check_signature(data: bytes) -> None:
+    """Refuse a file, from its first bytes, that is not one that this version can read."""
+    if not data.startswith(SIGNATURE):
+        if not data:
+            raise FernError("the file is empty")
+        if not SIGNATURE.startswith(data):
+            raise FernError("not a .fern file")
+    if len(data) < HEADER.size:
+        raise FernError("the file is cut short")
+    if data[4] > VERSION:
+        raise newer(f"format version {data[4]} is newer than this fernboard's, {VERSION}")
+
+
+def content_of(data: bytes) -> int | None:
+    """Return what a file that starts with these bytes claims to hold."""
+    return data[HEADER.size - 1] if len(data) >= HEADER.size else None
+
+
+def is_clip(data: bytes) -> bool:
+    return content_of(data) == CLIP
+
+
+def is_signal(data: bytes) -> bool:
+    return content_of(data) == SIGNAL
+
+
+def check_skippable(tag: int) -> None:
+    """Refuse a record that a reader may neither take nor pass over."""
+    if tag not in _SKIPPABLE:
+        raise newer(f"the file has a record ({tag}) that is unknown here")
+
+
+def read_fern(data: bytes, max_pixels: int) -> Code:
+    """Return the code that a still picture holds."""
+    return read_still(data, *read_container(data, max_pixels))
+
+
+def read_still(
+    data: bytes, layout: Layout, sizes: _Sizes, at: int, last: int, icc_profile: bytes | None
+) -> Code:
+    """Do the same, given what `read_container` has found."""
+    if at == last:
+        raise invalid("the frame is empty")
+    if data[at] in _MODELS:
+        from fernboard.models.pictures.stored import read_model
+
+        spans = plane_spans(data, at + 1, last, len(sizes))
+        return read_model(KINDS[data[at]], layout, data, spans, icc_profile)
+    return read_frame(data[at], layout, sizes, data, at + 1, last, icc_profile)
+
+
+def read_frame(
+    flags: int,
+    layout: Layout,
+    sizes: _Sizes,
+    data: bytes,
+    at: int,
+    last: int,
+    icc_profile: bytes | None,
+) -> Code:
+    """Read the planes and residuals that fill `data[at:last]`, given the byte with their kind."""
+    lossless = flags == NATIVE | LOSSLESS
+    kind = NATIVE if lossless else flags
+    if kind >= len(_READERS):
+        raise newer(f"the file has a kind of code ({kind}) that is unknown here")
+    spans = plane_spans(data, at, last, len(sizes) * (1 + lossless))
+    try:
+        planes = _read_planes(kind, sizes, data, spans)
+        residuals: Residuals = ()
+        for earlier, span in enumerate(spans[len(sizes) :]):
+            residuals += (read_residual(data, *span, sizes[0], earlier),)
+    except MemoryError:
+        raise invalid(NO_MEMORY) from None
+    return Code(KINDS[kind], layout, planes, icc_profile, len(data), residuals)
+
+
+def _read_planes(kind: int, sizes: _Sizes, data: bytes, spans: list[tuple[int, int]]) -> Planes:
+    outlines: tuple[Outline, ...] = ()
+    tables: tuple[Table, ...] = ()
+    steps: tuple[int, ...] = ()
+    terms: tuple[Terms, ...] = ()
+    for size, (start, end) in zip(sizes, spans, strict=False):
+        fault, outline, table = _READERS[kind](ENTRIES, TABLES, data, start, end, *size)
+        if fault:
+            raise invalid(fault)
+        outlines += (outline,)
+        tables += (table,)
+        steps += (data[start + 1] | data[start + 2] << 8,)
+        if kind:
+            terms += (read_terms(data, start),)
+    return outlines, tables, steps, terms
+
+
+def plane_spans(data: bytes, end: int, last: int, planes: int) -> list[tuple[int, int]]:
+    """Return where each plane starts and ends, given where the first one's length is."""
+    spans = []
+    for _ in range(planes):
+        length, start = read_varint(data, end, last)
+        end = start + length
+        if end > last:
+            raise invalid("a plane runs past the end of the frame")
+        spans.append((start, end))
+    if end != last:
+        raise invalid("the planes do not fill the frame")
+    return spans
+
+
+def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, int, bytes | None]:
+    """Check all of a still picture but its planes.
+
+    Return its layout, its planes' sizes, where its frame starts and ends, and its ICC profile.
+    """
+    checked, at = 0, HEADER.size  # the first record's checksum covers the header too
+    if not data.startswith(_START) or len(data) < at:
+        check_signature(data)
+    icc_profile = None
+    while True:
+        length, start = read_varint(data, at + 1, len(data))
+        end = start + length
+        if end + CHECKSUM > len(data):
+            raise FernError("the file is cut short")
+        if zlib.crc32(data[checked : end + CHECKSUM]) != SOUND:
+            raise FernError("the file is damaged: its checksum is wrong")
+        if not checked:
+            layout, sizes = read_header(data[:at])
+            check_pixels(layout.width, layout.height, max_pixels)
+        if data[at] == FRAME:
+            break
+        if data[at] == PROFILE:
+            icc_profile = read_profile(data[start:end], icc_profile)
+        else:
+            check_skippable(data[at])
+        checked = at = end + CHECKSUM
+    if end + CHECKSUM != len(data):
+        raise FernError("the file is damaged: there are bytes after its end")
+    return layout, sizes, start, end, icc_profile
+
+
+@functools.lru_cache(maxsize=256)
+def read_header(data: bytes) -> tuple[Layout, _Sizes]:
+    """Return the layout in a header whose checksum is right, and the sizes of its planes."""
+    _, version, flags, width, height, content = HEADER.unpack(data)
+    if content not in (STILL, CLIP, SIGNAL):
+        raise newer(f"the file has content ({content}) that is unknown here")
+    if not (version and width and height and flags in _LAYOUTS):
+        raise invalid("the header makes no sense")
+    layout = Layout(width, height, flags & 7, flags > HALF_CHROMA)
+    return layout, layout.plane_sizes()
+
+
+def read_profile(payload: bytes, earlier: bytes | None) -> bytes:
+    """Return the ICC profile in a record, if there was no `earlier` one."""
+    if earlier:
+        raise invalid("there are two ICC profiles")
+    stream = zlib.decompressobj()
+    try:
+        profile = stream.decompress(payload, MAX_PROFILE + 1)
+    except zlib.error:
+        profile = b""
+    if not (0 < len(profile) <= MAX_PROFILE and stream.eof) or stream.unused_data:
+        raise invalid(f"the ICC profile is unreadable, or over {MAX_PROFILE:,} bytes")
+    return profile
+
+
+def newer(cause: str) -> FernError:
+    return FernError(f"{cause}; a newer fernboard may read it")

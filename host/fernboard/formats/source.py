@@ -1,0 +1,107 @@
+"""Reads any part of a file, wherever the file is, without holding all of it."""
+
+import contextlib
+import io
+import os
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from fernboard.core.checks import MAX_TEXT
+from fernboard.core.errors import FernError
+from fernboard.core.files import FilePath
+from fernboard.formats.fern.container import HEADER, check_signature
+from fernboard.formats.fern.signature import SIGNATURE
+from fernboard.formats.mars.header import Header
+
+Stored = bytes | bytearray | memoryview | FilePath | IO[bytes]
+
+
+class Access:
+    """Threads may share one. It closes only what it has opened itself."""
+
+    def __init__(self, source: Stored) -> None:
+        self._owned = contextlib.ExitStack()
+        self.close = weakref.finalize(self, self._owned.close)
+        self._lock = threading.Lock()
+        self._data: bytes | None = None
+        if isinstance(source, bytes | bytearray | memoryview):
+            self._data = bytes(source)
+            self.size = len(self._data)
+            return
+        if isinstance(source, str | os.PathLike):
+            stream: IO[bytes] = self._owned.enter_context(Path(source).open("rb", buffering=0))  # noqa: SIM115
+        elif hasattr(source, "read"):
+            stream = source
+        else:
+            raise FernError(
+                f"wanted bytes, a path, an open file or a Code, not {type(source).__name__}"
+            )
+        with reading(stream):
+            if not (hasattr(stream, "seekable") and stream.seekable()):
+                start = read_fully(stream, HEADER.size)
+                if not start.startswith(SIGNATURE):  # either kind of .ifs file has a limit
+                    most = max(MAX_TEXT, Header.read(start).most_bytes)
+                    self._data = start + read_fully(stream, most)
+                    self.size = len(self._data)
+                    return
+                check_signature(start)
+                stream = self._owned.enter_context(spooled(start, stream))
+            self._stream, self._start = stream, stream.tell()
+            stream.seek(0, os.SEEK_END)
+            self.size = stream.tell() - self._start
+        # Forked processes share a file's position, so a file of our own is read without it.
+        self._positioned = stream is not source and hasattr(os, "pread")
+
+    def read(self, at: int, count: int) -> bytes:
+        """Return so many bytes from a place in the file, or fewer at its end."""
+        if self._data is not None:
+            return self._data[at : at + count]
+        try:
+            if self._positioned:
+                return os.pread(self._stream.fileno(), count, at)
+            with self._lock:
+                self._stream.seek(self._start + at)
+                return read_fully(self._stream, count)
+        except (OSError, ValueError) as error:
+            raise _unreadable(error) from error
+
+
+@contextlib.contextmanager
+def reading(stream: IO[bytes]) -> Iterator[None]:
+    """Turn what goes wrong with an open file into a FernError."""
+    if isinstance(stream, io.TextIOBase):
+        raise FernError('the file is open for text; open it with "rb"')
+    try:
+        yield
+    except (OSError, ValueError) as error:  # ValueError: it is closed
+        raise _unreadable(error) from error
+
+
+def read_fully(stream: IO[bytes], count: int) -> bytes:
+    """Return so many bytes, or fewer at the end. A pipe may give them a few at a time."""
+    data = stream.read(count)
+    if len(data) == count or not data:
+        return data
+    gathered = bytearray(data)
+    while len(gathered) < count and (more := stream.read(count - len(gathered))):
+        gathered += more
+    return bytes(gathered)
+
+
+@contextlib.contextmanager
+def spooled(start: bytes, rest: IO[bytes]) -> Iterator[IO[bytes]]:
+    """Give a temporary file that holds what has been read of a pipe, and all that is to come."""
+    with tempfile.TemporaryFile() as copy:
+        copy.write(start)
+        shutil.copyfileobj(rest, copy)
+        copy.seek(0)
+        yield copy
+
+
+def _unreadable(error: Exception) -> FernError:
+    return FernError(f"the file cannot be read: {error}")

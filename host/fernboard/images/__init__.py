@@ -1,0 +1,1 @@
+"""Ordinary pictures: reading, writing, resampling and comparing them."""
