@@ -14,7 +14,7 @@ from PIL import Image
 
 import fernboard
 from fernboard.images.metrics import jpeg, jpeg_decoder, pillow_pixels, psnr, race
-from fernboard.video.colours import Converter
+from fernboard.video.av_frames import Converter
 from fernboard_kernels.plan import Pixels
 
 PSNR = 30.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fernboard.ifs.choices import alias_table
+from fernboard.ifs.alias_table import alias_table
 from fernboard_kernels.chaos.game import CLAMP, EVERY_POINT, FRESH_POINTS, OFFSET, TEAM, Game
 
 ROWS = (1, 2, 3, 5, 8, 9, 32, 33, 100)  # on both sides of each size of small table

@@ -27,7 +27,7 @@ if _typing.TYPE_CHECKING:
     from fernboard.diagnostics.demo import demo
     from fernboard.diagnostics.devices import devices
     from fernboard.models.signals.api import Fit, fit, fractal_dimension
-    from fernboard.models.signals.stored import Signal
+    from fernboard.models.signals.signal_file import Signal
     from fernboard.video.clip import Clip, frames
     from fernboard.video.encoding import encode_clip
     from fernboard.video.writer import ClipWriter
@@ -65,7 +65,7 @@ _HOMES = {
     "ClipWriter": "video.writer",
     "Code": "core.code",
     "Fit": "models.signals.api",
-    "Signal": "models.signals.stored",
+    "Signal": "models.signals.signal_file",
     "analyze": "convergence.api",
     "contractivity": "convergence.api",
     "decode": "api.decode",

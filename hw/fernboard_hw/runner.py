@@ -13,7 +13,7 @@ import numpy as np
 from amaranth.sim import Simulator
 from numpy.typing import NDArray
 
-from fernboard_hw import tools, verilog
+from fernboard_hw import external_tools, verilog
 from fernboard_hw.board import pacing, words
 from fernboard_hw.board.parameters import Board, BoardError
 from fernboard_hw.board.program import Program
@@ -89,10 +89,10 @@ def _compile(board: Board, simulator: str, folder: Path) -> list[str]:
     }
     sources = [*(f"-D{name}={value}" for name, value in macros.items()), "board.v", "testbench.v"]
     if simulator == "icarus":
-        tools.run(simulator, ["iverilog", "-o", "testbench.vvp", *sources], folder)
+        external_tools.run(simulator, ["iverilog", "-o", "testbench.vvp", *sources], folder)
         return ["vvp", "-n", "testbench.vvp"]
     build = ["--cc", "--exe", "--build", "-j", "2", "-Wno-fatal", "--top-module", "testbench"]
-    tools.run(simulator, ["verilator", *build, *sources, "testbench.cpp"], folder)
+    external_tools.run(simulator, ["verilator", *build, *sources, "testbench.cpp"], folder)
     # The memories start with random words.
     return [str(folder / "obj_dir/Vtestbench"), "+verilator+rand+reset+2", "+verilator+seed+1"]
 
@@ -114,7 +114,7 @@ def _run_compiled(
     words.pack(program.passes, words.PASS_FIELDS)[:, ::-1].tofile(folder / "passes.bin")
     _pieces(board, program)[:, ::-1].tofile(folder / "maps.bin")
     settings = [f"+passes={len(program.passes)}", f"+threshold={threshold}", f"+limit={limit}"]
-    tools.run(simulator, command + settings, folder)
+    external_tools.run(simulator, command + settings, folder)
     screen = _Screen(board, program)
     with (folder / "pixels.txt").open() as beats:
         for beat in beats:

@@ -10,7 +10,7 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fernboard_hw import tools, verilog
+from fernboard_hw import external_tools, verilog
 from fernboard_hw.board.parameters import Board, BoardError
 from fernboard_hw.pipeline import Pipeline
 
@@ -99,4 +99,6 @@ def synthesise(board: Board, device: str, seed: int) -> dict[str, Any]:
 def _run(package: str, function: str, arguments: list[str], folder: Path) -> None:
     """Run a YoWASP tool in a process of its own: its script need not be on the PATH."""
     program = f"import sys, {package}; sys.exit({package}.{function}(sys.argv[1:]))"
-    tools.run(package.removeprefix("yowasp_"), [sys.executable, "-c", program, *arguments], folder)
+    external_tools.run(
+        package.removeprefix("yowasp_"), [sys.executable, "-c", program, *arguments], folder
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core.codegen import CPUCodeLibrary
 
-from fernboard.formats.fern.symbols import Stream
+from fernboard.formats.fern.symbol_reader import Stream
 from fernboard_kernels.simd.memory import Memory
 from fernboard_kernels.simd.values import INT8, INT64
 

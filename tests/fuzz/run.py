@@ -13,13 +13,14 @@ import atheris
 
 CAPS = "-max_len=6000", "-timeout=120", "-rss_limit_mb=2048", "-report_slow_units=2"
 # Numba must be given bytecode as Python made it, so these are the modules that it has no part in.
-INSTRUMENTED = [
-    *("api.load", "decoder.planner", "decoder.fastpath.routes", "formats.reader"),
-    *("formats.mars.header", "formats.fern.container", "formats.fern.clip_file"),
-    *("ifs.fractint", "ifs.catalogue", "ifs.system"),
-    *(f"models.pictures.{name}" for name in ("stored", "mapped_file", "orthonormal_file", "means")),
-    *(f"models.signals.{name}" for name in ("stored", "inputs", "cells", "columns", "numerals")),
-]
+INSTRUMENTED = """
+    api.load decoder.planner decoder.fastpath.routes
+    formats.reader formats.mars.header formats.fern.container formats.fern.clip_file
+    ifs.fractint ifs.catalogue ifs.system
+    models.pictures.model_file models.pictures.mapped_file models.pictures.orthonormal_file
+    models.pictures.means models.signals.signal_file models.signals.inputs
+    models.signals.text_cells models.signals.columns models.signals.numerals
+"""
 
 
 def main(name, folder, *flags):
@@ -35,7 +36,7 @@ def main(name, folder, *flags):
     for number, data in enumerate(seeds()):
         Path(corpus, f"seed-{number}").write_bytes(bytes([number % 8]) + data)
         check(number % 8, data)  # which compiles, before any clock runs
-    for module in INSTRUMENTED:
+    for module in INSTRUMENTED.split():
         _instrument(__import__(f"fernboard.{module}", fromlist=["any"]))
 
     def one(data):

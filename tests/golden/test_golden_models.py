@@ -17,7 +17,7 @@ import spec_models
 import fernboard
 from fernboard.core import option_values
 from fernboard.models.pictures.mapped import TYPES
-from fernboard.models.signals.stored import KINDS
+from fernboard.models.signals.signal_file import KINDS
 
 FOLDER = Path(__file__).parent / "models"
 PICTURES, SIGNALS = json.loads((FOLDER / "expected.json").read_text("utf-8")).values()

@@ -31,7 +31,7 @@ from fernboard_kernels.plan import Pixels, Plan
 
 if TYPE_CHECKING:
     from fernboard.ifs.drawing import Drawing
-    from fernboard.models.signals.stored import Signal
+    from fernboard.models.signals.signal_file import Signal
 
 _WHOLE = request()
 

@@ -20,7 +20,7 @@ from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.picture import PictureEncoder
 from fernboard.formats.fern.container import read_fern
 from fernboard.images.read import PictureSource, read_picture
-from fernboard.models.pictures.recipe import Recipe, check_recipe
+from fernboard.models.pictures.encode_options import Recipe, check_recipe
 from fernboard_kernels.arithmetic import NEARLY_UNIT
 
 MORE_THAN_ANY_FILE = 1 << 48  # bytes

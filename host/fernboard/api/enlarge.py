@@ -11,8 +11,8 @@ from fernboard.core.checks import check_pixels, real_number, whole_number
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import DEFAULT_ENLARGEMENT, MAX_ENLARGED, MAX_THREADS
 from fernboard.core.request import request
-from fernboard.encoder.doubling import doubled
 from fernboard.encoder.planes import Level, split_planes
+from fernboard.encoder.upscaling import doubled
 from fernboard.images import resample
 from fernboard.images.metrics import psnr
 from fernboard.images.read import PictureSource, read_picture

@@ -24,7 +24,7 @@ from fernboard.ifs.system import System
 from fernboard_kernels.plan import BRANCH, MAPPED, MAX_SIZE
 
 if TYPE_CHECKING:
-    from fernboard.models.signals.stored import Signal
+    from fernboard.models.signals.signal_file import Signal
 
 Source = Code | System | Stored
 
@@ -73,7 +73,7 @@ def _is_still(source: object) -> TypeGuard[bytes]:
 def is_loaded_signal(source: object) -> TypeGuard["Signal"]:
     """Say whether this is a Signal, without importing the models to ask."""
     return isinstance(
-        source, getattr(sys.modules.get("fernboard.models.signals.stored"), "Signal", ())
+        source, getattr(sys.modules.get("fernboard.models.signals.signal_file"), "Signal", ())
     )
 
 
@@ -101,7 +101,7 @@ def opened_any(source: Any, max_pixels: int) -> Reader | Catalogue | OpenSignal:
         if not SIGNATURE.startswith(access.read(0, len(SIGNATURE))):
             return _foreign(access, path, max_pixels)
         if is_signal(access.read(0, HEADER.size)):
-            from fernboard.models.signals.stored import read_signal
+            from fernboard.models.signals.signal_file import read_signal
 
             return OpenSignal(read_signal(access.read(0, access.size), max_pixels))
         stack.pop_all()
@@ -184,7 +184,7 @@ def _facts(reader: Reader) -> dict[str, Any]:
         "icc_profile_bytes": len(code.icc_profile or b""),
     }
     if code._model:
-        from fernboard.models.pictures.stored import model_facts
+        from fernboard.models.pictures.model_file import model_facts
 
         facts |= model_facts(code)
     return facts

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fernboard.board.simulate import Bench
-from fernboard.ifs import running
+from fernboard.ifs import game_runner
 from fernboard.ifs.drawing import Drawing
 from fernboard.ifs.system import System
 from fernboard_hw.board import games
@@ -24,5 +24,5 @@ def play(
     (counts,) = run.planes
     pixels = drawing.shaded(counts.astype(np.int32))
     facts = {"rtl": bench.rtl, "name": system.name} | report.game_figures(bench.board, game, run)
-    facts |= report.errors(pixels, drawing.shaded(running.play(game, drawing.choice, None)))
+    facts |= report.errors(pixels, drawing.shaded(game_runner.play(game, drawing.choice, None)))
     return pixels, facts, run

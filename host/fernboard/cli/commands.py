@@ -197,13 +197,13 @@ def decode(source: str, target: str, which: slice, length: int | None, **setting
             return
         refuse_options(FOR_SIGNALS, length=length)
         if not isinstance(found, Reader):
-            from fernboard.cli import systems
+            from fernboard.cli import ifs_output
 
             arguments.only_for_clips(which)
             arguments.only_for_codes(settings.pop("deblock"))
             if settings["start"] is not None:
                 arguments.check_target(settings["start"], target)
-            systems.decode(found, target, **settings)
+            ifs_output.decode(found, target, **settings)
             return
         arguments.only_for_systems(settings, *arguments.DRAWING, "steps")
         clip, numbers = Clip(found, **settings), streams.chosen(found, which)
@@ -236,7 +236,7 @@ def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> 
     """
     from fernboard.api import load
     from fernboard.formats.reader import Reader
-    from fernboard.video import reels, window
+    from fernboard.video import player_sources, window
     from fernboard.video.player import Player
 
     if loop and once:
@@ -248,13 +248,13 @@ def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> 
         if isinstance(found, Reader):
             arguments.only_for_systems(settings, *arguments.DRAWING, "to", "seconds", "fps")
             region = settings.pop("region")
-            reel: reels.Reel = reels.Codes(found, scale, region, **settings)
+            reel: player_sources.Reel = player_sources.Codes(found, scale, region, **settings)
         else:
-            from fernboard.cli import systems
+            from fernboard.cli import ifs_output
 
             animation = arguments.taken(settings, "name", "to", "seconds", "fps") | {"loop": loop}
             arguments.only_for_codes(settings.pop("deblock"))
-            reel, scale = systems.reel(found, animation, scale, **settings), 1
+            reel, scale = ifs_output.reel(found, animation, scale, **settings), 1
             region = settings["region"]
         pygame = stack.enter_context(window.display())
         player = Player(reel, loop, scale, region, window.largest_room(pygame))

@@ -55,13 +55,13 @@ def morph(source: str, target: str, **settings: Any) -> None:
 
     OUT is a .fern clip, a video (.mp4, .mov, .mkv, .y4m, .gif), or a name like frame%04d.png.
     """
-    from fernboard.cli import systems
+    from fernboard.cli import ifs_output
 
     if not settings["to"]:
         raise click.UsageError("Missing option '--to'.")
     arguments.check_target(source, target)
     animation = arguments.taken(settings, "name", "to", "seconds", "fps", "loop")
-    facts = systems.morph(_catalogue(source), target, animation, **settings)
+    facts = ifs_output.morph(_catalogue(source), target, animation, **settings)
     if facts and Path(target).is_file():
         click.echo(reports.written(target, facts))
 

@@ -14,7 +14,7 @@ from fernboard.core.errors import OptionError
 from fernboard.core.files import naming
 
 if TYPE_CHECKING:
-    from fernboard.models.signals.stored import Signal
+    from fernboard.models.signals.signal_file import Signal
 
 
 def _choice(name: str, choices: tuple[str, ...], meaning: str) -> arguments.Decorator:

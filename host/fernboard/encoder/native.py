@@ -10,7 +10,7 @@ from fernboard.decoder import schedules
 from fernboard.encoder import quadtree
 from fernboard.encoder.planes import Level, canvas_pyramid, halve, to_level
 from fernboard.encoder.search import MATCH, Scales, measure, search_pyramid
-from fernboard.formats.fern import ans, means, tokens
+from fernboard.formats.fern import ans, means, symbol_writer
 from fernboard.formats.fern.distributions import NATIVE_SCALE_STEPS
 from fernboard.formats.fern.domains import CHOSEN_MAP
 from fernboard.formats.fern.fields import quantum
@@ -114,7 +114,7 @@ class NativePlane:
             parents = surveys[size + 1][0] if size < self._top else np.empty(0, np.int16)
             first = 1 + means.SLOTS_PER_SIZE * (self._top - size)
             slots = slice(first, first + means.SLOTS_PER_SIZE)
-            bits = map(tokens.costs, families(self._top)[slots], self._choices[slots])
+            bits = map(symbol_writer.costs, families(self._top)[slots], self._choices[slots])
             shape = blocks.energy.shape
             layer = Layer(np.empty(shape, np.uint8), blocks.details, np.empty(shape, CHOSEN_MAP))
             costs = np.empty(shape, np.float32)

@@ -11,12 +11,12 @@ from fernboard.core.errors import FernError
 from fernboard.core.option_values import DEFAULT_QUALITY
 from fernboard.core.request import request
 from fernboard.decoder import planner
-from fernboard.encoder import rate
+from fernboard.encoder import rate_search
 from fernboard.encoder.classic import Classic, ClassicPlane
-from fernboard.encoder.lasting import LastingPlane, of_size_one
+from fernboard.encoder.lasting_plane import LastingPlane, of_size_one
 from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import Level, halve_chroma, halving_error, split_planes
-from fernboard.encoder.rate import Setting
+from fernboard.encoder.rate_search import Setting
 from fernboard.encoder.residual import encode_residuals
 from fernboard.formats.fern.container import read_fern, write_fern
 from fernboard_kernels.cpu.executor import execute
@@ -77,7 +77,7 @@ class PictureEncoder:
 
     def at_quality(self, quality: float) -> bytes:
         """Return the file for a quality."""
-        return self._file(self.at_setting(rate.for_quality(quality)))
+        return self._file(self.at_setting(rate_search.for_quality(quality)))
 
     def exactly(self, pixels: Pixels) -> bytes:
         """Return the lossless file, given the same pixels again."""
@@ -85,7 +85,7 @@ class PictureEncoder:
 
     def exact_planes(self, pixels: Pixels) -> list[bytes]:
         """Return the planes for the default quality, and then the residuals."""
-        planes = self.at_setting(rate.for_quality(DEFAULT_QUALITY))
+        planes = self.at_setting(rate_search.for_quality(DEFAULT_QUALITY))
         self._planes = []  # they take much memory
         code = read_fern(self._file(planes), MAX_SIDE**2)
         plan = planner.plan(code, request(), MAX_SIDE**2)
@@ -94,27 +94,27 @@ class PictureEncoder:
 
     def at_setting(self, setting: Setting) -> list[bytes]:
         """Return the planes for a setting."""
-        if setting != rate.SMALLEST:
+        if setting != rate_search.SMALLEST:
             self._choose_chroma(setting)
             self._search(setting, lambda same: same)
         return self._write_planes(setting)
 
     def within(self, budget: int) -> bytes:
         """Return a file of at most `budget` bytes, and as near to that as can be."""
-        smallest = self._write(rate.SMALLEST)
+        smallest = self._write(rate_search.SMALLEST)
         if len(smallest) > budget:
             raise self._too_small(budget, len(smallest))
 
         def steer(start: Setting) -> Setting:
-            return rate.approach(self._write, budget, start, 0.08).setting
+            return rate_search.approach(self._write, budget, start, 0.08).setting
 
-        setting = steer(rate.for_quality(50))
+        setting = steer(rate_search.for_quality(50))
         # Without maps, a classic code's size says nothing of the step that it will need.
         if self._classic:
             setting = self._search(setting, steer)
         if self._choose_chroma(setting):
             setting = steer(setting)
-        return rate.fit(self._write, budget, self._search(setting, steer)) or smallest
+        return rate_search.fit(self._write, budget, self._search(setting, steer)) or smallest
 
     def _plane(self, level: Level, halved: bool) -> Plane:
         if self._classic:
@@ -168,7 +168,7 @@ class PictureEncoder:
         return self._file(self._write_planes(setting))
 
     def _too_small(self, budget: int, smallest: int) -> FernError:
-        enough = rate.enough_bpp(smallest, self.layout.width * self.layout.height)
+        enough = rate_search.enough_bpp(smallest, self.layout.width * self.layout.height)
         profile = ", with its ICC profile," if self._icc_profile else ""
         return FernError(
             f"the budget is {budget} bytes, but the smallest possible size for this picture"

@@ -15,7 +15,7 @@ from fernboard.formats.fern import means
 from fernboard.formats.fern.distributions import NATIVE_SCALE_STEPS
 from fernboard.formats.fern.means import Grid
 from fernboard.formats.fern.native_writer import map_symbol, quantise
-from fernboard.formats.fern.tokens import bucket_of
+from fernboard.formats.fern.symbol_writer import bucket_of
 from fernboard_kernels.jit import kernel
 from fernboard_kernels.plan import BRANCH, FLAT, MAPPED
 

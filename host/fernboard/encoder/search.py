@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fernboard.encoder.planes import Level
 from fernboard.formats.fern.domains import window_start
-from fernboard_kernels.cpu.walks import turned_walk
+from fernboard_kernels.cpu.isometries import turned_walk
 from fernboard_kernels.jit import helper, inline, kernel, signed
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
 from fernboard_kernels.simd.embedding import vector_code

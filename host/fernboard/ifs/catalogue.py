@@ -12,7 +12,7 @@ from fernboard.core.checks import MAX_TEXT
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.files import FilePath, naming, printable, write_file
 from fernboard.core.text_encoding import HEAD_BYTES
-from fernboard.ifs import fractint, paper
+from fernboard.ifs import builtin_systems, fractint
 from fernboard.ifs.system import System
 
 _MOST_LISTED = 200  # names in a message
@@ -53,9 +53,9 @@ class Catalogue:
     def built_in(cls, source: object) -> "Catalogue | None":
         """Return the paper's systems for a name such as builtin:fern, unless a file has it."""
         prefix, colon, chosen = source.partition(":") if isinstance(source, str) else ("", "", "")
-        if not colon or prefix.lower() != paper.NAME or os.path.lexists(str(source)):
+        if not colon or prefix.lower() != builtin_systems.NAME or os.path.lexists(str(source)):
             return None
-        return cls(fractint.entries(paper.TEXT), paper.NAME, chosen or None)
+        return cls(fractint.entries(builtin_systems.TEXT), builtin_systems.NAME, chosen or None)
 
     @classmethod
     def read(cls, first: Callable[[int], bytes], path: FilePath | None) -> "Catalogue | None":

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import DEFAULT_VIEW, MAX_MEASURED
-from fernboard.ifs import cloud, distances, framing, silhouettes
+from fernboard.ifs import distances, framing, point_cloud, silhouettes
 from fernboard.ifs.system import System, checked, moved
 from fernboard.images.read import PictureSource
 from fernboard_kernels.chaos.game import Reals
@@ -59,13 +59,13 @@ def check_size(lit: NDArray[np.bool], maps: int) -> None:
 def measured(lit: NDArray[np.bool], system: System) -> dict[str, Any]:
     placed = moved(system, *framing.frame(system, (lit.shape[1], lit.shape[0]), DEFAULT_VIEW))
     points, s = silhouettes.centres(lit), system.contractivity
-    apart = cloud.spacing(placed, _APART)
+    apart = point_cloud.spacing(placed, _APART)
     copies = [*points @ placed._matrices.swapaxes(1, 2) + placed._offsets[:, None]]
-    copies.append(cloud.condensed(placed, apart))
+    copies.append(point_cloud.condensed(placed, apart))
     error = distances.between_points(points, np.vstack(copies))
     distance = None
     if placed._survey.bounded:
-        distance = distances.between_points(points, cloud.attractor(placed, apart))
+        distance = distances.between_points(points, point_cloud.attractor(placed, apart))
     return {
         "collage_distance": error,
         "contractivity": s,

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_ITERATIONS
-from fernboard.ifs.cells import Cells, Keys
 from fernboard.ifs.framing import Frame
+from fernboard.ifs.point_grid import Cells, Keys
 from fernboard.ifs.system import System
 from fernboard_kernels.chaos.game import (
     CLAMP,

@@ -31,7 +31,7 @@ from fernboard.core.option_values import (
     SYSTEM_METHODS,
 )
 from fernboard.decoder import backends
-from fernboard.ifs import deterministic, framing, planner, running, shading, silhouettes
+from fernboard.ifs import deterministic, framing, game_runner, planner, shading, silhouettes
 from fernboard.ifs.framing import Frame
 from fernboard.ifs.system import System
 from fernboard_kernels.chaos.game import Counts, Game
@@ -119,7 +119,7 @@ class Drawing:
         return self._plan(system, self._frame(system))[0]
 
     def measure(self, system: System) -> Counts:
-        return running.play(self.game(system), self.choice, self._threads)
+        return game_runner.play(self.game(system), self.choice, self._threads)
 
     def shaded(self, counts: Counts) -> Pixels:
         return self.coloured(shading.levels(counts, self.points))
@@ -147,7 +147,7 @@ class Drawing:
         matrix = own.matrix @ np.linalg.inv(whole.matrix)
         to_game = Frame(matrix, own.offset - matrix @ whole.offset)
         first = deterministic.first_points(self._start, self.whole, to_game)
-        images = functools.partial(running.images, game, self.choice)
+        images = functools.partial(game_runner.images, game, self.choice)
         iteration = deterministic.Iteration(game, images, self.choice.backend == "float")
         return iteration, iteration.sets(first, self._iterations)
 

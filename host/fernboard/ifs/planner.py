@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_POINTS
-from fernboard.ifs import framing, pieces
-from fernboard.ifs.choices import alias_table
+from fernboard.ifs import framing, zoom_pieces
+from fernboard.ifs.alias_table import alias_table
 from fernboard.ifs.framing import Frame
 from fernboard.ifs.system import System
 from fernboard_kernels.arithmetic import UNIT_SCALE
@@ -47,7 +47,7 @@ def plan(
         direct.offset[2] -= framing.box(direct.place(survey.reach))[0][2]
     maps, peak = _in_frame(system, rows, direct)
     shift = math.floor(math.log2(_ROOM / max(peak, _ROOM / 2**_FINEST_SHIFT)))
-    viewed = zoomed or shift < pieces.SHIFT or _repeats(maps) > 1
+    viewed = zoomed or shift < zoom_pieces.SHIFT or _repeats(maps) > 1
     if viewed:
         own = _own_frame(system, rows, frame)
     else:
@@ -60,13 +60,13 @@ def plan(
 
     to_pixels = frame.matrix[:2] @ np.linalg.inv(own.matrix)
     view = np.column_stack([to_pixels, frame.offset[:2] - to_pixels @ own.offset])
-    found = pieces.Pieces(view[None], np.array([EVERY_POINT]), np.ones(1))
+    found = zoom_pieces.Pieces(view[None], np.array([EVERY_POINT]), np.ones(1))
     if viewed:
         reach = np.abs(own.place(survey.reach)).max(axis=0)
         reach += 0.01 * reach.max() + 1
         cropped = zoomed or system.window is not None
-        found = pieces.cover(view, maps, chances, len(system.maps), reach, size, cropped)
-        shift = min(pieces.finest_shift(found, reach), _FINEST_SHIFT)
+        found = zoom_pieces.cover(view, maps, chances, len(system.maps), reach, size, cropped)
+        shift = min(zoom_pieces.finest_shift(found, reach), _FINEST_SHIFT)
     teams, views = _teams(found, _steps(system, found, points), shift)
 
     start, padded = own.place(survey.start), _padded(maps)
@@ -128,7 +128,7 @@ def _rounded(maps: Reals, repeats: int) -> NDArray[np.int16]:
     return np.rint(maps * ([UNIT_SCALE / repeats] * OFFSET + [1])).astype(np.int16)
 
 
-def _steps(system: System, found: pieces.Pieces, points: int | None) -> NDArray[np.int64]:
+def _steps(system: System, found: zoom_pieces.Pieces, points: int | None) -> NDArray[np.int64]:
     """Share the points among the pieces. One that plots only some steps gets more."""
     if points is None or not len(found.efforts):
         return np.ones(len(found.efforts), np.int64)
@@ -138,7 +138,9 @@ def _steps(system: System, found: pieces.Pieces, points: int | None) -> NDArray[
     return np.diff(ends, prepend=0).astype(np.int64)
 
 
-def _teams(found: pieces.Pieces, steps: NDArray[np.int64], shift: int) -> tuple[np.ndarray, Reals]:
+def _teams(
+    found: zoom_pieces.Pieces, steps: NDArray[np.int64], shift: int
+) -> tuple[np.ndarray, Reals]:
     """Return the teams, and their exact views."""
     counts = -(-steps // TEAM_POINTS)
     piece = np.repeat(np.arange(len(steps)), counts)

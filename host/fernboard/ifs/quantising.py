@@ -8,7 +8,7 @@ import numpy as np
 from fernboard.core.checks import whole_number
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import DEFAULT_COLOUR_BITS, DEFAULT_RESOLUTION
-from fernboard.ifs import cloud, distances, framing
+from fernboard.ifs import distances, framing, point_cloud
 from fernboard.ifs.system import System, as_maps, checked, moved
 from fernboard_kernels.chaos.game import Reals
 
@@ -69,8 +69,8 @@ def _shares(chances: Reals, bits: int) -> Reals:
 def _errors(exact: System, rounded: System, pixel: float) -> dict[str, Any]:
     if not (exact._survey.bounded and rounded._survey.bounded):
         return {"error": None, "bound": None}
-    apart = max(cloud.spacing(each, _APART * pixel) for each in (exact, rounded))
-    first, second = (cloud.attractor(each, apart) for each in (exact, rounded))
+    apart = max(point_cloud.spacing(each, _APART * pixel) for each in (exact, rounded))
+    first, second = (point_cloud.attractor(each, apart) for each in (exact, rounded))
     # A map's change is largest at a corner of the hull.
     changes = exact._survey.reach @ (rounded._matrices - exact._matrices).swapaxes(1, 2)
     changes += (rounded._offsets - exact._offsets)[:, None]

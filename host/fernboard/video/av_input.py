@@ -13,8 +13,8 @@ from fernboard.core.checks import check_storable
 from fernboard.core.errors import FernError
 from fernboard.core.files import printable
 from fernboard.core.option_values import DEFAULT_FPS
-from fernboard.video import timing
-from fernboard.video.colours import Converter, pyav
+from fernboard.video import frame_timing
+from fernboard.video.av_frames import Converter, pyav
 from fernboard.video.footage import Footage
 from fernboard_kernels.plan import Pixels
 
@@ -38,7 +38,7 @@ def read(file: IO[bytes], fps: Fraction | None, max_pixels: int) -> Iterator[Foo
         gaps = _gaps(_in_order(_times(container.demux(stream))), tick, longest)
         # The last frame's length is unknown if the file does not give it.
         usual = gaps.most_common(1)[0][0] if gaps else 1 / Fraction(stated or DEFAULT_FPS)
-        rate = fps or timing.even_rate(gaps or Counter([usual]), tick, stated)
+        rate = fps or frame_timing.even_rate(gaps or Counter([usual]), tick, stated)
         seconds = sum(gap * count for gap, count in gaps.items()) + usual
         promised = _promised(container, stream)
     with _opened(file) as (container, stream):
@@ -57,7 +57,7 @@ def read(file: IO[bytes], fps: Fraction | None, max_pixels: int) -> Iterator[Foo
                 )
 
         count = round(seconds * rate) if gaps else None
-        yield Footage(timing.evenly(_explained(frames()), rate), rate, count, notes)
+        yield Footage(frame_timing.evenly(_explained(frames()), rate), rate, count, notes)
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from fernboard.core.errors import FernError
-from fernboard.video import timing
+from fernboard.video import frame_timing
 from fernboard_kernels.plan import Pixels
 
 _FASTEST = Fraction(50)  # frames a second: browsers slow a quicker GIF right down
@@ -21,7 +21,9 @@ _WORN = 1.5
 def write(stream: IO[bytes], frames: Iterable[Pixels], fps: Fraction) -> None:
     """Write grey or RGB frames of one size, to loop for ever."""
     rate, palette, limit = min(fps, _FASTEST), None, 0.0
-    for number, pixels in enumerate(timing.evenly(((each, 1 / fps) for each in frames), rate)):
+    for number, pixels in enumerate(
+        frame_timing.evenly(((each, 1 / fps) for each in frames), rate)
+    ):
         if max(pixels.shape[:2]) > _MOST:
             raise FernError(f"a GIF's side may be at most {_MOST:,}")
         image = Image.fromarray(pixels)

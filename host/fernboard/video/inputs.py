@@ -18,7 +18,7 @@ from fernboard.formats.fern.signature import SIGNATURE
 from fernboard.formats.source import read_fully, reading, spooled
 from fernboard.images import read
 from fernboard.images.read import Picture, read_picture
-from fernboard.video import av_input, clip, numbering, timing, y4m
+from fernboard.video import av_input, clip, frame_timing, numbered_files, y4m
 from fernboard.video.footage import Footage
 from fernboard_kernels.plan import Pixels
 
@@ -44,7 +44,7 @@ def open_input(
             if path is None:
                 with reading(source):  # type: ignore[arg-type]
                     found = _identify(source, "", fps, max_pixels, stack)  # type: ignore[arg-type]
-            elif not Path(path).exists() and (pattern := numbering.pattern(path)):
+            elif not Path(path).exists() and (pattern := numbered_files.pattern(path)):
                 found = _numbered(pattern, fps, max_pixels)
             else:
                 stream = stack.enter_context(Path(path).open("rb"))
@@ -86,7 +86,7 @@ def _stored(frames: clip.Clip, fps: Fraction | None) -> Footage:
     own = frames.fps or Fraction(DEFAULT_FPS)
     rate, timed = fps or own, ((frame, 1 / own) for frame in frames)
     count = round(len(frames) * rate / own)
-    return Footage(timing.evenly(timed, rate), rate, count, [], frames.icc_profile)
+    return Footage(frame_timing.evenly(timed, rate), rate, count, [], frames.icc_profile)
 
 
 def _animation(
@@ -107,10 +107,12 @@ def _animation(
     for pixels, seconds in timed():  # a palette may be grey in some frames alone
         gaps[seconds] += 1
         grey = grey and bool((pixels == pixels[..., :1]).all())
-    rate = fps or timing.even_rate(gaps, Fraction(1, 100 if image.format == "GIF" else 1000), None)
+    rate = fps or frame_timing.even_rate(
+        gaps, Fraction(1, 100 if image.format == "GIF" else 1000), None
+    )
     count = round(sum(gap * n for gap, n in gaps.items()) * rate)
     channels = 1 if grey or image.mode in ("L", "LA") else 3
-    frames = (_with_channels(pixels, channels) for pixels in timing.evenly(timed(), rate))
+    frames = (_with_channels(pixels, channels) for pixels in frame_timing.evenly(timed(), rate))
     return Footage(frames, rate, count, [], first.icc_profile)
 
 
@@ -118,7 +120,7 @@ def _with_channels(pixels: Pixels, channels: int) -> Pixels:
     return pixels if pixels.shape[2] == channels else pixels[..., :1].repeat(channels, axis=2)
 
 
-def _numbered(pattern: numbering.Pattern, fps: Fraction | None, max_pixels: int) -> Footage:
+def _numbered(pattern: numbered_files.Pattern, fps: Fraction | None, max_pixels: int) -> Footage:
     numbers = pattern.existing()
     first = read_picture(pattern.path(numbers[0]), max_pixels)
     channels = 3 if first.pixels.shape[2] >= 3 else 1

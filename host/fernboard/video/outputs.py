@@ -14,8 +14,8 @@ from fernboard.core.errors import FernError
 from fernboard.core.files import FilePath, naming, printable, replacing
 from fernboard.images.read import opaque
 from fernboard.images.write import output_format, save_picture
-from fernboard.video import gif, numbering, y4m
-from fernboard.video.colours import Converter, pyav
+from fernboard.video import gif, numbered_files, y4m
+from fernboard.video.av_frames import Converter, pyav
 from fernboard_kernels.plan import Pixels
 
 _CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
@@ -25,7 +25,7 @@ _CRF = "16"  # x264's quality: its own errors are then well below the clip's
 
 def holds_frames(target: FilePath) -> bool:
     """Say whether a name is that of a video, or of numbered pictures."""
-    return Path(target).suffix.lower() in EXTENSIONS or numbering.pattern(target) is not None
+    return Path(target).suffix.lower() in EXTENSIONS or numbered_files.pattern(target) is not None
 
 
 def save_frames(
@@ -46,7 +46,7 @@ def save_frames(
         y4m.write(target, map(opaque, frames), fps, full_chroma)
         return
     extension = Path(target).suffix.lower()
-    if extension not in EXTENSIONS and (pattern := numbering.pattern(target)):
+    if extension not in EXTENSIONS and (pattern := numbered_files.pattern(target)):
         for number, pixels in enumerate(frames, first):
             output_format(target, np.atleast_3d(pixels).shape[2])
             save_picture(pattern.path(number), pixels, icc_profile)

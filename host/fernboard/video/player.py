@@ -13,7 +13,7 @@ from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_SCALE
 from fernboard.core.request import Region, ratio
 from fernboard.images.read import over_white
-from fernboard.video.reels import Reel
+from fernboard.video.player_sources import Reel
 from fernboard_kernels.plan import Pixels
 
 _TIMED = 25  # frames, whose median time is shown

@@ -12,7 +12,7 @@ from fernboard.core.errors import FernError, OptionError
 from fernboard.core.extras import require
 from fernboard.core.files import printable
 from fernboard.core.option_values import MAX_THREADS
-from fernboard.encoder.group import Recipe, encode_group
+from fernboard.encoder.gop import Recipe, encode_group
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 

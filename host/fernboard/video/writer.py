@@ -25,8 +25,8 @@ from fernboard.core.code import Layout
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.files import FilePath, naming, replacing
 from fernboard.encoder.effort import EFFORTS
-from fernboard.encoder.group import Recipe
-from fernboard.encoder.rate import enough_bpp
+from fernboard.encoder.gop import Recipe
+from fernboard.encoder.rate_search import enough_bpp
 from fernboard.formats.fern.clip_file import key_frames
 from fernboard.formats.fern.clip_records import Index, clip_header, index_bytes
 from fernboard.images.read import PictureSource, over_white, read_picture

@@ -17,8 +17,8 @@ from fernboard.core.errors import FernError
 from fernboard.core.files import printable
 from fernboard.core.option_values import DEFAULT_FPS
 from fernboard.formats.source import read_fully
-from fernboard.video import timing
-from fernboard.video.colours import Converter, pyav
+from fernboard.video import frame_timing
+from fernboard.video.av_frames import Converter, pyav
 from fernboard.video.footage import Footage
 from fernboard_kernels.plan import Pixels
 
@@ -59,7 +59,7 @@ def read(stream: IO[bytes], size: int | None, fps: Fraction | None, max_pixels: 
 
     rate = fps or own_rate
     count = round(size // length * rate / own_rate) if size else None
-    return Footage(timing.evenly(frames(), rate), rate, count, [])
+    return Footage(frame_timing.evenly(frames(), rate), rate, count, [])
 
 
 def _side(tags: dict[str, str], letter: str) -> int:

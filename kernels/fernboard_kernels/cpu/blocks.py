@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard_kernels.arithmetic import SCALE_BITS, UNIT_SCALE
-from fernboard_kernels.cpu.batches import batches, rows
+from fernboard_kernels.cpu.map_rows import batches, rows
 from fernboard_kernels.cpu.tiles import (
     Strip,
     load_rows,

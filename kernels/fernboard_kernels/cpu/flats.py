@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fernboard_kernels.cpu.batches import FIELDS, Row, batches, rows
 from fernboard_kernels.cpu.blocks import LARGE, Group, Zoom
+from fernboard_kernels.cpu.map_rows import FIELDS, Row, batches, rows
 from fernboard_kernels.cpu.tiles import round_to_pixels, row_starts
 from fernboard_kernels.simd.flow import span, subroutine
 from fernboard_kernels.simd.memory import Memory

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from fernboard_kernels.cpu.batches import batches, rows
 from fernboard_kernels.cpu.blocks import Group, Zoom
 from fernboard_kernels.cpu.levels import LANES
+from fernboard_kernels.cpu.map_rows import batches, rows
 from fernboard_kernels.cpu.tiles import mean_of_four, multiply
 from fernboard_kernels.plan import BRANCH, FLIP_X, FLIP_Y, MAPPED, MAX_SIZE, ROLES, TRANSPOSE
 from fernboard_kernels.simd.flow import Variable, give_up, span, subroutine

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.cpu import blocks, flats, levels, loose, program
-from fernboard_kernels.cpu.batches import first_row_from
 from fernboard_kernels.cpu.blocks import Group, Zoom
 from fernboard_kernels.cpu.levels import LANES, Area
+from fernboard_kernels.cpu.map_rows import first_row_from
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.plan import FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
 from fernboard_kernels.simd.embedding import vector_code

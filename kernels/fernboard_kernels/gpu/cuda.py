@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fernboard_kernels.gpu.driver import Buffer, DeviceError, Limits, Listing, translating
-from fernboard_kernels.gpu.text import KERNELS, kernel_text
+from fernboard_kernels.gpu.kernel_text import KERNELS, kernel_text
 from fernboard_kernels.plan import Pixels
 
 _GET_CUPY = 'install the "cuda" extra, as in pip install ".[cuda]"'

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fernboard_kernels.gpu.batch_parts import Part, split
 from fernboard_kernels.gpu.driver import Buffer, DeviceError, Driver, Event, TooLarge
-from fernboard_kernels.gpu.parts import Part, split
+from fernboard_kernels.gpu.plane_store import Store
 from fernboard_kernels.gpu.program import Stage
 from fernboard_kernels.gpu.records import GROUP_THREADS, TILE
 from fernboard_kernels.gpu.staging import Staging
-from fernboard_kernels.gpu.store import Store
 from fernboard_kernels.plan import Pixels, Plan
 
 # The largest buffer that is kept from call to call. There are six, so a part is also held to a

@@ -20,7 +20,7 @@ from fernboard_kernels.gpu.driver import (
     first_line,
     translating,
 )
-from fernboard_kernels.gpu.text import KERNELS, kernel_text
+from fernboard_kernels.gpu.kernel_text import KERNELS, kernel_text
 from fernboard_kernels.plan import Pixels
 
 _GET_A_DRIVER = (

@@ -7,7 +7,7 @@ from PIL import Image
 
 import fernboard
 from fernboard import ifs
-from fernboard.cli import systems
+from fernboard.cli import ifs_output
 from fernboard.ifs.catalogue import Catalogue
 from fernboard.video.player import Player
 
@@ -75,7 +75,7 @@ def test_morph_writes_a_clip_or_pictures(run):
 
 def test_the_player_shows_an_animation_and_zooms_into_its_region():
     animation = {"name": "fern", "to": ["tree"], "seconds": 1, "fps": 4, "loop": False}
-    reel = systems.reel(
+    reel = ifs_output.reel(
         Catalogue.built_in("builtin:"), animation, 1, size=(60, 60), region=(20, 10, 30, 20)
     )
     player = Player(reel, False, region=(20, 10, 30, 20), clock=lambda: 0.0)

@@ -5,7 +5,7 @@ import pytest
 import fernboard
 from fernboard.cli import reports
 from fernboard_kernels.gpu import cuda
-from fernboard_kernels.gpu.text import KERNELS
+from fernboard_kernels.gpu.kernel_text import KERNELS
 
 
 def test_devices_are_listed_with_the_one_that_auto_takes(stand_in):

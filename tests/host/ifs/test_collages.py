@@ -8,7 +8,7 @@ import fernboard
 from fernboard import FernError, ifs
 from fernboard.diagnostics.stress_files import SYSTEM_KINDS, random_system
 from fernboard.ifs import System, distances, silhouettes
-from fernboard.ifs.cells import Cells
+from fernboard.ifs.point_grid import Cells
 
 FERN = fernboard.load("builtin:fern")
 SIDE = 64

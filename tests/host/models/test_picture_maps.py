@@ -6,15 +6,22 @@ import pytest
 import fernboard
 from fernboard.core import option_values
 from fernboard.encoder.planes import to_level
-from fernboard.models.pictures import addressing, halves, mapped, offers, orthonormal, shapes
+from fernboard.models.pictures import (
+    addressing,
+    candidate_maps,
+    halves,
+    mapped,
+    orthonormal,
+    shapes,
+)
 from fernboard.models.pictures.bases import choose_domains, covariance, kmeans
 from fernboard.models.pictures.blocks import Blocks
-from fernboard.models.pictures.probe import Pool, Probe
+from fernboard.models.pictures.domain_trials import Pool, Probe
+from fernboard.models.pictures.encode_options import Recipe
+from fernboard.models.pictures.model_file import write_plane
 from fernboard.models.pictures.quantisers import UNIFORM, lloyd_max
-from fernboard.models.pictures.recipe import Recipe
 from fernboard.models.pictures.searches import SEARCHES, classes, dimension
-from fernboard.models.pictures.stored import write_plane
-from fernboard.models.pictures.taming import tame
+from fernboard.models.pictures.stabilising import tame
 
 
 @pytest.fixture
@@ -65,9 +72,9 @@ def test_a_richer_map_never_has_a_larger_collage_error(search, level):
         return np.square(shapes.without(left, 8, 8, free)).sum(axis=1)
 
     errors = {"constant": error(ranges, 0), "plane": error(ranges, 2)}
-    for find in offers.look(pool, pool.search.finder(level, 8, 8), blocks, ranges, 9):
+    for find in candidate_maps.look(pool, pool.search.finder(level, 8, 8), blocks, ranges, 9):
         if find.free:
-            made = offers.weigh(pool, blocks, ranges, find)[1]
+            made = candidate_maps.weigh(pool, blocks, ranges, find)[1]
             errors[mapped.TYPES[find.kind].name] = error(ranges - made, find.free)
     extends = {
         "plane": "constant",

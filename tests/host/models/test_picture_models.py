@@ -16,7 +16,7 @@ from fernboard.core.code import Layout
 from fernboard.core.option_values import ADAPTIVE, FIXED, ORTHONORMAL, PICTURE_MODELS
 from fernboard.formats.fern.container import write_fern
 from fernboard.images.metrics import psnr
-from fernboard.models.pictures.stored import write_plane
+from fernboard.models.pictures.model_file import write_plane
 
 EVERY = [
     *({"model": m, "search": s} for m in (FIXED, ADAPTIVE) for s in option_values.DOMAIN_SEARCHES),

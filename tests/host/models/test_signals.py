@@ -8,7 +8,7 @@ import pytest
 import fernboard
 from fernboard import FernError
 from fernboard.core import option_values
-from fernboard.models.signals import exhaustive, extrema, hidden, stored
+from fernboard.models.signals import exhaustive, extrema, hidden, signal_file
 from fernboard.models.signals.addressing import Addressing
 from fernboard.models.signals.affine import Affine
 from fernboard.models.signals.baharav import BlockCode
@@ -226,4 +226,4 @@ def test_a_file_whose_map_expands_is_refused():
     contents = fernboard.load(fernboard.fit(walk(0)).data)._contents
     contents.maps.parameters[0, -1, 0] = 1
     with pytest.raises(FernError, match="no contraction"):
-        fernboard.load(stored.write_signal(contents))
+        fernboard.load(signal_file.write_signal(contents))

@@ -7,7 +7,7 @@ import pytest
 from fernboard.diagnostics.stress_files import random_file
 from fernboard.formats.reader import Reader
 from fernboard.video.player import Player
-from fernboard.video.reels import Codes
+from fernboard.video.player_sources import Codes
 
 FRAME = 0.04  # seconds
 

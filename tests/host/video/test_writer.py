@@ -17,7 +17,7 @@ from PIL import Image
 
 import fernboard
 from fernboard import ClipWriter, FernError
-from fernboard.encoder import motion
+from fernboard.encoder import change_detection
 from fernboard.images.metrics import jpeg, pillow_pixels, psnr
 from fernboard.video import workers
 from fernboard.video.inputs import open_input
@@ -64,7 +64,9 @@ def test_a_slow_pan_over_texture_is_not_taken_for_noise():
     boxes = [(n / 8, 0, n / 8 + 96, 96) for n in range(9)]
     frames = [np.asarray(grass.resize((96, 96), box=box))[..., None] for box in boxes]
     grain = np.random.default_rng(0).integers(0, 8, (9, 96, 96, 1), np.uint8)
-    assert motion.noise(frames) == 0 < motion.noise(list(frames[0] // 2 + grain))
+    assert (
+        change_detection.noise(frames) == 0 < change_detection.noise(list(frames[0] // 2 + grain))
+    )
 
 
 def test_what_has_passed_leaves_no_trail(scene, cat):

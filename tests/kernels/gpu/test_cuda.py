@@ -16,7 +16,7 @@ from fernboard import FernError
 from fernboard.diagnostics.stress_files import random_file
 from fernboard_kernels.gpu import cuda
 from fernboard_kernels.gpu.driver import DeviceError, TooLarge
-from fernboard_kernels.gpu.text import KERNELS, kernel_text
+from fernboard_kernels.gpu.kernel_text import KERNELS, kernel_text
 
 # What CuPy's RawModule passes to NVRTC, but for its own folders of headers.
 CUPY_OPTIONS = ["--std=c++17", "-ftz=true", "--device-as-default-execution-space"]

@@ -6,11 +6,11 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from fernboard.formats.fern import container, lists
+from fernboard.formats.fern import block_lists, container
 from fernboard.formats.fern.ans import ENTRIES, TABLES
 from fernboard.formats.fern.checksum import crc32
 from fernboard.formats.fern.native_reader import count_rows, read_rows
-from fernboard.formats.fern.symbols import Coded, read_varint
+from fernboard.formats.fern.symbol_reader import Coded, read_varint
 from fernboard_kernels.cpu import colour, passes
 from fernboard_kernels.cpu.levels import LANES
 from fernboard_kernels.cpu.program import STEP
@@ -139,7 +139,7 @@ def _decode(
     def lay_out(arena: Arena) -> _Room:
         lines = colour.line_length(picture.width) * colour.LINES
         return _Room(
-            arena.take(_ROW, loaded.equals(0).choose(rows + lists.SPARE, 0)),
+            arena.take(_ROW, loaded.equals(0).choose(rows + block_lists.SPARE, 0)),
             arena.take(INT64, _GROUPS),
             arena.take(INT16, rows + LANES),
             arena.take(INT16, picture.scratch),

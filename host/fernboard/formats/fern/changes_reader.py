@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard.core.code import Outline, Table
-from fernboard.formats.fern import ans, changes, changes_rows, fields, lists, means
+from fernboard.formats.fern import ans, block_lists, changes, changes_rows, fields, means
+from fernboard.formats.fern.block_lists import SPARE, Sorted
 from fernboard.formats.fern.changes_rows import GONE, REPLACED, Rows
 from fernboard.formats.fern.distributions import NUMBER, ROLE, Integers
-from fernboard.formats.fern.lists import SPARE, Sorted
 from fernboard.formats.fern.native_sizes import Lists, Size, read_size
-from fernboard.formats.fern.symbols import Coded, Stream
-from fernboard_kernels.cpu.batches import FIELDS, Row
+from fernboard.formats.fern.symbol_reader import Coded, Stream
+from fernboard_kernels.cpu.map_rows import FIELDS, Row
 from fernboard_kernels.jit import allocating_kernel
 from fernboard_kernels.plan import BRANCH, FLAT, GROUPS_SHAPE, MAP, MAPPED, ROLES, Maps
 from fernboard_kernels.simd.allocation import borrowed, prefer_huge_pages, read_only
@@ -169,7 +169,7 @@ def _read(plane: Coded, canvas: _Canvas, old: _Table, new: _Table, room: _Room) 
             with none, (openings > 0).holds():
                 means.inherit(at.grid, at.columns, at.rows, at.fine)
         # Opened blocks join the branches, and are given their means last.
-        lists.put_rows(opened, openings, size, room.rows.after(total))
+        block_lists.put_rows(opened, openings, size, room.rows.after(total))
         branches = _merge(size, canvas, old, new, room, openings, start.get(), end.get())
         pass_on(-branches.minimum(0))
         room.opened_moves.after(all_opened.get()).copy_from(room.fresh_moves.after(total), openings)
@@ -202,8 +202,12 @@ def _read_actions(
     )
     shifts = stream.chosen(NUMBER, choices + changes.SHIFT_SLOT)[0]
     listed.contexts.clear(count + 3 >> 2)
-    pass_on(lists.read_roles(stream, first, listed.contexts, listed.blocks, count, listed.sorted))
-    pass_on(lists.read_roles(stream, second, listed.contexts, *listed.sorted.of(_CHANGED), kinds))
+    pass_on(
+        block_lists.read_roles(stream, first, listed.contexts, listed.blocks, count, listed.sorted)
+    )
+    pass_on(
+        block_lists.read_roles(stream, second, listed.contexts, *listed.sorted.of(_CHANGED), kinds)
+    )
     give_up(kinds.counts[_SENSELESS] > 0, fields.BAD_CHANGE)
     with stream.cursor() as cursor:
         for blocks, length in map(kinds.of, (_SHIFTED, _RENEWED)):
@@ -263,7 +267,7 @@ def _merge(
 def _merge_pixels(old: _Table, new: _Table, room: _Room, start: Value) -> None:
     """Write the blocks of size 0, in the order that the branches of size 1 have taken."""
     counts, before = room.fresh.sorted.counts, old.groups.after(ROLES + 1)
-    lists.put_rows(room.fresh.blocks, counts[BRANCH] * 4, start.like(0), room.pixels)
+    block_lists.put_rows(room.fresh.blocks, counts[BRANCH] * 4, start.like(0), room.pixels)
     to = new.groups[ROLES + 1 + BRANCH], new.maps.after(start)
     fours = room.old_moves.after(before[BRANCH]), before[ROLES] - before[BRANCH]
     changes_rows.move_pixels(old.maps.after(old.groups[FLAT]), *fours, *to)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fernboard.formats.fern import lists
-from fernboard.formats.fern.lists import Blocks
+from fernboard.formats.fern import block_lists
+from fernboard.formats.fern.block_lists import Blocks
 from fernboard.formats.fern.native_sizes import Size
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
-from fernboard_kernels.cpu.batches import FIELDS, batches, first_row_from, rows
+from fernboard_kernels.cpu.map_rows import FIELDS, batches, first_row_from, rows
 from fernboard_kernels.simd.flow import Variable, span, subroutine
 from fernboard_kernels.simd.memory import Memory
 from fernboard_kernels.simd.values import INT16, INT32, INT64, Value, native_lanes
@@ -65,7 +65,7 @@ def carry_means(
     at: Size, old: Memory, first: Value, last: Value, fates: Memory, row_fates: Memory
 ) -> None:
     """Look up the fates of old rows. Put the means of those not GONE in the grid, moved."""
-    for batch in batches(old, first, last, lists.lanes()):
+    for batch in batches(old, first, last, block_lists.lanes()):
         cells = at.cells(batch.pair("x").shift_down(at.size))
         fate = fates.gather(old.scalars(cells), 2).view(INT32).to(INT16)
         row_fates.store(batch.start, fate)
@@ -87,9 +87,9 @@ def renew(at: Size, renewed: Blocks, count: Value, fresh: Blocks) -> None:
 
 @subroutine
 def list_children(opened: Blocks, count: Value, children: Blocks) -> None:
-    for number in span(0, count, lists.lanes()):
-        corners = opened.corners.load(number, lists.lanes())
-        children.corners.store(number * 4, lists.corners_of_children(corners))
+    for number in span(0, count, block_lists.lanes()):
+        corners = opened.corners.load(number, block_lists.lanes())
+        children.corners.store(number * 4, block_lists.corners_of_children(corners))
 
 
 @subroutine

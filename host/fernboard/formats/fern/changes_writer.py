@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.core.code import Outline, Table
-from fernboard.formats.fern import changes, means, tokens
+from fernboard.formats.fern import changes, means, symbol_writer
 from fernboard.formats.fern.changes import KEPT, OPENED, RENEWED, SHIFTED
 from fernboard.formats.fern.fields import quantum, varint
 from fernboard.formats.fern.means import Grid
 from fernboard.formats.fern.native_writer import Layer, write_size
-from fernboard.formats.fern.tokens import Tokens, number_token, token
+from fernboard.formats.fern.symbol_writer import Tokens, number_token, token
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
 from fernboard_kernels.jit import helper, kernel, signed
 from fernboard_kernels.plan import BRANCH, FLAT, MAPPED, ROLES, Maps
@@ -114,7 +114,7 @@ def write_changes(
         branches += opens + split + stay
     if (wanted[0].actions == KEPT).all():
         return b""
-    choices, stream = tokens.pack(np.concatenate(pieces), changes.FAMILIES_PER_SIZE * top)
+    choices, stream = symbol_writer.pack(np.concatenate(pieces), changes.FAMILIES_PER_SIZE * top)
     chosen = bytes([len(used), *(choices[slot] for slot in used)])
     return struct.pack("<H", step) + varint(branches) + chosen + stream
 

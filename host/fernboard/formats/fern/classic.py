@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.core.code import Outline, Table, Terms
-from fernboard.formats.fern import ans, fields, tokens
+from fernboard.formats.fern import ans, fields, symbol_writer
 from fernboard.formats.fern.distributions import (
     CLASSIC_MAGNITUDES,
     CLASSIC_SCALE,
@@ -17,8 +17,8 @@ from fernboard.formats.fern.distributions import (
 )
 from fernboard.formats.fern.domains import WINDOWS, find_domains, pack_place
 from fernboard.formats.fern.fields import quantum
-from fernboard.formats.fern.symbols import Coded, Stream
-from fernboard.formats.fern.tokens import Tokens, number_token, token
+from fernboard.formats.fern.symbol_reader import Coded, Stream
+from fernboard.formats.fern.symbol_writer import Tokens, number_token, token
 from fernboard_kernels.arithmetic import LARGEST_SCALE, OFFSET_LIMIT, UNIT_SCALE
 from fernboard_kernels.jit import allocating_kernel, helper, inline, kernel, signed
 from fernboard_kernels.plan import FLAT, FLIP_X, FLIP_Y, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES
@@ -81,7 +81,7 @@ def write_classic(
     numbers = np.rint(offsets / unit).astype(np.int64)
     words = np.empty(3 * maps.size, np.uint32)
     count = _write(maps, numbers.clip(-(OFFSET_LIMIT // unit), OFFSET_LIMIT // unit), words)
-    choices, stream = tokens.pack(words[:count], FAMILIES)
+    choices, stream = symbol_writer.pack(words[:count], FAMILIES)
     return _HEAD.pack(size, step, *manner) + choices + stream
 
 

@@ -120,7 +120,7 @@ def read_still(
     if at == last:
         raise invalid("the frame is empty")
     if data[at] in _MODELS:
-        from fernboard.models.pictures.stored import read_model
+        from fernboard.models.pictures.model_file import read_model
 
         spans = plane_spans(data, at + 1, last, len(sizes))
         return read_model(KINDS[data[at]], layout, data, spans, icc_profile)

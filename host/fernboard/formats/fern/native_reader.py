@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard.core.code import Outline, Table
-from fernboard.formats.fern import ans, fields, lists, means
+from fernboard.formats.fern import ans, fields, means
+from fernboard.formats.fern import block_lists as lists
 from fernboard.formats.fern.distributions import NUMBER, Integers
 from fernboard.formats.fern.native_sizes import Lists, Size, read_size
-from fernboard.formats.fern.symbols import Coded, Stream
+from fernboard.formats.fern.symbol_reader import Coded, Stream
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
 from fernboard_kernels.jit import allocating_kernel, signed
 from fernboard_kernels.plan import BRANCH, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES

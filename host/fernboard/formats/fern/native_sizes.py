@@ -6,11 +6,11 @@ predictions and rows are worked out in vectors between them.
 
 from typing import NamedTuple
 
-from fernboard.formats.fern import fields, lists, means
+from fernboard.formats.fern import block_lists, fields, means
+from fernboard.formats.fern.block_lists import Blocks, Sorted, chunks, lanes, within
 from fernboard.formats.fern.distributions import NATIVE_MAP, NATIVE_SCALE_STEPS, NUMBER, ROLE
 from fernboard.formats.fern.domains import find_domains
-from fernboard.formats.fern.lists import Blocks, Sorted, chunks, lanes, within
-from fernboard.formats.fern.symbols import Stream, Symbols
+from fernboard.formats.fern.symbol_reader import Stream, Symbols
 from fernboard_kernels.arithmetic import UNIT_SCALE
 from fernboard_kernels.plan import BRANCH, FLAT, MAPPED
 from fernboard_kernels.simd.flow import give_up, pass_on, span, subroutine
@@ -44,7 +44,7 @@ class Lists(NamedTuple):
 
     @classmethod
     def room(cls, arena: Arena, count: Value, most_sorted: Value) -> "Lists":
-        contexts = arena.take(INT8, count // 4 + lists.SPARE)
+        contexts = arena.take(INT8, count // 4 + block_lists.SPARE)
         return cls(Blocks.room(arena, count), contexts, Sorted.room(arena, most_sorted))
 
 
@@ -65,13 +65,13 @@ def read_size(
         )
     )
     stream.prefetch(roles, means.GRADED, count >> 2)
-    pass_on(lists.read_roles(stream, roles, work.contexts, work.blocks, count, work.sorted))
+    pass_on(block_lists.read_roles(stream, roles, work.contexts, work.blocks, count, work.sorted))
     (mapped, flat), (flats, plain), (branches, splits) = map(work.sorted.of, (MAPPED, FLAT, BRANCH))
     give_up(splits * 4 > room, fields.BAD_COUNT)
     stream.prefetch(domains, 1, flat)
     pass_on(_read_maps(stream, domains[0], at, mapped, flat, maps))
-    lists.put_rows(flats, plain, at.size, maps.after(flat))
-    lists.put_rows(branches, splits, at.size, maps.after(flat + plain))
+    block_lists.put_rows(flats, plain, at.size, maps.after(flat))
+    block_lists.put_rows(branches, splits, at.size, maps.after(flat + plain))
     means.fill_border(at.grid, at.columns, at.rows)
     with (at.size > 1).holds():
         means.inherit(at.grid, at.columns, at.rows, at.fine)
@@ -100,7 +100,7 @@ def _read_maps(
                 UNIT_SCALE // NATIVE_SCALE_STEPS
             )
             pairs = scales & 0xFFFF | blocks.values.load(0, lanes()).to(INT32, unsigned=True) << 16
-            rows = lists.rows_of(
+            rows = block_lists.rows_of(
                 corners << at.size, domains << at.size, pairs, isometries | at.size << 16
             )
             maps.after(start + number).view(INT32).store(0, rows)
@@ -143,7 +143,7 @@ def _read_details(
             pairs = [left & 0xFFFF | right << 16 for left, right in (four[:2], four[2:])]
             corners = blocks.corners.load(number, lanes())
             listed.values.store(number * 4, interleave(*pairs).view(INT16))
-            listed.corners.store(number * 4, lists.corners_of_children(corners))
+            listed.corners.store(number * 4, block_lists.corners_of_children(corners))
             cells.store(number, finer.cells(corners + corners))
         for number in span(0, (at.size > 1).choose(length, 0)):
             for y in range(2):

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.formats.fern import means, tokens
+from fernboard.formats.fern import means, symbol_writer
 from fernboard.formats.fern.distributions import NATIVE_MAP, NATIVE_SCALE_STEPS, NUMBER, ROLE
 from fernboard.formats.fern.domains import pack_place
 from fernboard.formats.fern.fields import quantum, varint
 from fernboard.formats.fern.means import Grid
-from fernboard.formats.fern.tokens import Tokens, number_token, token
+from fernboard.formats.fern.symbol_writer import Tokens, number_token, token
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
 from fernboard_kernels.jit import inline, kernel, signed
 from fernboard_kernels.plan import BRANCH, FLAT, MAPPED
@@ -73,14 +73,14 @@ def write_native(roots: Reals, layers: Sequence[Layer], step: int) -> tuple[byte
         )
         pieces.append(words[:count])
         blocks, grid, branches = children[: 4 * split], fine, branches + split
-    choices, stream = tokens.pack(np.concatenate(pieces), families(top))
+    choices, stream = symbol_writer.pack(np.concatenate(pieces), families(top))
     return struct.pack("<BHB", top, step, first) + varint(branches) + choices + stream, choices
 
 
 @inline
 def quantise(residual: float, unit: int) -> int:
     """Return the number that stands for a detail's difference from its prediction."""
-    magnitude = min(int(abs(residual) / unit + _ROUNDING), tokens.LARGEST_NUMBER)
+    magnitude = min(int(abs(residual) / unit + _ROUNDING), symbol_writer.LARGEST_NUMBER)
     return -magnitude if residual < 0 else magnitude
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.core.code import Residual
-from fernboard.formats.fern import ans, fields, tokens
+from fernboard.formats.fern import ans, fields, symbol_writer
 from fernboard.formats.fern.distributions import BUCKETS, ERROR, STATES, Integers
-from fernboard.formats.fern.symbols import Coded, Stream, Symbols
+from fernboard.formats.fern.symbol_reader import Coded, Stream, Symbols
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.simd.allocation import borrowed
 from fernboard_kernels.simd.embedding import vector_code
@@ -48,9 +48,9 @@ def write_residual(residual: Residual | None) -> bytes:
     activity = np.zeros(errors.shape, np.uint16)
     for up, across, factor in _NEIGHBOURS:
         activity += magnitudes[_MARGIN - up :, _MARGIN + across :][:height, :width] * factor
-    words = tokens.token(0, 0, buckets, plain).astype(np.uint32)[errors]
-    words += tokens.token(_GRADE_OF.astype(np.uint16), 0, 0, 0)[activity.clip(max=_BUSIEST)]
-    choices, stream = tokens.pack(words.ravel(), [ERROR] * _GRADES)
+    words = symbol_writer.token(0, 0, buckets, plain).astype(np.uint32)[errors]
+    words += symbol_writer.token(_GRADE_OF.astype(np.uint16), 0, 0, 0)[activity.clip(max=_BUSIEST)]
+    choices, stream = symbol_writer.pack(words.ravel(), [ERROR] * _GRADES)
     return residual.weights.astype("<i2").tobytes() + choices + stream
 
 

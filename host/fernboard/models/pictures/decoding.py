@@ -11,7 +11,7 @@ from fernboard.decoder.backends import Choice
 from fernboard.images.resample import area_means
 from fernboard.models.backend import model_choice, model_shape
 from fernboard.models.pictures.blocks import Reals
-from fernboard.models.pictures.stored import ModelPlane
+from fernboard.models.pictures.model_file import ModelPlane
 from fernboard_kernels import floating
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
 from fernboard_kernels.plan import Pixels

@@ -6,11 +6,11 @@ from fernboard.core import option_values
 from fernboard.encoder.picture import PictureEncoder, Plane
 from fernboard.encoder.planes import Level
 from fernboard.formats.fern.container import read_fern
+from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.mapped_encoder import MappedEncoder
+from fernboard.models.pictures.model_file import check_size, write_plane
 from fernboard.models.pictures.orthonormal_encoder import OrthonormalEncoder
-from fernboard.models.pictures.recipe import Recipe
-from fernboard.models.pictures.stored import check_size, write_plane
-from fernboard.models.pictures.taming import tame
+from fernboard.models.pictures.stabilising import tame
 from fernboard_kernels.plan import Pixels
 
 

@@ -15,9 +15,9 @@ from fernboard.core import option_values
 from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import addressing, halves, shapes
 from fernboard.models.pictures.blocks import FURTHEST, Blocks, Canvas, Reals
+from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.iteration import iterate
 from fernboard.models.pictures.quantisers import Quantiser
-from fernboard.models.pictures.recipe import Recipe
 from fernboard.models.pictures.searches import SEARCHES
 
 

@@ -12,8 +12,10 @@ import numpy as np
 from fernboard.core import option_values
 from fernboard.encoder.planes import Level
 from fernboard.formats.fern.distributions import Integers
-from fernboard.models.pictures import halves, means, offers, shapes
+from fernboard.models.pictures import candidate_maps, halves, means, shapes
 from fernboard.models.pictures.blocks import Blocks, Reals, canvas_of, padded, prices_of
+from fernboard.models.pictures.domain_trials import Pool
+from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.mapped import (
     CONSTANT,
     PLANE,
@@ -28,11 +30,9 @@ from fernboard.models.pictures.mapped import (
     type_count,
 )
 from fernboard.models.pictures.mapped_file import link_bits
-from fernboard.models.pictures.probe import Pool
+from fernboard.models.pictures.model_file import write_plane
 from fernboard.models.pictures.quantisers import UNIFORM, lloyd_max
-from fernboard.models.pictures.recipe import Recipe
 from fernboard.models.pictures.searches import SEARCHES
-from fernboard.models.pictures.stored import write_plane
 
 _WORTH_A_SEARCH = 8  # bits, at their price: a block with less error than that is never mapped
 _ENOUGH = 10  # iterations, for a picture to take domains from
@@ -59,7 +59,7 @@ class _Tiling:
         self.energy = ranges.var(axis=1) * self.blocks.area
         self.type_bits = np.full(kinds, 1.5)
         self.searched = np.zeros(0, np.int64)
-        self.offers: list[offers.Offer] = []
+        self.offers: list[candidate_maps.Offer] = []
 
 
 class MappedEncoder:
@@ -87,8 +87,8 @@ class MappedEncoder:
             if windows and len(ranges):
                 finder = self._search.finder(self._source, *shape)
                 work = self._kinds, self._threads, lambda part: tick(part / len(self._tilings))
-                finds = offers.look_for_all(pool, finder, blocks, ranges, *work)
-            tiling.offers = [offers.weigh(pool, blocks, ranges, find)[0] for find in finds]
+                finds = candidate_maps.look_for_all(pool, finder, blocks, ranges, *work)
+            tiling.offers = [candidate_maps.weigh(pool, blocks, ranges, find)[0] for find in finds]
 
     def learn(self, step: int, price: float, decode: bool) -> None:
         """Train the quantisers, count the types and, if asked, take domains from the attractor."""

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from fernboard.formats.fern.distributions import Integers
+from fernboard.models.number_runs import RunReader, RunWriter
 from fernboard.models.pictures import addressing, halves, means, shapes
 from fernboard.models.pictures.blocks import Blocks, Canvas
+from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.mapped import (
     AFFINE,
     SCALE,
@@ -20,9 +22,7 @@ from fernboard.models.pictures.mapped import (
     type_count,
 )
 from fernboard.models.pictures.quantisers import Quantiser
-from fernboard.models.pictures.recipe import Recipe
 from fernboard.models.pictures.searches import SEARCHES
-from fernboard.models.runs import RunReader, RunWriter
 
 _SHAPES, _DOMAINS = np.array([each[1:3] for each in TYPES]).T
 

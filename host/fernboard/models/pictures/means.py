@@ -7,9 +7,9 @@ import numpy as np
 
 from fernboard.formats.fern import fields
 from fernboard.formats.fern.distributions import Integers
+from fernboard.models.number_runs import RunReader, RunWriter
 from fernboard.models.pictures import quantisers
 from fernboard.models.pictures.blocks import FURTHEST, Blocks, Canvas, Reals
-from fernboard.models.runs import RunReader, RunWriter
 
 _CELL = 4  # no block's side is less
 

@@ -12,9 +12,9 @@ import numpy as np
 from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import shapes
 from fernboard.models.pictures.blocks import FURTHEST, Blocks, Canvas, Reals
+from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.iteration import iterate
 from fernboard.models.pictures.quantisers import Quantiser
-from fernboard.models.pictures.recipe import Recipe
 
 _MOST_DOMAINS = 125
 _MOST_ITERATIONS = 48

@@ -16,9 +16,9 @@ from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import means, orthonormal, quantisers, shapes
 from fernboard.models.pictures.bases import choose_domains
 from fernboard.models.pictures.blocks import Blocks, Reals, canvas_of, padded, prices_of
+from fernboard.models.pictures.encode_options import Recipe
+from fernboard.models.pictures.model_file import write_plane
 from fernboard.models.pictures.orthonormal import OrthonormalPlane
-from fernboard.models.pictures.recipe import Recipe
-from fernboard.models.pictures.stored import write_plane
 
 _REFINEMENTS = 3  # of the blocks that the basis is made from
 _ASTRAY = 3  # times the error that was meant: the decoder has found another fixed point

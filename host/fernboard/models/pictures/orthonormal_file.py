@@ -8,12 +8,12 @@ import numpy as np
 
 from fernboard.formats.fern import fields
 from fernboard.formats.fern.distributions import CONTEXTS, Integers
+from fernboard.models.number_runs import RunReader, RunWriter
 from fernboard.models.pictures import means, shapes
 from fernboard.models.pictures.blocks import Blocks, Canvas, address_bits
+from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.orthonormal import OrthonormalPlane, most_domains
 from fernboard.models.pictures.quantisers import Quantiser
-from fernboard.models.pictures.recipe import Recipe
-from fernboard.models.runs import RunReader, RunWriter
 
 _COUNT_BITS = 7
 _RECENT = 6  # weights, whose sizes give the next one's context

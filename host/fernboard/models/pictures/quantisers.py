@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fernboard.formats.fern.distributions import Integers
-from fernboard.formats.fern.tokens import LARGEST_NUMBER
+from fernboard.formats.fern.symbol_writer import LARGEST_NUMBER
 from fernboard.models.pictures.blocks import Reals
 
 MOST_LEVELS = 16  # that are trained, on each side of 0

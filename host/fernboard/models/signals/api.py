@@ -12,7 +12,7 @@ from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.baharav import BlockCode
 from fernboard.models.signals.fitting import Job, fit_signal
 from fernboard.models.signals.inputs import Part, SignalSource, read_samples
-from fernboard.models.signals.stored import KINDS, Signal, most_maps, write_signal
+from fernboard.models.signals.signal_file import KINDS, Signal, most_maps, write_signal
 
 
 class Fit:

@@ -8,8 +8,8 @@ import numpy as np
 
 from fernboard.core.errors import FernError
 from fernboard.models.signals.affine import Reals
-from fernboard.models.signals.cells import Row, split
 from fernboard.models.signals.numerals import is_meant_as_number, is_number, numbers, quoted
+from fernboard.models.signals.text_cells import Row, split
 
 _LOOKED_AT = 200  # rows, from the end
 _MOST_NAMED = 12  # columns, in a message

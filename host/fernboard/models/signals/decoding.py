@@ -6,7 +6,7 @@ from fernboard.core.request import Request, request
 from fernboard.decoder.backends import Choice
 from fernboard.models.backend import model_choice
 from fernboard.models.signals.affine import Reals
-from fernboard.models.signals.stored import Signal, check_length
+from fernboard.models.signals.signal_file import Signal, check_length
 
 
 def decode_signal(

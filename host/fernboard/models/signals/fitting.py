@@ -15,7 +15,7 @@ from fernboard.models.signals.affine import Affine, Reals
 from fernboard.models.signals.baharav import BlockCode, fit_blocks
 from fernboard.models.signals.collage import fit_between
 from fernboard.models.signals.curve import Curve
-from fernboard.models.signals.stored import Contents, Kind
+from fernboard.models.signals.signal_file import Contents, Kind
 
 _EXACT = 300  # dB: float64 holds no more
 # Unless the bits are given: the fewest, and what quantisation may cost in dB.

@@ -21,7 +21,7 @@ from fernboard.formats.source import read_fully, reading
 from fernboard.images.read import opaque, open_image, read_picture
 from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.columns import read_column
-from fernboard.models.signals.stored import LARGEST, check_length
+from fernboard.models.signals.signal_file import LARGEST, check_length
 
 SignalSource = ArrayLike | Image.Image | FilePath | IO[bytes]
 

@@ -9,8 +9,8 @@ from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import shapes
 from fernboard.models.pictures.bases import covariance, kmeans, search, searchless
 from fernboard.models.pictures.blocks import Blocks, Reals, padded
+from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.orthonormal import most_domains
-from fernboard.models.pictures.recipe import Recipe
 from fernboard_kernels.floating import moving_mean
 
 _POOL = 1 << 24  # samples, of all the domains that are tried

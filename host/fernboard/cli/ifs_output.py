@@ -16,7 +16,7 @@ from fernboard.ifs.catalogue import Catalogue
 from fernboard.ifs.drawing import Drawing
 from fernboard.ifs.system import System
 from fernboard.video.outputs import EXTENSIONS, holds_frames
-from fernboard.video.reels import Systems
+from fernboard.video.player_sources import Systems
 from fernboard_kernels.plan import Pixels
 
 _STEPS_A_SECOND = Fraction(4)
@@ -40,13 +40,16 @@ def decode(
             elif target == streams.STANDARD or holds_frames(target):
                 yield from drawing.steps(system)
             else:
-                from fernboard.ifs import figure
+                from fernboard.ifs import steps_sheet
 
                 width, height = drawing.size
                 check_pixels(
-                    width * figure.MOST_PANELS, height, settings["max_pixels"], "a row of the steps"
+                    width * steps_sheet.MOST_PANELS,
+                    height,
+                    settings["max_pixels"],
+                    "a row of the steps",
                 )
-                yield figure.sheet(drawing.steps(system))
+                yield steps_sheet.sheet(drawing.steps(system))
 
     streams.save_frames(target, frames(), _STEPS_A_SECOND)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fernboard.ifs.cells import Cells
+from fernboard.ifs.point_grid import Cells
 from fernboard.ifs.system import System
 from fernboard_kernels.chaos.game import Reals
 

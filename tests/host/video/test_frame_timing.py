@@ -4,7 +4,7 @@ from fractions import Fraction
 import pytest
 
 from fernboard.core.checks import frame_rate
-from fernboard.video import timing
+from fernboard.video import frame_timing
 
 NTSC, MS = Fraction(30000, 1001), Fraction(1, 1000)
 
@@ -25,7 +25,7 @@ NTSC, MS = Fraction(30000, 1001), Fraction(1, 1000)
 )
 def test_the_rate_fits_the_times(milliseconds, stated, expected):
     gaps = Counter({gap * MS: count for gap, count in milliseconds.items()})
-    assert timing.even_rate(gaps, MS, stated) == expected
+    assert frame_timing.even_rate(gaps, MS, stated) == expected
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_the_rate_fits_the_times(milliseconds, stated, expected):
 )
 def test_frames_are_repeated_or_dropped_to_keep_their_times(milliseconds, expected):
     timed = zip("abcdef", (each * MS for each in milliseconds), strict=False)
-    assert "".join(timing.evenly(timed, Fraction(10))) == expected
+    assert "".join(frame_timing.evenly(timed, Fraction(10))) == expected
 
 
 @pytest.mark.parametrize(

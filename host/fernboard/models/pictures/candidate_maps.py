@@ -8,6 +8,7 @@ import numpy as np
 from fernboard.formats.fern.distributions import Integers
 from fernboard.models.pictures import shapes
 from fernboard.models.pictures.blocks import Blocks, Reals
+from fernboard.models.pictures.domain_trials import CRITERIA, Pool, Probe
 from fernboard.models.pictures.mapped import (
     ADDRESSING,
     AFFINE,
@@ -16,7 +17,6 @@ from fernboard.models.pictures.mapped import (
     TWO_DOMAINS,
     TYPES,
 )
-from fernboard.models.pictures.probe import CRITERIA, Pool, Probe
 from fernboard.models.pictures.searches.proximity import Finder
 from fernboard_kernels.threads import share
 

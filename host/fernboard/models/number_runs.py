@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fernboard.formats.fern import ans, fields, tokens
+from fernboard.formats.fern import ans, fields, symbol_writer
 from fernboard.formats.fern.distributions import (
     BUCKETS,
     NUMBER,
@@ -20,7 +20,7 @@ from fernboard.formats.fern.distributions import (
     Integers,
 )
 from fernboard.formats.fern.fields import invalid, read_varint, varint
-from fernboard.formats.fern.symbols import Stream
+from fernboard.formats.fern.symbol_reader import Stream
 from fernboard_kernels.jit import kernel
 from fernboard_kernels.simd.embedding import vector_code
 from fernboard_kernels.simd.flow import span, subroutine
@@ -67,15 +67,17 @@ class RunWriter:
 
     def finish(self) -> bytes:
         families = [family for _, family in self._slots.values()]
-        choices, stream = tokens.pack(np.concatenate(self._words).astype(np.uint32), families)
+        choices, stream = symbol_writer.pack(
+            np.concatenate(self._words).astype(np.uint32), families
+        )
         plain = np.packbits(np.concatenate(self._bits), bitorder="little").tobytes()
         return varint(len(choices)) + choices + varint(len(plain)) + plain + stream
 
     def _add(self, field: Hashable, family: int, contexts: Any, symbols: Any, plain: Any) -> None:
         if len(symbols):
             slot, _ = self._slots.setdefault(field, (len(self._slots), family))
-            assert slot < tokens.SLOTS
-            self._words.append(tokens.token(slot, contexts, symbols, plain))
+            assert slot < symbol_writer.SLOTS
+            self._words.append(symbol_writer.token(slot, contexts, symbols, plain))
 
 
 class RunReader:

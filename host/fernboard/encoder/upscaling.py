@@ -22,7 +22,7 @@ from fernboard.encoder.search import (
 )
 from fernboard.images.resample import corrected, interpolated
 from fernboard_kernels.arithmetic import GREY_LEVEL
-from fernboard_kernels.cpu.walks import turned_walk
+from fernboard_kernels.cpu.isometries import turned_walk
 from fernboard_kernels.jit import kernel, signed
 from fernboard_kernels.threads import share
 

@@ -10,7 +10,7 @@ from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_BITS, MAX_SAMPLES
 from fernboard.formats.fern import container, fields
 from fernboard.formats.fern.fields import invalid
-from fernboard.models.runs import RunReader, RunWriter
+from fernboard.models.number_runs import RunReader, RunWriter
 from fernboard.models.signals import spectrum
 from fernboard.models.signals.addressing import Addressing
 from fernboard.models.signals.affine import STEEPEST, Affine, Reals

@@ -5,15 +5,15 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from fernboard.encoder import motion, rate
-from fernboard.encoder.changing import ChangingPlane
+from fernboard.encoder import change_detection, rate_search
+from fernboard.encoder.change_detection import Shot
+from fernboard.encoder.changed_plane import ChangingPlane
 from fernboard.encoder.classic import Classic
-from fernboard.encoder.governor import Governor
-from fernboard.encoder.lasting import of_size_one
-from fernboard.encoder.motion import Shot
+from fernboard.encoder.lasting_plane import of_size_one
 from fernboard.encoder.picture import PictureEncoder
 from fernboard.encoder.planes import halve_chroma, split_planes
-from fernboard.encoder.rate import Setting
+from fernboard.encoder.rate_control import RateControl
+from fernboard.encoder.rate_search import Setting
 from fernboard.formats.fern.clip_records import changed_frame, key_frame
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import share
@@ -59,7 +59,7 @@ def encode_group(
     They are within the budget, unless even the smallest are not. `tick` is called often, with the
     fraction of a pass that is done; it may raise, to give up.
     """
-    group, start = _Group(frames, first, recipe, tick), rate.for_quality(recipe.quality)
+    group, start = _Group(frames, first, recipe, tick), rate_search.for_quality(recipe.quality)
     if recipe.lossless:
         return b"".join(group.exactly())
     return group.at(start) if budget is None else group.within(budget, start)
@@ -74,7 +74,7 @@ class _Group:
         tick: Callable[[float], None] | None,
     ) -> None:
         self._frames, self._first, self._recipe, self._tick = frames, first, recipe, tick
-        noise = 0 if recipe.lossless else motion.noise(frames)
+        noise = 0 if recipe.lossless else change_detection.noise(frames)
         self._shots = functools.lru_cache(maxsize=1)(
             functools.partial(_shots, frames, recipe, noise)
         )
@@ -107,7 +107,7 @@ class _Group:
 
     def within(self, budget: int, setting: Setting) -> bytes:
         """Return records of at most `budget` bytes, and near to that; or else the smallest."""
-        smallest = self.at(rate.SMALLEST)
+        smallest = self.at(rate_search.SMALLEST)
         if len(smallest) > budget:
             return smallest
         aim, best = _AIM * budget, smallest
@@ -115,36 +115,38 @@ class _Group:
             excess = _BYTES_PER_GUESS * sum(self._guesses(setting)) / aim
             if 0.9 < excess < 1.1:
                 break
-            setting = rate.scaled(setting, excess ** (1 / _SIZE_PER_STEP))
+            setting = rate_search.scaled(setting, excess ** (1 / _SIZE_PER_STEP))
         for number in range(_PASSES):
             data, excess = self._steered(setting, aim, on_trial=number < _RESTARTS)
             best = max(best, data, key=len) if len(data) <= budget else best
             if len(data) > budget:  # the steering was too weak, so the step must do more
                 excess = max(excess, min(len(data) / aim, 1.3) ** 4)
-            last, setting = setting, rate.scaled(setting, excess ** (1 / _SIZE_PER_STEP))
+            last, setting = setting, rate_search.scaled(setting, excess ** (1 / _SIZE_PER_STEP))
             if len(best) >= (1 - _SLACK) * budget or (data and setting == last):
                 return best
-        found = rate.approach(lambda each: self._steered(each, aim)[0], budget, setting, _SLACK)
+        found = rate_search.approach(
+            lambda each: self._steered(each, aim)[0], budget, setting, _SLACK
+        )
         return max(best, found.best, key=len)
 
     def _steered(self, setting: Setting, aim: float, on_trial: bool = False) -> tuple[bytes, float]:
-        """Return the records of a pass, or none if it went astray; and the governor's excess."""
-        governor, records = Governor(self._guesses(setting), aim), []
-        for record in self._records(setting, governor):
+        """Return the records of a pass, or none if it went astray; and its excess over the aim."""
+        control, records = RateControl(self._guesses(setting), aim), []
+        for record in self._records(setting, control):
             records.append(record)
-            governor.spend(len(record))
+            control.spend(len(record))
             judged = on_trial and len(records) == _TRIAL_FRAMES < len(self._frames) / 2
-            if judged and not 1 / _ASTRAY < governor.excess() < _ASTRAY:
-                return b"", governor.excess()
-        return b"".join(records), governor.excess()
+            if judged and not 1 / _ASTRAY < control.excess() < _ASTRAY:
+                return b"", control.excess()
+        return b"".join(records), control.excess()
 
     def _guesses(self, setting: Setting) -> list[int]:
         shots = self._shots(setting)
         return [guess for _, shot in shots for guess in (shot.weights[0], *shot.changes[1:])]
 
-    def _records(self, setting: Setting, governor: Governor) -> Iterator[bytes]:
+    def _records(self, setting: Setting, control: RateControl) -> Iterator[bytes]:
         def steered() -> Setting:
-            return rate.scaled(setting, governor.factor())
+            return rate_search.scaled(setting, control.factor())
 
         for start, shot in self._shots(setting):
             self._done = start
@@ -206,7 +208,7 @@ class _Group:
 
 
 def _finer(setting: Setting) -> Setting:
-    return setting if setting == rate.SMALLEST else Setting(setting.step * _FINER)
+    return setting if setting == rate_search.SMALLEST else Setting(setting.step * _FINER)
 
 
 def _shots(
@@ -215,7 +217,7 @@ def _shots(
     """Return each shot with the place of its first frame."""
     all_keys = bool(recipe.classic) or min(frames[0].shape[:2]) < _LEAST_SIDE
     shots, start = [], 0
-    for shot in motion.shots(frames, _finer(setting).for_plane(1)[1], noise, all_keys):
+    for shot in change_detection.shots(frames, _finer(setting).for_plane(1)[1], noise, all_keys):
         shots.append((start, shot))
         start += len(shot.frames)
     return shots

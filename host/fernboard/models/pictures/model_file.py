@@ -9,14 +9,14 @@ from fernboard.core.code import Code, Layout
 from fernboard.core.errors import FernError
 from fernboard.formats.fern import fields
 from fernboard.formats.fern.container import newer
+from fernboard.models.number_runs import RunReader, RunWriter
 from fernboard.models.pictures.blocks import canvas_of
+from fernboard.models.pictures.encode_options import Recipe, ways_of
 from fernboard.models.pictures.mapped import MappedPlane
 from fernboard.models.pictures.mapped_file import read_mapped, write_mapped
 from fernboard.models.pictures.orthonormal import OrthonormalPlane
 from fernboard.models.pictures.orthonormal_file import read_orthonormal, write_orthonormal
 from fernboard.models.pictures.quantisers import MOST_LEVELS, Quantiser
-from fernboard.models.pictures.recipe import Recipe, ways_of
-from fernboard.models.runs import RunReader, RunWriter
 
 ModelPlane = MappedPlane | OrthonormalPlane
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.encoder import actions
-from fernboard.encoder.lasting import LastingPlane, on_canvas
+from fernboard.encoder import block_decisions
+from fernboard.encoder.lasting_plane import LastingPlane, on_canvas
 from fernboard.encoder.native import decode_canvas, read_plane
 from fernboard.encoder.planes import Level
-from fernboard.formats.fern import ans, tokens
+from fernboard.formats.fern import ans, symbol_writer
 from fernboard.formats.fern.changes_reader import read_changes
 from fernboard.formats.fern.changes_writer import Before, Change, spread_out, write_changes
 from fernboard.formats.fern.distributions import NUMBER
@@ -48,10 +48,13 @@ class ChangingPlane:
         top, before = self._outline[0], spread_out(self._outline, self._table)
         fresh = LastingPlane(plane, lives, self._threads)
         kept, trial = self._shown.copy(), self._shown
-        tallies = actions.tally(fresh.levels[0], kept, self._shown, due, price, top)
+        tallies = block_decisions.tally(fresh.levels[0], kept, self._shown, due, price, top)
         for number, windows in enumerate((*rounds, 0)[: max(len(rounds), 2)]):
             fresh.expect_frame(trial, due, stale=not number)
-            needy = {size: actions.worth_searching(tallies[size], size, price) for size in tallies}
+            needy = {
+                size: block_decisions.worth_searching(tallies[size], size, price)
+                for size in tallies
+            }
             fresh.find_domains(price, windows, lambda _part: None, needy)
             data, finest = self._write(fresh, before, tallies, step, price)
             table, trial = self._table, self._shown
@@ -61,11 +64,11 @@ class ChangingPlane:
                 )
                 assert not fault
                 trial = decode_canvas(self._outline, table, 0, self._threads)
-            judged = tallies[1][..., actions.QUIET] == 0
-            actions.note_kept(trial, *finest, kept)
-            tallies = actions.tally(fresh.levels[0], kept, self._shown, due, price, top)
+            judged = tallies[1][..., block_decisions.QUIET] == 0
+            block_decisions.note_kept(trial, *finest, kept)
+            tallies = block_decisions.tally(fresh.levels[0], kept, self._shown, due, price, top)
         # What the last round disturbed is judged with the next frame.
-        self._unsettled = (tallies[1][..., actions.QUIET] == 0) & ~judged
+        self._unsettled = (tallies[1][..., block_decisions.QUIET] == 0) & ~judged
         self._table, self._shown = table, trial
         return data
 
@@ -80,13 +83,13 @@ class ChangingPlane:
         """Return the best changes, and what became of the blocks of size 1."""
         top, (layers, fresh_costs) = self._outline[0], fresh.choose(step, price)
         wanted: list[Change] = []
-        shift_bits = tokens.costs(NUMBER, _SHIFT_CHOICE)[0]
+        shift_bits = symbol_writer.costs(NUMBER, _SHIFT_CHOICE)[0]
         below: Level = np.empty((0, 0), np.float32)
         for size in range(1, top + 1):
             depth, shape = top - size, before[top - size].roles.shape
             change = Change(np.empty(shape, np.uint8), np.empty(shape, np.int32))
             costs = np.empty(shape, np.float32)
-            actions.weigh(
+            block_decisions.weigh(
                 tallies[size], fresh.levels[size], fresh_costs[depth], *before[depth],
                 _ACTION_BITS, shift_bits, below, size, quantum(step, size), price, *change, costs,
             )  # fmt: skip

@@ -9,7 +9,7 @@ _PRIOR = 0.02  # the say of the guesses themselves, as a share of the whole
 _GIVE = 0.01  # of the aim. It stops the last frames from swinging to make up a few bytes.
 
 
-class Governor:
+class RateControl:
     """`guesses` are in proportion to the frames' sizes, and `aim` is what they should add up to."""
 
     def __init__(self, guesses: Sequence[float], aim: float) -> None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fernboard import FernError
-from fernboard.models.runs import RunReader, RunWriter
+from fernboard.models.number_runs import RunReader, RunWriter
 
 
 @pytest.mark.parametrize("seed", range(8))

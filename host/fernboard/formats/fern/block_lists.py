@@ -7,7 +7,7 @@ import numpy as np
 
 from fernboard.formats.fern import fields
 from fernboard.formats.fern.distributions import ROLES_OF
-from fernboard.formats.fern.symbols import Stream
+from fernboard.formats.fern.symbol_reader import Stream
 from fernboard_kernels.plan import FLAT, ROLES
 from fernboard_kernels.simd.flow import Variable, give_up, span, subroutine
 from fernboard_kernels.simd.memory import Arena, Memory

@@ -13,7 +13,7 @@ from fernboard.formats.fern import changes
 from fernboard.formats.fern.changes import KEPT, OPENED, RENEWED, SHIFTED
 from fernboard.formats.fern.changes_writer import INSIDE, Bytes
 from fernboard.formats.fern.native_writer import quantise
-from fernboard.formats.fern.tokens import bucket_of
+from fernboard.formats.fern.symbol_writer import bucket_of
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL
 from fernboard_kernels.jit import kernel, signed
 from fernboard_kernels.plan import FLAT, Pixels
