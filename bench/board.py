@@ -10,7 +10,7 @@ import fernboard
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.request import request
 from fernboard.decoder import planner
-from fernboard.images import metrics
+from fernboard.diagnostics import timing
 from fernboard_hw.board.parameters import configure
 from fernboard_hw.board.program import assemble
 from fernboard_kernels import reference
@@ -53,7 +53,7 @@ def simulator_speed(pixels: Pixels, rounds: int) -> list[dict[str, Any]]:
         for name, board in _BOARDS.items()
     }
     peer = {"reference": lambda: reference.decode_plane(plan.planes[0])}
-    seconds = metrics.race({**runs, **peer}, rounds)
+    seconds = timing.race({**runs, **peer}, rounds)
     return [
         {
             "board": name,

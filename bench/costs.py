@@ -17,7 +17,8 @@ from tables import figure
 
 import fernboard
 from fernboard.cli.tables import markdown
-from fernboard.images.metrics import jpeg_decoder, jpeg_of_size, pillow_bytes, race
+from fernboard.diagnostics.peers import jpeg_decoder, jpeg_of_size, pillow_bytes
+from fernboard.diagnostics.timing import race
 
 SIZES = (400, 300), (1265, 949), (4000, 3000)  # each has ten times the pixels of the last
 _JOBS = "encode", "decode"

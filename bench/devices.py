@@ -14,7 +14,8 @@ from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.option_values import GPU_BACKENDS
 from fernboard.core.request import request
 from fernboard.decoder import backends, gpus, planner
-from fernboard.images.metrics import jpeg_decoder, race
+from fernboard.diagnostics.peers import jpeg_decoder
+from fernboard.diagnostics.timing import race
 from fernboard_kernels.gpu.executor import Traffic
 
 _BATCHES = (1, 16, 256, 1024)

@@ -10,7 +10,8 @@ from skimage import data
 
 import fernboard
 from fernboard.cli.tables import markdown
-from fernboard.images.metrics import pillow_bytes, race
+from fernboard.diagnostics.peers import pillow_bytes
+from fernboard.diagnostics.timing import race
 from fernboard_kernels.plan import Pixels
 
 

@@ -12,7 +12,8 @@ import quality
 import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.core.option_values import ADAPTIVE, FIXED, ORTHONORMAL
-from fernboard.images.metrics import jpeg, psnr
+from fernboard.diagnostics.peers import jpeg
+from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
 Rows = Sequence[Mapping[str, Any]]

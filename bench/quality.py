@@ -9,7 +9,8 @@ import numpy as np
 from skimage.metrics import structural_similarity
 
 import fernboard
-from fernboard.images.metrics import jpeg, pillow_bytes, pillow_pixels, psnr
+from fernboard.diagnostics.peers import jpeg, pillow_bytes, pillow_pixels
+from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
 RATES = (0.125, 0.25, 0.5, 1.0, 2.0)

@@ -6,7 +6,8 @@ from typing import Any
 import corpus
 
 import fernboard
-from fernboard.images.metrics import jpeg_decoder, jpeg_of_size, race
+from fernboard.diagnostics.peers import jpeg_decoder, jpeg_of_size
+from fernboard.diagnostics.timing import race
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores, share
 

@@ -11,8 +11,8 @@ import fernboard
 from fernboard import ifs
 from fernboard.cli.tables import markdown
 from fernboard.core.option_values import DEFAULT_VIEW
+from fernboard.diagnostics.timing import race
 from fernboard.ifs import framing
-from fernboard.images.metrics import race
 from fernboard_kernels.chaos.game import Counts, Reals
 
 SIDE, POINTS = 256, 1_000_000

@@ -11,8 +11,10 @@ import speed
 
 import fernboard
 from fernboard.cli.tables import markdown
+from fernboard.diagnostics.peers import jpeg, jpeg_decoder
+from fernboard.diagnostics.timing import race
 from fernboard.encoder.native import NativePlane
-from fernboard.images.metrics import jpeg, jpeg_decoder, psnr, race
+from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
 _USUAL = NativePlane._split_charge

@@ -13,7 +13,9 @@ import numpy as np
 from PIL import Image
 
 import fernboard
-from fernboard.images.metrics import jpeg, jpeg_decoder, pillow_pixels, psnr, race
+from fernboard.diagnostics.peers import jpeg, jpeg_decoder, pillow_pixels
+from fernboard.diagnostics.timing import race
+from fernboard.images.metrics import psnr
 from fernboard.video.av_frames import Converter
 from fernboard_kernels.plan import Pixels
 

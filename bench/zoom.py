@@ -13,7 +13,9 @@ from speed import BPP
 import fernboard
 from fernboard.api import enlarge
 from fernboard.cli.tables import markdown
-from fernboard.images.metrics import jpeg_decoder, jpeg_of_size, psnr, race
+from fernboard.diagnostics.peers import jpeg_decoder, jpeg_of_size
+from fernboard.diagnostics.timing import race
+from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
 Row = dict[str, Any]

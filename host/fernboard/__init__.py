@@ -22,8 +22,9 @@ if _typing.TYPE_CHECKING:
     from fernboard.api.encode import encode
     from fernboard.api.enlarge import enlarge
     from fernboard.api.load import info, load
-    from fernboard.convergence.api import analyze, contractivity, dimension_bound, matrix_form
+    from fernboard.convergence.api import analyze, contractivity, matrix_form
     from fernboard.core.code import Code
+    from fernboard.decoder.contraction.spectrum import dimension_bound
     from fernboard.diagnostics.demo import demo
     from fernboard.diagnostics.devices import devices
     from fernboard.models.signals.api import Fit, fit, fractal_dimension
@@ -72,7 +73,7 @@ _HOMES = {
     "decode_batch": "api.batch",
     "demo": "diagnostics.demo",
     "devices": "diagnostics.devices",
-    "dimension_bound": "convergence.api",
+    "dimension_bound": "decoder.contraction.spectrum",
     "encode": "api.encode",
     "encode_clip": "video.encoding",
     "enlarge": "api.enlarge",

@@ -3,7 +3,8 @@ import pytest
 import quality
 import tables
 
-from fernboard.images.metrics import jpeg, jpeg_of_size, pillow_pixels, psnr
+from fernboard.diagnostics.peers import jpeg, jpeg_of_size, pillow_pixels
+from fernboard.images.metrics import psnr
 
 
 def test_a_curve_is_linear_in_log_size_and_is_not_extrapolated(camera):

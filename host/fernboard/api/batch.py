@@ -13,13 +13,12 @@ from fernboard.api.decode import (
     decode_code,
     drawing_of,
     is_for_cpu,
-    no_memory,
     refuse_drawing,
 )
 from fernboard.api.load import Source, load
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.code import Code
-from fernboard.core.errors import FernError, OptionError
+from fernboard.core.errors import FernError, OptionError, no_memory
 from fernboard.core.files import naming
 from fernboard.core.request import Request
 from fernboard.decoder import backends, gpus, planner, residual

@@ -18,7 +18,7 @@ from fernboard.core.checks import (
     whole_number,
 )
 from fernboard.core.code import Code
-from fernboard.core.errors import FernError
+from fernboard.core.errors import no_memory
 from fernboard.core.files import naming
 from fernboard.core.option_values import MAX_THREADS
 from fernboard.core.request import Request, request
@@ -231,7 +231,3 @@ def _checked(
         whole_number("threads", threads, 1, MAX_THREADS)
     wanted = request(scale, method, iterations, size, region, deblock)
     return wanted, backends.choice(backend, device, on_device)
-
-
-def no_memory(shape: tuple[int, ...]) -> FernError:
-    return FernError(f"there is not enough memory to decode to shape {shape}")

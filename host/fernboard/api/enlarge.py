@@ -11,12 +11,12 @@ from fernboard.core.checks import check_pixels, real_number, whole_number
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import DEFAULT_ENLARGEMENT, MAX_ENLARGED, MAX_THREADS
 from fernboard.core.request import request
-from fernboard.encoder.planes import Level, split_planes
+from fernboard.encoder.planes import split_planes
 from fernboard.encoder.upscaling import doubled
 from fernboard.images import resample
 from fernboard.images.metrics import psnr
 from fernboard.images.read import PictureSource, read_picture
-from fernboard.images.resample import Shape
+from fernboard.images.resample import Level, Shape
 from fernboard_kernels.arithmetic import GREY_LEVEL
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores

@@ -1,9 +1,4 @@
-"""The picture that `study` and `kominek` work on, and its codes."""
-
-from pathlib import Path
-
-import numpy as np
-from PIL import Image, ImageOps
+"""The picture that `study` works on, and its codes."""
 
 from fernboard.api.encode import encode
 from fernboard.api.load import load
@@ -12,22 +7,17 @@ from fernboard.core.code import Code
 from fernboard.core.request import request
 from fernboard.decoder import planner
 from fernboard.ifs.drawing import Drawing
-from fernboard.images.read import PictureSource, opaque_image
+from fernboard.images.grey_square import grey_square
+from fernboard.images.read import PictureSource
 from fernboard_kernels.chaos.game import Game
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Plan
 
 
 class Specimen:
     """The middle square of a picture, in grey, at a given size."""
 
     def __init__(self, picture: PictureSource | None, side: int) -> None:
-        """Without a picture, take the portrait that comes with Matplotlib."""
-        if picture is None:
-            from matplotlib import get_data_path
-
-            picture = Path(get_data_path(), "sample_data", "grace_hopper.jpg")
-        grey = opaque_image(picture).convert("L")
-        self.pixels: Pixels = np.asarray(ImageOps.fit(grey, (side, side), Image.Resampling.LANCZOS))
+        self.pixels = grey_square(picture, side)
         self._codes: dict[int | None, Code] = {}
 
     def fern(self, points: int) -> Game:

@@ -76,10 +76,10 @@ def kominek(picture: str | None, output: str, block: int, as_json: bool) -> None
     Navy's portrait of Grace Hopper from Matplotlib.
     """
     require("matplotlib", "plot", "the experiment")
-    from fernboard.board.specimen import Specimen
     from fernboard.convergence import experiment
+    from fernboard.images.grey_square import grey_square
 
-    pixels = Specimen(picture, experiment.SIDE).pixels
+    pixels = grey_square(picture, experiment.SIDE)
     paths = arguments.folder_targets(picture, output, experiment.NAMES)
     with reports.progress_bar("encoding") as progress:
         results, plots = experiment.conduct(pixels, block, progress)

@@ -1,4 +1,4 @@
-"""`analyze`, and the arrays behind it: `contractivity`, `matrix_form` and `dimension_bound`."""
+"""`analyze`, and the arrays behind it: `contractivity` and `matrix_form`."""
 
 import contextlib
 import os
@@ -115,27 +115,6 @@ def matrix_form(
     with _analysing(source, frame, max_pixels) as code:
         form = matrices.native_form if code.kind == "native" else matrices.classic_form
         return form(plane_of(code, whole_number("plane", plane, 0, code.channels - 1)))
-
-
-def dimension_bound(matrix: Any, axes: int = 2) -> float:
-    """Return the most that the fractal dimension of a classic code's graph can be, given its F.
-
-    matrix: a square array, dense or sparse, for a code whose domains are averaged.
-    axes: 1 for a signal, as in theorem 5.3; 2 for a picture.
-    """
-    from scipy import sparse
-
-    axes = whole_number("axes", axes, 1, 2)
-    try:
-        absolute = abs(sparse.csr_array(matrix)).astype(np.float64)
-        rows, columns = absolute.shape
-    except (TypeError, ValueError):
-        rows, columns = 0, 0
-    if not (rows == columns > 0 and np.isfinite(absolute.data).all()):
-        raise FernError("wanted a square matrix of finite numbers")
-    largest = max(absolute.max(), 1.0)  # so that no power overflows
-    radius = largest * spectrum.growth((absolute / largest).dot, (rows,))
-    return spectrum.dimension(radius, axes)
 
 
 def analysable(reader: Reader, frame: int) -> Code:

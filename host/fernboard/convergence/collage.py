@@ -14,7 +14,8 @@ from fernboard.core.code import Code
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import MODES
 from fernboard.decoder.contraction.links import Reals, domain_quarters, grain_of, links, plane_of
-from fernboard.encoder.planes import Level, canvas_pyramid, halve_chroma, split_planes
+from fernboard.encoder.planes import canvas_pyramid, halve_chroma, split_planes
+from fernboard.images.resample import Level
 from fernboard_kernels import floating
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
 from fernboard_kernels.plan import Pixels, PlanePlan

@@ -11,3 +11,7 @@ class OptionError(FernError, ValueError):
 
 class FrameError(FernError, IndexError):
     """A clip has no frame with this number."""
+
+
+def no_memory(shape: tuple[int, ...]) -> FernError:
+    return FernError(f"there is not enough memory to decode to shape {shape}")

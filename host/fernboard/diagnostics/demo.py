@@ -14,9 +14,10 @@ from fernboard.api.load import info, load
 from fernboard.core.extras import require
 from fernboard.core.files import FilePath
 from fernboard.core.option_values import DEMO_SHEET
+from fernboard.diagnostics import peers, timing
 from fernboard.diagnostics.demo_clip import moving_lens
+from fernboard.diagnostics.demo_sheet import ZOOM, draw_sheet
 from fernboard.images import metrics
-from fernboard.images.contact_sheet import ZOOM, draw_sheet
 from fernboard.images.read import PictureSource, opaque_image
 from fernboard.images.write import output_format, save_picture
 from fernboard.video.clip import frames
@@ -48,14 +49,14 @@ def demo(
     )
     code = load(data)
     decoded = decode(code, backend="cpu")
-    jpeg = metrics.jpeg_of_size(original, len(data))
-    from_jpeg = metrics.pillow_pixels(jpeg, "L" if grey else "RGB")
-    seconds = metrics.race(
+    jpeg = peers.jpeg_of_size(original, len(data))
+    from_jpeg = peers.pillow_pixels(jpeg, "L" if grey else "RGB")
+    seconds = timing.race(
         {
             "fps": lambda: decode(data, backend="cpu", threads=1),
             "loaded_fps": lambda: decode(code, backend="cpu", threads=1),
             "zoomed_fps": lambda: decode(code, scale=ZOOM, backend="cpu", threads=1),
-            "jpeg_fps": metrics.jpeg_decoder(jpeg, grey),
+            "jpeg_fps": peers.jpeg_decoder(jpeg, grey),
         }
     )
     facts = info(code)
@@ -88,7 +89,7 @@ def _clip(photograph: Pixels) -> dict[str, Any]:
     decoded = np.stack(list(frames(data, backend="cpu")))
     return {name: report[name] for name in ("width", "height", "frames", "bytes", "bpp")} | {
         "psnr": metrics.psnr(np.stack(originals), decoded),
-        "fps": len(originals) / metrics.race({"clip": play})["clip"],
+        "fps": len(originals) / timing.race({"clip": play})["clip"],
     }
 
 

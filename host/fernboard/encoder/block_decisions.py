@@ -8,12 +8,12 @@ original is still is flicker, and is charged as well.
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.encoder.planes import Level
 from fernboard.formats.fern import changes
 from fernboard.formats.fern.changes import KEPT, OPENED, RENEWED, SHIFTED
 from fernboard.formats.fern.changes_writer import INSIDE, Bytes
 from fernboard.formats.fern.native_writer import quantise
 from fernboard.formats.fern.symbol_writer import bucket_of
+from fernboard.images.resample import Level
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL
 from fernboard_kernels.jit import kernel, signed
 from fernboard_kernels.plan import FLAT, Pixels

@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from fernboard.encoder import block_decisions
 from fernboard.encoder.lasting_plane import LastingPlane, on_canvas
 from fernboard.encoder.native import decode_canvas, read_plane
-from fernboard.encoder.planes import Level
 from fernboard.formats.fern import ans, symbol_writer
 from fernboard.formats.fern.changes_reader import read_changes
 from fernboard.formats.fern.changes_writer import Before, Change, spread_out, write_changes
 from fernboard.formats.fern.distributions import NUMBER
 from fernboard.formats.fern.fields import quantum
+from fernboard.images.resample import Level
 
 # What each action costs, in bits, and a table that suits the shifts. They are not learnt from the
 # clip, which gained nothing.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.encoder.planes import Level, canvas_pyramid, halve
+from fernboard.encoder.planes import canvas_pyramid
 from fernboard.encoder.search import (
     MATCH,
     Matches,
@@ -20,6 +20,7 @@ from fernboard.encoder.search import (
 from fernboard.formats.fern.classic import Manner, grid_shape, magnitude, write_classic
 from fernboard.formats.fern.distributions import CLASSIC_MAGNITUDES
 from fernboard.formats.fern.domains import CHOSEN_MAP, PLACE_BITS
+from fernboard.images.resample import Level, halve
 from fernboard_kernels.arithmetic import UNIT_SCALE
 from fernboard_kernels.jit import kernel
 

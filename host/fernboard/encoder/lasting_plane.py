@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.encoder.native import TRUST, NativePlane
-from fernboard.encoder.planes import Level, halve, to_level
+from fernboard.encoder.planes import to_level
+from fernboard.images.resample import Level, halve
 from fernboard_kernels.plan import Pixels
 
 # A size. Blocks tend to be coded again in pieces this large, the still parts with the rest.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from fernboard.core.code import Outline, Table
 from fernboard.decoder import schedules
 from fernboard.encoder import quadtree
-from fernboard.encoder.planes import Level, canvas_pyramid, halve, to_level
+from fernboard.encoder.planes import canvas_pyramid, to_level
 from fernboard.encoder.search import MATCH, Scales, measure, search_pyramid
 from fernboard.formats.fern import ans, means, symbol_writer
 from fernboard.formats.fern.distributions import NATIVE_SCALE_STEPS
@@ -16,6 +16,7 @@ from fernboard.formats.fern.domains import CHOSEN_MAP
 from fernboard.formats.fern.fields import quantum
 from fernboard.formats.fern.native_reader import largest_top, read_native
 from fernboard.formats.fern.native_writer import Layer, families, write_native
+from fernboard.images.resample import Level, halve
 from fernboard_kernels.cpu.executor import execute
 from fernboard_kernels.plan import FLAT, Pixels, Plan, PlanePlan
 

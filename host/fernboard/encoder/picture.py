@@ -15,10 +15,11 @@ from fernboard.encoder import rate_search
 from fernboard.encoder.classic import Classic, ClassicPlane
 from fernboard.encoder.lasting_plane import LastingPlane, of_size_one
 from fernboard.encoder.native import NativePlane
-from fernboard.encoder.planes import Level, halve_chroma, halving_error, split_planes
+from fernboard.encoder.planes import halve_chroma, halving_error, split_planes
 from fernboard.encoder.rate_search import Setting
 from fernboard.encoder.residual import encode_residuals
 from fernboard.formats.fern.container import read_fern, write_fern
+from fernboard.images.resample import Level
 from fernboard_kernels.cpu.executor import execute
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores

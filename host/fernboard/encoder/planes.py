@@ -4,12 +4,10 @@ Levels here are float32, in samples (`kernels.arithmetic`): 64ths of a grey leve
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fernboard.images.resample import Level, halve
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL
 from fernboard_kernels.plan import Pixels
-
-Level = NDArray[np.float32]
 
 # Clear and opaque are aimed at from this many grey levels beyond, so that errors there are clipped
 # away and they come back exactly.
@@ -34,14 +32,6 @@ def to_level(pixels: Pixels) -> Level:
     level *= GREY_LEVEL
     level += BLACK
     return level
-
-
-def halve(level: Level) -> Level:
-    """Average each 2×2 cell, repeating an odd last row or column."""
-    if level.shape[0] % 2 or level.shape[1] % 2:
-        level = np.pad(level, [(0, side % 2) for side in level.shape], mode="edge")
-    rows = level[0::2] + level[1::2]
-    return (rows[:, 0::2] + rows[:, 1::2]) * np.float32(0.25)
 
 
 def halve_chroma(level: Level) -> Level:

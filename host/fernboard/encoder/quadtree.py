@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.encoder.planes import Level
 from fernboard.encoder.search import Matches, best_scale, error_saved
 from fernboard.formats.fern import means
 from fernboard.formats.fern.distributions import NATIVE_SCALE_STEPS
 from fernboard.formats.fern.means import Grid
 from fernboard.formats.fern.native_writer import map_symbol, quantise
 from fernboard.formats.fern.symbol_writer import bucket_of
+from fernboard.images.resample import Level
 from fernboard_kernels.jit import kernel
 from fernboard_kernels.plan import BRANCH, FLAT, MAPPED
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.encoder.planes import Level
 from fernboard.formats.fern.domains import window_start
+from fernboard.images.resample import Level
 from fernboard_kernels.cpu.isometries import turned_walk
 from fernboard_kernels.jit import helper, inline, kernel, signed
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE

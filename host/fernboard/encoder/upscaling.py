@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fernboard.encoder.planes import Level, halve
 from fernboard.encoder.search import (
     Matches,
     Scales,
@@ -20,7 +19,7 @@ from fernboard.encoder.search import (
     measure,
     search_pyramid,
 )
-from fernboard.images.resample import corrected, interpolated
+from fernboard.images.resample import Level, corrected, halve, interpolated
 from fernboard_kernels.arithmetic import GREY_LEVEL
 from fernboard_kernels.cpu.isometries import turned_walk
 from fernboard_kernels.jit import kernel, signed

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.core.errors import FernError
-from fernboard.ifs.system import System
 from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.jit import inline, kernel
 
@@ -36,40 +35,40 @@ class Survey(NamedTuple):
     reach: Reals  # the same for all that the coordinates should hold
 
 
-def survey(system: System) -> Survey:
-    """Run one orbit in float, and then push its outermost points as far out as they will go."""
-    rows, chances = system._rows()
-    first_fresh = len(system.maps)
-    length, most = _SURE if system.contractivity < 1 else _UNSURE
-    points, taken = np.empty((length, system.dimensions)), np.empty(length, np.int64)
+def survey(rows: Reals, chances: Reals, segments: Reals, contractivity: float) -> Survey:
+    """Run one orbit in float, and then push its outermost points as far out as they will go.
+
+    The rows and their chances are a System's: those of its maps, and then of its segments.
+    """
+    first_fresh, axes = len(rows) - len(segments), rows.shape[1]
+    length, most = _SURE if contractivity < 1 else _UNSURE
+    points, taken = np.empty((length, axes)), np.empty(length, np.int64)
     memory = _orbit(rows, chances.cumsum(axis=1), first_fresh, 8 * most, points, taken)
     if memory > most:
-        raise FernError(_why_not(system, memory))
+        raise FernError(_why_not(rows[:first_fresh, :, :-1], memory))
 
-    directions = _directions(system.dimensions)
+    directions = _directions(axes)
     shape = len(chances), len(directions)
-    hull, heights = np.zeros((*shape, system.dimensions)), np.full(shape, -np.inf)
+    hull, heights = np.zeros((*shape, axes)), np.full(shape, -np.inf)
     seeds, states = points, taken * (len(chances) > 1)
-    if len(system._segments):  # whose ends the orbit would only come near
-        seeds = np.vstack([points, *system._segments.swapaxes(0, 1)])
+    if len(segments):  # whose ends the orbit would only come near
+        seeds = np.vstack([points, *segments.swapaxes(0, 1)])
         states = np.zeros(len(seeds), np.int64)
     arguments = rows[:first_fresh], chances > 0, directions, hull, heights
     extent = max(float(np.ptp(points, axis=0).max()), 1e-12 * float(np.abs(points).max()))
     closed = _push_out(*arguments, seeds, states, _CLOSE * extent, np.zeros(shape, bool))
     outline = hull[np.isfinite(heights)]
     first = points[-1], int(taken[-1]), memory
-    if system.contractivity < 1 or (
-        closed and np.ptp(outline, axis=0).max() <= _UNBOUNDED * extent
-    ):
+    if contractivity < 1 or (closed and np.ptp(outline, axis=0).max() <= _UNBOUNDED * extent):
         return Survey(*first, True, outline, outline)
     shown = _trimmed(points, _UNSEEN, _trimmed(points, _BULK))
     return Survey(*first, False, shown, _trimmed(points, _UNREACHED, shown))
 
 
-def _why_not(system: System, memory: float) -> str:
-    stretches = np.linalg.norm(system._matrices, 2, axis=(1, 2))
+def _why_not(matrices: Reals, memory: float) -> str:
+    stretches = np.linalg.norm(matrices, 2, axis=(1, 2))
     worst = f"map {stretches.argmax() + 1} multiplies distances by {stretches.max():.6g}"
-    if system.contractivity < 1 - 1e-9:
+    if stretches.max() < 1 - 1e-9:
         return f"the system converges too slowly to draw: {worst}"
     verdict = "diverges" if memory == np.inf else "diverges, or nearly so"
     return f"the system {verdict}: its maps do not contract on average, and {worst}"

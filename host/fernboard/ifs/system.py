@@ -120,7 +120,7 @@ class System:
     def _survey(self) -> "Survey":
         from fernboard.ifs.survey import survey
 
-        return survey(self)
+        return survey(*self._rows(), self._segments, self.contractivity)
 
     def _changed(self, **changes: Any) -> "System":
         names = "maps probabilities linkage condensation condensation_share window name"

@@ -1,82 +1,24 @@
-"""Draws the demo's sheet: three rows of labelled pictures."""
+"""Lays labelled pictures out in rows, on one sheet."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from fernboard_kernels.plan import Pixels
-
-ZOOM = 4
-_GAP, _LABEL, _NARROWEST = 12, 24, 256  # pixels
+GAP, _LABEL = 12, 24  # pixels
 
 Panel = tuple[str, Image.Image]
 
 
-def draw_sheet(
-    original: Pixels,
-    decoded: Pixels,
-    jpeg: Pixels,
-    levels: Sequence[Pixels],
-    enlarged: Pixels,
-    report: Mapping[str, Any],
-) -> Image.Image:
-    """Return the sheet. `levels` run from the coarsest, and end at half size."""
-    source, ours, theirs = (Image.fromarray(pixels) for pixels in (original, decoded, jpeg))
-    column = max(source.width, _NARROWEST)
-    whole = [
-        (f"original, {source.width}x{source.height}", source),
-        (f"fernboard: {report['bytes']:,} bytes, {report['psnr']:.1f} dB", ours),
-        (f"JPEG: {report['jpeg_bytes']:,} bytes, {report['jpeg_psnr']:.1f} dB", theirs),
-    ]
-    cell = (3 * column + 2 * _GAP - (len(levels) - 1) * _GAP) // len(levels)
-    fit = cell / max(source.size)
-    shown = max(round(source.width * fit), 1), max(round(source.height * fit), 1)
-    pyramid = [
-        (
-            f"pyramid at 1/{2 ** (len(levels) - number)}",
-            Image.fromarray(level).resize(shown, Image.Resampling.NEAREST),
-        )
-        for number, level in enumerate(levels)
-    ]
-    box = _busiest_part(source, column // ZOOM, max(source.height, _NARROWEST) // ZOOM)
-    left, top, right, bottom = (ZOOM * edge for edge in box)
-    size = right - left, bottom - top
-    details = [
-        (f"{ZOOM}x: original, bicubic", source.resize(size, Image.Resampling.BICUBIC, box)),
-        (f"{ZOOM}x: fernboard, from its maps", Image.fromarray(enlarged[top:bottom, left:right])),
-        (f"{ZOOM}x: JPEG, bicubic", theirs.resize(size, Image.Resampling.BICUBIC, box)),
-    ]
-    return arrange([(column, whole), (cell, pyramid), (column, details)])
-
-
-def _busiest_part(image: Image.Image, width: int, height: int) -> tuple[int, int, int, int]:
-    """Return a box with strong edges, from those near the middle."""
-    width, height = min(width, image.width), min(height, image.height)
-    grey = np.asarray(image.convert("L"), np.float32)
-
-    def edges(box: tuple[int, int, int, int]) -> float:
-        part = grey[box[1] : box[3], box[0] : box[2]]
-        return float(sum(np.abs(np.diff(part, axis=axis)).sum() for axis in (0, 1)))
-
-    lefts, tops = (
-        [room * n // 8 for n in range(2, 7)]
-        for room in (image.width - width, image.height - height)
-    )
-    return max(((x, y, x + width, y + height) for x in lefts for y in tops), key=edges)
-
-
 def arrange(rows: Sequence[tuple[int, Sequence[Panel]]]) -> Image.Image:
     """Return rows of labelled pictures. Each row comes with the width of its cells."""
-    width = _GAP + max((cell + _GAP) * len(panels) for cell, panels in rows)
-    heights = [_LABEL + panels[0][1].height + _GAP for _, panels in rows]
-    sheet = Image.new("RGB", (width, sum(heights) + _GAP // 2), "white")
+    width = GAP + max((cell + GAP) * len(panels) for cell, panels in rows)
+    heights = [_LABEL + panels[0][1].height + GAP for _, panels in rows]
+    sheet = Image.new("RGB", (width, sum(heights) + GAP // 2), "white")
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(14)
-    top = _GAP // 2
+    top = GAP // 2
     for (cell, panels), height in zip(rows, heights, strict=True):
         for number, (label, image) in enumerate(panels):
-            left = _GAP + number * (cell + _GAP)
+            left = GAP + number * (cell + GAP)
             pen.text((left, top + 4), label, "black", font)
             sheet.paste(image, (left, top + _LABEL))
         top += height

@@ -1,13 +1,21 @@
 """Resizes levels of float32 without maps: smoothly up, and by area down."""
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
-from fernboard.encoder.planes import Level, halve
-
+Level = NDArray[np.float32]
 Shape = tuple[int, ...]  # a height and a width
 
 _CORRECTIONS = 3
+
+
+def halve(level: Level) -> Level:
+    """Average each 2×2 cell, repeating an odd last row or column."""
+    if level.shape[0] % 2 or level.shape[1] % 2:
+        level = np.pad(level, [(0, side % 2) for side in level.shape], mode="edge")
+    rows = level[0::2] + level[1::2]
+    return (rows[:, 0::2] + rows[:, 1::2]) * np.float32(0.25)
 
 
 def lanczos(level: Level, shape: Shape) -> Level:

@@ -10,9 +10,10 @@ from PIL import Image
 
 import fernboard
 from fernboard import FernError
+from fernboard.diagnostics.peers import pillow_bytes
 from fernboard.formats.fern import container
 from fernboard.formats.fern.clip_records import Index, changed_frame
-from fernboard.images.metrics import pillow_bytes, psnr
+from fernboard.images.metrics import psnr
 
 
 @pytest.fixture(scope="module")

@@ -17,8 +17,9 @@ from PIL import Image
 
 import fernboard
 from fernboard import ClipWriter, FernError
+from fernboard.diagnostics.peers import jpeg, pillow_pixels
 from fernboard.encoder import change_detection
-from fernboard.images.metrics import jpeg, pillow_pixels, psnr
+from fernboard.images.metrics import psnr
 from fernboard.video import workers
 from fernboard.video.inputs import open_input
 

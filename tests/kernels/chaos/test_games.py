@@ -7,7 +7,7 @@ from games import random_game
 import fernboard
 from fernboard.decoder.backends import Choice
 from fernboard.diagnostics.stress_files import SYSTEM_KINDS, random_system
-from fernboard.ifs import backends
+from fernboard.ifs import game_runner
 from fernboard.ifs.alias_table import alias_table
 from fernboard.ifs.drawing import Drawing
 from fernboard_kernels.chaos import game, reference
@@ -24,13 +24,13 @@ def test_random_and_worst_case_games_give_the_references_counts_and_images(backe
         expected = reference.play(played)
         plotted += expected.any()
         np.testing.assert_array_equal(
-            backends.play(played, Choice(backend), None), expected, f"{seed}", strict=True
+            game_runner.play(played, Choice(backend), None), expected, f"{seed}", strict=True
         )
         points = np.random.default_rng(seed).integers(
             *game.CLAMP, (played.axes, 1 + seed), np.int16
         )
         rows = range(len(played.maps))[seed % 2 :][:3] or range(1)
-        actual = backends.images(played, Choice(backend), rows, points)
+        actual = game_runner.images(played, Choice(backend), rows, points)
         np.testing.assert_array_equal(actual, reference.images(played, rows, points), strict=True)
     assert plotted > 70
 
@@ -44,7 +44,7 @@ def test_counts_do_not_depend_on_threads_or_on_how_teams_are_split(backend, monk
     expected = reference.play(played)
     assert expected.sum() == 800_001
     for threads in (1, 3):
-        np.testing.assert_array_equal(backends.play(played, Choice(backend), threads), expected)
+        np.testing.assert_array_equal(game_runner.play(played, Choice(backend), threads), expected)
 
 
 @pytest.mark.parametrize("backend", [*FAST, "reference", "float"])

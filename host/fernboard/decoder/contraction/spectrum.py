@@ -6,9 +6,11 @@ both have the same eigenvalues but for zeros, and the coarsest level, which is s
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from fernboard.core.checks import whole_number
 from fernboard.core.code import Code
 from fernboard.core.errors import FernError
 from fernboard.decoder.contraction import paths
@@ -78,3 +80,24 @@ def dimension(absolute_radius: float, axes: int) -> float:
     one more.
     """
     return min(1 + math.log2(max(2**axes * absolute_radius, 2 ** (axes - 1))), axes + 1.0)
+
+
+def dimension_bound(matrix: Any, axes: int = 2) -> float:
+    """Return the most that the fractal dimension of a classic code's graph can be, given its F.
+
+    matrix: a square array, dense or sparse, for a code whose domains are averaged.
+    axes: 1 for a signal, as in theorem 5.3; 2 for a picture.
+    """
+    from scipy import sparse
+
+    axes = whole_number("axes", axes, 1, 2)
+    try:
+        absolute = abs(sparse.csr_array(matrix)).astype(np.float64)
+        rows, columns = absolute.shape
+    except (TypeError, ValueError):
+        rows, columns = 0, 0
+    if not (rows == columns > 0 and np.isfinite(absolute.data).all()):
+        raise FernError("wanted a square matrix of finite numbers")
+    largest = max(absolute.max(), 1.0)  # so that no power overflows
+    radius = largest * growth((absolute / largest).dot, (rows,))
+    return dimension(radius, axes)

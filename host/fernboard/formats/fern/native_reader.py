@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard.core.code import Outline, Table
-from fernboard.formats.fern import ans, fields, means
-from fernboard.formats.fern import block_lists as lists
+from fernboard.formats.fern import ans, block_lists, fields, means
 from fernboard.formats.fern.distributions import NUMBER, Integers
 from fernboard.formats.fern.native_sizes import Lists, Size, read_size
 from fernboard.formats.fern.symbol_reader import Coded, Stream
@@ -44,7 +43,7 @@ def read_native(
     plane = entries, tables, data, start, end
     count = _count_rows(plane, width, height)
     fault, count = -count * (count < 0), count * (count > 0)
-    maps, groups = np.empty(count + lists.SPARE, MAP), np.empty(GROUPS_SHAPE, np.int64)
+    maps, groups = np.empty(count + block_lists.SPARE, MAP), np.empty(GROUPS_SHAPE, np.int64)
     top = 0
     if not fault:
         prefer_huge_pages(maps, count * maps.itemsize)
@@ -79,7 +78,7 @@ class _Room(NamedTuple):
 def read_rows(
     plane: Coded, width: Value, height: Value, count: Value, maps: Memory, groups: Memory
 ) -> Value:
-    """Read a plane of `count_rows` rows; `maps` must have `lists.SPARE` more. Return a fault."""
+    """Read a plane of `count_rows` rows; `maps` has `block_lists.SPARE` more. Return a fault."""
     top = plane.byte(0)
     columns, rows = -(-width >> top), -(-height >> top)
 
@@ -134,7 +133,7 @@ def _read(
         start.set(last)
         end.add(work.sorted.counts[BRANCH] * 4)
     give_up(end.get().differs(count), fields.BAD_COUNT)
-    lists.put_rows(work.blocks, count - start.get(), top.like(0), maps.after(start.get()))
+    block_lists.put_rows(work.blocks, count - start.get(), top.like(0), maps.after(start.get()))
     for role in range(ROLES + 1):
         groups.store(role, start.get() if role < BRANCH else count)
     stream.check_ending()

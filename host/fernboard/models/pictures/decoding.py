@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fernboard.api.decode import no_memory
 from fernboard.core.code import Code
-from fernboard.core.errors import FernError
+from fernboard.core.errors import FernError, no_memory
 from fernboard.core.option_values import MAX_MODEL_LEVEL, METHODS
 from fernboard.core.request import Request
 from fernboard.decoder.backends import Choice

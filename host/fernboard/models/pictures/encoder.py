@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from fernboard.core import option_values
 from fernboard.encoder.picture import PictureEncoder, Plane
-from fernboard.encoder.planes import Level
 from fernboard.formats.fern.container import read_fern
+from fernboard.images.resample import Level
 from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.mapped_encoder import MappedEncoder
 from fernboard.models.pictures.model_file import check_size, write_plane

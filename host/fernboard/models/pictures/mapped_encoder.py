@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard.core import option_values
-from fernboard.encoder.planes import Level
 from fernboard.formats.fern.distributions import Integers
+from fernboard.images.resample import Level
 from fernboard.models.pictures import candidate_maps, halves, means, shapes
 from fernboard.models.pictures.blocks import Blocks, Reals, canvas_of, padded, prices_of
 from fernboard.models.pictures.domain_trials import Pool

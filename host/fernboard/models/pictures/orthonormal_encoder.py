@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fernboard.core import option_values
-from fernboard.encoder.planes import Level
 from fernboard.formats.fern.distributions import Integers
+from fernboard.images.resample import Level
 from fernboard.models.pictures import means, orthonormal, quantisers, shapes
 from fernboard.models.pictures.bases import choose_domains
 from fernboard.models.pictures.blocks import Blocks, Reals, canvas_of, padded, prices_of
