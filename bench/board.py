@@ -7,8 +7,8 @@ from typing import Any
 from speed import BPP
 
 import fernboard
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.request import request
+from fernboard.core.code import record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
 from fernboard.diagnostics import timing
 from fernboard_hw.board.parameters import configure
@@ -31,7 +31,7 @@ _BOARDS = {
 
 def _plan(pixels: Pixels, scale: int, **options: Any) -> Plan:
     code = fernboard.load(fernboard.encode(pixels, **options))
-    return planner.plan(code, request(scale, "pyramid", None), MAX_PIXELS)
+    return planner.plan(record_of(code), DecodeOptions(scale))
 
 
 def cycles_per_pixel(pictures: Mapping[str, Pixels]) -> Iterator[dict[str, Any]]:

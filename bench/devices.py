@@ -10,10 +10,10 @@ import corpus
 from speed import SIDES, rival_files
 
 import fernboard
-from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.code import record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.option_values import GPU_BACKENDS
-from fernboard.core.request import request
-from fernboard.decoder import backends, gpus, planner
+from fernboard.decoder import gpus, planner
 from fernboard.diagnostics.peers import jpeg_decoder
 from fernboard.diagnostics.timing import race
 from fernboard_kernels.gpu.executor import Traffic
@@ -73,9 +73,9 @@ def _job(
 
 
 def _traffic(device: str, codes: Sequence[fernboard.Code]) -> Traffic:
-    wanted, choice = request(1, "pyramid", None), backends.choice("auto", device, False)
-    plans = [planner.plan(code, wanted, MAX_PIXELS) for code in codes]
-    executor = gpus.named(choice.backend, choice.number).executor()
+    wanted = DecodeOptions(device=device)
+    plans = [planner.plan(record_of(code), wanted) for code in codes]
+    executor = gpus.named(wanted.choice.backend, wanted.choice.number).executor()
     traffic = Traffic()
     executor.decode(plans, (len(plans), *plans[0].shape), traffic=traffic)
     return traffic

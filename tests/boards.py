@@ -3,8 +3,8 @@
 import numpy as np
 
 import fernboard
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.request import request
+from fernboard.core.code import record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
 from fernboard.diagnostics.stress_files import FILE_KINDS, STYLES, random_file
 from fernboard_hw.board.games import assemble_game
@@ -16,8 +16,8 @@ from fernboard_sim import report, simulator
 
 
 def plan_of(data, scale=1, method="pyramid", iterations=None):
-    wanted = request(scale, method, iterations)
-    return planner.plan(fernboard.load(data), wanted, MAX_PIXELS)
+    wanted = DecodeOptions(scale, method=method, iterations=iterations)
+    return planner.plan(record_of(fernboard.load(data)), wanted)
 
 
 def figures(board, plan, threshold=0):
@@ -39,7 +39,9 @@ def random_plan(seed, longest_side):
     size = tuple(int(side) for side in rng.integers(1, longest_side + 1, 2))
     kind, style = FILE_KINDS[seed % 4], STYLES[(seed + seed // 4) % len(STYLES)]
     data = random_file(seed, kind, style, size)
-    while fernboard.load(data)._outlines[0][1] > 2 * longest_side:  # classic blocks may be huge
+    while (
+        record_of(fernboard.load(data)).outlines[0][1] > 2 * longest_side
+    ):  # classic blocks may be huge
         data = random_file(int(rng.integers(1 << 30)), kind, style, size)
     method = str(rng.choice(["pyramid", "iterate"]))
     scale = float(rng.choice([2**-20, 1 / 16, 1 / 4, 1 / 2, 1, 1, 1, 2]))

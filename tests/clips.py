@@ -9,6 +9,7 @@ import numpy as np
 import spec_decoder
 
 import fernboard
+from fernboard.core.code import record_of
 from fernboard.diagnostics.stress_files import random_file, random_layers
 from fernboard.formats.fern import ans, container
 from fernboard.formats.fern.changes import KEPT, LARGEST_SHIFT, OPENED
@@ -50,11 +51,11 @@ def random_clip(seed, style, size=None, channels=None, keys="KCCCKCC"):
             kind = "native" if letter == "K" else "classic"
             still = random_file(100 * seed + number, kind, style, size, channels)
             code, (*_, (_, _, frame)) = fernboard.load(still), spec_decoder.records(still)
-            planes, tables = list(spec_decoder.plane_bytes(frame, 1)), list(code._tables)
-            records += key_frame(number, kind, code._layout, planes)
+            planes, tables = list(spec_decoder.plane_bytes(frame, 1)), list(record_of(code).tables)
+            records += key_frame(number, kind, record_of(code).layout, planes)
             continue
         planes = [b""] * channels
-        for n, outline in enumerate(code._outlines if kind == "native" else []):
+        for n, outline in enumerate(record_of(code).outlines if kind == "native" else []):
             if data := _random_changes(rng, outline, tables[n], style):
                 arguments = data, 0, len(data), outline, *tables[n]
                 planes[n], (fault, tables[n]) = (
@@ -63,7 +64,7 @@ def random_clip(seed, style, size=None, channels=None, keys="KCCCKCC"):
                 )
                 assert not fault
         records += changed_frame(number, planes)
-    index = Index(header := clip_header(code._layout, Fraction(25), None))
+    index = Index(header := clip_header(record_of(code).layout, Fraction(25), None))
     index.add(records)
     return header + records + index.record()
 

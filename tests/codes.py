@@ -6,8 +6,8 @@ import numpy as np
 import spec_decoder
 
 import fernboard
-from fernboard.core.code import Layout, Residual
-from fernboard.core.request import request
+from fernboard.core.code import Layout, Residual, record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.diagnostics.stress_files import random_file
 from fernboard.formats.fern.classic import USUAL, write_classic
 from fernboard.formats.fern.container import HEADER, write_fern
@@ -29,7 +29,7 @@ def baharav(block, picks=False):
 def random_lossless(seed, style, size=None, channels=None):
     """Return a lossless file whose weights and errors are random; for "worst", at their limits."""
     rng, native = np.random.default_rng(seed), random_file(seed, "native", style, size, channels)
-    layout = fernboard.load(native)._layout
+    layout = record_of(fernboard.load(native)).layout
     *_, (_, _, frame) = spec_decoder.records(native)
     planes, shape = list(spec_decoder.plane_bytes(frame, 1)), (layout.height, layout.width)
     for earlier in range(layout.channels):
@@ -54,7 +54,7 @@ def random_view(seed, code):
         options["size"] = tuple(int(side) for side in rng.integers(1, rng.choice([9, 200]), 2))
     else:
         options["scale"] = float(rng.choice([16, 100.5, 1024, 2**32]))
-    whole = request(**options).whole(code.width, code.height)
+    whole = DecodeOptions(**options).request.whole(code.width, code.height)
     if max(whole) > 200 or rng.random() < 0.5:
         sides = [int(rng.integers(1, min(side, 90) + 1)) for side in whole]
         rooms = [side - own for side, own in zip(whole, sides, strict=True)]

@@ -21,7 +21,8 @@ if _typing.TYPE_CHECKING:
     from fernboard.api.decode import decode
     from fernboard.api.encode import encode
     from fernboard.api.enlarge import enlarge
-    from fernboard.api.load import info, load
+    from fernboard.api.info import info
+    from fernboard.api.load import load
     from fernboard.convergence.api import analyze, contractivity, matrix_form
     from fernboard.core.code import Code
     from fernboard.decoder.contraction.spectrum import dimension_bound
@@ -80,7 +81,7 @@ _HOMES = {
     "fit": "models.signals.api",
     "fractal_dimension": "models.signals.api",
     "frames": "video.clip",
-    "info": "api.load",
+    "info": "api.info",
     "load": "api.load",
     "matrix_form": "convergence.api",
 }

@@ -7,6 +7,7 @@ from components import small
 from games import random_game
 
 import fernboard
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.diagnostics.stress_files import random_file, random_system
 from fernboard.ifs.drawing import Drawing
 from fernboard_hw import runner
@@ -48,7 +49,7 @@ def test_small_codes_give_the_same_bytes_and_cycles_under_back_pressure(
 def test_a_short_chaos_game_gives_the_same_counts_and_cycles(built, preset, simulator):
     board = small(preset, store_words=8192)
     game = (
-        Drawing(size=(9, 7), points=50)
+        Drawing(DecodeOptions(size=(9, 7), points=50))
         .game(random_system(0, "condensed", count=1))
         ._replace(warm_up=1)
     )
@@ -88,7 +89,9 @@ def test_random_codes_a_photograph_and_games_give_the_same_bytes_and_cycles(buil
         for plan in (plan_of(native), plan_of(classic), plan_of(classic, 1, "iterate", 2)):
             for threshold in (0, PRESSURE):
                 assert_rtl_matches_model(run, board, plan, threshold)
-        fern = Drawing(size=(256, 256), points=40_000).game(fernboard.load("builtin:fern"))
+        fern = Drawing(DecodeOptions(size=(256, 256), points=40_000)).game(
+            fernboard.load("builtin:fern")
+        )
         games = [fern, *(random_game(seed, direct=True) for seed in range(24))]
         for number, game in enumerate(games if board.plays else []):
             assert_rtl_plays_as_the_model(run, board, game, number % 2 * PRESSURE)

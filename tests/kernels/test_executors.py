@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fernboard
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.request import request
+from fernboard.core.code import record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
 from fernboard.diagnostics.stress_files import FILE_KINDS, STEEP, STYLES, random_file
 from fernboard.formats.fern.container import KINDS
@@ -134,7 +134,7 @@ def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
             {"scale": 4, "method": "pyramid", "iterations": None},
             random_options(seed),
         ):
-            for plane in planner.plan(code, request(**options), MAX_PIXELS).planes:
+            for plane in planner.plan(record_of(code), DecodeOptions(**options)).planes:
                 exact = floating.decode_plane(plane).clip(0, 255)
                 # So that the rounded ones differ by one at most.
                 assert np.abs(reference.decode_plane(plane) - exact).max() < 1.5, (seed, options)
@@ -186,7 +186,9 @@ def test_baharavs_code_has_the_papers_point_samples(backend, method):
 
 
 def test_baharavs_point_samples_are_exact_in_float():
-    plan = planner.plan(fernboard.load(codes.baharav(4, picks=True)), request(1 / 4), MAX_PIXELS)
+    plan = planner.plan(
+        record_of(fernboard.load(codes.baharav(4, picks=True))), DecodeOptions(1 / 4)
+    )
     assert floating.decode_plane(plan.planes[0])[0] == pytest.approx([24, 32 / 3, 16 / 3, 16])
 
 
@@ -223,9 +225,7 @@ def test_the_zoom_theorem_is_exact_in_float(kind):
     for seed in range(6):
         code = fernboard.load(random_file(seed, kind, "calm", (64, 64), channels=1))
         coarse, fine = (
-            floating.decode_plane(
-                planner.plan(code, request(scale, "pyramid", None), MAX_PIXELS).planes[0]
-            )
+            floating.decode_plane(planner.plan(record_of(code), DecodeOptions(scale)).planes[0])
             for scale in (1, 4)
         )
         np.testing.assert_allclose(fine.reshape(64, 4, 64, 4).mean(axis=(1, 3)), coarse, atol=1e-6)

@@ -6,6 +6,7 @@ import pytest
 from games import random_game
 
 import fernboard
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.ifs import System
 from fernboard.ifs.drawing import Drawing
 from fernboard_hw.board.games import assemble_game
@@ -31,7 +32,7 @@ def test_any_board_counts_as_the_reference_does_up_to_255(seed):
 
 @pytest.mark.parametrize("preset, a_step", [("modern", 6), ("1987", 4 * 14 + 2 * 7)])
 def test_a_point_takes_four_multiplies_a_choice_and_a_plot(preset, a_step):
-    game = Drawing(size=(256, 256), points=65536).game(FERN)
+    game = Drawing(DecodeOptions(size=(256, 256), points=65536)).game(FERN)
     _, figures = played(configure(preset), game)
     steps = 65536 + 2 * 32 * game.warm_up
     assert figures["passes"][3]["multiplies"] == 4 * steps
@@ -40,13 +41,13 @@ def test_a_point_takes_four_multiplies_a_choice_and_a_plot(preset, a_step):
 
 def test_points_in_one_pixel_wait_for_each_other_and_stop_at_255():
     for points, count in ((200, 200), (300, 255)):
-        game = Drawing(size=(5, 5), points=points).game(System([[0, 0, 0, 0, 1, 1]]))
+        game = Drawing(DecodeOptions(size=(5, 5), points=points)).game(System([[0, 0, 0, 0, 1, 1]]))
         counts, figures = played(configure("modern"), game)
         assert counts.sum() == counts[2, 2] == count and figures["stalls"]["collision"] > 5 * points
 
 
 def test_what_the_board_cannot_play_is_refused():
-    game = Drawing(size=(256, 256), points=1).game(FERN)
+    game = Drawing(DecodeOptions(size=(256, 256), points=1)).game(FERN)
     for board, refused, message in (
         (configure("modern", orbit_unit="no"), game, "no orbit unit"),
         (configure("modern", store_words=65536), game, "--store-words 131072"),

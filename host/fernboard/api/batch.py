@@ -1,40 +1,33 @@
 """`decode_batch`: shares pictures of one shape among threads, or gives them to a GPU together."""
 
 import functools
-import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
-from fernboard.api.decode import (
-    Options,
-    check_options,
-    decode_code,
-    drawing_of,
-    is_for_cpu,
-    refuse_drawing,
-)
-from fernboard.api.load import Source, load
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.code import Code
+from fernboard.api.decode import Options
+from fernboard.api.dispatch import Kind, PictureDecoder, decoder_for
+from fernboard.api.load import load
+from fernboard.api.opening import Source
+from fernboard.core.checks import FOR_SYSTEMS, MAX_PIXELS, refuse_options
+from fernboard.core.code import Code, Record, record_of
+from fernboard.core.decode_options import DecodeOptions, decode_options
 from fernboard.core.errors import FernError, OptionError, no_memory
-from fernboard.core.files import naming
-from fernboard.core.request import Request
-from fernboard.decoder import backends, gpus, planner, residual
-from fernboard.decoder.backends import Choice
+from fernboard.decoder import backends, gpus
+from fernboard.decoder.execution import is_for_cpu
 from fernboard.decoder.fastpath import routes
 from fernboard.formats.fern.container import STILL, header
 from fernboard.formats.reader import NOT_A_PICTURE
-from fernboard.ifs.system import System, checked
-from fernboard.models.backend import model_shape
-from fernboard_kernels.plan import Pixels
+from fernboard.formats.source import is_stored
+from fernboard_kernels.plan import Pixels, Plan
 from fernboard_kernels.threads import available_cores, share
 
-if TYPE_CHECKING:
-    from fernboard.ifs.drawing import Drawing
-
-_Loaded = tuple[Code, Any]  # with its Plan; a model has none
+_Loaded = tuple[PictureDecoder[Any], Plan | None]
+_NO_PICTURE = {
+    Kind.SYSTEM: "a batch of global systems must be all Systems, as fernboard.load gives",
+    Kind.SIGNAL: NOT_A_PICTURE,
+}
 
 
 @overload
@@ -66,115 +59,132 @@ def decode_batch(
     The options are those of `decode`; `max_pixels` holds for each picture. The sources are
     all codes, or else all Systems that have been loaded.
     """
-    options = (
-        scale, backend, device, on_device, method, iterations, threads, max_pixels, size, region,
-        deblock,
+    refuse_options(FOR_SYSTEMS, name=drawing.pop("name", None))
+    options = decode_options(
+        scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
+        max_pixels, **drawing,
     )  # fmt: skip
-    single = isinstance(sources, str | bytes | bytearray | memoryview | os.PathLike)
-    if single or hasattr(sources, "read") or not isinstance(sources, Iterable):
+    if is_stored(sources) or not isinstance(sources, Iterable):
         raise FernError("decode_batch wants a list of sources; for one, use decode")
     batch = list(sources)
     if not batch:
         raise FernError("the batch is empty")
-    if isinstance(batch[0], System):
-        return _draw_batch(batch, drawing_of(options, drawing))
-    refuse_drawing(drawing)
-    wanted, choice = check_options(*options)
-    return _Batch(batch, wanted, max_pixels).decode(choice, threads or available_cores())
+    if not is_stored(first := batch[0]):
+        with _Numbering(0):
+            kind = decoder_for(first).kind
+        if kind is Kind.SYSTEM:
+            return _draw_batch(batch, options)
+    return _Batch(batch, options).decode()
 
 
 class _Batch:
     """Codes, or sources of them."""
 
-    def __init__(self, sources: list[Any], wanted: Request, max_pixels: int) -> None:
-        self._sources, self._wanted, self._max_pixels = sources, wanted, max_pixels
+    def __init__(self, sources: list[Any], options: DecodeOptions) -> None:
+        _ = options.request  # a wrong option is no one picture's fault
+        self._sources = [record_of(each) if type(each) is Code else each for each in sources]
+        self._options = options
         self._kept: dict[int, _Loaded] = {}  # an open file can be read only once
         self._shape: tuple[int, ...] = ()
 
-    def decode(self, choice: Choice, cores: int) -> Any:
+    def decode(self) -> Any:
+        options, cores = self._options, self._options.threads or available_cores()
         left: Sequence[int] = range(len(self._sources))
-        workers, on_cpu = min(cores, len(left)), is_for_cpu(choice)
+        workers, on_cpu = min(cores, len(left)), is_for_cpu(options.choice)
         if route := self._known_route() if on_cpu else None:
             self._shape = route.shape
         else:
             self._keep(0)
         shape = len(left), *self._shape
         try:
-            if gpus.takes(choice):
-                parsing = not all(isinstance(source, Code) for source in self._sources)
-                _for_each(self._keep, left, workers if parsing else 1)
-                codes, plans = zip(*(self._kept[number] for number in left), strict=True)
-                if not any(code._model or residual.applies(code, self._wanted) for code in codes):
-                    if (out := gpus.decode(choice, plans, shape)) is not None:
+            if gpus.takes(options.choice):
+                _for_each(self._keep, left, workers if any(map(is_stored, self._sources)) else 1)
+                plans = [plan for number in left if (plan := self._kept[number][1])]
+                if len(plans) == len(left):
+                    if (out := gpus.decode(options.choice, plans, shape)) is not None:
                         return out
-                    choice = Choice(choice.host)
+                    options = options.changed(backend=options.choice.host, on_device=False)
             pixels = np.empty(shape, np.uint8)
             if route:
                 left = route.decode_batch(self._sources, pixels, workers)
             if on_cpu and 0 in left and (route := self._new_route(pixels[0])):
                 left = route.decode_batch(self._sources, pixels, workers)
             if left:
-                finish = functools.partial(self._finish, choice, cores // workers, pixels)
-                _for_each(finish, left, workers)
+                each = options.changed(on_device=False, threads=cores // workers)
+                _for_each(functools.partial(self._finish, each, pixels), left, workers)
         except MemoryError:
             raise no_memory(shape) from None
-        return gpus.upload(choice, pixels) if choice.on_device else pixels
+        return gpus.upload(options.choice, pixels) if options.on_device else pixels
 
-    def _finish(self, choice: Choice, threads: int, pixels: Pixels, number: int) -> None:
-        code, plan = self._fitting(number)
-        if code._model or code.lossless or gpus.takes(choice):
-            to_host = choice._replace(on_device=False)
-            pixels[number] = decode_code(code, self._wanted, to_host, threads, self._max_pixels)
+    def _finish(self, options: DecodeOptions, pixels: Pixels, number: int) -> None:
+        decoder, plan = self._fitting(number)
+        if plan is None or gpus.takes(options.choice):
+            pixels[number] = decoder.decode(options)
         else:
-            backends.executor(choice.host)(plan, pixels[number], threads)
+            backends.executor(options.choice.host)(plan, pixels[number], options.threads)
 
     def _known_route(self) -> routes.Route | None:
         first = self._sources[0]
-        data = header(first._layout, STILL) if isinstance(first, Code) else first
-        return routes.find(data, self._wanted, self._max_pixels) if type(data) is bytes else None
+        data = header(first.layout, STILL) if isinstance(first, Record) else first
+        return routes.find(data, self._options) if type(data) is bytes else None
 
     def _new_route(self, out: Pixels) -> routes.Route | None:
         self._keep(0)
-        (code, plan), options = self._kept[0], (self._wanted, self._max_pixels)
-        if type(self._sources[0]) not in (bytes, Code) or not routes.is_plain(code, *options):
+        (decoder, plan), options = self._kept[0], self._options
+        in_memory = type(self._sources[0]) is bytes or not is_stored(self._sources[0])
+        if not (in_memory and plan and routes.is_plain(decoder.loaded, options)):
             return None
         backends.executor("cpu")(plan, out, 1)
-        return routes.learn(code, *options)
+        return routes.learn(decoder.loaded, options)
 
     def _load(self, number: int) -> _Loaded:
         source = self._sources[number]
-        try:
-            code = source if isinstance(source, Code) else load(source, max_pixels=self._max_pixels)
-            if isinstance(code, System):
-                raise FernError(
-                    "a batch of global systems must be all Systems, as fernboard.load gives"
-                )
-            if not isinstance(code, Code):
-                raise FernError(NOT_A_PICTURE)
-            return code, None if code._model else planner.plan(code, self._wanted, self._max_pixels)
-        except OptionError:
-            raise
-        except FernError as error:
-            raise FernError(f"picture {number} of the batch: {error}") from None
+        with _Numbering(number):
+            if is_stored(source):
+                source = load(source, max_pixels=self._options.max_pixels)
+            if not isinstance(decoder := decoder_for(source), PictureDecoder):
+                raise FernError(_NO_PICTURE[decoder.kind])
+            return decoder, decoder.plan(self._options)
 
     def _fitting(self, number: int) -> _Loaded:
-        code, plan = self._kept.get(number) or self._load(number)
-        shape = plan.shape if plan else model_shape(code, self._wanted, self._max_pixels)
+        decoder, plan = self._kept.get(number) or self._load(number)
+        if plan:
+            shape = plan.shape
+        else:
+            with _Numbering(number):
+                shape = decoder.shape(self._options)
         self._shape = self._shape or shape
         if shape != self._shape:
             raise FernError(
                 f"picture {number} of the batch has shape {shape}, but the first has {self._shape}"
             )
-        return code, plan
+        return decoder, plan
 
     def _keep(self, number: int) -> None:
         self._kept[number] = self._fitting(number)
 
 
-def _draw_batch(batch: list[Any], drawing: "Drawing") -> Pixels:
-    pictures = []
+class _Numbering:
+    """Starts an error with a picture's place in the batch. It is quicker than `naming`."""
+
+    def __init__(self, number: int) -> None:
+        self._number = number
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _type: object, error: BaseException | None, _trace: object) -> None:
+        if isinstance(error, FernError) and not isinstance(error, OptionError):
+            raise FernError(f"picture {self._number} of the batch: {error}") from None
+
+
+def _draw_batch(batch: list[Any], options: DecodeOptions) -> Pixels:
+    from fernboard.ifs.drawing import Drawing
+    from fernboard.ifs.system import checked
+
+    drawing, pictures = Drawing(options), []
     for number, system in enumerate(batch):
-        with naming(f"picture {number} of the batch"):
+        with _Numbering(number):
             pictures.append(drawing.draw(checked(system)))
     return np.stack(pictures)
 

@@ -1,39 +1,24 @@
 """`decode`: load, plan, execute."""
 
-import functools
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
-import numpy as np
-
-from fernboard.api.load import Source, is_loaded_signal, load
+from fernboard.api.dispatch import decoder_for
+from fernboard.api.load import load
+from fernboard.api.opening import Source, read_model
 from fernboard.core.checks import (
-    FOR_CODES,
-    FOR_SIGNALS,
-    FOR_SYSTEMS,
     MAX_PIXELS,
-    flag,
-    refuse_options,
-    whole_number,
 )
-from fernboard.core.code import Code
-from fernboard.core.errors import no_memory
-from fernboard.core.files import naming
-from fernboard.core.option_values import MAX_THREADS
-from fernboard.core.request import Request, request
-from fernboard.decoder import backends, gpus, planner, residual
-from fernboard.decoder.backends import Choice
+from fernboard.core.decode_options import DecodeOptions, decode_options
+from fernboard.core.files import naming, path_of
+from fernboard.decoder.execution import is_for_cpu
 from fernboard.decoder.fastpath import routes
-from fernboard.formats.fern.signature import SIGNATURE
-from fernboard.ifs.system import System
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard.formats.fern.container import is_still, read_fern
+from fernboard.formats.source import is_stored
+from fernboard_kernels.plan import Pixels
 
 if TYPE_CHECKING:
-    from fernboard.ifs.drawing import Drawing
     from fernboard.models.signals.signal_file import Signal
-
-_WHOLE = request()
 
 
 class Options(TypedDict, total=False):
@@ -109,125 +94,29 @@ def decode(
 
     length: the number of samples; by default, as many as were fitted.
     """
-    options = (
-        scale, backend, device, on_device, method, iterations, threads, max_pixels, size, region,
-        deblock,
+    name = drawing.pop("name", None) if drawing else None
+    options = decode_options(
+        scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
+        max_pixels, **drawing,
     )  # fmt: skip
-    if type(source) is bytes and not drawing and source.startswith(SIGNATURE):
-        wanted, choice = check_options(*options)
-        if is_for_cpu(choice):
-            route = routes.find(source, wanted, max_pixels)
-            if route and (pixels := route.decode(source)) is not None:
-                return pixels
-            if type(source := load(source, max_pixels=max_pixels)) is Code:
-                pixels = decode_code(source, wanted, choice, threads, max_pixels)
-                if routes.is_plain(source, wanted, max_pixels):
-                    routes.learn(source, wanted, max_pixels)
-                return pixels
-    path = None
-    if not isinstance(source, Code):
-        if not isinstance(source, bytes) and isinstance(source, str | os.PathLike):
-            path = source
-        source = load(source, name=drawing.pop("name", None), max_pixels=max_pixels)
-        if is_loaded_signal(source):
-            from fernboard.models.signals.decoding import decode_signal
-
-            length = drawing.pop("length", None)
-            refuse_drawing(drawing)
-            with naming(path):
-                return decode_signal(source, *check_options(*options), length, max_pixels)
-    if isinstance(source, System):
-        return drawing_of(options, drawing).draw(source)
-    if drawing:
-        refuse_drawing(drawing)
-    wanted, choice = check_options(*options)
-    if path is None:
-        return decode_code(source, wanted, choice, threads, max_pixels)
+    if type(source) is bytes and name is None and is_still(source) and is_for_cpu(options.choice):
+        return _on_fast_path(source, options)
+    if name is None and not is_stored(source):
+        return decoder_for(source).decode(options)
+    decoder = decoder_for(load(source, name=name, max_pixels=options.max_pixels))
+    if (path := path_of(source)) is None:
+        return decoder.decode(options)
     with naming(path):
-        return decode_code(source, wanted, choice, threads, max_pixels)
+        return decoder.decode(options)
 
 
-def decode_code(
-    code: Code, wanted: Request, choice: Choice, threads: int | None, max_pixels: int
-) -> Any:
-    """Do `decode` with options that have been checked."""
-    if code._model:
-        from fernboard.models.pictures.decoding import decode_model
-
-        return decode_model(code, wanted, choice, max_pixels)
-    if not (code._residuals and residual.applies(code, wanted)):
-        return execute(planner.plan(code, wanted, max_pixels), choice, threads)
-    x, y, width, height = wanted.part(code.width, code.height)
-    # The residual completes the integer picture, and the float one may be a grey level off.
-    exact = Choice("reference" if choice.backend == "float" else choice.backend, choice.number)
-    pixels = execute(planner.plan(code, _WHOLE, max_pixels), exact, threads)
-    try:
-        residual.restore(pixels, code._residuals)
-        pixels = pixels[y : y + height, x : x + width].copy() if wanted.region else pixels
-    except MemoryError:
-        raise no_memory(pixels.shape) from None
-    return gpus.upload(choice, pixels) if choice.on_device else pixels
-
-
-def drawing_of(given: tuple[Any, ...], drawing: dict[str, Any]) -> "Drawing":
-    from fernboard.ifs.drawing import Drawing
-
-    *options, deblock = given
-    refuse_options(FOR_SIGNALS, length=drawing.pop("length", None))
-    refuse_options(FOR_CODES, deblock=flag("deblock", deblock) or None)
-    names = "scale backend device on_device method iterations threads max_pixels size region"
-    return Drawing(**dict(zip(names.split(), options, strict=True)), **drawing)
-
-
-def refuse_drawing(drawing: dict[str, Any]) -> None:
-    if unknown := drawing.keys() - Options.__annotations__:
-        raise TypeError(f"there is no option {min(unknown)!r}")
-    refuse_options(FOR_SIGNALS, length=drawing.pop("length", None))
-    refuse_options(FOR_SYSTEMS, **drawing)
-
-
-def is_for_cpu(choice: Choice) -> bool:
-    return choice.backend == "cpu" or (choice.backend == "auto" and not gpus.takes(choice))
-
-
-def execute(plan: Plan, choice: Choice, threads: int | None) -> Any:
-    """Run a Plan on the chosen backend, and return a fresh array."""
-    try:
-        if gpus.takes(choice) and (out := gpus.decode(choice, [plan], plan.shape)) is not None:
-            return out
-        out = np.empty(plan.shape, np.uint8)
-        backends.executor(choice.host)(plan, out, threads)
-    except MemoryError:
-        raise no_memory(plan.shape) from None
-    return out
-
-
-def check_options(*options: object) -> tuple[Request, Choice]:
-    """Check the options of `decode`, given in the order that `_checked` has them."""
-    if options[8] is not None or options[9] is not None:  # the cache is blind to types within these
-        return _checked.__wrapped__(*options)
-    try:
-        return _checked(*options)
-    except TypeError:  # an option that cannot be hashed; the check itself names it
-        return _checked.__wrapped__(*options)
-
-
-@functools.lru_cache(maxsize=64, typed=True)
-def _checked(
-    scale: object,
-    backend: object,
-    device: object,
-    on_device: object,
-    method: object,
-    iterations: object,
-    threads: object,
-    max_pixels: object,
-    size: object,
-    region: object,
-    deblock: object,
-) -> tuple[Request, Choice]:
-    whole_number("max_pixels", max_pixels, 1)
-    if threads is not None:
-        whole_number("threads", threads, 1, MAX_THREADS)
-    wanted = request(scale, method, iterations, size, region, deblock)
-    return wanted, backends.choice(backend, device, on_device)
+def _on_fast_path(data: bytes, options: DecodeOptions) -> Any:
+    """Take the route that a picture like this one has left, or else leave one."""
+    route = routes.find(data, options)
+    if route and (pixels := route.decode(data)) is not None:
+        return pixels
+    decoder = decoder_for(code := read_fern(data, options.max_pixels, read_model))
+    pixels = decoder.decode(options)
+    if routes.is_plain(code, options):
+        routes.learn(code, options)
+    return pixels

@@ -13,12 +13,12 @@ from fernboard.core.checks import (
     refuse_options,
     whole_number,
 )
-from fernboard.core.code import Code
+from fernboard.core.code import CodeRecord
 from fernboard.core.errors import FernError, OptionError
 from fernboard.encoder.classic import Classic
 from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.picture import PictureEncoder
-from fernboard.formats.fern.container import read_fern
+from fernboard.formats.fern.container import read_code
 from fernboard.images.read import PictureSource, read_picture
 from fernboard.models.pictures.encode_options import Recipe, check_recipe
 from fernboard_kernels.arithmetic import NEARLY_UNIT
@@ -105,7 +105,7 @@ def encode(
                 int(min(real_number(bpp) * width * height / 8, MORE_THAN_ANY_FILE))
             )
         if may_diverge(kind):
-            warn_of_divergence(read_fern(data, max_pixels), "")
+            warn_of_divergence(read_code(data, max_pixels), "")
     except MemoryError:
         raise FernError("there is not enough memory to encode the picture") from None
     report(1.0)
@@ -116,7 +116,7 @@ def may_diverge(kind: Classic | None) -> bool:
     return kind is not None and kind.manner.most >= NEARLY_UNIT
 
 
-def warn_of_divergence(code: Code, prefix: str) -> bool:
+def warn_of_divergence(code: CodeRecord, prefix: str) -> bool:
     """Warn the caller's caller if a code does not converge, and say whether it does not."""
     from fernboard.decoder.contraction.spectrum import divergence
 

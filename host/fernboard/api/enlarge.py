@@ -8,9 +8,9 @@ import numpy as np
 from PIL import Image
 
 from fernboard.core.checks import check_pixels, real_number, whole_number
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import DEFAULT_ENLARGEMENT, MAX_ENLARGED, MAX_THREADS
-from fernboard.core.request import request
 from fernboard.encoder.planes import split_planes
 from fernboard.encoder.upscaling import doubled
 from fernboard.images import resample
@@ -58,7 +58,7 @@ def check_options(scale: object, threads: object, max_pixels: object) -> None:
 
 
 def shape_for(small: Pixels, scale: float, max_pixels: int) -> Shape:
-    width, height = request(scale).whole(small.shape[1], small.shape[0])
+    width, height = DecodeOptions(scale).request.whole(small.shape[1], small.shape[0])
     check_pixels(width, height, max_pixels, "the enlarged picture")
     return height, width
 

@@ -23,11 +23,12 @@ class FernImageFile(ImageFile.ImageFile):
     format_description = "fernboard fractal picture"
 
     def _open(self) -> None:
+        from fernboard.api.opening import read_model
         from fernboard.formats.reader import Reader
 
         assert self.fp is not None
         # Pillow applies its own limit, Image.MAX_IMAGE_PIXELS, as soon as this returns.
-        self._reader = reader = Reader(self.fp, MAX_SIDE**2)
+        self._reader = reader = Reader(self.fp, MAX_SIDE**2, read_model)
         self._size, self._mode = reader.layout[:2], MODES[reader.layout.channels - 1]
         self.n_frames = max(reader.count(), 1)
         self.is_animated = self.n_frames > 1
@@ -55,12 +56,13 @@ class _Decoder(ImageFile.PyDecoder):
     _pulls_fd = True
 
     def decode(self, buffer: Any) -> tuple[int, int]:
-        from fernboard.api.decode import decode
+        from fernboard.api.dispatch import decoder_for
+        from fernboard.core.decode_options import DecodeOptions
 
         reader, number = self.args
         # Pillow's callers cannot choose a backend, and do not expect a GPU to be opened.
-        backend = "float" if (code := reader.code(number))._model else "cpu"
-        pixels = decode(code, backend=backend, max_pixels=MAX_SIDE**2)
+        decoder = decoder_for(reader.code(number))
+        pixels = decoder.decode(DecodeOptions(backend=decoder.host_backend, max_pixels=MAX_SIDE**2))
         self.set_as_raw(pixels.tobytes())
         return -1, 0
 

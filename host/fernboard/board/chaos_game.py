@@ -4,13 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.board.simulate import Bench
+from fernboard.board.bench import Bench
+from fernboard.core.decode_options import DecodeOptions
+from fernboard.core.errors import OptionError
 from fernboard.ifs import game_runner
 from fernboard.ifs.drawing import Drawing
 from fernboard.ifs.system import System
 from fernboard_hw.board import games
 from fernboard_kernels.plan import Pixels
 from fernboard_sim import report, simulator
+
+
+def board_drawing(options: DecodeOptions) -> Drawing:
+    """Return what the options mean on the board, whose screen is the default size."""
+    if options.size is None and options.scale == 1:
+        options = options.changed(size=(games.SIDE, games.SIDE))
+    drawing = Drawing(options.changed(backend="cpu"))
+    if drawing.iterates:
+        raise OptionError("the board draws a global system only by the method chaos")
+    return drawing
 
 
 def play(

@@ -49,7 +49,7 @@ def analyze(
     elif settings["iterations"]:
         raise OptionError("iterations goes with --output, the picture of the expansive pixels")
     with streams.reader(source, max_pixels, "analysis") as reader:
-        code = analysable(reader, settings["frame"])
+        code = api.Code(analysable(reader, settings["frame"]))
     facts = api.analyze(code, original=original, max_pixels=max_pixels)
     if output is not None:
         save_picture(output, expansive_pixels(code, settings["iterations"], max_pixels))

@@ -13,7 +13,7 @@ import click
 
 from fernboard.cli.streams import STANDARD
 from fernboard.core import option_values
-from fernboard.core.checks import FOR_CODES, FOR_SYSTEMS, MAX_PIXELS, refuse_options
+from fernboard.core.checks import FOR_SYSTEMS, MAX_PIXELS, refuse_options
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.files import check_writable, naming
 
@@ -238,10 +238,6 @@ def only_for_systems(settings: dict[str, Any], *names: str) -> None:
 
 def only_for_clips(which: slice) -> None:
     refuse_options("a .fern file", frames=None if which == slice(0, None) else which)
-
-
-def only_for_codes(deblock: bool) -> None:
-    refuse_options(FOR_CODES, deblock=deblock or None)
 
 
 def check_file_target(source: str | None, target: str) -> None:

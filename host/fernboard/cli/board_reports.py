@@ -4,9 +4,9 @@ import collections
 from collections.abc import Mapping
 from typing import Any
 
+from fernboard.board.parameters import listed
 from fernboard.cli.tables import listing, markdown
 from fernboard.core.files import printable
-from fernboard_hw.board.parameters import listed
 
 Facts = Mapping[str, Any]
 

@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -26,6 +26,9 @@ from fernboard.core import option_values
 from fernboard.core.checks import FOR_SIGNALS, frame_rate, refuse_options
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.files import naming, printable, write_file
+
+if TYPE_CHECKING:
+    from fernboard.formats.reader import Reader
 
 _bpp = click.option(
     "--bpp", type=float, metavar="R", help="A budget in bits a pixel; never passed."
@@ -184,34 +187,38 @@ def decode(source: str, target: str, which: slice, length: int | None, **setting
     .mp4, .mov, .mkv, .y4m or .gif for a video. A name like frame%04d.png gives numbered pictures,
     and - gives y4m on standard output. A signal from 'fit' becomes .npy, .wav, .csv or .txt.
     """
-    from fernboard.api.load import OpenSignal
-    from fernboard.formats.reader import Reader
-    from fernboard.video.clip import Clip
+    from fernboard.api.dispatch import Kind
 
     arguments.check_target(source, target)
-    with streams.opened(source, settings["max_pixels"], signals=True) as found:
-        if isinstance(found, OpenSignal):
+    with streams.opened(source, settings["max_pixels"], signals=True) as (kind, content):
+        if kind is Kind.SIGNAL:
             refuse_options("a clip", frames=None if which == slice(0, None) else which)
             arguments.only_for_systems(settings, *arguments.DRAWING, "steps")
-            model_commands.decode_signal(found.signal, source, target, length=length, **settings)
+            model_commands.decode_signal(content, source, target, length=length, **settings)
             return
         refuse_options(FOR_SIGNALS, length=length)
-        if not isinstance(found, Reader):
+        if kind is Kind.SYSTEM:
             from fernboard.cli import ifs_output
 
             arguments.only_for_clips(which)
-            arguments.only_for_codes(settings.pop("deblock"))
             if settings["start"] is not None:
                 arguments.check_target(settings["start"], target)
-            ifs_output.decode(found, target, **settings)
-            return
-        arguments.only_for_systems(settings, *arguments.DRAWING, "steps")
-        clip, numbers = Clip(found, **settings), streams.chosen(found, which)
-        clip._expect_only(len(numbers))
-        streams.check_frames(target, found.layout.channels, len(numbers))
-        with clip, reports.progress_bar("decoding", shown=target != streams.STANDARD) as progress:
-            frames = reports.counted(clip[which], len(numbers), progress)
-            streams.save_decoded(target, found, frames, numbers.start)
+            ifs_output.decode(content, target, **settings)
+        else:
+            arguments.only_for_systems(settings, *arguments.DRAWING, "steps")
+            _decode_frames(content, target, which, settings)
+
+
+def _decode_frames(reader: "Reader", target: str, which: slice, settings: dict[str, Any]) -> None:
+    from fernboard.core.decode_options import DecodeOptions
+    from fernboard.video.clip import Clip
+
+    clip, numbers = Clip(reader, DecodeOptions(**settings)), streams.chosen(reader, which)
+    clip._expect_only(len(numbers))
+    streams.check_frames(target, reader.layout.channels, len(numbers))
+    with clip, reports.progress_bar("decoding", shown=target != streams.STANDARD) as progress:
+        frames = reports.counted(clip[which], len(numbers), progress)
+        streams.save_decoded(target, reader, frames, numbers.start)
 
 
 @fernboard.command()
@@ -234,8 +241,9 @@ def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> 
     down, up    seek by 10 s        l                loop
     home, end   first, last frame   q, escape        quit
     """
-    from fernboard.api import load
-    from fernboard.formats.reader import Reader
+    from fernboard.api.dispatch import Kind
+    from fernboard.api.opening import open_drawable
+    from fernboard.core.decode_options import DecodeOptions
     from fernboard.video import player_sources, window
     from fernboard.video.player import Player
 
@@ -243,21 +251,20 @@ def play(source: str, scale: float, loop: bool, once: bool, **settings: Any) -> 
         raise OptionError("give --loop or --once, not both")
     with contextlib.ExitStack() as stack:
         with streams.source(source) as stored:
-            found = load.opened(stored, settings["max_pixels"])
+            found = open_drawable(stored, settings["max_pixels"])
         stack.callback(found.close)
-        if isinstance(found, Reader):
+        reel: player_sources.Reel
+        if found.kind is Kind.PICTURE:
             arguments.only_for_systems(settings, *arguments.DRAWING, "to", "seconds", "fps")
-            region = settings.pop("region")
-            reel: player_sources.Reel = player_sources.Codes(found, scale, region, **settings)
+            reel = player_sources.Codes(found.content, DecodeOptions(scale, **settings))
         else:
             from fernboard.cli import ifs_output
 
             animation = arguments.taken(settings, "name", "to", "seconds", "fps") | {"loop": loop}
-            arguments.only_for_codes(settings.pop("deblock"))
-            reel, scale = ifs_output.reel(found, animation, scale, **settings), 1
-            region = settings["region"]
+            reel = ifs_output.reel(found.content, animation, DecodeOptions(scale, **settings))
+            scale = 1
         pygame = stack.enter_context(window.display())
-        player = Player(reel, loop, scale, region, window.largest_room(pygame))
+        player = Player(reel, loop, scale, settings["region"], window.largest_room(pygame))
         window.Window(pygame, player, Path(source).name).run(once)
     if reel.fps:
         click.echo(f"{player.shown:,} frames shown, {player.dropped:,} dropped")
@@ -286,7 +293,7 @@ def info(source: str, as_json: bool, **settings: Any) -> None:
 
 @fernboard.command()
 @click.argument("device", metavar="[ID]", required=False)
-@click.option("--check", is_flag=True, help="Hold each device to the bytes of the reference.")
+@click.option("--check", is_flag=True, help="Test each device for bit-exact output.")
 @arguments.as_json
 def devices(device: str | None, check: bool, as_json: bool) -> None:
     """List the devices that can decode, and say why others cannot.

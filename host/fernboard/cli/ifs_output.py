@@ -10,6 +10,7 @@ import fernboard as api
 from fernboard.cli import reports, streams
 from fernboard.core import option_values
 from fernboard.core.checks import check_pixels, frame_rate
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.files import naming
 from fernboard.ifs.catalogue import Catalogue
@@ -30,7 +31,7 @@ def decode(
         if settings["method"] == "chaos":
             raise OptionError("steps is only for the method iterate")
         settings["method"] = "iterate"
-    drawing, system = Drawing(**settings), catalogue.system(name)
+    drawing, system = Drawing(DecodeOptions(**settings)), catalogue.system(name)
     streams.check_frames(target, drawing.channels, 1)
 
     def frames() -> Iterator[Pixels]:
@@ -54,12 +55,10 @@ def decode(
     streams.save_frames(target, frames(), _STEPS_A_SECOND)
 
 
-def reel(catalogue: Catalogue, animation: dict[str, Any], scale: float, **settings: Any) -> Systems:
-    drawing = Drawing(scale=scale, **settings)
+def reel(catalogue: Catalogue, animation: dict[str, Any], options: DecodeOptions) -> Systems:
+    drawing = Drawing(options)
     systems, fps = _animation(catalogue, drawing, **animation)
-    settings["size"] = drawing.whole
-    del settings["region"]
-    return Systems(systems, fps, **settings)
+    return Systems(systems, fps, options.changed(scale=1, size=drawing.whole))
 
 
 def morph(
@@ -70,7 +69,7 @@ def morph(
     **settings: Any,
 ) -> dict[str, Any] | None:
     """Write an animation. If it is a `.fern` clip, return the facts of that."""
-    drawing = Drawing(**settings)
+    drawing = Drawing(DecodeOptions(**settings))
     systems, fps = _animation(catalogue, drawing, **animation)
     is_fern = Path(target).suffix.lower() == ".fern"
     if not is_fern:

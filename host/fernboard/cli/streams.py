@@ -4,13 +4,14 @@ import contextlib
 import sys
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 from fernboard.core.errors import FernError
 from fernboard.core.files import naming
 from fernboard.core.option_values import DEFAULT_FPS
 
 if TYPE_CHECKING:
+    from fernboard.api.opening import Opened
     from fernboard.formats.reader import Reader
     from fernboard_kernels.plan import Pixels
 
@@ -30,11 +31,11 @@ def source(name: str) -> Iterator[str | IO[bytes]]:
 
 
 @contextlib.contextmanager
-def opened(name: str, max_pixels: int, signals: bool = False) -> Iterator[Any]:
-    """Give a file as what its content shows it to be: what `loading.opened_any` returns."""
-    from fernboard.api import load
+def opened(name: str, max_pixels: int, signals: bool = False) -> Iterator["Opened"]:
+    """Give a file as what its content shows it to be."""
+    from fernboard.api.opening import open_drawable, open_source
 
-    open_ = load.opened_any if signals else load.opened
+    open_ = open_source if signals else open_drawable
     with source(name) as stored, contextlib.closing(open_(stored, max_pixels)) as found:
         yield found
 
@@ -42,9 +43,12 @@ def opened(name: str, max_pixels: int, signals: bool = False) -> Iterator[Any]:
 @contextlib.contextmanager
 def reader(name: str, max_pixels: int, job: str) -> Iterator["Reader"]:
     """Give a file for a job that a global system is no use for."""
-    from fernboard.api.load import reader_of
+    from fernboard.api.opening import open_pictures
 
-    with source(name) as stored, contextlib.closing(reader_of(stored, max_pixels, job)) as found:
+    with (
+        source(name) as stored,
+        contextlib.closing(open_pictures(stored, max_pixels, job)) as found,
+    ):
         yield found
 
 
@@ -82,7 +86,7 @@ def check_frames(name: str, channels: int, count: int) -> None:
 
 def save_decoded(name: str, reader: "Reader", frames: Iterable["Pixels"], first: int) -> None:
     """Write frames of a `.fern` file, of which the first has this number."""
-    full_chroma = reader.layout.channels >= 3 and not reader.code(first)._layout.half_chroma
+    full_chroma = reader.layout.channels >= 3 and not reader.code(first).layout.half_chroma
     fps = reader.fps or Fraction(DEFAULT_FPS)
     save_frames(name, frames, fps, first, full_chroma, reader.icc_profile)
 

@@ -3,11 +3,10 @@
 import textwrap
 from collections.abc import Mapping
 
+from fernboard.board import study
+from fernboard.board.study import SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS, Row
 from fernboard.cli.tables import markdown
 from fernboard.core.files import printable
-from fernboard_sim import study
-from fernboard_sim.study import Row
-from fernboard_sim.word_lengths import SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS
 
 _COUNTS = ("paper", "exact", "simulated")
 _STEPS = {

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.api.load import Source, reader_of
+from fernboard.api.dispatch import decoder_for
+from fernboard.api.opening import Source, open_pictures
 from fernboard.core.checks import whole_number
-from fernboard.core.code import Code
+from fernboard.core.code import Code, CodeRecord
 from fernboard.core.errors import FernError
 from fernboard.core.files import naming
 from fernboard.core.option_values import MAX_COMPOUNDED, MAX_MEASURED
@@ -37,13 +38,13 @@ def analyze(
     """
     with _analysing(source, frame, max_pixels) as code:
         originals = None if original is None else _originals(code, original, max_pixels)
-        planes = [_plane_facts(code, number) for number in range(code.channels)]
+        planes = [_plane_facts(code, number) for number in range(code.layout.channels)]
         radius, pixels = max(each["radius"] for each in planes), _total(planes, "pixels")
         partial = {name: _total(planes, name) / pixels for name in (*map(str, ITERATIONS), "limit")}
         facts = {
             "kind": code.kind,
-            "width": code.width,
-            "height": code.height,
+            "width": code.layout.width,
+            "height": code.layout.height,
             "converges": radius < ALMOST_ONE,
             "spectral_radius": radius,
             "largest_scale": max(each["scale"] for each in planes),
@@ -78,10 +79,10 @@ def contractivity(
     if iterations is not None:
         iterations = whole_number("iterations", iterations, 1, MAX_COMPOUNDED)
     with _analysing(source, frame, max_pixels) as code:
-        number = whole_number("plane", plane, 0, code.channels - 1)
+        number = whole_number("plane", plane, 0, code.layout.channels - 1)
         level, (width, height) = (
             links(plane_of(code, number), 0),
-            code._layout.plane_sizes()[number],
+            code.layout.plane_sizes()[number],
         )
         if iterations is None:
             return paths.cycles(level).limits()[:height, :width]
@@ -114,19 +115,18 @@ def matrix_form(
 
     with _analysing(source, frame, max_pixels) as code:
         form = matrices.native_form if code.kind == "native" else matrices.classic_form
-        return form(plane_of(code, whole_number("plane", plane, 0, code.channels - 1)))
+        return form(plane_of(code, whole_number("plane", plane, 0, code.layout.channels - 1)))
 
 
-def analysable(reader: Reader, frame: int) -> Code:
-    if (code := reader.code(frame))._model:
-        with reader.naming():
-            raise FernError(f"analysis is for native, classic and Mars codes, not {code.kind}")
-    return code
+def analysable(reader: Reader, frame: int) -> CodeRecord:
+    decoder = decoder_for(reader.code(frame))
+    with reader.naming():
+        return decoder.code("analysis is for native, classic and Mars codes, not {}")
 
 
 @contextlib.contextmanager
-def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[Code]:
-    with contextlib.closing(reader_of(source, max_pixels, "analysis")) as reader:
+def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[CodeRecord]:
+    with contextlib.closing(open_pictures(source, max_pixels, "analysis")) as reader:
         code = analysable(reader, frame)
     try:
         yield code
@@ -134,7 +134,7 @@ def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[Code]:
         raise FernError("there is not enough memory to analyse the code") from None
 
 
-def _originals(code: Code, original: PictureSource, max_pixels: int) -> list[Any]:
+def _originals(code: CodeRecord, original: PictureSource, max_pixels: int) -> list[Any]:
     from fernboard.convergence.collage import original_planes
 
     pixels = read_picture(original, max_pixels).pixels
@@ -146,7 +146,7 @@ def _total(planes: list[dict[str, Any]], name: str) -> int:
     return sum(int(each[name]) for each in planes)
 
 
-def _plane_facts(code: Code, number: int) -> dict[str, Any]:
+def _plane_facts(code: CodeRecord, number: int) -> dict[str, Any]:
     plane = plane_of(code, number)
     inside = np.s_[: plane.schedule.height, : plane.schedule.width]
     level, coarsest = links(plane, 0), links(plane, grain_of(plane))
@@ -163,7 +163,7 @@ def _plane_facts(code: Code, number: int) -> dict[str, Any]:
     return counts | {
         "pixels": plane.schedule.width * plane.schedule.height,
         # A native level is made from coarser ones alone, so a power of its F is zero.
-        "radius": spectrum.radius(coarsest) if code._terms else 0.0,
+        "radius": spectrum.radius(coarsest) if code.terms else 0.0,
         "scale": float(unsigned.scales.max()),
         "dimension": spectrum.dimension(spectrum.radius(unsigned), 2),
         "cycles": [

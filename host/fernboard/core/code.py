@@ -1,4 +1,7 @@
-"""The Code: what a file says, validated and immutable. Only readers make one."""
+"""What a file says, validated and immutable.
+
+Readers make records, and the inner layers work on them. Users get one wrapped in a Code.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +12,7 @@ from fernboard_kernels.plan import Loose, Maps, Plan
 
 # The size of a plane's largest blocks, and the width and height of its canvas.
 Outline = tuple[int, int, int]
-# The maps of one plane and their groups, read-only and laid out as `kernels.plan` describes.
+# The maps of one plane and their groups, read-only and laid out as a Plan has them.
 Table = tuple[Maps, NDArray[np.int64]]
 
 
@@ -27,7 +30,7 @@ Planes = tuple[tuple[Outline, ...], tuple[Table, ...], tuple[int, ...], tuple[Te
 
 
 class Residual(NamedTuple):
-    """What makes one decoded channel exact, as `lossless` describes. Both arrays are read-only."""
+    """What makes one decoded channel exact (see `decoder.residual`). Both are read-only."""
 
     weights: NDArray[np.int16]
     errors: NDArray[np.int8]  # [y, x]
@@ -52,90 +55,116 @@ class Layout(NamedTuple):
         return sizes
 
 
+class Memo:
+    """What the decoder has worked out about a code, and need not work out again."""
+
+    __slots__ = ("addresses", "converges", "last_plan")
+
+    def __init__(self) -> None:
+        self.last_plan: tuple[object, Plan] | None = None  # with the options that it is for
+        self.addresses: bytes | None = None  # of the tables, once the fast path has them
+        self.converges = False  # the planner has made sure of it
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memo, ()
+
+
+class CodeRecord(NamedTuple):
+    """A native, classic or Mars code."""
+
+    kind: str
+    layout: Layout
+    outlines: tuple[Outline, ...]
+    tables: tuple[Table, ...]
+    steps: tuple[int, ...]
+    terms: tuple[Terms, ...]
+    residuals: Residuals  # empty unless it is lossless
+    icc_profile: bytes | None
+    file_size: int
+    memo: Memo
+
+    @property
+    def lossless(self) -> bool:
+        return bool(self.residuals)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, tuple(self)
+
+
+def _unpickled(*fields: Any) -> CodeRecord:
+    record = CodeRecord(*fields)
+    pairs: list[Any] = [*record.tables, *filter(None, record.residuals)]
+    for pair in pairs:
+        for array in pair:
+            array.setflags(write=False)
+    return record
+
+
+class ModelRecord(NamedTuple):
+    """One of Vines's models of a picture. Only `models.pictures` knows what its planes are."""
+
+    kind: str
+    layout: Layout
+    planes: tuple[Any, ...]
+    icc_profile: bytes | None
+    file_size: int
+
+    @property
+    def lossless(self) -> bool:
+        return False
+
+
+Record = CodeRecord | ModelRecord
+
+
 class Code:
     """A fractal picture that has been read and checked. `fernboard.load` returns one.
 
     It holds maps, never pixels. It can be shared between threads, and pickled.
     """
 
-    __slots__ = (
-        "_addresses",
-        "_converges",
-        "_file_size",
-        "_icc_profile",
-        "_kind",
-        "_last_plan",
-        "_layout",
-        "_model",
-        "_outlines",
-        "_residuals",
-        "_steps",
-        "_tables",
-        "_terms",
-    )
+    __slots__ = ("_record",)
 
-    def __init__(
-        self,
-        kind: str,
-        layout: Layout,
-        planes: Planes,
-        icc_profile: bytes | None,
-        file_size: int,
-        residuals: Residuals = (),
-        model: tuple[Any, ...] = (),
-    ) -> None:
-        self._kind = kind
-        self._layout = layout
-        self._outlines, self._tables, self._steps, self._terms = planes
-        self._icc_profile = icc_profile
-        self._file_size = file_size
-        self._residuals = residuals
-        self._model = model  # the planes of one of `models.pictures`, which has no `planes`
-        self._last_plan: tuple[object, Plan] | None = None  # the planner's, with its options
-        self._addresses: bytes | None = None  # of the tables, once a `direct` route has them
-        self._converges = False  # the planner has made sure of it
+    def __init__(self, record: Record) -> None:
+        self._record = record
 
     @property
     def width(self) -> int:
         """The width in pixels at scale 1."""
-        return self._layout.width
+        return self._record.layout.width
 
     @property
     def height(self) -> int:
         """The height in pixels at scale 1."""
-        return self._layout.height
+        return self._record.layout.height
 
     @property
     def channels(self) -> int:
         """1 for grey, 2 for grey with alpha, 3 for RGB and 4 for RGBA."""
-        return self._layout.channels
+        return self._record.layout.channels
 
     @property
     def kind(self) -> str:
         """One of "native", "classic" and "mars", or the name of a model, such as "vines-fixed"."""
-        return self._kind
+        return self._record.kind
 
     @property
     def lossless(self) -> bool:
         """Whether it gives back, at scale 1, exactly the picture that was encoded."""
-        return bool(self._residuals)
+        return self._record.lossless
 
     @property
     def icc_profile(self) -> bytes | None:
         """The ICC profile of the picture that was encoded, if it had one."""
-        return self._icc_profile
+        return self._record.icc_profile
 
     def __repr__(self) -> str:
         return f"<fernboard.Code {self.kind} {self.width}x{self.height}x{self.channels}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        planes = self._outlines, self._tables, self._steps, self._terms
-        rest = self._icc_profile, self._file_size, self._residuals, self._model
-        return _unpickle, (self._kind, self._layout, planes, *rest)
+        return Code, (self._record,)
 
 
-def _unpickle(kind: str, layout: Layout, planes: Planes, *rest: Any) -> Code:
-    for table in (*planes[1], *filter(None, rest[2])):
-        for array in table:
-            array.setflags(write=False)
-    return Code(kind, layout, planes, *rest)
+def record_of(code: Code) -> Record:
+    """Return what a Code wraps."""
+    return code._record

@@ -1,4 +1,4 @@
-"""The options of a decode that shape its Plan, checked; and the size of picture that they give."""
+"""The options of a decode that shape its Plan, and the size of picture that they give."""
 
 import math
 from fractions import Fraction
@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 from fernboard.core.checks import (
     check_inside,
-    checked_region,
-    checked_size,
-    flag,
     real_number,
-    whole_number,
 )
 from fernboard.core.errors import FernError, OptionError
-from fernboard.core.option_values import MAX_ITERATIONS, MAX_SCALE, METHODS
+from fernboard.core.option_values import MAX_SCALE
 
 Region = tuple[int, int, int, int]
 
@@ -45,31 +41,6 @@ class Request(NamedTuple):
             return 0, 0, *whole
         check_inside(self.region, whole)
         return self.region
-
-
-def request(
-    scale: object = 1,
-    method: object = None,
-    iterations: object = None,
-    size: object = None,
-    region: object = None,
-    deblock: object = False,
-) -> Request:
-    """Check the options."""
-    method = METHODS[0] if method is None else method
-    if not isinstance(method, str) or method not in METHODS:
-        raise OptionError(f"method must be {' or '.join(METHODS)}, not {method!r}")
-    count = (
-        None if iterations is None else whole_number("iterations", iterations, 0, MAX_ITERATIONS)
-    )
-    return Request(
-        ratio(scale).as_integer_ratio(),
-        method,
-        count,
-        None if size is None else checked_size(size, scale),
-        None if region is None else checked_region(region),
-        flag("deblock", deblock),
-    )
 
 
 def ratio(scale: object) -> Fraction:

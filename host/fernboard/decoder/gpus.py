@@ -9,9 +9,9 @@ from types import ModuleType
 from typing import Any
 
 from fernboard.core import slow_notice
+from fernboard.core.decode_options import Choice
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import GPU_BACKENDS
-from fernboard.decoder.backends import Choice
 from fernboard_kernels.gpu.driver import DeviceError, Listing, TooLarge
 from fernboard_kernels.gpu.executor import Executor
 from fernboard_kernels.plan import Pixels, Plan

@@ -1,10 +1,11 @@
-"""Turns a Code and the options of a decode into a Plan. Executors make no decisions."""
+"""Turns a code and the options of a decode into a Plan. Executors make no decisions."""
 
 import functools
 from fractions import Fraction
 
 from fernboard.core.checks import check_pixels
-from fernboard.core.code import Code, Layout, Outline, Terms
+from fernboard.core.code import CodeRecord, Layout, Outline, Terms
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_SCALE
 from fernboard.core.request import Region, Request
@@ -26,28 +27,24 @@ _KNOWN_SAMPLES = 1 << 22
 _GATE_PER_STEP, _LEAST_STEP, _ITERATED_GATE = 0.42, 4 * GREY_LEVEL, 8 * GREY_LEVEL
 
 
-def plan(code: Code, wanted: Request, max_pixels: int) -> Plan:
-    """Return the Plan for a decode. The Code keeps the latest one."""
-    options = wanted, max_pixels
-    last = code._last_plan
-    if last is not None and last[0] == options:
+def plan(code: CodeRecord, options: DecodeOptions) -> Plan:
+    """Return the Plan for a decode. The code keeps the latest one."""
+    key = wanted, _ = options.request, options.max_pixels
+    last = code.memo.last_plan
+    if last is not None and last[0] == key:
         return last[1]
-    if code._model:
-        raise FernError(
-            f"the model {code.kind} runs only on the backend float, and not on the board"
-        )
-    steps = code._steps if wanted.deblock else ()
-    schedules, rest = _outline(code._layout, code._outlines, code._terms, steps, *options)
-    if code._terms and wanted.iterations is None and not code._converges:
+    steps = code.steps if wanted.deblock else ()
+    schedules, rest = _outline(code.layout, code.outlines, code.terms, steps, *key)
+    if code.terms and wanted.iterations is None and not code.memo.converges:
         _check_convergence(code)
-    planes = tuple([PlanePlan(*table, schedules[n]) for n, table in enumerate(code._tables)])
+    planes = tuple([PlanePlan(*table, schedules[n]) for n, table in enumerate(code.tables)])
     result = Plan(planes, *rest)
-    code._last_plan = options, result
+    code.memo.last_plan = key, result
     return result
 
 
-def _check_convergence(code: Code) -> None:
-    if any(terms.largest_scale >= NEARLY_UNIT for terms in code._terms):
+def _check_convergence(code: CodeRecord) -> None:
+    if any(terms.largest_scale >= NEARLY_UNIT for terms in code.terms):
         from fernboard.decoder.contraction.spectrum import divergence
 
         if fault := divergence(code):
@@ -55,7 +52,7 @@ def _check_convergence(code: Code) -> None:
                 f"{fault}, so it has no picture; to see where N iterations lead, give"
                 " --iterations N (iterations= in Python)"
             )
-    code._converges = True
+    code.memo.converges = True
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,7 +10,8 @@ from PIL import Image
 
 from fernboard.api.decode import decode
 from fernboard.api.encode import encode
-from fernboard.api.load import info, load
+from fernboard.api.info import info
+from fernboard.api.load import load
 from fernboard.core.extras import require
 from fernboard.core.files import FilePath
 from fernboard.core.option_values import DEMO_SHEET

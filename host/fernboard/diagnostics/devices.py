@@ -4,8 +4,9 @@ import platform
 from collections.abc import Callable
 from typing import Any
 
+from fernboard.core.decode_options import checked_choice
 from fernboard.core.option_values import GPU_BACKENDS
-from fernboard.decoder import backends, gpus
+from fernboard.decoder import gpus
 from fernboard_kernels.threads import available_cores
 
 
@@ -23,7 +24,7 @@ def devices(
     check: also decode random and worst-case codes on each, and compare with the reference.
     progress: called with the fraction of that check that is done.
     """
-    wanted = backends.choice("auto", device, False)
+    wanted = checked_choice("auto", device, False)
     rows = [
         row
         for backend in GPU_BACKENDS

@@ -7,9 +7,9 @@ import numpy as np
 
 from fernboard.core.checks import MAX_SIDE
 from fernboard.core.code import Layout
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import DEFAULT_QUALITY
-from fernboard.core.request import request
 from fernboard.decoder import planner
 from fernboard.encoder import rate_search
 from fernboard.encoder.classic import Classic, ClassicPlane
@@ -18,7 +18,7 @@ from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import halve_chroma, halving_error, split_planes
 from fernboard.encoder.rate_search import Setting
 from fernboard.encoder.residual import encode_residuals
-from fernboard.formats.fern.container import read_fern, write_fern
+from fernboard.formats.fern.container import read_code, write_fern
 from fernboard.images.resample import Level
 from fernboard_kernels.cpu.executor import execute
 from fernboard_kernels.plan import Pixels
@@ -88,8 +88,8 @@ class PictureEncoder:
         """Return the planes for the default quality, and then the residuals."""
         planes = self.at_setting(rate_search.for_quality(DEFAULT_QUALITY))
         self._planes = []  # they take much memory
-        code = read_fern(self._file(planes), MAX_SIDE**2)
-        plan = planner.plan(code, request(), MAX_SIDE**2)
+        code = read_code(self._file(planes), MAX_SIDE**2)
+        plan = planner.plan(code, DecodeOptions(max_pixels=MAX_SIDE**2))
         execute(plan, decoded := np.empty(plan.shape, np.uint8), self.threads)
         return planes + encode_residuals(pixels, decoded)
 

@@ -7,15 +7,15 @@ import operator
 import os
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fernboard.core.checks import check_pixels
-from fernboard.core.code import Code
+from fernboard.core.code import Record
 from fernboard.core.errors import FernError, FrameError, OptionError
 from fernboard.core.files import FilePath, naming
-from fernboard.formats.fern.clip_file import ClipFile, Position
 from fernboard.formats.fern.container import (
     HEADER,
+    ModelReader,
     check_signature,
     is_clip,
     is_signal,
@@ -23,6 +23,9 @@ from fernboard.formats.fern.container import (
     read_still,
 )
 from fernboard.formats.source import Access, Stored
+
+if TYPE_CHECKING:
+    from fernboard.formats.fern.clip_file import ClipFile, Position
 
 NOT_A_PICTURE = "this is a model of a signal, and not a picture; only decode and info take it"
 
@@ -32,14 +35,15 @@ class Reader:
 
     def __init__(
         self,
-        source: Stored | Code,
+        source: Stored | Record,
         max_pixels: int,
+        read_model: ModelReader,
         access: Access | None = None,
         path: FilePath | None = None,
     ) -> None:
         """If the source has been opened already, this takes its `access` over.
 
-        `path` is where a Code came from.
+        `path` is where a record came from.
         """
         self._path = source if isinstance(source, str | os.PathLike) else path
         self._access: Access | None = None
@@ -47,18 +51,20 @@ class Reader:
         self._known: Position | None = None  # after the frame that was last asked for by number
         self.fps: Fraction | None = None
         self.whole = True  # else the file is cut short, or its index is damaged
-        if isinstance(source, Code):
-            check_pixels(source.width, source.height, max_pixels)
-            self._still: Callable[[], Code] = lambda: source
-            self.layout, self.icc_profile = source._layout, source.icc_profile
-            self.size = source._file_size
+        if isinstance(source, Record):
+            check_pixels(*source.layout[:2], max_pixels)
+            self._still: Callable[[], Record] = lambda: source
+            self.layout, self.icc_profile = source.layout, source.icc_profile
+            self.size = source.file_size
             return
         with self.naming(), contextlib.ExitStack() as stack:
             access = stack.enter_context(contextlib.closing(access or Access(source)))
             self.size = access.size
             check_signature(header := access.read(0, HEADER.size))
             if is_clip(header):
-                self._clip = clip = ClipFile(access.read, access.size, max_pixels)
+                from fernboard.formats.fern import clip_file
+
+                self._clip = clip = clip_file.ClipFile(access.read, access.size, max_pixels)
                 self.layout, self.icc_profile = clip.layout, clip.icc_profile
                 self.fps, self.whole, self._access = clip.fps, clip.indexed, access
                 stack.pop_all()
@@ -68,7 +74,7 @@ class Reader:
                 if is_signal(header):
                     raise FernError(NOT_A_PICTURE)
                 self.layout, *_, self.icc_profile = found
-                self._still = functools.cache(lambda: read_still(data, *found))
+                self._still = functools.cache(lambda: read_still(data, *found, read_model))
 
     def naming(self) -> contextlib.AbstractContextManager[None]:
         return naming(self._path)
@@ -86,7 +92,7 @@ class Reader:
     def is_still(self) -> bool:
         return self._clip is None
 
-    def only(self) -> Code:
+    def only(self) -> Record:
         """Return the code of a file that has just one frame."""
         if (count := self.count()) > 1:
             with self.naming():
@@ -96,7 +102,7 @@ class Reader:
                 )
         return list(self.codes()).pop()
 
-    def code(self, number: Any) -> Code:
+    def code(self, number: Any) -> Record:
         """Return a frame's code. A negative number counts from the end."""
         number = self.checked(number)
         with self.naming():
@@ -106,12 +112,12 @@ class Reader:
         assert position.code
         return position.code
 
-    def codes(self, start: int = 0, stop: int | None = None) -> Iterator[Code]:
+    def codes(self, start: int = 0, stop: int | None = None) -> Iterator[Record]:
         """Yield the codes of a run of frames. With no `stop`, check the end of the file too."""
         run = itertools.islice(self.walk(start), None if stop is None else stop - start)
         return map(operator.itemgetter(0), run)
 
-    def walk(self, start: int = 0) -> Iterator[tuple[Code, bool]]:
+    def walk(self, start: int = 0) -> Iterator[tuple[Record, bool]]:
         """Yield the codes from a frame on, each with whether it is a key frame's."""
         start, clip = self.checked(start) if start else 0, self._clip
         with self.naming():

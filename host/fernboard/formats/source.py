@@ -9,7 +9,7 @@ import threading
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeGuard
 
 from fernboard.core.checks import MAX_TEXT
 from fernboard.core.errors import FernError
@@ -19,6 +19,13 @@ from fernboard.formats.fern.signature import SIGNATURE
 from fernboard.formats.mars.header import Header
 
 Stored = bytes | bytearray | memoryview | FilePath | IO[bytes]
+
+_BYTES_OR_PATH = bytes, str, bytearray, memoryview, os.PathLike
+
+
+def is_stored(source: object) -> TypeGuard[Stored]:
+    """Say whether a source is a file in some form, and so has yet to be read."""
+    return isinstance(source, _BYTES_OR_PATH) or hasattr(source, "read")
 
 
 class Access:
@@ -35,12 +42,8 @@ class Access:
             return
         if isinstance(source, str | os.PathLike):
             stream: IO[bytes] = self._owned.enter_context(Path(source).open("rb", buffering=0))  # noqa: SIM115
-        elif hasattr(source, "read"):
-            stream = source
         else:
-            raise FernError(
-                f"wanted bytes, a path, an open file or a Code, not {type(source).__name__}"
-            )
+            stream = source
         with reading(stream):
             if not (hasattr(stream, "seekable") and stream.seekable()):
                 start = read_fully(stream, HEADER.size)

@@ -72,9 +72,6 @@ class Catalogue:
             raise FernError("there is no entry: a name, and then its maps between { and }")
         return cls(entries, path)
 
-    def close(self) -> None:
-        """Do nothing, since the file has been read. Callers close this as they do a Reader."""
-
     def system(self, name: str | None = None) -> System:
         """Return the entry of this name, in any letter case; or the only one."""
         entry = self._find(name)

@@ -4,33 +4,29 @@ import collections
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from fernboard.core.checks import (
-    MAX_PIXELS,
+    FOR_CODES,
+    FOR_SIGNALS,
     MAX_SCALED_SIDE,
     check_inside,
     check_pixels,
-    checked_region,
-    checked_size,
     real_number,
     refuse_options,
     several,
     whole_number,
 )
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import (
     DEFAULT_SIZE,
     DEFAULT_VIEW,
-    MAX_ITERATIONS,
     MAX_POINTS,
-    MAX_THREADS,
     POINTS_A_PIXEL,
     SYSTEM_METHODS,
 )
-from fernboard.decoder import backends
 from fernboard.ifs import deterministic, framing, game_runner, planner, shading, silhouettes
 from fernboard.ifs.framing import Frame
 from fernboard.ifs.system import System
@@ -41,63 +37,42 @@ _MOST_PIXELS = 1 << 30  # whatever the user's limit: executors number pixels in 
 
 
 class Drawing:
-    """The options of `fernboard.decode` for a System, checked. One serves any number of them."""
+    """What the options of a decode mean for a System. One serves any number of them."""
 
-    def __init__(
-        self,
-        *,
-        size: Any = None,
-        scale: Any = 1,
-        region: Any = None,
-        view: Any = None,
-        palette: Any = None,
-        method: Any = None,
-        points: Any = None,
-        seed: Any = None,
-        start: Any = None,
-        iterations: Any = None,
-        backend: Any = "auto",
-        device: Any = None,
-        on_device: Any = False,
-        threads: Any = None,
-        max_pixels: Any = MAX_PIXELS,
-    ) -> None:
-        self.choice = backends.choice(backend, device, on_device)
-        if on_device:
+    def __init__(self, options: DecodeOptions) -> None:
+        refuse_options(FOR_SIGNALS, length=options.length)
+        refuse_options(FOR_CODES, deblock=options.deblock or None)
+        if options.on_device:
             raise OptionError("on_device is for .fern files: the host shades a global system")
-        self._threads = (
-            None if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
-        )
-        self.whole = _size(size, scale)
-        self._region = (0, 0, *self.whole) if region is None else checked_region(region)
+        self.choice, self._threads = options.choice, options.threads
+        self.whole = options.size or _scaled_size(options.scale)
+        self._region = options.region or (0, 0, *self.whole)
         check_inside(self._region, self.whole)
         self.size = width, height = self._region[2:]
-        check_pixels(width, height, min(whole_number("max_pixels", max_pixels, 1), _MOST_PIXELS))
-        self.view = checked_view(view)
-        self._colours = None if palette is None else shading.colour_table(palette)
-        self.channels = 1 if palette is None else 3
+        check_pixels(width, height, min(options.max_pixels, _MOST_PIXELS))
+        self.view = checked_view(options.view)
+        self._colours = None if options.palette is None else shading.colour_table(options.palette)
+        self.channels = 1 if options.palette is None else 3
 
+        method, points, seed, start = options.method, options.points, options.seed, options.start
         if method is not None and (not isinstance(method, str) or method not in SYSTEM_METHODS):
             wanted = " or ".join(SYSTEM_METHODS)
             raise OptionError(f"method must be {wanted} for a global system, not {method!r}")
+        self._iterations, self._start = options.iterations, None
         self.iterates = method == "iterate" or not (
-            method or (start is None and iterations is None)
+            method or (start is None and self._iterations is None)
         )
         if self.iterates:
             refuse_options("the method chaos", points=points, seed=seed)
         else:
-            refuse_options("the method iterate", start=start, iterations=iterations)
+            refuse_options("the method iterate", start=start, iterations=self._iterations)
         self.points = min(POINTS_A_PIXEL * width * height, MAX_POINTS)
         if points is not None:
             self.points = whole_number("points", points, 1, MAX_POINTS)
         self._seed = 0 if seed is None else whole_number("seed", seed, 0, (1 << 32) - 1)
-        if iterations is not None:
-            iterations = whole_number("iterations", iterations, 0, MAX_ITERATIONS)
-        self._iterations, self._start = iterations, None
         if start is not None:
-            self._start = silhouettes.silhouette(
-                start, None, "the starting picture", max_pixels
-            ).lit
+            what = "the starting picture"
+            self._start = silhouettes.silhouette(start, None, what, options.max_pixels).lit
 
     def draw(self, system: System) -> Pixels:
         try:
@@ -161,10 +136,8 @@ def checked_view(view: object) -> tuple[float, float]:
     return angles[0], angles[1]
 
 
-def _size(size: object, scale: object) -> tuple[int, int]:
+def _scaled_size(scale: object) -> tuple[int, int]:
     factor, most = real_number(scale), MAX_SCALED_SIDE // max(DEFAULT_SIZE)
     if not 0 < factor <= most:
         raise OptionError(f"scale must be more than 0 and at most {most:,}, not {scale!r}")
-    if size is None:
-        return math.ceil(DEFAULT_SIZE[0] * factor), math.ceil(DEFAULT_SIZE[1] * factor)
-    return checked_size(size, scale)
+    return math.ceil(DEFAULT_SIZE[0] * factor), math.ceil(DEFAULT_SIZE[1] * factor)

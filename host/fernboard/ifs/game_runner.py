@@ -3,8 +3,8 @@
 import importlib
 from typing import Any
 
+from fernboard.core.decode_options import Choice
 from fernboard.decoder import gpus
-from fernboard.decoder.backends import Choice
 from fernboard_kernels.chaos.game import Counts, Game
 from fernboard_kernels.gpu import games
 

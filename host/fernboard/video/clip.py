@@ -1,23 +1,24 @@
 """`frames`: decodes a clip, in order or by number."""
 
 import collections
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from fractions import Fraction
-from typing import Any, Self, overload
+from typing import Any, Self, cast, overload
 
 import numpy as np
 
-from fernboard.api import decode as decoding
-from fernboard.api.load import reader_of
+from fernboard.api.dispatch import decoder_for
+from fernboard.api.opening import open_pictures
 from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.code import Code
+from fernboard.core.code import Code, CodeRecord, Record
+from fernboard.core.decode_options import DecodeOptions, decode_options
 from fernboard.core.errors import FernError, OptionError
 from fernboard.decoder import gpus, planner
 from fernboard.formats.reader import Reader
 from fernboard.formats.source import Stored
-from fernboard.models.backend import model_choice
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 
@@ -49,8 +50,11 @@ def frames(
 
     The source and the options are those of `decode`.
     """
-    options = scale, backend, device, on_device, method, iterations, threads, max_pixels
-    return Clip(reader_of(source, max_pixels, "frames"), *options, size, region, deblock)
+    options = decode_options(
+        scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
+        max_pixels,
+    )  # fmt: skip
+    return Clip(open_pictures(source, max_pixels, "frames"), options)
 
 
 class Clip:
@@ -60,29 +64,13 @@ class Clip:
     several. Only a few frames are ever in memory.
     """
 
-    def __init__(
-        self,
-        reader: Reader,
-        scale: float = 1,
-        backend: str = "auto",
-        device: str | int | None = None,
-        on_device: bool = False,
-        method: str | None = None,
-        iterations: int | None = None,
-        threads: int | None = None,
-        max_pixels: int = MAX_PIXELS,
-        size: tuple[int, int] | None = None,
-        region: tuple[int, int, int, int] | None = None,
-        deblock: bool = False,
-    ) -> None:
-        self._reader = reader
-        options = scale, backend, device, on_device, method, iterations, threads, max_pixels
-        self._wanted, self._choice = decoding.check_options(*options, size, region, deblock)
-        *_, self._width, self._height = self._wanted.part(*reader.layout[:2])
-        if reader.is_still and (code := reader.code(0))._model:
+    def __init__(self, reader: Reader, options: DecodeOptions) -> None:
+        self._reader, self._options = reader, options
+        *_, self._width, self._height = options.request.part(*reader.layout[:2])
+        if reader.is_still:
+            decoder = decoder_for(reader.code(0))
             with reader.naming():
-                self._choice = model_choice(self._choice, code.kind)
-        self._threads, self._max_pixels = threads, max_pixels
+                self._options = decoder.settled(options)
         self._rest: Iterator[Pixels] | None = None
 
     @property
@@ -126,7 +114,7 @@ class Clip:
     def __getitem__(self, which: slice) -> Iterator[Pixels]: ...
     def __getitem__(self, which: int | slice) -> Any:
         if not isinstance(which, slice):
-            return self._decode(self._reader.code(which), self._threads)
+            return self._decode(self._reader.code(which))
         try:
             numbers = range(len(self))[which]
         except (TypeError, ValueError) as error:
@@ -151,60 +139,62 @@ class Clip:
 
     def _expect_only(self, count: int) -> None:
         """Spare a process that will decode just so many frames from starting a GPU's driver."""
-        if self._choice.backend == "auto" and count * self.width * self.height < _WORTH_A_DRIVER:
-            self._choice = self._choice._replace(backend="cpu")
+        if self._options.backend == "auto" and count * self.width * self.height < _WORTH_A_DRIVER:
+            self._options = self._options.changed(backend="cpu")
 
-    def _decode(self, code: Code, threads: int | None) -> Any:
+    def _decode(self, code: Record, options: DecodeOptions | None = None) -> Any:
         with self._reader.naming():
-            return decoding.decode_code(code, self._wanted, self._choice, threads, self._max_pixels)
+            return decoder_for(code).decode(options or self._options)
 
-    def _in_order(self, codes: Iterator[Code]) -> Iterator[Any]:
-        pixels, cores = self.width * self.height, self._threads or available_cores()
-        if gpus.takes(self._choice):
+    def _in_order(self, codes: Iterator[Record]) -> Iterator[Any]:
+        pixels, cores = self.width * self.height, self._options.threads or available_cores()
+        if gpus.takes(self._options.choice):
             return self._on_gpu(codes, min(max(_BATCH_PIXELS // pixels, 1), _BATCH_FRAMES))
         if cores > 1 and pixels in _SIDE_BY_SIDE:
-            return _side_by_side(codes, lambda code: self._decode(code, 1), min(cores, _MOST_AHEAD))
-        if self._choice.host == "cpu":
+            decode = functools.partial(self._decode, options=self._options.changed(threads=1))
+            return _side_by_side(codes, decode, min(cores, _MOST_AHEAD))
+        if self._options.choice.host == "cpu":  # which a model never settles on
             ahead = _READ_AHEAD if pixels < _SIDE_BY_SIDE.start else 1
-            return self._on_cpu(itertools.chain.from_iterable(_batches(codes, ahead)))
-        return (self._decode(code, self._threads) for code in codes)
+            run = itertools.chain.from_iterable(_batches(codes, ahead))
+            return self._on_cpu(cast(Iterator[CodeRecord], run))
+        return (self._decode(code) for code in codes)
 
-    def _on_cpu(self, codes: Iterable[Code]) -> Iterator[Pixels]:
+    def _on_cpu(self, codes: Iterable[CodeRecord]) -> Iterator[Pixels]:
         """Plan, and take memory, only when a frame's quadtrees have another outline."""
         from fernboard_kernels.cpu.executor import Workspace
 
         outlines = space = None
         for code in codes:
-            if code._residuals:
-                yield self._decode(code, self._threads)
+            if code.residuals:
+                yield self._decode(code)
                 continue
             try:
-                if space is None or code._outlines is not outlines:
-                    plan = planner.plan(code, self._wanted, self._max_pixels)
-                    outlines, space = code._outlines, Workspace(plan, self._threads)
-                space.execute(code._tables, out := np.empty(space.shape, np.uint8))
+                if space is None or code.outlines is not outlines:
+                    plan = planner.plan(code, self._options)
+                    outlines, space = code.outlines, Workspace(plan, self._options.threads)
+                space.execute(code.tables, out := np.empty(space.shape, np.uint8))
             except (FernError, MemoryError):
                 with self._reader.naming():
                     raise
             yield out
 
-    def _on_gpu(self, codes: Iterator[Code], most: int) -> Iterator[Any]:
+    def _on_gpu(self, codes: Iterator[Record], most: int) -> Iterator[Any]:
         for batch in _batches(codes, most):
             out = None
-            if not any(code.lossless for code in batch):
-                with self._reader.naming():
-                    plans = [planner.plan(code, self._wanted, self._max_pixels) for code in batch]
-                    out = gpus.decode(self._choice, plans, (len(plans), *plans[0].shape))
+            with self._reader.naming():
+                plans = [plan for code in batch if (plan := decoder_for(code).plan(self._options))]
+                if len(plans) == len(batch):
+                    out = gpus.decode(self._options.choice, plans, (len(plans), *plans[0].shape))
             for number, code in enumerate(batch):
                 if out is None:
-                    yield self._decode(code, self._threads)
+                    yield self._decode(code)
                 else:  # a view would keep the whole batch alive
-                    yield out[number] if self._choice.on_device else out[number].copy()
+                    yield out[number] if self._options.on_device else out[number].copy()
 
 
-def _batches(codes: Iterable[Code], most: int) -> Iterator[list[Code]]:
+def _batches(codes: Iterable[Record], most: int) -> Iterator[list[Record]]:
     """Group codes. Those before a fault come before the fault does."""
-    batch: list[Code] = []
+    batch: list[Record] = []
     fault = None
     try:
         for code in codes:
@@ -221,7 +211,7 @@ def _batches(codes: Iterable[Code], most: int) -> Iterator[list[Code]]:
 
 
 def _side_by_side(
-    codes: Iterable[Code], decode: Callable[[Code], Pixels], workers: int
+    codes: Iterable[Record], decode: Callable[[Record], Pixels], workers: int
 ) -> Iterator[Pixels]:
     """Decode a few frames ahead, while this thread reads the next."""
     ahead: collections.deque[Future[Pixels]] = collections.deque()

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Protocol
 
-from fernboard.api.decode import decode
-from fernboard.core.request import Region, request
+from fernboard.api.dispatch import decoder_for
+from fernboard.core.decode_options import DecodeOptions
+from fernboard.core.request import Region
 from fernboard.formats.reader import Reader
 from fernboard.ifs.system import System
 from fernboard.video.clip import Clip
@@ -26,23 +27,21 @@ class Reel(Protocol):
 
 
 class Codes:
-    """`options` are those of `decode`; `scale` and `region` are the first that will be wanted."""
+    """The scale and the region of `options` are only the first that will be wanted."""
 
-    def __init__(
-        self, reader: Reader, scale: float = 1, region: Region | None = None, **options: Any
-    ) -> None:
-        Clip(reader, scale=scale, region=region, **options)  # which checks them
-        self._size, self._reader, self._options = options.pop("size", None), reader, options
+    def __init__(self, reader: Reader, options: DecodeOptions) -> None:
+        Clip(reader, options)  # which checks them
+        self._reader, self._options = reader, options
         self.count, self.fps = max(reader.count(), 1), reader.fps
 
     def whole(self, scale: Fraction) -> tuple[int, int]:
-        return _scaled(self._size or self._reader.layout[:2], scale)
+        return _scaled(self._options.size or self._reader.layout[:2], scale)
 
     def pixels(self, number: int, scale: Fraction, region: Region) -> Pixels:
-        code = self._reader.code(number)
-        sizing: dict[str, Any] = {"size": self.whole(scale)} if self._size else {"scale": scale}
+        decoder = decoder_for(self._reader.code(number))
+        sizing = {"size": self.whole(scale)} if self._options.size else {"scale": scale}
         with self._reader.naming():
-            return decode(code, region=region, **sizing, **self._options)
+            return decoder.decode(self._options.changed(region=region, **sizing))
 
     def check_the_end(self) -> None:
         for _ in self._reader.codes(self.count - 1):
@@ -50,12 +49,11 @@ class Codes:
 
 
 class Systems:
-    """`options` are those of `decode`."""
+    """`options` have the size of a frame at scale 1."""
 
-    def __init__(
-        self, systems: Sequence[System], fps: Fraction, size: tuple[int, int], **options: Any
-    ) -> None:
-        self._systems, self._size, self._options = systems, size, options
+    def __init__(self, systems: Sequence[System], fps: Fraction, options: DecodeOptions) -> None:
+        assert options.size
+        self._systems, self._size, self._options = systems, options.size, options
         self.count = len(systems)
         self.fps = fps if self.count > 1 else None
 
@@ -63,11 +61,12 @@ class Systems:
         return _scaled(self._size, scale)
 
     def pixels(self, number: int, scale: Fraction, region: Region) -> Pixels:
-        return decode(self._systems[number], size=self.whole(scale), region=region, **self._options)
+        options = self._options.changed(size=self.whole(scale), region=region)
+        return decoder_for(self._systems[number]).decode(options)
 
     def check_the_end(self) -> None:
         pass
 
 
 def _scaled(size: tuple[int, int], scale: Fraction) -> tuple[int, int]:
-    return request(scale).whole(*size)
+    return DecodeOptions(scale).request.whole(*size)

@@ -15,6 +15,7 @@ import pytest
 import fernboard
 from fernboard import FernError
 from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.code import record_of
 from fernboard.diagnostics.stress_files import random_file
 from fernboard.formats.fern.container import KINDS
 
@@ -73,7 +74,7 @@ def test_a_code_cannot_be_changed(data):
     for code in (original, pickle.loads(pickle.dumps(original))):
         with pytest.raises(AttributeError):
             code.width = 1
-        assert not any(array.flags.writeable for table in code._tables for array in table)
+        assert not any(array.flags.writeable for table in record_of(code).tables for array in table)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from skimage import data
 
 import fernboard
 from fernboard import FernError
+from fernboard.core.code import record_of
 from fernboard.images.metrics import psnr
 
 
@@ -148,7 +149,7 @@ def test_a_classic_code_is_one_contractive_grid_and_finer_blocks_are_better(came
     decibels = []
     for block in (64, 32, 16, 8, 4, 2):
         code = fernboard.load(fernboard.encode(camera, classic=True, block=block))
-        maps, _ = code._tables[0]
+        maps, _ = record_of(code).tables[0]
         assert len(maps) == (256 // block) ** 2
         assert 0 < np.abs(maps["scale"]).max() < 1 << 14
         assert not (maps["domain_x"] % block).any() and not (maps["domain_y"] % block).any()

@@ -8,6 +8,7 @@ from PIL import Image
 import fernboard
 from fernboard import ifs
 from fernboard.cli import ifs_output
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.ifs.catalogue import Catalogue
 from fernboard.video.player import Player
 
@@ -75,9 +76,8 @@ def test_morph_writes_a_clip_or_pictures(run):
 
 def test_the_player_shows_an_animation_and_zooms_into_its_region():
     animation = {"name": "fern", "to": ["tree"], "seconds": 1, "fps": 4, "loop": False}
-    reel = ifs_output.reel(
-        Catalogue.built_in("builtin:"), animation, 1, size=(60, 60), region=(20, 10, 30, 20)
-    )
+    options = DecodeOptions(size=(60, 60), region=(20, 10, 30, 20))
+    reel = ifs_output.reel(Catalogue.built_in("builtin:"), animation, options)
     player = Player(reel, False, region=(20, 10, 30, 20), clock=lambda: 0.0)
     player.seek(99)
     player.zoom(4)

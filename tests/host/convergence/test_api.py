@@ -6,6 +6,7 @@ import pytest
 
 import fernboard
 from fernboard import FernError
+from fernboard.core.code import record_of
 from fernboard.decoder.contraction.links import plane_of
 from fernboard.diagnostics.stress_files import FILE_KINDS, STEEP, random_file
 from fernboard_kernels import floating
@@ -36,7 +37,7 @@ def test_the_matrixs_fixed_point_is_the_decoded_picture(kind):
         samples = offsets
         for _ in range(40):
             samples = matrix @ samples + offsets
-        exact = floating.decode_plane(plane_of(code, 0))
+        exact = floating.decode_plane(plane_of(record_of(code), 0))
         np.testing.assert_allclose(samples[: 21 * 30].reshape(30, 21), exact, atol=1e-6)
         assert matrix.nnz <= 5 * len(offsets)
 
@@ -54,7 +55,7 @@ def test_the_verdict_is_that_of_the_eigenvalues_and_decoding_obeys_it(kind):
     verdicts = set()
     for seed in range(30):
         code = fernboard.load(random_file(seed, kind, STEEP if seed % 3 else "wild", (16, 16), 1))
-        if code._outlines[0][0] > 3 and kind != "mars":  # its canvas is large
+        if record_of(code).outlines[0][0] > 3 and kind != "mars":  # its canvas is large
             continue
         radius = np.abs(np.linalg.eigvals(fernboard.matrix_form(code)[0].toarray())).max()
         facts = fernboard.analyze(code)

@@ -3,14 +3,16 @@ import numpy as np
 import pytest
 
 import fernboard
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.request import request
+from fernboard.core.code import record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
 from fernboard_kernels.plan import Op
 
 
 def plan(data, scale=1, method="pyramid", iterations=None):
-    return planner.plan(fernboard.load(data), request(scale, method, iterations), MAX_PIXELS)
+    return planner.plan(
+        record_of(fernboard.load(data)), DecodeOptions(scale, method=method, iterations=iterations)
+    )
 
 
 def test_the_classic_pyramid_iterates_only_its_top_level():

@@ -10,6 +10,7 @@ from PIL import Image
 
 import fernboard
 from fernboard import FernError
+from fernboard.core.code import record_of
 from fernboard.diagnostics.peers import pillow_bytes
 from fernboard.formats.fern import container
 from fernboard.formats.fern.clip_records import Index, changed_frame
@@ -136,7 +137,9 @@ def test_a_few_bytes_that_claim_a_large_residual_are_refused():
     *_, (_, _, frame) = spec_decoder.records(data)
     planes = [*spec_decoder.plane_bytes(frame, 1), bytes(60)]
     with pytest.raises(FernError, match="ends before"):
-        fernboard.load(container.write_fern(fernboard.load(data)._layout, "native", planes))
+        fernboard.load(
+            container.write_fern(record_of(fernboard.load(data)).layout, "native", planes)
+        )
 
 
 def test_nonsense_under_a_valid_checksum_is_a_picture_or_an_error():

@@ -4,11 +4,12 @@ import pytest
 
 import fernboard
 from fernboard import FernError
+from fernboard.core.code import record_of
 from fernboard.images.metrics import psnr
 
 
 def scales_of(data):
-    return fernboard.load(data)._tables[0][0]["scale"] / 16384
+    return record_of(fernboard.load(data)).tables[0][0]["scale"] / 16384
 
 
 @pytest.mark.filterwarnings("ignore:the code does not converge")

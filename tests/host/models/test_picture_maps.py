@@ -5,6 +5,7 @@ import pytest
 
 import fernboard
 from fernboard.core import option_values
+from fernboard.core.code import record_of
 from fernboard.encoder.planes import to_level
 from fernboard.models.pictures import (
     addressing,
@@ -50,7 +51,9 @@ def test_the_basis_is_orthonormal_and_is_what_gram_schmidt_gives(way, level):
 
 
 def test_the_basis_that_the_decoder_reaches_is_orthonormal(camera):
-    (plane,) = fernboard.load(fernboard.encode(camera, model=option_values.ORTHONORMAL))._model
+    (plane,) = record_of(
+        fernboard.load(fernboard.encode(camera, model=option_values.ORTHONORMAL))
+    ).planes
     basis = np.vstack([np.full(64, 1 / 8), plane.basis()])
     assert len(basis) > 30 and basis @ basis.T == pytest.approx(np.eye(len(basis)), abs=1e-3)
 
@@ -174,7 +177,9 @@ def test_lloyd_max_reaches_the_published_levels():
 
 def test_taming_settles_a_plane_and_keeps_its_size(camera):
     settings = {"model": option_values.FIXED, "eventually_contractive": True, "quality": 80}
-    (plane,) = fernboard.load(fernboard.encode(camera[40:104, 80:144], **settings))._model
+    (plane,) = record_of(
+        fernboard.load(fernboard.encode(camera[40:104, 80:144], **settings))
+    ).planes
     for group in plane.groups:
         scales = group.links[..., mapped.SCALE]
         scales[scales != 0] = -16

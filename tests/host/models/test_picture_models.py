@@ -12,7 +12,7 @@ from PIL import Image
 import fernboard
 from fernboard import FernError
 from fernboard.core import option_values
-from fernboard.core.code import Layout
+from fernboard.core.code import Layout, record_of
 from fernboard.core.option_values import ADAPTIVE, FIXED, ORTHONORMAL, PICTURE_MODELS
 from fernboard.formats.fern.container import write_fern
 from fernboard.images.metrics import psnr
@@ -43,7 +43,10 @@ def test_a_model_survives_a_trip_through_a_file(settings, face):
     assert psnr(face, fernboard.decode(data)) > 24
     assert settings.items() <= fernboard.info(data).items()
     code = pickle.loads(pickle.dumps(fernboard.load(data)))
-    assert write_fern(code._layout, code.kind, [*map(write_plane, code._model)]) == data
+    assert (
+        write_fern(record_of(code).layout, code.kind, [*map(write_plane, record_of(code).planes)])
+        == data
+    )
     assert (fernboard.decode(code) == fernboard.decode(data)).all()
 
 
@@ -192,7 +195,7 @@ def test_a_picture_past_the_limit_is_refused_at_once():
     with pytest.raises(FernError, match="at most 16,777,216 pixels"):
         fernboard.encode(np.zeros((4097, 4096), np.uint8), model=FIXED)
     plane = write_plane(
-        fernboard.load(fernboard.encode(np.eye(1, dtype=bool), model=FIXED))._model[0]
+        record_of(fernboard.load(fernboard.encode(np.eye(1, dtype=bool), model=FIXED))).planes[0]
     )
     for side, message in ((5000, "at most 16,777,216 pixels"), (4096, "ends before")):
         with pytest.raises(FernError, match=message):

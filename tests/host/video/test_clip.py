@@ -17,6 +17,7 @@ from PIL import Image, ImageSequence
 
 import fernboard
 from fernboard import FernError
+from fernboard.core.code import record_of
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.formats.fern.clip_records import Index, changed_frame, key_frame
 from fernboard.video import clip as clip_module
@@ -232,7 +233,7 @@ def test_memory_does_not_grow_with_the_length_of_a_clip(camera, tmp_path):
     group = clips.encoded(clips.passing_square(camera[:96, :96], 8), quality=70)
     _, key, *changes, _ = (payload for _, _, payload in spec_decoder.records(group))
     path, header = tmp_path / "clip.fern", group[: clips.frame_spans(group)[0][0]]
-    layout = fernboard.load(group, frame=0)._layout
+    layout = record_of(fernboard.load(group, frame=0)).layout
 
     def peak(groups):
         index, records = Index(header), b""

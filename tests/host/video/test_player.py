@@ -4,8 +4,9 @@ import clips
 import numpy as np
 import pytest
 
+from fernboard.api.opening import open_pictures
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.diagnostics.stress_files import random_file
-from fernboard.formats.reader import Reader
 from fernboard.video.player import Player
 from fernboard.video.player_sources import Codes
 
@@ -26,7 +27,9 @@ def data():
 
 def playing(data, loop=False, max_pixels=1 << 20, **options):
     clock = Clock()
-    codes = Codes(Reader(data, max_pixels), backend="cpu", max_pixels=max_pixels)
+    codes = Codes(
+        open_pictures(data, max_pixels, "play"), DecodeOptions(backend="cpu", max_pixels=max_pixels)
+    )
     player = Player(codes, loop, clock=clock, **options)
     clock.now += FRAME / 2
 

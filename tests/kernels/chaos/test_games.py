@@ -5,7 +5,7 @@ import pytest
 from games import random_game
 
 import fernboard
-from fernboard.decoder.backends import Choice
+from fernboard.core.decode_options import Choice, DecodeOptions
 from fernboard.diagnostics.stress_files import SYSTEM_KINDS, random_system
 from fernboard.ifs import game_runner
 from fernboard.ifs.alias_table import alias_table
@@ -38,7 +38,7 @@ def test_random_and_worst_case_games_give_the_references_counts_and_images(backe
 @pytest.mark.parametrize("backend", FAST)
 def test_counts_do_not_depend_on_threads_or_on_how_teams_are_split(backend, monkeypatch):
     monkeypatch.setattr(games, "_TEAMS_AT_ONCE", 7)
-    played = Drawing(size=(90, 70), points=800_001, seed=(1 << 32) - 1).game(
+    played = Drawing(DecodeOptions(size=(90, 70), points=800_001, seed=(1 << 32) - 1)).game(
         fernboard.load("builtin:fern")
     )
     expected = reference.play(played)

@@ -117,8 +117,9 @@ def test_other_targets_give_the_same_pixels_files_and_errors(runs, name):
 def test_the_bounds_check_catches_a_stray_vector():
     script = """
 import numba, numpy as np
-from fernboard_kernels.cpu import embedding, levels
-decimate_row = embedding.vector_code(levels.decimate_row)
+from fernboard_kernels.cpu import levels
+from fernboard_kernels.simd.embedding import vector_code
+decimate_row = vector_code(levels.decimate_row)
 numba.njit(lambda samples: decimate_row(samples, 0, 1, 0, 1))(np.zeros(64, np.int16))
 """
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1"}

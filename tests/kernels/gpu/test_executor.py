@@ -7,8 +7,8 @@ import pytest
 
 import fernboard
 from fernboard import FernError
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.request import request
+from fernboard.core.code import record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import gpus, planner
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.formats.fern.container import KINDS
@@ -32,14 +32,14 @@ def assert_right(codes, backend="cuda", on_device=False, **options):
 
 
 def traffic_of(backend, codes, on_device=False, scale=1):
-    plans = [planner.plan(c, request(scale, "pyramid", None), MAX_PIXELS) for c in codes]
+    plans = [planner.plan(record_of(c), DecodeOptions(scale)) for c in codes]
     traffic, shape = Traffic(), (len(plans), *plans[0].shape)
     gpus.named(backend, None).executor().decode(plans, shape, on_device, traffic)
     return traffic
 
 
 def map_bytes(code):
-    return sum(maps.nbytes for maps, _ in code._tables)
+    return sum(maps.nbytes for maps, _ in record_of(code).tables)
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_the_kernels_for_large_levels_do_every_pass(backend, method, no_small_le
 def test_a_batch_takes_as_many_launches_as_one_picture(backend, channels, launches):
     # The fused top, the last level and any colour; and once, the new maps.
     codes = random_codes(12, (256, 192), channels, ["native"])
-    assert len({code._outlines for code in codes}) > 1
+    assert len({record_of(code).outlines for code in codes}) > 1
     assert traffic_of(backend, codes[:1]).launches == launches + 1
     assert traffic_of(backend, codes).launches == launches + 1
     assert traffic_of(backend, codes).launches == launches

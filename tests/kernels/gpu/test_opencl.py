@@ -73,7 +73,7 @@ def test_pocl_without_its_linker_is_refused_before_it_can_abort(opencl, monkeypa
 def test_a_device_opens_for_a_user_with_no_writable_cache(opencl, tmp_path):
     (tmp_path / "file").touch()
     folders = {"XDG_CACHE_HOME": f"{tmp_path}/file/cache", "POCL_CACHE_DIR": str(tmp_path)}
-    program = "from fernboard import gpus; print(gpus.named('opencl', None).id)"
+    program = "from fernboard.decoder import gpus; print(gpus.named('opencl', None).id)"
     command = [sys.executable, "-c", program]
     run = subprocess.run(command, env=os.environ | folders, capture_output=True, text=True)
     assert (run.stdout, run.stderr) == (f"{gpus.named('opencl', None).id}\n", "")

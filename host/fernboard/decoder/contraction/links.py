@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.core.code import Code
+from fernboard.core.code import CodeRecord
 from fernboard.decoder import schedules
 from fernboard_kernels import reference
 from fernboard_kernels.arithmetic import (
@@ -54,11 +54,11 @@ class Links(NamedTuple):
         return self.scales * cells.take(self.sources)
 
 
-def plane_of(code: Code, number: int) -> PlanePlan:
+def plane_of(code: CodeRecord, number: int) -> PlanePlan:
     """Return the plan that decodes one plane at its stored size."""
-    terms, size = code._terms[number] if code._terms else None, code._layout.plane_sizes()[number]
+    terms, size = code.terms[number] if code.terms else None, code.layout.plane_sizes()[number]
     return PlanePlan(
-        *code._tables[number], schedules.schedule(code._outlines[number], terms, 0, size)
+        *code.tables[number], schedules.schedule(code.outlines[number], terms, 0, size)
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fernboard.core.checks import whole_number
-from fernboard.core.code import Code
+from fernboard.core.code import CodeRecord
 from fernboard.core.errors import FernError
 from fernboard.decoder.contraction import paths
 from fernboard.decoder.contraction.links import ALMOST_ONE, Links, Reals, grain_of, links, plane_of
@@ -21,10 +21,10 @@ _LEAST_POWERS, _MOST_POWERS, _MOST_WORK = 64, 4096, 1 << 28  # the last counts s
 _PROOF_POWERS = 32
 
 
-def divergence(code: Code) -> str | None:
+def divergence(code: CodeRecord) -> str | None:
     """Return, in words, that a code found by iteration does not converge; or None, if it does."""
     try:
-        planes = (plane_of(code, number) for number in range(code.channels))
+        planes = (plane_of(code, number) for number in range(code.layout.channels))
         coarsest = (links(plane, grain_of(plane)) for plane in planes)
         worst = max((radius(each) for each in coarsest if not _surely_converges(each)), default=0)
     except MemoryError:

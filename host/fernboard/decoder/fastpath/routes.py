@@ -3,11 +3,12 @@
 import itertools
 import struct
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 
-from fernboard.core.code import Code
+from fernboard.core.code import CodeRecord, Record
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.request import Request
 from fernboard.decoder import planner
 from fernboard.decoder.fastpath.kernel import (
@@ -43,61 +44,63 @@ _ROOM_FOR_MAPS = 8  # bytes a pixel; few photographs need two
 _routes: dict[tuple[bytes, Request, int], "Route"] = {}
 
 
-def find(data: bytes, wanted: Request, max_pixels: int) -> "Route | None":
+def find(data: bytes, options: DecodeOptions) -> "Route | None":
     """Return the route that the last picture with this file's header and these options has left."""
-    return _routes.get((data[:_HEADER], wanted, max_pixels))
+    return _routes.get((data[:_HEADER], options.request, options.max_pixels))
 
 
-def is_plain(code: Code, wanted: Request, max_pixels: int) -> bool:
+def is_plain(code: Record, options: DecodeOptions) -> TypeGuard[CodeRecord]:
     """Say whether a picture can have a route. One that threads would share has no need of it."""
-    if code.kind != "native" or code.lossless or wanted.deblock or code.channels == 2:
+    if code.kind != "native" or code.lossless or options.deblock or code.layout.channels == 2:
         return False
-    programs = (lower(plane.schedule) for plane in planner.plan(code, wanted, max_pixels).planes)
+    code = cast(CodeRecord, code)
+    programs = (lower(plane.schedule) for plane in planner.plan(code, options).planes)
     return not any(each.last or each.large for each in programs)
 
 
-def learn(code: Code, wanted: Request, max_pixels: int) -> "Route":
+def learn(code: CodeRecord, options: DecodeOptions) -> "Route":
     """Keep the route of a plain picture, which the `cpu` executor must have run."""
     if len(_routes) >= _MOST_ROUTES:
         _routes.clear()
-    route = Route(code, planner.plan(code, wanted, max_pixels))
-    _routes[container.header(code._layout, container.STILL), wanted, max_pixels] = route
+    route = Route(code, planner.plan(code, options))
+    header = container.header(code.layout, container.STILL)
+    _routes[header, options.request, options.max_pixels] = route
     return route
 
 
 class Route:
-    def __init__(self, code: Code, plan: Plan) -> None:
+    def __init__(self, code: CodeRecord, plan: Plan) -> None:
         self.shape, self._like = plan.shape, _likeness(code)
         self._pixels = plan.shape[0] * plan.shape[1]
         programs = [lower(plane.schedule) for plane in plan.planes]
         planes: list[int] = []
         steps, canvases = words_of(PICTURE) + len(programs) * words_of(PLANE), 0
-        sizes = code._layout.plane_sizes()
-        for program, size, (top, *_) in zip(programs, sizes, code._outlines, strict=True):
+        sizes = code.layout.plane_sizes()
+        for program, size, (top, *_) in zip(programs, sizes, code.outlines, strict=True):
             height, width = program.canvas
             planes += [*size, top, steps, len(program.steps), canvases, width]
             steps, canvases = (
                 steps + program.steps.nbytes // 8,
                 canvases + height * width + colour.SPARE,
             )
-        read_native(ENTRIES, TABLES, b"", 0, 0, 1, 1)  # a Code may have come from another process
-        header = container.header(code._layout, container.STILL)
+        read_native(ENTRIES, TABLES, b"", 0, 0, 1, 1)  # a code may have come from another process
+        header = container.header(code.layout, container.STILL)
         picture = [
             *struct.unpack("<2q", header[:8] + header[-8:]),
-            *(*plan.shape[:2], code.channels, plan.half_chroma),
+            *(*plan.shape[:2], code.layout.channels, plan.half_chroma),
             scratch := max(program.scratch for program in programs),
             0 if programs[0].canvas == plan.shape else canvases,
             *(ENTRIES.ctypes.data, TABLES.ctypes.data),
             address_in(read_native, read_rows),
             address_in(passes.run_steps, passes.run),
-            address_in(colour.merge_rows, colour.merge) if code.channels > 1 else 0,
+            address_in(colour.merge_rows, colour.merge) if code.layout.channels > 1 else 0,
         ]
         self._room = 2 * scratch + canvases + _ROOM_FOR_MAPS * min(self._pixels, 1 << 19)
         words = (program.steps.view(np.int64) for program in programs)
         self._words = np.concatenate([picture, planes, *words], dtype=np.int64)
         self.decode(b"")  # so that the one wait for the compiler is in the first decode
 
-    def suits(self, code: Code) -> bool:
+    def suits(self, code: CodeRecord) -> bool:
         return _likeness(code) == self._like
 
     def decode(self, data: bytes) -> Pixels | None:
@@ -106,7 +109,7 @@ class Route:
         return None if self._run(data, _ALONE, False, out.ravel()) else out
 
     def decode_batch(self, sources: Sequence[Any], out: Pixels, workers: int) -> list[int]:
-        """Decode files or Codes into `out`. Return the numbers of those that are left undone."""
+        """Decode files or codes into `out`. Return the numbers of those that are left undone."""
         left, most = [], max(_SLAB // self._pixels, 1) * workers
         for first in range(0, len(sources), most):
             slab = slice(first, first + most)
@@ -125,18 +128,18 @@ class Route:
         return result
 
     def _tables_of(self, code: Any) -> bytes:
-        if type(code) is not Code or not self.suits(code):
+        if type(code) is not CodeRecord or not self.suits(code):
             return b""
-        if code._addresses is None:
+        if code.memo.addresses is None:
             words = [
-                (maps.ctypes.data, len(maps), groups.ctypes.data) for maps, groups in code._tables
+                (maps.ctypes.data, len(maps), groups.ctypes.data) for maps, groups in code.tables
             ]
-            code._addresses = np.array(words, np.int64).tobytes()
-        return code._addresses
+            code.memo.addresses = np.array(words, np.int64).tobytes()
+        return code.memo.addresses
 
     def _share(self, sources: Sequence[Any], out: Pixels, workers: int) -> list[int]:
         count, finished = len(sources), 0
-        if loaded := isinstance(sources[0], Code):
+        if loaded := type(sources[0]) is CodeRecord:
             pieces = [self._tables_of(each) for each in sources]
         else:
             pieces = [each if type(each) is bytes else b"" for each in sources]
@@ -155,5 +158,5 @@ class Route:
         return sorted(work[STARTS + count + 1 :][: work[DECLINED]].tolist())
 
 
-def _likeness(code: Code) -> object:
-    return code._layout, code._outlines, code._kind, bool(code._residuals)
+def _likeness(code: CodeRecord) -> object:
+    return code.layout, code.outlines, code.kind, bool(code.residuals)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from fernboard.core.checks import MAX_FPS, MAX_FRAMES, MIN_FPS, check_pixels
-from fernboard.core.code import Code, Layout
+from fernboard.core.code import CodeRecord, Layout, Memo
 from fernboard.core.errors import FernError
 from fernboard.formats.fern import container
 from fernboard.formats.fern.ans import ENTRIES, TABLES
@@ -42,7 +42,7 @@ class Position(NamedTuple):
 
     number: int  # of the next frame
     at: int  # where its record starts
-    code: Code | None = None  # of the frame before, if it has been read
+    code: CodeRecord | None = None  # of the frame before, if it has been read
     after_key: bool = False  # that frame was a key frame
 
 
@@ -221,11 +221,11 @@ class ClipFile:
             raise FernError(_DAMAGED)
         return keys, count
 
-    def _changed(self, record: _Record, previous: Code | None) -> Code:
+    def _changed(self, record: _Record, previous: CodeRecord | None) -> CodeRecord:
         if previous is None:
             raise invalid("there is no key frame to start from")
         _, data, at, last = record
-        tables, outlines = list(previous._tables), previous._outlines
+        tables, outlines = list(previous.tables), previous.outlines
         if at < last and (previous.kind != "native" or previous.lossless):
             raise invalid("only a native frame that is not lossless can be changed")
         spans = container.plane_spans(data, at, last, len(tables)) if at < last else []
@@ -236,12 +236,12 @@ class ClipFile:
                 )
                 if fault:
                     raise invalid(fault)
-        planes = outlines, tuple(tables), previous._steps, previous._terms
-        rest = self.icc_profile, len(data), previous._residuals
-        return Code(previous.kind, previous._layout, planes, *rest)
+        planes = outlines, tuple(tables), previous.steps, previous.terms
+        rest = previous.residuals, self.icc_profile, len(data), Memo()
+        return CodeRecord(previous.kind, previous.layout, *planes, *rest)
 
 
-def key_frames(records: bytes, layout: Layout) -> Iterator[Code]:
+def key_frames(records: bytes, layout: Layout) -> Iterator[CodeRecord]:
     """Yield the codes of a run of key frames that has just been encoded."""
     at = 0
     while at < len(records):
@@ -251,7 +251,7 @@ def key_frames(records: bytes, layout: Layout) -> Iterator[Code]:
         at = record.end + CHECKSUM
 
 
-def _key(record: _Record, at: int, layout: Layout, icc_profile: bytes | None) -> Code:
+def _key(record: _Record, at: int, layout: Layout, icc_profile: bytes | None) -> CodeRecord:
     flags = record.data[at]
     layout = layout._replace(half_chroma=bool(flags & HALF_CHROMA))
     if layout.half_chroma and layout.channels < 3:

@@ -3,10 +3,21 @@
 import functools
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from fernboard.core.checks import MAX_PROFILE, check_pixels
-from fernboard.core.code import Code, Layout, Outline, Planes, Residuals, Table, Terms
+from fernboard.core.code import (
+    CodeRecord,
+    Layout,
+    Memo,
+    ModelRecord,
+    Outline,
+    Planes,
+    Record,
+    Residuals,
+    Table,
+    Terms,
+)
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import PICTURE_MODELS
 from fernboard.formats.fern.ans import ENTRIES, TABLES
@@ -35,6 +46,9 @@ _READERS = (read_native, read_classic)
 _MODELS = range(len(_READERS), len(KINDS))  # only a still picture has these kinds
 
 _Sizes = list[tuple[int, int]]
+# Reads a model's planes, which a higher layer defines: from its name, the layout, the file, where
+# each plane starts and ends, and the ICC profile.
+ModelReader = Callable[[str, Layout, bytes, list[tuple[int, int]], bytes | None], ModelRecord]
 
 
 def write_fern(
@@ -94,6 +108,10 @@ def content_of(data: bytes) -> int | None:
     return data[HEADER.size - 1] if len(data) >= HEADER.size else None
 
 
+def is_still(data: bytes) -> bool:
+    return data.startswith(SIGNATURE) and content_of(data) == STILL
+
+
 def is_clip(data: bytes) -> bool:
     return content_of(data) == CLIP
 
@@ -108,20 +126,30 @@ def check_skippable(tag: int) -> None:
         raise newer(f"the file has a record ({tag}) that is unknown here")
 
 
-def read_fern(data: bytes, max_pixels: int) -> Code:
+def read_fern(data: bytes, max_pixels: int, read_model: ModelReader) -> Record:
     """Return the code that a still picture holds."""
-    return read_still(data, *read_container(data, max_pixels))
+    return read_still(data, *read_container(data, max_pixels), read_model)
+
+
+def read_code(data: bytes, max_pixels: int) -> CodeRecord:
+    """Do the same for a picture that is known to hold no model."""
+    layout, sizes, at, last, icc_profile = read_container(data, max_pixels)
+    return read_frame(data[at], layout, sizes, data, at + 1, last, icc_profile)
 
 
 def read_still(
-    data: bytes, layout: Layout, sizes: _Sizes, at: int, last: int, icc_profile: bytes | None
-) -> Code:
-    """Do the same, given what `read_container` has found."""
+    data: bytes,
+    layout: Layout,
+    sizes: _Sizes,
+    at: int,
+    last: int,
+    icc_profile: bytes | None,
+    read_model: ModelReader,
+) -> Record:
+    """Do `read_fern`, given what `read_container` has found."""
     if at == last:
         raise invalid("the frame is empty")
     if data[at] in _MODELS:
-        from fernboard.models.pictures.model_file import read_model
-
         spans = plane_spans(data, at + 1, last, len(sizes))
         return read_model(KINDS[data[at]], layout, data, spans, icc_profile)
     return read_frame(data[at], layout, sizes, data, at + 1, last, icc_profile)
@@ -135,7 +163,7 @@ def read_frame(
     at: int,
     last: int,
     icc_profile: bytes | None,
-) -> Code:
+) -> CodeRecord:
     """Read the planes and residuals that fill `data[at:last]`, given the byte with their kind."""
     lossless = flags == NATIVE | LOSSLESS
     kind = NATIVE if lossless else flags
@@ -149,7 +177,7 @@ def read_frame(
             residuals += (read_residual(data, *span, sizes[0], earlier),)
     except MemoryError:
         raise invalid(NO_MEMORY) from None
-    return Code(KINDS[kind], layout, planes, icc_profile, len(data), residuals)
+    return CodeRecord(KINDS[kind], layout, *planes, residuals, icc_profile, len(data), Memo())
 
 
 def _read_planes(kind: int, sizes: _Sizes, data: bytes, spans: list[tuple[int, int]]) -> Planes:

@@ -1,4 +1,4 @@
-"""Reads a Mars file as a Code with one loose plane, and checks every field.
+"""Reads a Mars file as a code with one loose plane, and checks every field.
 
 The quadtree is walked twice. The first walk takes no memory for maps: it checks them, counts them,
 and notes where each root starts. The second takes the roots in raster order, and fills the table.
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.core.checks import check_pixels
-from fernboard.core.code import Code, Layout, Terms
+from fernboard.core.code import CodeRecord, Layout, Memo, Terms
 from fernboard.core.errors import FernError
 from fernboard.formats.mars.header import HEADER_BITS, HEADER_BYTES, LIMIT_UNIT, TURNED, Header
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, LARGEST_SCALE, MID_GREY, UNIT_SCALE
@@ -61,7 +61,7 @@ class MarsError(FernError):
     """Bytes are not a Mars file. They may yet be something else."""
 
 
-def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> Code:
+def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> CodeRecord:
     """Return the code in a file of this size. `first` gives so many of its first bytes."""
     if size < HEADER_BYTES:
         raise _invalid(_FAULTS[_CUT])
@@ -96,7 +96,7 @@ def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> Code
         Terms(largest, False, Loose(grain, smallest)),
     )
     planes = (outline,), ((maps, groups),), (0,), (terms,)
-    return Code("mars", Layout(width, height, 1, False), planes, None, size)
+    return CodeRecord("mars", Layout(width, height, 1, False), *planes, (), None, size, Memo())
 
 
 @vector_code

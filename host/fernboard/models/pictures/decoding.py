@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fernboard.core.code import Code
+from fernboard.core.checks import check_pixels
+from fernboard.core.code import ModelRecord
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, no_memory
 from fernboard.core.option_values import MAX_MODEL_LEVEL, METHODS
-from fernboard.core.request import Request
-from fernboard.decoder.backends import Choice
 from fernboard.images.resample import area_means
-from fernboard.models.backend import model_choice, model_shape
+from fernboard.models.backend import check_backend
 from fernboard.models.pictures.blocks import Reals
 from fernboard.models.pictures.model_file import ModelPlane
 from fernboard_kernels import floating
@@ -18,27 +18,36 @@ from fernboard_kernels.plan import Pixels
 _TIE = 1e-6  # grey levels: a flat block may lie on a half, and must round alike on every machine
 
 
-def decode_model(code: Code, wanted: Request, choice: Choice, max_pixels: int) -> Pixels:
-    model_choice(choice, code.kind)
-    shape, (width, height) = model_shape(code, wanted, max_pixels), wanted.whole(*code._layout[:2])
-    zooms = max((width - 1) // code.width, (height - 1) // code.height).bit_length()
+def model_shape(code: ModelRecord, options: DecodeOptions) -> tuple[int, ...]:
+    *_, width, height = options.request.part(*code.layout[:2])
+    check_pixels(width, height, options.max_pixels, "the decoded picture")
+    return (height, width) + (code.layout.channels,) * (code.layout.channels > 1)
+
+
+def decode_model(code: ModelRecord, options: DecodeOptions) -> Pixels:
+    wanted, stored = options.request, code.layout
+    check_backend(options, code.kind)
+    shape, (width, height) = model_shape(code, options), wanted.whole(*stored[:2])
+    zooms = max((width - 1) // stored.width, (height - 1) // stored.height).bit_length()
     if wanted.deblock:
         raise FernError(f"the model {code.kind} has no filter to deblock it")
     if zooms and wanted.method != METHODS[0]:
         raise FernError(f"the model {code.kind} is iterated only up to its stored size")
-    if zooms and max(plane.samples for plane in code._model) << 2 * zooms > MAX_MODEL_LEVEL:
+    if zooms and max(plane.samples for plane in code.planes) << 2 * zooms > MAX_MODEL_LEVEL:
         raise FernError(
             f"the model {code.kind} is enlarged whole, even for a region, and {1 << zooms:,} times"
             f" is past the limit of {MAX_MODEL_LEVEL:,} samples"
         )
-    doubled = code._layout.half_chroma and width >= code.width and height >= code.height
-    x, y, *_ = wanted.part(code.width, code.height)
+    doubled = stored.half_chroma and width >= stored.width and height >= stored.height
+    x, y, *_ = wanted.part(stored.width, stored.height)
     try:
         levels = []
-        for number, plane in enumerate(code._model):
-            halved = int(code._layout.half_chroma and number in (1, 2))
+        for number, plane in enumerate(code.planes):
+            halved = int(stored.half_chroma and number in (1, 2))
             level = enlarged(plane, zooms, wanted.iterations)
-            level = level[: -(-code.height << zooms >> halved), : -(-code.width << zooms >> halved)]
+            level = level[
+                : -(-stored.height << zooms >> halved), : -(-stored.width << zooms >> halved)
+            ]
             size = -(-height >> (halved & doubled)), -(-width >> (halved & doubled))
             if level.shape != size:
                 level = area_means(level.astype(np.float32), size).astype(np.float64)

@@ -1,14 +1,16 @@
 """Encodes a picture as a model, with the project's own planes, rounds and control of size."""
 
 from collections.abc import Callable
+from typing import cast
 
 from fernboard.core import option_values
+from fernboard.core.code import ModelRecord
 from fernboard.encoder.picture import PictureEncoder, Plane
 from fernboard.formats.fern.container import read_fern
 from fernboard.images.resample import Level
 from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.mapped_encoder import MappedEncoder
-from fernboard.models.pictures.model_file import check_size, write_plane
+from fernboard.models.pictures.model_file import check_size, read_model, write_plane
 from fernboard.models.pictures.orthonormal_encoder import OrthonormalEncoder
 from fernboard.models.pictures.stabilising import tame
 from fernboard_kernels.plan import Pixels
@@ -47,6 +49,7 @@ class ModelEncoder(PictureEncoder):
     def _tamed(self, data: bytes) -> bytes:
         if self._recipe.model == option_values.ORTHONORMAL:
             return data
-        for plane in (planes := read_fern(data, option_values.MAX_MODELLED)._model):
+        planes = cast(ModelRecord, read_fern(data, option_values.MAX_MODELLED, read_model)).planes
+        for plane in planes:
             tame(plane)
         return self._file([write_plane(plane) for plane in planes])

@@ -1,11 +1,11 @@
-"""The head of a model's plane in a file, and the Code that its planes make."""
+"""The head of a model's plane in a file, and the record that its planes make."""
 
 import collections
 import struct
 from typing import Any
 
 from fernboard.core import option_values
-from fernboard.core.code import Code, Layout
+from fernboard.core.code import Layout, ModelRecord
 from fernboard.core.errors import FernError
 from fernboard.formats.fern import fields
 from fernboard.formats.fern.container import newer
@@ -71,24 +71,24 @@ def read_plane(model: str, size: tuple[int, int], data: bytes) -> ModelPlane:
 
 def read_model(
     model: str, layout: Layout, data: bytes, spans: list[tuple[int, int]], icc_profile: bytes | None
-) -> Code:
+) -> ModelRecord:
     check_size(model, layout.width, layout.height)
     parts = zip(layout.plane_sizes(), spans, strict=True)
     try:
         planes = tuple(read_plane(model, size, data[start:end]) for size, (start, end) in parts)
     except MemoryError:
         raise fields.invalid(fields.NO_MEMORY) from None
-    return Code(model, layout, ((), (), (), ()), icc_profile, len(data), model=planes)
+    return ModelRecord(model, layout, planes, icc_profile, len(data))
 
 
-def model_facts(code: Code) -> dict[str, Any]:
+def model_facts(code: ModelRecord) -> dict[str, Any]:
     """Return what `info` has for a model, beyond what it has for any picture."""
     blocks: collections.Counter[tuple[int, int]] = collections.Counter()
     types: collections.Counter[str] = collections.Counter()
-    for facts in (plane.facts() for plane in code._model):
+    for facts in (plane.facts() for plane in code.planes):
         blocks.update(facts["blocks"])
         types.update(facts["types"])
-    first = code._model[0]
+    first = code.planes[0]
     recipe, mapped = first.recipe, isinstance(first, MappedPlane)
     return {
         "maps": blocks.total(),

@@ -10,8 +10,8 @@ import pytest
 
 import fernboard
 from fernboard import FernError
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.request import request
+from fernboard.core.code import record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder.fastpath import routes
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.formats.fern.checksum import crc32
@@ -21,7 +21,7 @@ from fernboard_kernels.simd.embedding import vector_code
 
 def route_of(data, scale=1):
     fernboard.decode(data, backend="cpu", scale=scale)
-    return routes.find(data, request(scale), MAX_PIXELS)
+    return routes.find(data, DecodeOptions(scale))
 
 
 def reference(source, **options):
@@ -35,7 +35,7 @@ def test_a_route_gives_the_bytes_of_the_reference(style, channels):
         data, scale = random_file(seed, "native", style, None, channels), [1, 1, 2, 0.5][seed % 4]
         route, expected = route_of(data, scale), reference(data, scale=scale)
         np.testing.assert_array_equal(route.decode(data), expected)
-        for batch in ([data] * 3, [fernboard.load(data)] * 3):
+        for batch in ([data] * 3, [record_of(fernboard.load(data))] * 3):
             out = np.empty((3, *route.shape), np.uint8)
             assert route.decode_batch(batch, out, 2) == []
             np.testing.assert_array_equal(out, [expected] * 3)
@@ -81,7 +81,7 @@ def test_pictures_with_one_header_may_differ_in_all_else():
     files += [first[: HEADER.size] + extra + codes.resealed(frame + bytes(4))]
     files += [codes.random_lossless(0, "calm", (64, 48), 1), bytearray(first), first]
     expected = [reference(data) for data in files]
-    assert len({fernboard.load(data)._outlines for data in files}) > 2
+    assert len({record_of(fernboard.load(data)).outlines for data in files}) > 2
     np.testing.assert_array_equal([fernboard.decode(f, backend="cpu") for f in files], expected)
     loaded = [pickle.loads(pickle.dumps(fernboard.load(data))) for data in files]
     for batch in (files, loaded, loaded[:5] + files[5:], files[:5] + loaded[5:]):

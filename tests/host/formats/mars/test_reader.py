@@ -8,8 +8,8 @@ from PIL import Image
 
 import fernboard
 from fernboard import FernError
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.request import request
+from fernboard.core.code import record_of
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.formats.mars.header import FIELD_BITS
@@ -99,7 +99,7 @@ def test_files_from_mars_have_their_known_facts_and_use_the_pyramid(corpus, name
     facts = fernboard.info(code) | fernboard.analyze(code)
     assert (facts["format"], facts["maps"], facts["converges"]) == ("mars", maps, True)
     assert facts["spectral_radius"] == pytest.approx(radius, abs=6e-4)
-    passes = planner.plan(code, request(), MAX_PIXELS).planes[0].schedule.passes
+    passes = planner.plan(record_of(code), DecodeOptions()).planes[0].schedule.passes
     assert [step[:2] for step in passes[1:]] == [
         (Op.ITERATE, level),
         *((Op.ZOOM, finer) for finer in reversed(range(level))),
