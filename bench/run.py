@@ -25,7 +25,7 @@ import zoom
 import fernboard
 from fernboard.cli import reports
 from fernboard.core.files import check_writable, replacing
-from fernboard_kernels.simd.values import native_lanes
+from fernboard_kernels.simd import native_lanes
 from fernboard_kernels.threads import available_cores
 
 

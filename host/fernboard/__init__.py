@@ -11,6 +11,7 @@ package also teaches Pillow to open and save `.fern` files.
 
 import typing as _typing
 
+import fernboard_kernels as _kernels  # noqa: F401 (its cache must know when this began)
 from fernboard import ifs
 from fernboard.api import pillow_plugin as _pillow_plugin
 from fernboard.core import lazy as _lazy

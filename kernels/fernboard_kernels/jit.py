@@ -1,4 +1,4 @@
-"""How the project compiles with Numba: without the GIL, and through a cache that stays fresh."""
+"""The JIT: compiles with Numba, without the GIL, and through a cache that stays fresh."""
 
 import contextlib
 import os
@@ -7,11 +7,9 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
-import numba
-import numba.extending
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 
+from fernboard_kernels import numba_internals
 from fernboard_kernels.cache import KernelCache
 
 # Numba makes a float of a signed plus an unsigned 64-bit integer, and widens a small unsigned one
@@ -19,10 +17,9 @@ from fernboard_kernels.cache import KernelCache
 signed = cast(Callable[[Any], int], np.int64)
 
 if hasattr(os, "register_at_fork"):  # a child would wait for ever on another thread's compile
+    _lock = numba_internals.compiler_lock()
     os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )
 
 
@@ -47,12 +44,8 @@ def _holding_signals() -> Iterator[None]:
 
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     """Compile a function that Python calls. Unless it `allocates`, it counts no references."""
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, no_cfunc_wrapper=True)(
-        function
-    )
-    compiled._cache = KernelCache(function)
-    compiled.compile = _holding_signals()(compiled.compile)
-    return compiled
+    cache = KernelCache.of(function)
+    return numba_internals.dispatcher(function, allocates, cache, _holding_signals())
 
 
 def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
@@ -66,7 +59,7 @@ def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     def first(*arguments: Any) -> Any:
         nonlocal entry
         result = compiled(*arguments)
-        entry = compiled.get_overload(compiled.signatures[0])
+        entry = numba_internals.entry_point(compiled)
         return result
 
     entry = first
@@ -88,8 +81,7 @@ def hot_kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
 
 def address_in(host: Any, subroutine: Any) -> int:
     """Return where an `exported` subroutine is, given a hot kernel that has it and has run."""
-    (result,) = host.compiled.overloads.values()
-    address = int(result.library.get_pointer_to_function(subroutine.symbol))
+    address = numba_internals.symbol_address(host.compiled, subroutine.symbol)
     assert address
     return address
 
@@ -101,9 +93,7 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any], *, inline: bool = False) -> Any:
     """Compile a function that only compiled code calls; it is cached as part of its callers."""
-    return numba.extending.register_jitable(
-        error_model="numpy", _nrt=False, no_cfunc_wrapper=True, forceinline=inline
-    )(function)
+    return numba_internals.jitable(function, inline)
 
 
 def inline(function: Callable[..., Any]) -> Any:

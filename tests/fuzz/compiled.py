@@ -6,11 +6,10 @@ import zlib
 import llvmlite.binding
 import numpy as np
 from llvmlite import ir
-from numba.core.codegen import CPUCodeLibrary
 
 from fernboard.formats.fern.symbol_reader import Stream
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT8, INT64
+from fernboard_kernels.numba_internals import rewrite_modules
+from fernboard_kernels.simd import INT8, INT64, Memory
 
 _COUNTERS = 1 << 15
 # A counter for each basic block, and then a switch: whether a stream's ending is checked.
@@ -26,11 +25,9 @@ def check_endings(wanted):
 
 def prepare():
     llvmlite.binding.add_symbol(_SYMBOL, _shared.ctypes.data)
-    add_module, check_bounds, check_ending = (
-        CPUCodeLibrary.add_ir_module, Memory._check, Stream.check_ending,
-    )  # fmt: skip
+    check_bounds, check_ending = Memory._check, Stream.check_ending
 
-    def add_with_counters(library, module):
+    def add_counters(module):
         for function in module.functions:
             for number, block in enumerate(function.blocks):
                 if not hasattr(block, "is_a_check"):
@@ -38,7 +35,6 @@ def prepare():
                     builder.position_before(block.terminator)
                     counter = _byte(builder, zlib.crc32(function.name.encode(), number) % _COUNTERS)
                     builder.store(builder.add(builder.load(counter), INT8(1)), counter)
-        add_module(library, module)
 
     def check_uncounted(memory, size):
         before = len(blocks := memory.builder.function.blocks)
@@ -48,10 +44,10 @@ def prepare():
 
     def check_if_wanted(stream):
         builder = stream.bits.builder
-        with Memory.at(builder, _byte(builder, _COUNTERS), INT8, INT64(1))[0].differs(0).holds():
+        with (Memory.at(builder, _byte(builder, _COUNTERS), INT8, INT64(1))[0] != 0).holds():
             check_ending(stream)
 
-    CPUCodeLibrary.add_ir_module = add_with_counters
+    rewrite_modules(add_counters)
     Memory._check, Stream.check_ending = check_uncounted, check_if_wanted
 
 

@@ -55,26 +55,22 @@ def compiling_notice() -> Iterator[None]:
 
     A terminal is told at once. A log is told afterwards, so that a failure stays one line.
     """
-    from numba.core import event
-
     from fernboard_kernels.cache import KernelCache
+    from fernboard_kernels.numba_internals import on_compile
 
-    class Notice(event.Listener):
-        compiled = False
+    compiled = False
 
-        def on_start(self, _event: object) -> None:
-            if not self.compiled:
-                self.compiled = True
-                notice(f"Compiling {_ONCE}")
+    def compiling() -> None:
+        nonlocal compiled
+        if not compiled:
+            compiled = True
+            notice(f"Compiling {_ONCE}")
 
-        def on_end(self, _event: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", listener := Notice()):
+    with on_compile(compiling):
         yield
-    if listener.compiled and KernelCache.failed:
+    if compiled and KernelCache.failed:
         click.echo(_NOT_KEPT, err=True)
-    elif listener.compiled and not _on_terminal():
+    elif compiled and not _on_terminal():
         click.echo(f"Compiled {_ONCE}", err=True)
 
 

@@ -15,10 +15,7 @@ from fernboard.core.request import Request
 from fernboard.formats.fern.residual import GUIDE_WEIGHTS, OWN_WEIGHTS
 from fernboard_kernels.jit import kernel
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, span
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT8, INT32, Value
+from fernboard_kernels.simd import INT8, INT32, Memory, Value, Variable, simd_function, span
 
 # Down and across. The first `OWN_WEIGHTS` come before the pixel; a guide has all of them.
 NEIGHBOURS = (0, -1), (-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 0)
@@ -108,7 +105,7 @@ def _predict(
     _sweep(0, guides, len(guides), weights, errors, lines, plane, len(plane), plane.shape[1])
 
 
-@vector_code
+@simd_function
 def _sweep(
     restores: int,
     guides: Memory,

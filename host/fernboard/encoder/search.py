@@ -17,10 +17,7 @@ from fernboard.images.resample import Level
 from fernboard_kernels.cpu.isometries import turned_walk
 from fernboard_kernels.jit import helper, inline, kernel, signed
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, span
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import FLOAT32, INT32, Value
+from fernboard_kernels.simd import FLOAT32, INT32, Memory, Value, Variable, simd_function, span
 from fernboard_kernels.threads import share
 
 # The best domain for one block in one window. An array of them is (rows, columns, windows).
@@ -168,7 +165,7 @@ def _bound_correlation(
     """Return the largest correlation, times the scale's sign, under the flips that are allowed."""
 
     def counted(total: Value) -> Value:
-        return sign.differs(0.0).choose(total * sign, abs(total))
+        return (sign != 0.0).choose(total * sign, abs(total))
 
     best = upright = counted(even + odd_x + odd_y + odd)
     for total in (
@@ -180,7 +177,7 @@ def _bound_correlation(
     return (isometries < 8).choose(upright, best)
 
 
-@vector_code
+@simd_function
 def _best_position(
     turns: int,
     folded: Memory,
@@ -239,12 +236,14 @@ def _best_position(
             gain = scale * (correlation * 2.0 - scale * domain.load(length * stride, _LANES))
             # Positive floats are ordered as their bits are, and the last bits can carry a position.
             error = abs(gain - energy).view(INT32) & -(1 << _POSITION_BITS)
-            keys = (lanes < width - x).choose(error | (lanes + (y * 64 + x)), _NOWHERE)
+            keys = (lanes < lanes.like(width - x)).choose(
+                error | lanes + lanes.like(y * 64 + x), _NOWHERE
+            )
             life = domain.load((length + 2) * stride, _LANES)
             keys = (life < need).choose(keys.like(_NOWHERE), keys)
             best.set(best.get().minimum(keys))
     key = (best.get() * -1).largest() * -1
-    return key.differs(_NOWHERE).choose(key & ((1 << _POSITION_BITS) - 1), -1)
+    return (key != _NOWHERE).choose(key & ((1 << _POSITION_BITS) - 1), -1)
 
 
 @helper

@@ -22,10 +22,7 @@ from fernboard.formats.fern.distributions import (
 from fernboard.formats.fern.fields import invalid, read_varint, varint
 from fernboard.formats.fern.symbol_reader import Stream
 from fernboard_kernels.jit import kernel
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import Value
+from fernboard_kernels.simd import Memory, Value, simd_function, span, subroutine
 
 _USUAL = 1  # the digit that the tables of roles favour; it also fills a last symbol
 _ORDER = np.array([_USUAL, 0, 2])  # of a choice's first value, its second, and all the rest
@@ -154,14 +151,14 @@ def _read_run(stream: Any, signed: int, count: int, run: Integers) -> int:
     return _read(stream, signed, count, run)
 
 
-@vector_code
+@simd_function
 @subroutine
 def _read(stream: Stream, signed: Value, count: Value, run: Memory) -> Value:
     with stream.cursor() as cursor:
         for at in span(0, count):
             cursor.check()
             symbol = cursor.read(run[at])
-            run.store(at, signed.differs(0).choose(symbol.number, symbol.value).to(run.element))
+            run.store(at, (signed != 0).choose(symbol.number, symbol.value).to(run.element))
     return count.like(fields.SOUND)
 
 
@@ -170,7 +167,7 @@ def _check_ending(stream: Any) -> int:
     return _ending(stream)
 
 
-@vector_code
+@simd_function
 @subroutine
 def _ending(stream: Stream) -> Value:
     stream.check_ending()

@@ -1,4 +1,4 @@
-"""A team of orbits as vector code: an orbit to each 16-bit lane."""
+"""A team of orbits as SIMD code: an orbit to each 16-bit lane."""
 
 from collections.abc import Sequence
 
@@ -13,10 +13,19 @@ from fernboard_kernels.chaos.game import (
     TEAM_ORBITS,
 )
 from fernboard_kernels.cpu.tiles import multiply
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, span
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT8, INT16, INT32, INT64, Value, join, target_has
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    INT32,
+    INT64,
+    Memory,
+    Value,
+    Variable,
+    join,
+    simd_function,
+    span,
+    target_has,
+)
 
 # A table of so many words fits a register, and one instruction looks a whole vector up in it.
 SMALL_TABLE = 32 if target_has("avx512bw") else 8 if target_has("avx2") else 0
@@ -36,10 +45,11 @@ def _lookup(table: Value, index: Value) -> Value:
 
 def _noise(keys: Sequence[Value], team: Value, step: Value, out: Memory) -> None:
     """Do `game.noise` for a batch of steps. Its many lanes hide how long each round takes."""
-    low = step.constant(INT16, range(_BATCH // 2 * TEAM_ORBITS)) + step * (TEAM_ORBITS // 2)
+    low = step.constant(INT16, range(_BATCH // 2 * TEAM_ORBITS))
+    low += (step * (TEAM_ORBITS // 2)).to(INT16)
     high = low.like(team)
     for number in range(NOISE_ROUNDS):
-        low = (low.shift_down(7) | low << 9) + high ^ (keys[number & 1] ^ number)
+        low = (low.shift_down(7) | low << 9) + high ^ (keys[number & 1] ^ number).to(INT16)
         high = (high << 2 | high.shift_down(14)) ^ low
     for odd, half in enumerate((low, high)):
         for pair, draws in enumerate((half >> 1).split(_BATCH // 2)):
@@ -89,7 +99,7 @@ class _Orbits:
         self.row = Variable(self.numbers.like(self.game["start_row"]))
         self.point = [Variable(self.numbers.like(self.game[f"start_{n}"])) for n in "xyz"[:axes]]
         self._draws, self._fresh = (maps.local(_BATCH * TEAM_ORBITS) for _ in range(2))
-        self._condenses = self.game["first_fresh"] < rows
+        self._condenses = self.game["first_fresh"] < rows.to(INT32)
 
     def step(self, team: Value, step: Value) -> Value:
         """Move every orbit on. Return the fresh draws, if the game has any."""
@@ -108,19 +118,20 @@ class _Orbits:
             with plain:
                 _set(self.point, _apply(rows, point))
             with otherwise:
-                point[0] = (row < game["first_fresh"]).choose(point[0], fresh)
+                point[0] = (row < row.like(game["first_fresh"])).choose(point[0], fresh)
                 _set(self.point, _apply_repeatedly(rows, point, game["repeats"]))
         return fresh
 
     def _choose(self, draw: Value) -> Value:
         slots = self.game["slot_bits"].like(1) << self.game["slot_bits"]
-        slot = draw & slots - 1
-        index = self.row.get() * (slots * self.game["linked"]) + slot
+        last = draw.like(slots - 1)
+        slot = draw & last
+        index = self.row.get() * draw.like(slots * self.game["linked"]) + slot
         if self._small:
             word = _lookup(self._choices.load(0, SMALL_TABLE), index)
         else:
             word = self._choices.gather(index, 1)
-        self.row.set(((draw | slots - 1) < word).choose(slot, word & slots - 1))
+        self.row.set(((draw | last) < word).choose(slot, word & last))
         return self.row.get()
 
     def _rows(self, row: Value) -> list[list[Value]]:
@@ -152,12 +163,13 @@ class _Plotter:
         game, orbits = self._game, self._orbits
         point = [each.get() for each in orbits.point]
         shown = [Variable(each) for each in point[:2]]
-        plots = Variable(orbits.numbers < (self.points - step * TEAM_ORBITS).minimum(TEAM_ORBITS))
-        with game["viewed"].differs(0).holds():
-            point[0] = self._only.differs(FRESH_POINTS).choose(point[0], fresh)
+        left = (self.points - step * TEAM_ORBITS).minimum(TEAM_ORBITS)
+        plots = Variable(orbits.numbers < left.to(INT16))
+        with (game["viewed"] != 0).holds():
+            point[0] = (self._only != FRESH_POINTS).choose(point[0], fresh)
             _set(shown, _apply(self._view, point))
             row = orbits.row.get()
-            plots.set(plots.get() & ~row.differs((self._only < 0).choose(row, self._only)))
+            plots.set(plots.get() & (row == (self._only < 0).choose(row, row.like(self._only))))
         x, y = ((each.get() >> game["shift"]).to(INT32) for each in shown)
         x, y = x + self._left, y + self._top
         inside = plots.get() & x.below(game["width"]) & y.below(game["height"])
@@ -175,7 +187,7 @@ class _Plotter:
             self._counts.store(pixel, self._counts[pixel] + 1)
 
 
-@vector_code
+@simd_function
 def play_team(
     numbers: Memory,
     maps: Memory,
@@ -191,14 +203,14 @@ def play_team(
     orbits = _Orbits(numbers, maps, choices, rows, axes, small)
     plotter = _Plotter(orbits, teams.after(team * (TEAM.itemsize // 4)), counts)
     warm_up = orbits.game["warm_up"]
-    for step in span(0, warm_up + (plotter.points + (TEAM_ORBITS - 1)) // TEAM_ORBITS):
+    for step in span(0, warm_up + (plotter.points + (TEAM_ORBITS - 1)).over(TEAM_ORBITS)):
         fresh = orbits.step(team, step)
         with (warm_up - 1 < step).holds():
             plotter.plot(step - warm_up, fresh)
     plotter.finish()
 
 
-@vector_code
+@simd_function
 def map_points(
     row: Memory, repeats: Value, points: Memory, out: Memory, length: Value, axes: int
 ) -> None:

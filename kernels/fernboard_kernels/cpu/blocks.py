@@ -21,18 +21,19 @@ from fernboard_kernels.cpu.tiles import (
     turn,
 )
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
-from fernboard_kernels.simd.flow import span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import (
+from fernboard_kernels.simd import (
     INT8,
     INT16,
     INT32,
     INT64,
+    Memory,
     Value,
     has_lookup,
     interleave,
     join,
     native_lanes,
+    span,
+    subroutine,
 )
 
 LARGE = 16  # the least side of a block that is not one tile
@@ -63,7 +64,8 @@ class Zoom(NamedTuple):
         scaled = [multiply(row, scale) for row in strip]
         if self.target.element == INT8:  # the clamp range holds black and white, so does nothing
             return [round_to_pixels(row, offset) for row in scaled]
-        return [row.saturating_add(offset).clamp(self.low, self.high) for row in scaled]
+        low, high = self.low.to(INT16), self.high.to(INT16)
+        return [row.saturating_add(offset).clamp(low, high) for row in scaled]
 
 
 def _orders(side: int) -> np.ndarray:
@@ -77,7 +79,7 @@ def _first_rows(
     domains: Value, isometries: Value, side: Value | int, stride: Value
 ) -> tuple[Value, Value]:
     """Return where each domain is read from, and the step to its next row, given FLIP_Y."""
-    flips, down = (isometries & FLIP_Y).differs(0), domains.like(stride)
+    flips, down = (isometries & FLIP_Y) != 0, domains.like(stride)
     return flips.choose(domains + stride * (side - 1), domains), flips.choose(-down, down)
 
 
@@ -88,7 +90,7 @@ def centre(group: Group, level: Value, samples: Memory, stride: Value) -> None:
         at = row.domain_at(level, stride)
         a, b, c, d = (samples[each + x].to(INT64) for each in (at, at + stride) for x in (0, 1))
         shift = (((a + b + c + d + 2) >> 2) * row.word("scale") + UNIT_SCALE // 2) >> SCALE_BITS
-        group.offsets.store(row.number, row.word("value") - shift)
+        group.offsets.store(row.number, row.word("value") - shift.to(INT16))
 
 
 @subroutine
@@ -99,7 +101,7 @@ def map_twos(group: Group, zoom: Zoom, centres: Value) -> None:
     """
     maps, offsets, first, last = group
     count = native_lanes() // 2
-    centring, is_short = centres.differs(0), last - first < count
+    centring, is_short = centres != 0, last - first < count
     with (centring & is_short).holds():  # a whole vector of offsets would spoil those that follow
         centre(group, zoom.level + 1, zoom.source, zoom.pitch)
     for batch in batches(maps, first, last, count, offsets.after(first)):
@@ -230,7 +232,7 @@ def map_large(group: Group, zoom: Zoom, side: Value) -> None:
             batch.domains(level + 1, pitch).lane(0),
         )
         domain, step = _first_rows(domain, isometry, side, pitch)
-        flips = (isometry & FLIP_X).differs(0)
+        flips = (isometry & FLIP_X) != 0
         with (isometry < TRANSPOSE).branches() as (upright, transposed):
             with upright:
                 for y in span(0, side, 4):

@@ -15,10 +15,20 @@ from fernboard_kernels.cpu.levels import LANES
 from fernboard_kernels.cpu.tiles import multiply
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, exported, span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT8, INT16, Value, Whole, interleave, native_lanes
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    Memory,
+    Value,
+    Variable,
+    Whole,
+    exported,
+    interleave,
+    native_lanes,
+    simd_function,
+    span,
+    subroutine,
+)
 
 LINES = 3  # that `merge_rows` works in: two of chroma, and one for a row of pixels
 SPARE = 2 * LANES  # bytes that it may read past the end of a plane
@@ -49,7 +59,9 @@ def _chroma_line(half: bool, cb: Memory, cr: Memory, width: Value, line: Memory)
                 left = plane.load((x - 1).maximum(0), lanes).to(INT16, unsigned=True)
                 left = (x < 1).choose(own.shuffle([0, *range(lanes - 1)]), left)
                 right = plane.load(x + 1, lanes).to(INT16, unsigned=True)
-                inside = own.constant(INT16, range(lanes)) < (width - 1 - x).minimum(lanes)
+                inside = own.constant(INT16, range(lanes)) < (width - 1 - x).minimum(lanes).to(
+                    INT16
+                )
                 pair = own * 3 + left, own * 3 + inside.choose(right, own)
             else:
                 even, odd = _pairs(plane, x)
@@ -122,11 +134,11 @@ def merge(
     spill = lines.after(length * (LINES - 1)).view(INT8)
     for y in span(first, last):
         near, far = Variable(y.like(0)), Variable(y.like(0))
-        with half_chroma.differs(0).branches() as (halved, whole):
+        with (half_chroma != 0).branches() as (halved, whole):
             with halved:  # the two lines still have the chroma of the row before
                 own = y >> 1
                 other = (own + (y & 1) * 2 - 1).clamp(0, height - 1 >> 1)
-                start = y.equals(first).choose(own.minimum(other), own + 1)
+                start = (y == first).choose(own.minimum(other), own + 1)
                 for row in span(start, own.maximum(other) + 1):
                     line = lines.after((row & 1) * length)
                     _chroma_line(True, cb.row(row), cr.row(row), width + 1 >> 1, line)
@@ -138,7 +150,7 @@ def merge(
         # Whole vectors run on into the next rows, which is harmless until the end of this share.
         spills, to = (last - y - 1) * width < 2 * LANES, pixels.after(y * width * channels)
         for count in (3, 4):
-            with channels.equals(count).holds():
+            with (channels == count).holds():
                 _convert_row(
                     count, luma.row(y), *chroma, alpha.row(y), spill.instead(spills, to), width
                 )
@@ -146,7 +158,7 @@ def merge(
             to.copy_from(spill, width * channels)
 
 
-_merge = vector_code(merge)
+_merge = simd_function(merge)
 
 
 @hot_kernel

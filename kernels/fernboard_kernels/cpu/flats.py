@@ -5,9 +5,7 @@ import numpy as np
 from fernboard_kernels.cpu.blocks import LARGE, Group, Zoom
 from fernboard_kernels.cpu.map_rows import FIELDS, Row, batches, rows
 from fernboard_kernels.cpu.tiles import round_to_pixels, row_starts
-from fernboard_kernels.simd.flow import span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT8, INT16, Value, native_lanes
+from fernboard_kernels.simd import INT8, INT16, Memory, Value, native_lanes, span, subroutine
 
 INHERITED = 32  # samples of a row that `inherit` writes at once
 

@@ -7,15 +7,13 @@ read twice as far. The scratch layout leaves that room.
 from typing import Any, NamedTuple
 
 from fernboard_kernels.cpu.tiles import decimate, round_to_pixels
-from fernboard_kernels.simd.flow import Variable, span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT16, Value
+from fernboard_kernels.simd import INT16, Memory, Value, Variable, span, subroutine
 
 LANES = 32
 
 
 class Area(NamedTuple):
-    """Where a level lies in the scratch: as numbers, or in vector code as Values."""
+    """Where a level lies in the scratch: as numbers, or in SIMD code as Values."""
 
     start: Any
     stride: Any
@@ -53,12 +51,12 @@ def reduce(
     for y in span(first, last):
         upper, to = source.start + y * 2 * source.stride, target.start + y * target.stride
         lower = (y * 2 + 1 < source.height).choose(upper + source.stride, upper)
-        with picks.differs(0).branches() as (picking, averaging):
+        with (picks != 0).branches() as (picking, averaging):
             with picking:
                 pick_row(scratch, upper, to, source.width + 1 >> 1)
             with averaging:
                 decimate_row(scratch, upper, lower, to, source.width >> 1)
-                with (source.width & 1).differs(0).holds():
+                with ((source.width & 1) != 0).holds():
                     column = scratch[upper + source.width - 1] + scratch[lower + source.width - 1]
                     scratch.store(to + (source.width >> 1), column + 1 >> 1)
 
@@ -72,7 +70,7 @@ def update_copy(scratch: Memory, level: Area, copy: Value) -> Value:
         for x in span(0, level.width, LANES):
             after = scratch.load(level.start + at + x, LANES)
             difference = abs(after - scratch.load(copy + at + x, LANES))
-            inside = (lanes < (level.width - x).minimum(LANES)).choose(difference, 0)
+            inside = (lanes < (level.width - x).minimum(LANES).to(INT16)).choose(difference, 0)
             change.set(change.get().maximum(inside))
             scratch.store(copy + at + x, after)
     return change.get().largest()

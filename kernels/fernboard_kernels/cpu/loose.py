@@ -7,9 +7,18 @@ from fernboard_kernels.cpu.levels import LANES
 from fernboard_kernels.cpu.map_rows import batches, rows
 from fernboard_kernels.cpu.tiles import mean_of_four, multiply
 from fernboard_kernels.plan import BRANCH, FLIP_X, FLIP_Y, MAPPED, MAX_SIZE, ROLES, TRANSPOSE
-from fernboard_kernels.simd.flow import Variable, give_up, span, subroutine
-from fernboard_kernels.simd.memory import Memory, Record
-from fernboard_kernels.simd.values import INT16, INT32, native_lanes, vector
+from fernboard_kernels.simd import (
+    INT16,
+    INT32,
+    Memory,
+    Record,
+    Variable,
+    give_up,
+    native_lanes,
+    span,
+    subroutine,
+    vector,
+)
 
 
 class _Grid(NamedTuple):
@@ -23,14 +32,14 @@ class _Grid(NamedTuple):
 @subroutine
 def iterate_grid(step: Record, maps: Memory, groups: Memory, scratch: Memory) -> None:
     """Do an ITERATE pass on the coarsest level that can take one, with a map in each lane."""
-    width, count, picks = step.width, step.height * step.width, step.picks.differs(0)
+    width, count, picks = step.width, step.height * step.width, step.picks != 0
     room = count + LANES - 1 & -LANES
     samples, spare = scratch.after(step.target), scratch.after(step.spare)
     grid, means = (
         _Grid(spare.after(room * 2).view(INT32), spare, spare.after(room)),
         spare.after(room * 4),
     )
-    with step.loose.differs(0).branches() as (loose, regular):
+    with (step.loose != 0).branches() as (loose, regular):
         with loose:
             _unpack_blocks(step, maps, groups, grid)
         with regular:
@@ -41,7 +50,7 @@ def iterate_grid(step: Record, maps: Memory, groups: Memory, scratch: Memory) ->
     for at in span(count, room):  # lanes past the last map stay at zero
         for each in (samples, *grid):
             each.store(at, 0)
-    lanes, low, high = native_lanes(), step.low, step.high
+    lanes, low, high = native_lanes(), step.low.to(INT16), step.high.to(INT16)
     for _ in span(0, step.repeats):
         for at in span(0, count - width, lanes):
             upper, lower = (
@@ -55,7 +64,7 @@ def iterate_grid(step: Record, maps: Memory, groups: Memory, scratch: Memory) ->
             after = scaled.saturating_add(grid.offsets.load(at, lanes)).clamp(low, high)
             change.set(change.get().maximum(abs(after - samples.load(at, lanes))))
             samples.store(at, after)
-        give_up(~(step.tolerance < change.get().largest()))
+        give_up(step.tolerance >= change.get().largest())
 
 
 @subroutine
@@ -71,12 +80,12 @@ def _unpack_blocks(step: Record, maps: Memory, groups: Memory, grid: _Grid) -> N
             corner, domain = row.range_at(level, width), row.domain_at(level, width)
             scale, offset, isometry = map(row.word, ("scale", "value", "isometry"))
             # A flat block's domain might not fit the level.
-            steps = [scale.differs(0).choose(2, level.like(0)) * each for each in (1, width)]
+            steps = [(scale != 0).choose(2, level.like(0)) * each for each in (1, width)]
             for axis, flip in enumerate((FLIP_X, FLIP_Y)):
-                flips = (isometry & flip).differs(0)
+                flips = (isometry & flip) != 0
                 domain += flips.choose(steps[axis] * (side - 1), 0)
                 steps[axis] = flips.choose(-steps[axis], steps[axis])
-            transposes = (isometry & TRANSPOSE).differs(0)
+            transposes = (isometry & TRANSPOSE) != 0
             across, down = transposes.choose(*steps[::-1]), transposes.choose(*steps)
             for y in span(0, side):
                 for x in span(0, side):

@@ -6,9 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard_kernels.plan import MAP
-from fernboard_kernels.simd.flow import Variable, as_long_as, span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT16, INT32, INT64, Value
+from fernboard_kernels.simd import (
+    INT16,
+    INT32,
+    INT64,
+    Memory,
+    Value,
+    Variable,
+    as_long_as,
+    span,
+    subroutine,
+)
 
 FIELDS: tuple[str, ...] = MAP.names or ()  # each is one word
 
@@ -88,7 +96,7 @@ class Batch(NamedTuple):
         positions = halves.shuffle(range(0, halves.lanes, 2)) >> bit
         # Masking the stride tells LLVM that a 32-bit multiply will do.
         at = (positions >> 16 & 0xFFFF) * (stride & 0xFFFFFFFF) + (positions & 0xFFFF)
-        return (at << (level * -1).maximum(0)).shift_down(level.maximum(0))
+        return at.shift_up((-level).maximum(0)).shift_down(level.maximum(0))
 
 
 def batches(

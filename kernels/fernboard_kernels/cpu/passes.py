@@ -12,10 +12,17 @@ from fernboard_kernels.cpu.levels import LANES, Area
 from fernboard_kernels.cpu.map_rows import first_row_from
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.plan import FLAT, MAPPED, MAX_SIZE, ROLES, Maps, Pixels
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, exported, give_up, span, subroutine
-from fernboard_kernels.simd.memory import Memory, Record
-from fernboard_kernels.simd.values import Value
+from fernboard_kernels.simd import (
+    Memory,
+    Record,
+    Value,
+    Variable,
+    exported,
+    give_up,
+    simd_function,
+    span,
+    subroutine,
+)
 
 
 class Plane(NamedTuple):
@@ -34,8 +41,8 @@ class _Share(NamedTuple):
     def of(self, count: Value) -> tuple[Value, Value]:
         first, last = Variable(count.like(0)), Variable(count)
         with (self.parts > 1).holds():  # else it spares two divisions
-            first.set(count * self.part // self.parts)
-            last.set(count * (self.part + 1) // self.parts)
+            first.set((count * self.part).over(self.parts))
+            last.set((count * (self.part + 1)).over(self.parts))
         return first.get(), last.get()
 
 
@@ -54,7 +61,7 @@ def run_steps(
     _run(steps, len(steps), scratch, maps, len(maps), groups, memory, pixels, part, parts)
 
 
-@vector_code
+@simd_function
 def _run(
     steps: Memory,
     count: Value,
@@ -87,34 +94,34 @@ def run(
     part: Value,
     parts: Value,
 ) -> None:
-    """Do `run_steps` from vector code. `plane.offsets` must have `LANES` words to spare."""
+    """Do `run_steps` from SIMD code. `plane.offsets` must have `LANES` words to spare."""
     share, scratch = _Share(part, parts), plane.scratch
     for number in span(0, count):
         step = Record.of(steps, program.STEP, number)
         action = step.action
-        with action.equals(program.FILL).holds():
+        with (action == program.FILL).holds():
             _fill(step, plane, scratch.after(step.target), *share.of(step.bands))
-        with action.equals(program.FILL_PIXELS).holds():
+        with (action == program.FILL_PIXELS).holds():
             _fill(step, plane, pixels, *share.of(step.bands))
-        with action.equals(program.CENTRE).holds():
+        with (action == program.CENTRE).holds():
             for band in span(*share.of(step.bands)):
                 group = _group(step, plane, step.level, MAPPED, band)
                 blocks.centre(group, step.level, scratch.after(step.target), step.target_stride)
-        with action.equals(program.REDUCE).holds():
+        with (action == program.REDUCE).holds():
             levels.reduce(scratch, _source(step), _target(step), *share.of(step.height), step.picks)
-        with action.equals(program.ROUND).holds():
+        with (action == program.ROUND).holds():
             for y in span(*share.of(step.height)):
                 at = step.source + y * step.source_stride
                 levels.round_row(scratch, at, pixels, y * step.width, step.width)
-        with action.equals(program.CLEAR).holds():
+        with (action == program.CLEAR).holds():
             start = action.constant(scratch.element, [0] * LANES).like(step.start)
-            for at in span(*share.of((step.height * step.target_stride + LANES - 1) // LANES)):
+            for at in span(*share.of((step.height * step.target_stride + LANES - 1).over(LANES))):
                 scratch.store(step.target + at * LANES, start)
-        with action.equals(program.COPY_OFFSETS).holds():
+        with (action == program.COPY_OFFSETS).holds():
             flats.copy_offsets(plane.maps, rows, plane.offsets)
-        with action.equals(program.ITERATE_GRID).holds():
+        with (action == program.ITERATE_GRID).holds():
             loose.iterate_grid(step, plane.maps, plane.groups, scratch)
-        with action.equals(program.SETTLE).holds():
+        with (action == program.SETTLE).holds():
             _settle(step, plane)
 
 
@@ -151,32 +158,32 @@ def _fill(step: Record, plane: Plane, target: Memory, first: Value, last: Value)
     level, source = step.level, plane.scratch.after(step.source)
     zoom = Zoom(level, source, step.source_stride, target, step.target_stride, step.low, step.high)
     for band in span(first, last):
-        with step.inherits.differs(0).holds():
+        with (step.inherits != 0).holds():
             top = band * step.band_rows
             flats.inherit(zoom, top, (top + step.band_rows).minimum(step.height), step.width)
         for size in span((level + 1).maximum(0), level.like(MAX_SIZE + 1)):
             side = level.like(1) << size - level
             for group in _if_any(step, plane, size, MAPPED, band):
-                with side.equals(2).holds():
+                with (side == 2).holds():
                     blocks.map_twos(group, zoom, step.centres)
                 for tile in (4, 8):
-                    with side.equals(tile).holds():
+                    with (side == tile).holds():
                         blocks.map_tiles(tile, group, zoom)
                 with (side > 8).holds():
                     blocks.map_large(group, zoom, side)
-            with step.inherits.equals(0).holds():
+            with (step.inherits == 0).holds():
                 for group in _if_any(step, plane, size, FLAT, band):
                     for tile in (2, 4, 8):
-                        with side.equals(tile).holds():
+                        with (side == tile).holds():
                             flats.fill_tiles(tile, group, zoom)
                     with (side > 8).holds():
                         flats.fill_large(group, zoom, side)
-        with (step.loose.differs(0) & (level > -1)).holds():
+        with ((step.loose != 0) & (level > -1)).holds():
             loose.map_singles(_group(step, plane, level, MAPPED, band), zoom)
             flats.fill_singles(_group(step, plane, level, FLAT, band), zoom)
         for role in span(0, step.seeds * ROLES):
             for group in _if_any(step, plane, level, role, band):
-                with step.in_fours.differs(0).branches() as (in_fours, singly):
+                with (step.in_fours != 0).branches() as (in_fours, singly):
                     with in_fours:
                         flats.fill_fours(group, zoom)
                     with singly:
@@ -190,4 +197,4 @@ def _settle(step: Record, plane: Plane) -> None:
     for run in span(0, step.repeats):
         levels.reduce(scratch, level, above, run.like(0), above.height, step.picks)
         _fill(step, plane, scratch.after(level.start), run.like(0), step.bands)
-        give_up(~(step.tolerance < levels.update_copy(scratch, level, step.spare)))
+        give_up(step.tolerance >= levels.update_copy(scratch, level, step.spare))

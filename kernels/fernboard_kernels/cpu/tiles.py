@@ -10,8 +10,7 @@ import numpy as np
 
 from fernboard_kernels.arithmetic import GREY_LEVEL, SAMPLE_BITS, SCALE_BITS, UNIT_SCALE
 from fernboard_kernels.plan import FLIP_X, TRANSPOSE
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT8, INT16, INT32, INT64, Value, join, target_has
+from fernboard_kernels.simd import INT8, INT16, INT32, INT64, Memory, Value, join, target_has
 
 Strip = list[Value]
 
@@ -43,7 +42,7 @@ def store_rows(target: Memory, corners: Value, stride: Value, strip: Strip) -> N
     """Store each tile at its corner; whole rows at once, if the tiles are side by side."""
     first = corners.lane(0)
     in_line = corners.constant(INT64, np.arange(corners.lanes) * len(strip)) + first
-    with corners.differs(in_line).any().branches() as (apart, together):
+    with (corners != in_line).any().branches() as (apart, together):
         with apart:
             pieces = [row.split(corners.lanes) for row in strip]
             for tile in range(corners.lanes):
@@ -92,7 +91,7 @@ def _by_tile(wanted: Value, then: Value, otherwise: Value) -> Value:
     unit = INT32 if then.lanes == 2 * wanted.lanes else INT64
     pieces = then.view(unit)
     mask = wanted.to(unit).shuffle(np.arange(wanted.lanes).repeat(pieces.lanes // wanted.lanes))
-    return mask.differs(0).choose(pieces, otherwise.view(unit)).view(INT16)
+    return (mask != 0).choose(pieces, otherwise.view(unit)).view(INT16)
 
 
 def multiply(samples: Value, scale: Value | int) -> Value:

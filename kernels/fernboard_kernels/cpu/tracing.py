@@ -10,10 +10,7 @@ from numpy.typing import NDArray
 from fernboard_kernels.cpu.tiles import multiply, transpose
 from fernboard_kernels.jit import helper, inline, kernel, signed
 from fernboard_kernels.plan import BRANCH, FLIP_X, FLIP_Y, MAPPED, MAX_SIZE, TRANSPOSE, Maps
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import span
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT16, Value, join, native_lanes
+from fernboard_kernels.simd import INT16, Memory, Value, join, native_lanes, simd_function, span
 
 Samples = NDArray[np.int16]
 Integers = NDArray[np.int64]
@@ -57,7 +54,7 @@ def _owner(index: Index, starts: Integers, width: int, x: int, y: int) -> int:
     return 0
 
 
-@vector_code
+@simd_function
 def _apply(
     samples: Memory,
     corner: Value,
@@ -72,15 +69,16 @@ def _apply(
     """Multiply and accumulate a rectangle in place. Samples past its side are written as found."""
     lanes = native_lanes()
     numbers = width.constant(INT16, range(lanes))
+    offset, low, high = map(numbers.like, (offset, low, high))
     for x in span(0, width, lanes):
-        inside = numbers < width - x
+        inside = numbers < (width - x).minimum(lanes).to(INT16)
         for y in span(0, height):
             before = samples.load(at := corner + y * stride + x, lanes)
             after = multiply(before, scale).saturating_add(offset).clamp(low, high)
             samples.store(at, inside.choose(after, before))
 
 
-@vector_code
+@simd_function
 def _copy_eight(
     source: Memory, at: Value, pitch: Value, target: Memory, to: Value, across: Value, down: Value
 ) -> None:

@@ -9,10 +9,16 @@ from fernboard_kernels.cpu.levels import LANES, Area, round_row
 from fernboard_kernels.cpu.tracing import Index, Integers, Samples
 from fernboard_kernels.jit import helper, kernel
 from fernboard_kernels.plan import Pixels, PlanePlan, Taps
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, span
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT16, INT32, Value, native_lanes
+from fernboard_kernels.simd import (
+    INT16,
+    INT32,
+    Memory,
+    Value,
+    Variable,
+    native_lanes,
+    simd_function,
+    span,
+)
 from fernboard_kernels.threads import available_cores, share
 
 _TILE_WIDTH, _TILE_HEIGHT = 512, 256  # samples: two of these fit the second cache
@@ -33,7 +39,7 @@ FACTS = np.dtype(
 )
 
 
-_round_row = vector_code(round_row)
+_round_row = simd_function(round_row)
 
 
 def show(
@@ -159,7 +165,7 @@ def _smooth(
         _smooth_row(source, target, at, width, distance, above, below, gate)
 
 
-@vector_code
+@simd_function
 def _smooth_row(
     source: Memory,
     target: Memory,
@@ -183,7 +189,7 @@ def _smooth_row(
         target.store(at, own + (total >> 3))
 
 
-@vector_code
+@simd_function
 def _average_down(
     tile: Memory, at: Value, stride: Value, weights: Memory, taps: Value, line: Memory, width: Value
 ) -> None:
@@ -196,7 +202,7 @@ def _average_down(
         line.store(x, (total.get() >> SCALE_BITS).to(INT16))
 
 
-@vector_code
+@simd_function
 def _average_across(
     source: Memory, firsts: Memory, weights: Memory, runs: Value, pixels: Value, target: Memory,
     count: Value,
@@ -204,7 +210,7 @@ def _average_across(
     """Average a line that starts at the first pixel's first tap, eight pixels at a time."""
     for x in span(0, count, _PIXELS):
         starts = firsts.load(x, _PIXELS) - firsts[0]
-        starts = (x.constant(INT32, range(_PIXELS)) < count - x).choose(starts, 0)
+        starts = (x.constant(INT32, range(_PIXELS)) < (count - x).to(INT32)).choose(starts, 0)
         total = Variable(x.constant(INT32, [UNIT_SCALE // 4] * 2 * _PIXELS))
         for run in span(0, runs):
             samples = source.after(run * _RUN).gather(starts, _RUN).to(INT32)

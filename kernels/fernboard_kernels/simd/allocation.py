@@ -1,15 +1,14 @@
-"""What compiled code needs in order to take memory, and to hand out arrays of its own."""
+"""What compiled code needs in order to take memory."""
 
 import contextlib
 import mmap
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-import numba.extending
 from llvmlite import ir
-from numba.core import cgutils
 
-from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels import numba_internals
+from fernboard_kernels.simd.embedding import simd_function
 from fernboard_kernels.simd.flow import Variable, give_up
 from fernboard_kernels.simd.memory import Arena, Memory
 from fernboard_kernels.simd.values import INT8, INT32, INT64, Value
@@ -23,7 +22,9 @@ _Room = TypeVar("_Room")
 
 def _c_call(builder: ir.IRBuilder, returns: ir.Type, name: str, *arguments: ir.Value) -> ir.Value:
     kinds = ir.FunctionType(returns, [each.type for each in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kinds, name), arguments)
+    return builder.call(
+        numba_internals.get_or_insert_function(builder.module, kinds, name), arguments
+    )
 
 
 def _advise(memory: Memory, size: Value) -> None:
@@ -35,7 +36,7 @@ def _advise(memory: Memory, size: Value) -> None:
             _c_call(size.builder, INT32, "madvise", start.llvm, length.llvm, INT32(_HUGE_PAGES))
 
 
-prefer_huge_pages = vector_code(_advise)
+prefer_huge_pages = simd_function(_advise)
 
 
 class Spare(NamedTuple):
@@ -59,21 +60,10 @@ def borrowed(
         taken.set(
             Value(builder, builder.ptrtoint(_c_call(builder, _POINTER, "malloc", size.llvm), INT64))
         )
-        give_up(taken.get().equals(0), failure)
+        give_up(taken.get() == 0, failure)
         _advise(Memory.from_address(taken.get(), INT8, size), size)
     block = own = Memory.from_address(taken.get(), INT8, size)
     if spare:
-        block = spare.block.instead(taken.get().equals(0), own)
+        block = spare.block.instead(taken.get() == 0, own)
     yield lay_out(Arena(zero, block.after(-block.address & Arena.ALIGNMENT - 1)))
     _c_call(builder, ir.VoidType(), "free", own.pointer.llvm)
-
-
-@numba.extending.intrinsic
-def read_only(_typing: Any, array: Any) -> Any:
-    """Return the same array, such that neither compiled code nor Python can write to it."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        context.nrt.incref(builder, signature.args[0], values[0])
-        return values[0]
-
-    return array.copy(readonly=True)(array), generate

@@ -1,4 +1,4 @@
-"""Loops, variables and functions of vector code: what happens at run time, and is not unrolled."""
+"""Loops, variables and functions of SIMD code: what happens at run time, and is not unrolled."""
 
 import contextlib
 import dataclasses
@@ -7,20 +7,21 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
-import numba
 from llvmlite import ir
-from numba.core import cgutils
 
+from fernboard_kernels import numba_internals
 from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT32, INT64, Value
+from fernboard_kernels.simd.values import INT32, INT64, RunTime, Value
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def span(start: int | Value, stop: Value, step: int | Value = 1) -> Iterator[Value]:
     """Loop upward: the body of `for index in span(...)` is compiled once."""
+    if not isinstance(step, Value) and step < 1:
+        raise ValueError(f"span counts upward, and not by {step}")
     bounds = (stop.like(start).llvm, stop.llvm, stop.like(step).llvm)
-    with cgutils.for_range_slice(stop.builder, *bounds) as (index, _count):
+    with numba_internals.for_range_slice(stop.builder, *bounds) as (index, _count):
         yield Value(stop.builder, index)
     # The code is shaped by hand, and LLVM's unrolling of it would only add to the time to compile.
     _keep_rolled(index.incomings[-1][1].terminator)
@@ -43,24 +44,26 @@ def as_long_as(builder: ir.IRBuilder, condition: Callable[[], Value]) -> Iterato
     test, body, after = (builder.append_basic_block() for _ in range(3))
     builder.branch(test)
     builder.position_at_end(test)
-    builder.cbranch(condition().llvm, body, after)
+    builder.cbranch(condition().condition(), body, after)
     builder.position_at_end(body)
     yield
     builder.branch(test)
     builder.position_at_end(after)
 
 
-class Variable:
+class Variable(RunTime):
     """A value that is carried from one turn of a loop to the next, or out of a branch."""
 
     def __init__(self, first: Value) -> None:
-        self._builder = first.builder
-        self._slot = cgutils.alloca_once_value(first.builder, first.llvm)
+        self._builder, self._type = first.builder, first.llvm.type
+        self._slot = numba_internals.alloca_once_value(first.builder, first.llvm)
 
     def get(self) -> Value:
         return Value(self._builder, self._builder.load(self._slot))
 
     def set(self, value: Value) -> None:
+        if value.llvm.type != self._type:
+            raise TypeError(f"{value!r} cannot be put in a Variable of {self._type}")
         self._builder.store(value.llvm, self._slot)
 
     def add(self, amount: Value | int) -> None:
@@ -68,7 +71,7 @@ class Variable:
 
 
 def subroutine(function: _Function) -> _Function:
-    """Compile vector code as a function of its own, once for each kind of arguments.
+    """Compile SIMD code as a function of its own, once for each kind of arguments.
 
     It takes `Value`s, `Memory`, named tuples of those, and Python constants. It returns nothing or
     an integer. Numba's own functions are slow to compile: each is optimised again in its caller.
@@ -115,14 +118,16 @@ def _call(
     values: list[Value] = []
     _flatten(arguments, values)
     builder = values[0].builder
-    # As in Numba's convention: a status comes back, and the first two arguments point to the result
-    # and to any exception.
-    result, exception = cgutils.alloca_once(builder, INT64), builder.function.args[1]
+    # It is called as Numba calls its own functions, so that it can raise.
+    result, exception = (
+        numba_internals.alloca_once(builder, INT64),
+        numba_internals.exception_pointer(builder),
+    )
     given = [result, exception, *(value.llvm for value in values)]
-    target = find(builder, ir.FunctionType(INT32, [each.type for each in given]))
+    target = find(builder, ir.FunctionType(numba_internals.STATUS, [each.type for each in given]))
     status = Value(builder, builder.call(target, given))
-    if numba.config.BOUNDSCHECK:
-        with status.differs(0).holds():
+    if numba_internals.checks_bounds():
+        with (status != 0).holds():
             builder.ret(status.llvm)
     return Value(builder, builder.load(result))
 
@@ -135,12 +140,12 @@ def give_up(condition: Value, result: Value | int = 0) -> None:
 
 def pass_on(fault: Value) -> None:
     """Return from the subroutine with the result of another, unless that is zero."""
-    give_up(fault.differs(0), fault)
+    give_up(fault != 0, fault)
 
 
 def _return(result: Value) -> None:
-    result.builder.store(result.llvm, result.builder.function.args[0])
-    result.builder.ret(INT32(0))
+    result.builder.store(result.llvm, numba_internals.result_pointer(result.builder))
+    result.builder.ret(numba_internals.STATUS(0))
 
 
 @dataclasses.dataclass

@@ -1,4 +1,4 @@
-"""Loads and stores for vector code.
+"""Loads and stores for SIMD code.
 
 Nothing checks bounds, unless NUMBA_BOUNDSCHECK=1 is set: then a stray access raises IndexError, as
 it does in the rest of the compiled code. The tests use that.
@@ -6,18 +6,18 @@ it does in the rest of the compiled code. The tests use that.
 
 from __future__ import annotations
 
+import zlib
+from numbers import Integral
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 
-from fernboard_kernels.simd.values import INT8, INT32, INT64, Value, join
+from fernboard_kernels import numba_internals
+from fernboard_kernels.simd.values import INT8, INT32, INT64, RunTime, Value, join
 
 
-class Memory:
+class Memory(RunTime):
     """The elements of a contiguous array, by flat index."""
 
     def __init__(self, pointer: Value, element: ir.Type, bounds: tuple[Value, ...]) -> None:
@@ -32,7 +32,7 @@ class Memory:
     ) -> Memory:
         """Return `count` elements."""
         typed = Value(builder, builder.bitcast(pointer, element.as_pointer()))
-        if not numba.config.BOUNDSCHECK:
+        if not numba_internals.checks_bounds():
             return cls(typed, element, ())
         start = Value(builder, builder.ptrtoint(pointer, INT64))
         return cls(typed, element, (start, start + Value(builder, count) * _bytes(element)))
@@ -46,10 +46,11 @@ class Memory:
     def table(cls, builder: ir.IRBuilder, name: str, numbers: np.ndarray) -> Memory:
         """Return integers that are compiled into the program."""
         element = ir.IntType(8 * numbers.itemsize)
+        name = f"{name}.{numbers.itemsize}.{zlib.crc32(numbers.tobytes()):x}"
         variable = builder.module.globals.get(name)
         if variable is None:
             values = ir.Constant(ir.ArrayType(element, numbers.size), numbers.ravel().tolist())
-            variable = cgutils.global_constant(builder, name, values)
+            variable = numba_internals.global_constant(builder, name, values)
             variable.align = 64
         return cls.at(builder, variable, element, INT64(numbers.size))
 
@@ -68,7 +69,7 @@ class Memory:
     def instead(self, condition: Value, other: Memory) -> Memory:
         """Return this memory if the condition holds, else the other."""
         pointer, *bounds = (
-            Value(self.builder, self.builder.select(condition.llvm, mine.llvm, its.llvm))
+            Value(self.builder, self.builder.select(condition.condition(), mine.llvm, its.llvm))
             for mine, its in zip(
                 (self.pointer, *self.bounds), (other.pointer, *other.bounds), strict=True
             )
@@ -96,6 +97,8 @@ class Memory:
         return Memory(Value(self.builder, pointer), self.element, self.bounds)
 
     def __getitem__(self, index: int | Value) -> Value:
+        if isinstance(index, Integral) and index < 0:
+            raise IndexError("a Memory has no end to count from: use after")
         return Value(self.builder, self.builder.load(self._address(index, self.element)))
 
     def load(self, index: int | Value, lanes: int) -> Value:
@@ -107,26 +110,31 @@ class Memory:
         return self[index].to(INT64, unsigned=True)
 
     def store(self, index: int | Value, value: Value | int) -> None:
+        """Store a number, or a vector's lanes from `index` on."""
         if not isinstance(value, Value):
-            value = Value(self.builder, self.element(value))
+            value = Value(self.builder, ir.Constant(self.element, None)).like(value)
+        if value.element != self.element:
+            raise TypeError(f"{value!r} cannot be stored among {self.element}: use to or view")
         self.builder.store(value.llvm, self._address(index, value.llvm.type), align=1)
 
     def copy_from(self, source: Memory, count: Value) -> None:
         for each in (self, source):
             each._check(count * _bytes(self.element))
-        cgutils.raw_memcpy(
+        numba_internals.raw_memcpy(
             self.builder, self.pointer.llvm, source.pointer.llvm, count.llvm, _bytes(self.element)
         )
 
     def clear(self, count: int | Value) -> None:
         size = self.pointer.number(count) * _bytes(self.element)
         self._check(size)
-        cgutils.memset(self.builder, self.pointer.llvm, size.llvm, 0)
+        numba_internals.memset(self.builder, self.pointer.llvm, size.llvm, 0)
 
     def prefetch(self, count: int) -> None:
         """Ask for so many elements to be brought into the nearest cache."""
         kinds = ir.FunctionType(ir.VoidType(), [INT8.as_pointer(), INT32, INT32, INT32])
-        function = cgutils.get_or_insert_function(self.builder.module, kinds, "llvm.prefetch.p0")
+        function = numba_internals.get_or_insert_function(
+            self.builder.module, kinds, "llvm.prefetch.p0"
+        )
         for line in range(0, count * _bytes(self.element), Arena.ALIGNMENT):
             at = self.view(INT8).after(line).pointer.llvm
             self.builder.call(function, [at, INT32(0), INT32(3), INT32(1)])
@@ -172,8 +180,8 @@ class Memory:
         if self.bounds:
             first, (start, end) = self.address, self.bounds
             with ((first < start) | (end < first + size) | (first.like(size) < 0)).holds():
-                cpu_target.target_context.call_conv.return_user_exc(
-                    self.builder, IndexError, ("a vector access is out of bounds",)
+                numba_internals.return_exception(
+                    self.builder, IndexError, "a vector access is out of bounds"
                 )
 
 
@@ -217,4 +225,4 @@ def _bytes(element: ir.Type) -> int:
         return int(element.count * _bytes(element.element))
     if isinstance(element, ir.IntType):
         return int(element.width // 8)
-    return int(cpu_target.target_context.get_abi_sizeof(element))
+    return numba_internals.size_of(element)

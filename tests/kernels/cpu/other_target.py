@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import fernboard
-from fernboard_kernels.simd import values
+from fernboard_kernels import simd
 
 
 def outcome(function, source, options):
@@ -25,7 +25,7 @@ def outcome(function, source, options):
 
 if __name__ == "__main__":
     if "LANES" in os.environ:  # LLVM splits such vectors to fit this CPU
-        values.native_lanes = lambda: int(os.environ["LANES"])
+        simd.native_lanes = lambda: int(os.environ["LANES"])
     jobs = pickle.loads(Path(sys.argv[1]).read_bytes())
     wrong = [number for number, (job, expected) in enumerate(jobs) if outcome(*job) != expected]
-    print(f"{values.native_lanes()} lanes, {len(jobs)} jobs, wrong: {wrong}")
+    print(f"{simd.native_lanes()} lanes, {len(jobs)} jobs, wrong: {wrong}")

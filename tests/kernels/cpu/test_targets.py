@@ -21,7 +21,7 @@ from fernboard.diagnostics.stress_files import (
     random_file,
     random_system,
 )
-from fernboard_kernels.simd.values import native_lanes, target_has
+from fernboard_kernels.simd import native_lanes, target_has
 
 pytestmark = pytest.mark.targets
 
@@ -114,12 +114,21 @@ def test_other_targets_give_the_same_pixels_files_and_errors(runs, name):
     assert output == f"{TARGETS[name][1]} lanes, {count} jobs, wrong: []\n"
 
 
+def test_the_simd_primitives_are_right_without_any_extension():
+    folder = Path(__file__).parent
+    tests = folder.with_name("simd"), folder / "test_tiles.py"
+    command = [sys.executable, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *tests]
+    environment = os.environ | TARGETS["generic"][0]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-4000:]
+
+
 def test_the_bounds_check_catches_a_stray_vector():
     script = """
 import numba, numpy as np
 from fernboard_kernels.cpu import levels
-from fernboard_kernels.simd.embedding import vector_code
-decimate_row = vector_code(levels.decimate_row)
+from fernboard_kernels.simd import simd_function
+decimate_row = simd_function(levels.decimate_row)
 numba.njit(lambda samples: decimate_row(samples, 0, 1, 0, 1))(np.zeros(64, np.int16))
 """
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1"}

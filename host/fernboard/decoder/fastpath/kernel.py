@@ -16,11 +16,24 @@ from fernboard_kernels.cpu.levels import LANES
 from fernboard_kernels.cpu.program import STEP
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.plan import GROUPS_SHAPE, MAP, Pixels
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    INT32,
+    INT64,
+    Arena,
+    Memory,
+    Record,
+    Value,
+    Variable,
+    as_long_as,
+    call_at,
+    give_up,
+    simd_function,
+    span,
+    subroutine,
+)
 from fernboard_kernels.simd.allocation import Spare, borrowed
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, as_long_as, call_at, give_up, span, subroutine
-from fernboard_kernels.simd.memory import Arena, Memory, Record
-from fernboard_kernels.simd.values import INT8, INT16, INT32, INT64, Value
 
 Words = NDArray[np.int64]
 
@@ -69,12 +82,12 @@ def decode_some(
     return _decode_one(route, data, len(data), (spare, len(spare)), out)
 
 
-@vector_code
+@simd_function
 def _decode_one(route: Memory, data: Memory, length: Value, spare: Spare, out: Memory) -> Value:
     return _decode(route, data, length, length.like(0), spare, out)
 
 
-@vector_code
+@simd_function
 def _take_turns(route: Memory, data: Memory, work: Memory, waits: Value, spare: Spare) -> Value:
     picture, count, starts = Record.of(route, PICTURE, 0), work[COUNT], work.after(STARTS)
     size, number = picture.height * picture.width * picture.channels, Variable(count)
@@ -90,7 +103,7 @@ def _take_turns(route: Memory, data: Memory, work: Memory, waits: Value, spare: 
             data.after(start).first(end - start),
             out.after(number.get() * size).first(size),
         )
-        with _decode(route, own, end - start, work[ARE_LOADED], spare, pixels).differs(0).holds():
+        with (_decode(route, own, end - start, work[ARE_LOADED], spare, pixels) != 0).holds():
             starts.store(count + 1 + work.after(DECLINED).take_ticket(), number.get())
         work.after(FINISHED).take_ticket()
     looks = Variable(waits * _PATIENCE)
@@ -126,12 +139,12 @@ def _decode(
     route: Memory, data: Memory, length: Value, loaded: Value, spare: Spare, out: Memory
 ) -> Value:
     picture, spans = Record.of(route, PICTURE, 0), route.local(3 * _MOST_PLANES)
-    give_up(length.equals(0), _NOT_FOR_US)
-    with loaded.equals(0).holds():
-        give_up(_find_planes(route, data, length, spans).differs(0), _NOT_FOR_US)
+    give_up(length == 0, _NOT_FOR_US)
+    with (loaded == 0).holds():
+        give_up(_find_planes(route, data, length, spans) != 0, _NOT_FOR_US)
     most = Variable(length.like(0))
     for number in span(0, picture.channels):
-        with loaded.differs(0).holds():
+        with (loaded != 0).holds():
             spans.store(number * 3 + 2, Record.of(data, LOADED, number).rows)
         most.set(most.get().maximum(spans[number * 3 + 2]))
     rows = most.get()
@@ -139,7 +152,7 @@ def _decode(
     def lay_out(arena: Arena) -> _Room:
         lines = colour.line_length(picture.width) * colour.LINES
         return _Room(
-            arena.take(_ROW, loaded.equals(0).choose(rows + block_lists.SPARE, 0)),
+            arena.take(_ROW, (loaded == 0).choose(rows + block_lists.SPARE, 0)),
             arena.take(INT64, _GROUPS),
             arena.take(INT16, rows + LANES),
             arena.take(INT16, picture.scratch),
@@ -162,11 +175,11 @@ def _find_planes(route: Memory, data: Memory, length: Value, spans: Memory) -> V
     )
     give_up(last < header + 3, _NOT_FOR_US)
     start, finish = (data.load(at, 8).view(INT64).lane(0) for at in (0, header - 8))
-    give_up(start.differs(picture.start) | finish.differs(picture.finish), _NOT_FOR_US)
+    give_up((start != picture.start) | (finish != picture.finish), _NOT_FOR_US)
     size, frame = read_varint(data, length.like(header + 1), last)
-    give_up(data[header].differs(container.FRAME) | (frame + size).differs(last), _NOT_FOR_US)
-    give_up(data[frame].differs(container.NATIVE), _NOT_FOR_US)
-    give_up(crc32(data, length).differs(container.SOUND), _NOT_FOR_US)
+    give_up((data[header] != container.FRAME) | (frame + size != last), _NOT_FOR_US)
+    give_up(data[frame] != container.NATIVE, _NOT_FOR_US)
+    give_up(crc32(data, length) != container.SOUND, _NOT_FOR_US)
     end = Variable(frame + 1)
     for number in span(0, picture.channels):
         size, start = read_varint(data, end.get(), last)
@@ -177,9 +190,9 @@ def _find_planes(route: Memory, data: Memory, length: Value, spans: Memory) -> V
         plane, coded = _plane(route, number), _coded(route, data, spans, number)
         rows = count_rows(coded, plane.width, plane.height)
         give_up(rows < 0, _NOT_FOR_US)
-        give_up(coded.byte(0).differs(plane.top), _NOT_FOR_US)
+        give_up(coded.byte(0) != plane.top, _NOT_FOR_US)
         spans.store(number * 3 + 2, rows)
-    return end.get().differs(last).choose(_NOT_FOR_US, 0)
+    return (end.get() != last).choose(_NOT_FOR_US, 0)
 
 
 @subroutine
@@ -190,11 +203,11 @@ def _fill(
     for number in span(0, picture.channels):
         plane, rows = _plane(route, number), spans[number * 3 + 2]
         addresses = Variable(zero), Variable(zero)
-        with loaded.equals(0).branches() as (reading, known):
+        with (loaded == 0).branches() as (reading, known):
             with reading:
                 coded, read = _coded(route, data, spans, number), call_at(picture.read, read_rows)
                 fault = read(coded, plane.width, plane.height, rows, room.maps, room.groups)
-                give_up(fault.differs(0), _NOT_FOR_US)
+                give_up(fault != 0, _NOT_FOR_US)
                 addresses[0].set(room.maps.address)
                 addresses[1].set(room.groups.address)
             with known:
@@ -204,9 +217,9 @@ def _fill(
         groups = Memory.from_address(addresses[1].get(), INT64, _GROUPS)
         steps = route.after(plane.steps).first(plane.length * words_of(STEP))
         work = passes.Plane(maps, groups, room.offsets, room.scratch)
-        pixels = out.instead(picture.canvases.equals(0), room.canvases.after(plane.canvas))
+        pixels = out.instead(picture.canvases == 0, room.canvases.after(plane.canvas))
         call_at(picture.run, passes.run)(steps, plane.length, work, rows, pixels, zero, zero + 1)
-    with picture.canvases.differs(0).holds():
+    with (picture.canvases != 0).holds():
         _finish(route, room, out)
     return zero
 
@@ -220,7 +233,7 @@ def _finish(route: Memory, room: _Room, out: Memory) -> None:
         plane = _plane(route, number)
         return colour.Canvas(room.canvases.after(plane.canvas), plane.stride)
 
-    with channels.equals(1).branches() as (grey, coloured):
+    with (channels == 1).branches() as (grey, coloured):
         with grey:
             for y in span(0, height):
                 out.after(y * width).copy_from(canvas(0).row(y), width)

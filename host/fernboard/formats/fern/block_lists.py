@@ -9,9 +9,21 @@ from fernboard.formats.fern import fields
 from fernboard.formats.fern.distributions import ROLES_OF
 from fernboard.formats.fern.symbol_reader import Stream
 from fernboard_kernels.plan import FLAT, ROLES
-from fernboard_kernels.simd.flow import Variable, give_up, span, subroutine
-from fernboard_kernels.simd.memory import Arena, Memory
-from fernboard_kernels.simd.values import INT8, INT16, INT32, INT64, Value, interleave, native_lanes
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    INT32,
+    INT64,
+    Arena,
+    Memory,
+    Value,
+    Variable,
+    give_up,
+    interleave,
+    native_lanes,
+    span,
+    subroutine,
+)
 
 SPARE = 64  # vectors may run so many blocks past the end of a list, and so many rows past a table
 _CHUNK = 256  # symbols
@@ -75,7 +87,7 @@ def chunks(count: Value, most: int) -> Iterator[tuple[Value, Value]]:
 
 def within(at: Value, count: Value) -> Value:
     """Say which lanes of a vector from `at` on come before `count`."""
-    return at.constant(INT32, range(lanes())) < count - at
+    return at.constant(INT32, range(lanes())) < (count - at).to(INT32)
 
 
 def rows_of(corners: Value, domains: Value | int, pairs: Value, last: Value) -> Value:
@@ -114,7 +126,7 @@ def read_roles(
     spare = -count & 3
     digits = Memory.table(count.builder, "roles", ROLES_OF.astype(np.int8)).after(symbol.get() * 4)
     for place in span(count.like(4) - spare, count.like(4)):
-        give_up(digits[place].differs(FLAT), fields.BAD_COUNT)
+        give_up(digits[place] != FLAT, fields.BAD_COUNT)
     for role, end in enumerate(ends):
         into.counts.store(role, end.get() - into.stride * role - spare * int(role == FLAT))
     return count.like(fields.SOUND)
@@ -126,4 +138,4 @@ def put_rows(blocks: Blocks, count: Value, size: Value, maps: Memory) -> None:
     for at in span(0, count, lanes()):
         corners, values = blocks.corners.load(at, lanes()), blocks.values.load(at, lanes())
         pairs = values.to(INT32, unsigned=True) << 16
-        maps.after(at).view(INT32).store(0, rows_of(corners << size, 0, pairs, size << 16))
+        maps.after(at).view(INT32).store(0, rows_of(corners.shift_up(size), 0, pairs, size << 16))

@@ -16,12 +16,23 @@ from fernboard.formats.fern.native_sizes import Lists, Size, read_size
 from fernboard.formats.fern.symbol_reader import Coded, Stream
 from fernboard_kernels.cpu.map_rows import FIELDS, Row
 from fernboard_kernels.jit import allocating_kernel
+from fernboard_kernels.numba_internals import read_only
 from fernboard_kernels.plan import BRANCH, FLAT, GROUPS_SHAPE, MAP, MAPPED, ROLES, Maps
-from fernboard_kernels.simd.allocation import borrowed, prefer_huge_pages, read_only
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, give_up, pass_on, span, subroutine
-from fernboard_kernels.simd.memory import Arena, Memory
-from fernboard_kernels.simd.values import INT16, INT64, Value
+from fernboard_kernels.simd import (
+    INT16,
+    INT32,
+    INT64,
+    Arena,
+    Memory,
+    Value,
+    Variable,
+    give_up,
+    pass_on,
+    simd_function,
+    span,
+    subroutine,
+)
+from fernboard_kernels.simd.allocation import borrowed, prefer_huge_pages
 
 _BRANCHES = 2  # where a plane has their number
 # The digits of actions, and of kinds.
@@ -88,23 +99,23 @@ def read_changes(
     return fault, (read_only(maps[:count]), read_only(groups))
 
 
-@vector_code
+@simd_function
 @subroutine
 def _count_rows(plane: Coded, canvas: _Canvas, old_count: Value) -> Value:
     """Check the header. Return how many rows the table will have, or else minus a fault."""
     top, width, height = canvas
-    give_up(top.equals(0), -fields.BAD_CHANGE)
+    give_up(top == 0, -fields.BAD_CHANGE)
     branches, header = plane.varint(_BRANCHES)
     give_up(header + 1 > plane.length, -fields.RAN_OUT)
     give_up(header + 1 + plane.byte(header) > plane.length, -fields.RAN_OUT)
     roots = (width >> top) * (height >> top)
     count = roots + branches * 4
-    give_up((branches * 3 > width * height - roots) | ~(count < 1 << 31), -fields.BAD_COUNT)
+    give_up((branches * 3 > width * height - roots) | (count >= 1 << 31), -fields.BAD_COUNT)
     give_up(branches * 3 > old_count + plane.most_symbols() * 4, -fields.RAN_OUT)
     return count
 
 
-@vector_code
+@simd_function
 @subroutine
 def _read_rows(plane: Coded, canvas: _Canvas, old: _Table, new: _Table) -> Value:
     def lay_out(arena: Arena) -> _Room:  # most of it is never touched
@@ -180,7 +191,7 @@ def _read(plane: Coded, canvas: _Canvas, old: _Table, new: _Table, room: _Room) 
         end.add(branches * 4)
         listing.set(openings * 4)
         inherited.set(room.fresh.sorted.counts[BRANCH] * 4)
-    give_up(end.get().differs(new.length), fields.BAD_COUNT)
+    give_up(end.get() != new.length, fields.BAD_COUNT)
     give_up(used.get() < last_choice, fields.BAD_ENDING)
     stream.check_ending()
     _merge_pixels(old, new, room, start.get())
@@ -189,7 +200,7 @@ def _read(plane: Coded, canvas: _Canvas, old: _Table, new: _Table, room: _Room) 
 
 
 def _fates(room: _Room, size: Value) -> Memory:
-    return room.odd_fates.instead((size & 1).differs(0), room.even_fates)
+    return room.odd_fates.instead((size & 1) != 0, room.even_fates)
 
 
 @subroutine
@@ -213,7 +224,7 @@ def _read_actions(
         for blocks, length in map(kinds.of, (_SHIFTED, _RENEWED)):
             for number in span(0, length):
                 cursor.check()
-                shift = cursor.read(shifts).number * unit
+                shift = cursor.read(shifts).number * unit.to(INT32)
                 give_up(abs(shift) > changes.LARGEST_SHIFT, fields.BAD_VALUE)
                 blocks.values.store(number, shift.to(INT16))
     return count.like(fields.SOUND)
@@ -251,14 +262,14 @@ def _merge(
     done = Variable(size.like(0))
     for role in span(0, size.like(ROLES)):
         first = done.get()
-        done.add(room.fresh.sorted.counts[role] + role.equals(BRANCH).choose(opened, 0))
+        done.add(room.fresh.sorted.counts[role] + (role == BRANCH).choose(opened, 0))
         staying = Rows(old.maps, before[role], before[role + 1], room.old_moves)
         fresh = Rows(room.rows, first, done.get(), room.fresh_moves)
         bands = canvas.top, room.gaps, canvas.height >> canvas.top
         last = changes_rows.merge(staying, room.row_fates, fresh, *bands, new.maps, group[role])
         group.store(role + 1, last)
     # No row can come twice or lack a parent. So if the count is right, the blocks tile.
-    give_up(group[ROLES].differs(end), -fields.BAD_CHANGE)
+    give_up(group[ROLES] != end, -fields.BAD_CHANGE)
     branches = end - group[BRANCH]
     give_up(end + branches * 4 > new.length, -fields.BAD_COUNT)
     return branches

@@ -17,15 +17,23 @@ from fernboard.formats.fern.block_lists import Blocks
 from fernboard.formats.fern.native_sizes import Size
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
 from fernboard_kernels.cpu.map_rows import FIELDS, batches, first_row_from, rows
-from fernboard_kernels.simd.flow import Variable, span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT16, INT32, INT64, Value, native_lanes
+from fernboard_kernels.simd import (
+    INT16,
+    INT32,
+    INT64,
+    Memory,
+    Value,
+    Variable,
+    native_lanes,
+    span,
+    subroutine,
+)
 
 GONE, REPLACED = -0x8000, -0x7FFF  # no shift is as large
 
 
 def _moved(means: Value, shifts: Value) -> Value:
-    return means.saturating_add(shifts).clamp(-SAMPLE_LIMIT, SAMPLE_LIMIT)
+    return means.saturating_add(means.like(shifts)).clamp(-SAMPLE_LIMIT, SAMPLE_LIMIT)
 
 
 def _with_values(words: Value, values: Value) -> Value:
@@ -69,8 +77,8 @@ def carry_means(
         cells = at.cells(batch.pair("x").shift_down(at.size))
         fate = fates.gather(old.scalars(cells), 2).view(INT32).to(INT16)
         row_fates.store(batch.start, fate)
-        means = _moved(batch.field("value"), fate.differs(REPLACED).choose(fate, 0))
-        cells = fate.differs(GONE).choose(cells, 0)  # cell 0 is a spare corner
+        means = _moved(batch.field("value"), (fate != REPLACED).choose(fate, 0))
+        cells = (fate != GONE).choose(cells, 0)  # cell 0 is a spare corner
         for lane, cell in enumerate(old.scalars(cells)):
             at.grid.store(cell, means.lane(lane))
 
@@ -155,7 +163,7 @@ def merge(
     at, done = Variable(start), Variable(old.first)
     for band in span(0, bands):
         count = gaps[band]
-        with ((count > 0) | band.equals(bands - 1)).holds():
+        with ((count > 0) | (band == bands - 1)).holds():
             end = first_row_from(old.maps, done.get(), old.last, band + 1 << top)
             place = _place_rows(row_fates, done.get(), end, at.get(), old.moves)
             gaps.store(band, place)

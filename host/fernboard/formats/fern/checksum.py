@@ -1,12 +1,10 @@
-"""The CRC-32 of zlib, in vector code, for the reader that never holds the GIL."""
+"""The CRC-32 of zlib, in SIMD code, for the reader that never holds the GIL."""
 
 import zlib
 
 import numpy as np
 
-from fernboard_kernels.simd.flow import Variable, span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT64, Value
+from fernboard_kernels.simd import INT64, Memory, Value, Variable, span, subroutine
 
 _ONES = 0xFFFFFFFF
 _STRIDE = 16  # bytes

@@ -21,12 +21,20 @@ from fernboard.formats.fern.symbol_reader import Coded, Stream
 from fernboard.formats.fern.symbol_writer import Tokens, number_token, token
 from fernboard_kernels.arithmetic import LARGEST_SCALE, OFFSET_LIMIT, UNIT_SCALE
 from fernboard_kernels.jit import allocating_kernel, helper, inline, kernel, signed
+from fernboard_kernels.numba_internals import read_only
 from fernboard_kernels.plan import FLAT, FLIP_X, FLIP_Y, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES
-from fernboard_kernels.simd.allocation import borrowed, read_only
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, give_up, span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT32, Value, Whole
+from fernboard_kernels.simd import (
+    INT32,
+    Memory,
+    Value,
+    Variable,
+    Whole,
+    give_up,
+    simd_function,
+    span,
+    subroutine,
+)
+from fernboard_kernels.simd.allocation import borrowed
 
 FAMILIES = (CLASSIC_WINDOW, CLASSIC_SCALE, NUMBER)
 WINDOW_SLOT, SCALE_SLOT, OFFSET_SLOT = range(3)
@@ -128,12 +136,12 @@ def read_classic(
     return fault, (size, columns << size, rows << size), (read_only(maps), read_only(groups))
 
 
-@vector_code
+@simd_function
 def _most_maps(plane: Coded) -> Value:
     return (plane.length < _CHOICES + len(FAMILIES)).choose(0, plane.most_symbols())
 
 
-@vector_code
+@simd_function
 @subroutine
 def _read_rows(plane: Coded, columns: Value, rows: Value, maps: Memory, groups: Memory) -> Value:
     groups.clear(GROUPS_SHAPE[0] * GROUPS_SHAPE[1])
@@ -161,21 +169,22 @@ def _read(plane: Coded, stream: Stream, columns: Value, rows: Value, maps: Memor
                 cursor.check()
                 window, corner = cursor.read(windows), (x | y << 16).to(INT32)
                 domain, scale, isometry = (Variable(corner.like(0)) for _ in range(3))
-                with window.value.differs(NO_DOMAIN).holds():
+                with (window.value != NO_DOMAIN).holds():
                     steps = cursor.read(scales)
                     scale.set(magnitudes[steps.value] * (-steps.plain_bits | 1))
                     place, turn, outside = find_domains(
                         corner, window.value, window.plain_bits, columns, rows
                     )
                     give_up(outside, fields.BAD_DOMAIN)
-                    give_up((turn & picks * (FLIP_X | FLIP_Y)).differs(0), fields.BAD_FLIP)
+                    give_up((turn & picks.to(INT32) * (FLIP_X | FLIP_Y)) != 0, fields.BAD_FLIP)
                     domain.set(place)
                     isometry.set(turn)
-                offset = cursor.read(offsets).number * unit
+                offset = cursor.read(offsets).number * unit.to(INT32)
                 give_up(abs(offset) > OFFSET_LIMIT, fields.BAD_VALUE)
-                halves = corner << size, domain.get() << size, scale.get() & 0xFFFF | offset << 16
+                corners = corner.shift_up(size), domain.get().shift_up(size)
+                halves = *corners, scale.get() & 0xFFFF | offset << 16
                 row = maps.after(y * columns + x).view(INT32)
-                for at, half in enumerate((*halves, isometry.get() | size << 16)):
+                for at, half in enumerate((*halves, isometry.get() | size.to(INT32) << 16)):
                     row.store(at, half)
     stream.check_ending()
     return size.like(fields.SOUND)

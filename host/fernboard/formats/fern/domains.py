@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fernboard_kernels.jit import inline, signed
-from fernboard_kernels.simd.values import Value
+from fernboard_kernels.simd import Value
 
 # A window is a square of places for a domain's corner. The first holds just the four domains that
 # contain the range, and allows no isometry: a cheap way to carry on a slope or a straight edge.
@@ -42,10 +42,10 @@ def find_domains(
     Return the domains' corners and isometries, and whether each lies outside, as it can in a canvas
     that is smaller than the window.
     """
-    reach, places, outside = windows.like(1) << windows, [], []
+    reach, places, outside = windows.like(1).shift_up(windows), [], []
     for block, count in ((corners & 0xFFFF, columns), (corners.shift_down(16), rows)):
         start = (block - reach).minimum(block.like(count - 1) - reach - reach).maximum(0)
         places.append(start + (bits & reach + reach - 1))
-        outside.append(places[-1] > count - 2)
+        outside.append(places[-1] > block.like(count - 2))
         bits = bits.shift_down(windows + 1)
     return places[0] | places[1] << 16, bits, outside[0] | outside[1]

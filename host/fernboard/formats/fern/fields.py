@@ -2,7 +2,7 @@
 
 from fernboard.core.errors import FernError
 from fernboard_kernels.jit import inline
-from fernboard_kernels.simd.values import Value
+from fernboard_kernels.simd import Value
 
 # The step is a plane's coarseness, in samples, for a block of one pixel.
 MAX_STEP = 0xFFFF
@@ -61,5 +61,5 @@ def quantum(step: int, size: int) -> int:
 
 
 def vector_quantum(step: Value, size: Value) -> Value:
-    """Do the same in vector code."""
+    """Do the same in SIMD code."""
     return (step >> size).maximum(_FINEST_QUANTUM)

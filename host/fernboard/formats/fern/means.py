@@ -15,10 +15,18 @@ from numpy.typing import NDArray
 
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
 from fernboard_kernels.jit import inline, signed
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import span, subroutine
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT8, INT16, INT32, INT64, Value, Whole
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    INT32,
+    INT64,
+    Memory,
+    Value,
+    Whole,
+    simd_function,
+    span,
+    subroutine,
+)
 
 Grid = NDArray[np.int16]
 
@@ -91,14 +99,14 @@ def root_mean(first: Whole, quanta: Whole, unit: Whole) -> Whole:
 
 def factor(quantum: Value) -> Value:
     """Return what `survey` divides by the quantum with."""
-    return quantum.like(1 << 15) // quantum
+    return quantum.like(1 << 15).over(quantum)
 
 
 def survey(
     mean: Value, left: Value, right: Value, above: Value, below: Value, factor: Value
 ) -> tuple[list[Value], Value, Value]:
     """Return blocks' variations and predicted details, across and down. Lanes are 32 bits."""
-    pairs = (left, right), (above, below)
+    pairs, factor = ((left, right), (above, below)), mean.like(factor)
     variations = [((abs(a - mean) + abs(b - mean)) * factor >> 16).minimum(15) for a, b in pairs]
     across, down = (((a - b) * 5 + 16) >> 5 for a, b in pairs)
     return variations, across, down
@@ -122,7 +130,7 @@ def fill_border(grid: Memory, columns: Value, rows: Value) -> None:
     grid.after((rows + 1) * stride).copy_from(grid.after(rows * stride), stride)
 
 
-@vector_code
+@simd_function
 def survey_grid(grid: Memory, columns: Value, rows: Value, quantum: Value, out: Memory) -> None:
     """Do `survey` for every block of a grid. `out` is three grids: the class, across and down."""
     stride, length, divisor = columns + 2, grid_length(columns, rows), factor(quantum)
@@ -156,7 +164,7 @@ def _last_and_then_the_rest(last: Value) -> Iterator[Value]:
     yield from span(0, last, _LANES)
 
 
-@vector_code
+@simd_function
 def put_children(
     fine: Memory,
     at: Value,

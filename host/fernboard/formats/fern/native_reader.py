@@ -14,12 +14,23 @@ from fernboard.formats.fern.native_sizes import Lists, Size, read_size
 from fernboard.formats.fern.symbol_reader import Coded, Stream
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
 from fernboard_kernels.jit import allocating_kernel, signed
+from fernboard_kernels.numba_internals import read_only
 from fernboard_kernels.plan import BRANCH, GROUPS_SHAPE, MAP, MAX_SIZE, ROLES
-from fernboard_kernels.simd.allocation import borrowed, prefer_huge_pages, read_only
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import Variable, exported, give_up, pass_on, span, subroutine
-from fernboard_kernels.simd.memory import Arena, Memory
-from fernboard_kernels.simd.values import INT16, INT64, Value
+from fernboard_kernels.simd import (
+    INT16,
+    INT64,
+    Arena,
+    Memory,
+    Value,
+    Variable,
+    exported,
+    give_up,
+    pass_on,
+    simd_function,
+    span,
+    subroutine,
+)
+from fernboard_kernels.simd.allocation import borrowed, prefer_huge_pages
 
 _BRANCHES = 4  # where a plane has their number
 
@@ -96,7 +107,7 @@ def read_rows(
     return fault
 
 
-_count_rows, _read_rows = vector_code(count_rows), vector_code(read_rows)
+_count_rows, _read_rows = simd_function(count_rows), simd_function(read_rows)
 
 
 @subroutine
@@ -114,7 +125,7 @@ def _read(
     plane.begin(stream, choices + 1 + top * means.SLOTS_PER_SIZE)
 
     def of_size(size: Value) -> Size:
-        is_odd, unit = (size & 1).differs(0), fields.vector_quantum(step, size)
+        is_odd, unit = (size & 1) != 0, fields.vector_quantum(step, size)
         grids = odd.instead(is_odd, even), even.instead(is_odd, odd)
         return Size(size, unit, columns << top - size, rows << top - size, *grids)
 
@@ -132,7 +143,7 @@ def _read(
             group.store(role + 1, group[role] + work.sorted.counts[role])
         start.set(last)
         end.add(work.sorted.counts[BRANCH] * 4)
-    give_up(end.get().differs(count), fields.BAD_COUNT)
+    give_up(end.get() != count, fields.BAD_COUNT)
     block_lists.put_rows(work.blocks, count - start.get(), top.like(0), maps.after(start.get()))
     for role in range(ROLES + 1):
         groups.store(role, start.get() if role < BRANCH else count)

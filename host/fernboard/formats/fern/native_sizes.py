@@ -13,9 +13,19 @@ from fernboard.formats.fern.domains import find_domains
 from fernboard.formats.fern.symbol_reader import Stream, Symbols
 from fernboard_kernels.arithmetic import UNIT_SCALE
 from fernboard_kernels.plan import BRANCH, FLAT, MAPPED
-from fernboard_kernels.simd.flow import give_up, pass_on, span, subroutine
-from fernboard_kernels.simd.memory import Arena, Memory
-from fernboard_kernels.simd.values import INT8, INT16, INT32, Value, interleave
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    INT32,
+    Arena,
+    Memory,
+    Value,
+    give_up,
+    interleave,
+    pass_on,
+    span,
+    subroutine,
+)
 
 _CHUNK = 256  # blocks
 
@@ -32,7 +42,9 @@ class Size(NamedTuple):
 
     def cells(self, corners: Value) -> Value:
         """Return where the grid holds blocks."""
-        return means.cell(corners & 0xFFFF, corners.shift_down(16), self.columns)
+        return means.cell(
+            corners & 0xFFFF, corners.shift_down(16), self.columns.to(corners.element)
+        )
 
 
 class Lists(NamedTuple):
@@ -44,7 +56,7 @@ class Lists(NamedTuple):
 
     @classmethod
     def room(cls, arena: Arena, count: Value, most_sorted: Value) -> "Lists":
-        contexts = arena.take(INT8, count // 4 + block_lists.SPARE)
+        contexts = arena.take(INT8, count.over(4) + block_lists.SPARE)
         return cls(Blocks.room(arena, count), contexts, Sorted.room(arena, most_sorted))
 
 
@@ -101,7 +113,10 @@ def _read_maps(
             )
             pairs = scales & 0xFFFF | blocks.values.load(0, lanes()).to(INT32, unsigned=True) << 16
             rows = block_lists.rows_of(
-                corners << at.size, domains << at.size, pairs, isometries | at.size << 16
+                corners.shift_up(at.size),
+                domains.shift_up(at.size),
+                pairs,
+                isometries | at.size.to(INT32) << 16,
             )
             maps.after(start + number).view(INT32).store(0, rows)
     return count.like(fields.SOUND)
@@ -137,7 +152,7 @@ def _read_details(
                     context = surveys.after(number).view(INT8).unsigned(detail)
                     own.store(number, cursor.read(tables[context]))
         for number in span(0, length, lanes()):
-            h, v, d = (own.load(number, lanes()).number * at.unit for own in symbols)
+            h, v, d = (own.load(number, lanes()).number * at.unit.to(INT32) for own in symbols)
             h, v = h + across.load(number, lanes()), v + down.load(number, lanes())
             four = means.child_means(blocks.values.load(number, lanes()).to(INT32), h, v, d)
             pairs = [left & 0xFFFF | right << 16 for left, right in (four[:2], four[2:])]

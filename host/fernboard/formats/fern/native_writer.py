@@ -16,15 +16,15 @@ from fernboard.formats.fern.symbol_writer import Tokens, number_token, token
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, SAMPLE_LIMIT
 from fernboard_kernels.jit import inline, kernel, signed
 from fernboard_kernels.plan import BRANCH, FLAT, MAPPED
-from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels.simd import simd_function
 
 Reals = NDArray[np.float32]
 
 # Below a half, so that a detail that is nearly a tie goes to the cheaper, smaller number.
 _ROUNDING = 0.42
 
-_predict_root = vector_code(means.predict_root)
-_fill_border, _inherit = vector_code(means.fill_border), vector_code(means.inherit)
+_predict_root = simd_function(means.predict_root)
+_fill_border, _inherit = simd_function(means.fill_border), simd_function(means.inherit)
 
 
 class Layer(NamedTuple):

@@ -14,11 +14,18 @@ from fernboard.formats.fern import ans, fields, symbol_writer
 from fernboard.formats.fern.distributions import BUCKETS, ERROR, STATES, Integers
 from fernboard.formats.fern.symbol_reader import Coded, Stream, Symbols
 from fernboard_kernels.jit import hot_kernel
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    INT32,
+    Arena,
+    Memory,
+    Value,
+    simd_function,
+    span,
+    subroutine,
+)
 from fernboard_kernels.simd.allocation import borrowed
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.flow import span, subroutine
-from fernboard_kernels.simd.memory import Arena, Memory
-from fernboard_kernels.simd.values import INT8, INT16, INT32, Value
 
 OWN_WEIGHTS, GUIDE_WEIGHTS = 4, 6
 # A pixel's activity is a sum of magnitudes: each is so many rows up, and across, times a factor.
@@ -99,7 +106,7 @@ def _stride(width: Value) -> Value:
     return width + _LANES + 2 * _MARGIN
 
 
-@vector_code
+@simd_function
 @subroutine
 def _with_room(plane: Coded, width: Value, height: Value, errors: Memory) -> Value:
     def lay_out(arena: Arena) -> _Room:
@@ -125,7 +132,7 @@ def _read(plane: Coded, room: _Room, width: Value, height: Value, errors: Memory
     magnitudes.clear(stride * 3)
     for y in span(0, height):
         turns = (y + 3 - up for up in range(3))
-        rows = [magnitudes.after((turn - turn // 3 * 3) * stride + _MARGIN) for turn in turns]
+        rows = [magnitudes.after((turn - turn.over(3) * 3) * stride + _MARGIN) for turn in turns]
         for x in span(0, width, _LANES):
             parts = [rows[up].load(x + by, _LANES) * factor for up, by, factor in _NEIGHBOURS]
             activities.store(x, sum(parts[1:], parts[0]).minimum(_BUSIEST).to(INT8))

@@ -1,4 +1,4 @@
-"""Reads a plane's bytes and its symbols, in vector code.
+"""Reads a plane's bytes and its symbols, in SIMD code.
 
 Reading a symbol is one look-up. Its value and its plain bits are left packed, so that a serial loop
 can pass them on and vectors can unpack them.
@@ -10,9 +10,19 @@ from typing import NamedTuple
 
 from fernboard.formats.fern import ans, fields
 from fernboard.formats.fern.distributions import CONTEXTS, STATE_BITS, STATES
-from fernboard_kernels.simd.flow import Variable, as_long_as, give_up, span
-from fernboard_kernels.simd.memory import Arena, Memory
-from fernboard_kernels.simd.values import INT8, INT16, INT32, INT64, Value
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    INT32,
+    INT64,
+    Arena,
+    Memory,
+    Value,
+    Variable,
+    as_long_as,
+    give_up,
+    span,
+)
 
 # Bytes after a stream: a read loads eight at once, and a reader checks once in three symbols.
 _PADDING = 32
@@ -113,7 +123,7 @@ class Stream(NamedTuple):
         """Give up unless the states are back at zero, with only zero bits left, and under eight."""
         first, second, third, position = (self.saved[at] for at in range(ans.LANES + 1))
         give_up(~(self.bits - position).below(8), fields.BAD_ENDING)
-        give_up((first | second | third | self.peek(position)).differs(0), fields.BAD_ENDING)
+        give_up((first | second | third | self.peek(position)) != 0, fields.BAD_ENDING)
 
 
 class Symbol(NamedTuple):
@@ -133,7 +143,7 @@ class Symbol(NamedTuple):
     @property
     def number(self) -> Value:
         """What a symbol of the family NUMBER or ERROR stands for."""
-        joined = self.value << self._length | self.bits.low_bits(self._length)
+        joined = self.value.shift_up(self._length) | self.bits.low_bits(self._length)
         folded = joined.shift_down(self.entry & 31)
         minus = folded << 31 >> 31
         return (folded >> 1 ^ minus) - minus

@@ -30,9 +30,7 @@ from fernboard_kernels.plan import (
     Loose,
     Maps,
 )
-from fernboard_kernels.simd.embedding import vector_code
-from fernboard_kernels.simd.memory import Memory
-from fernboard_kernels.simd.values import INT64, Value
+from fernboard_kernels.simd import INT64, Memory, Value, simd_function
 
 Integers = NDArray[np.int64]
 Stream = NDArray[np.uint8]
@@ -99,7 +97,7 @@ def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> Code
     return CodeRecord("mars", Layout(width, height, 1, False), *planes, (), None, size, Memo())
 
 
-@vector_code
+@simd_function
 def _peek(stream: Memory, position: Value, count: Value) -> Value:
     """Return the `count` bits at a bit position, the first of them lowest."""
     return (stream.load(position >> 3, 8).view(INT64).lane(0) >> (position & 7)).low_bits(count)

@@ -16,7 +16,7 @@ from fernboard.decoder.fastpath import routes
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.formats.fern.checksum import crc32
 from fernboard.formats.fern.container import HEADER, record
-from fernboard_kernels.simd.embedding import vector_code
+from fernboard_kernels.simd import simd_function
 
 
 def route_of(data, scale=1):
@@ -42,7 +42,7 @@ def test_a_route_gives_the_bytes_of_the_reference(style, channels):
 
 
 def test_the_checksum_is_zlibs():
-    inner = vector_code(crc32)
+    inner = simd_function(crc32)
     compiled, data = (
         numba.njit(lambda own: inner(own, len(own))),
         np.random.default_rng(0).bytes(99),
