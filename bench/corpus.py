@@ -21,7 +21,7 @@ def folder() -> Path | None:
     return Path(name) if name else None
 
 
-def _grey_square(pixels: Pixels) -> Pixels:
+def grey_square(pixels: Pixels) -> Pixels:
     image = Image.fromarray(pixels).convert("L")
     side = min(image.size)
     left, top = (image.width - side) // 2, (image.height - side) // 2
@@ -35,7 +35,7 @@ def headline() -> dict[str, Pixels]:
         return {
             name: np.asarray(Image.open(corpus / "images" / f"{name}-256.png")) for name in _FOUR
         }
-    return {name: _grey_square(getattr(data, name)()) for name in _FOUR}
+    return {name: grey_square(getattr(data, name)()) for name in _FOUR}
 
 
 def large() -> dict[str, Pixels]:
@@ -53,7 +53,15 @@ def large() -> dict[str, Pixels]:
 def others() -> dict[str, Pixels]:
     """Return four more of that size, on which nothing was tuned."""
     names = ("immunohistochemistry", "clock", "gravel", "retina")
-    return {name: _grey_square(getattr(data, name)()) for name in names}
+    return {name: grey_square(getattr(data, name)()) for name in names}
+
+
+def photos() -> dict[str, Pixels]:
+    """Return colour photographs on which nothing was tuned: the corpus's, or else three others."""
+    if corpus := folder():
+        paths = sorted((corpus / "photos").glob("*.png"))
+        return {path.stem: np.asarray(Image.open(path).convert("RGB")) for path in paths}
+    return {name: getattr(data, name)() for name in ("chelsea", "rocket", "immunohistochemistry")}
 
 
 def colour() -> Pixels:

@@ -97,20 +97,18 @@ def starting(rounds: int) -> dict[str, float]:
 
 def figures(rows: Sequence[Mapping[str, Any]], start: Mapping[str, float]) -> list[dict[str, Any]]:
     result = [
-        figure("Encoding 12 megapixels of colour", [rows[-1]["encode"]], " s", "at most", 60),
-        figure("Its process's peak memory", [rows[-1]["encode_peak"] / 1e9], " GB", "at most", 2),
+        figure("Encoding 12 megapixels of colour", [rows[-1]["encode"]], " s"),
+        figure("Its process's peak memory", [rows[-1]["encode_peak"] / 1e9], " GB"),
     ]
     for job in _JOBS:
         for key, what in ((job, "time"), (f"{job}_memory", "memory")):
             ratio = rows[-1][key] / rows[-2][key]
-            result.append(
-                figure(f"From 1.2 to 12 megapixels: {what} to {job}", [ratio], "x", "at most", 12)
-            )
+            result.append(figure(f"From 1.2 to 12 megapixels: {what} to {job}", [ratio], "x"))
     return [
         *result,
-        figure("`fernboard --help`", [start["help"]], " s", "at most", 0.2),
-        figure("`fernboard decode` of 256x256 colour", [start["warm"]], " s", "at most", 1),
-        figure("The same, the first time", [start["cold"]], " s", "at most", 10),
+        figure("`fernboard --help`", [start["help"]], " s"),
+        figure("`fernboard decode` of 256x256 colour", [start["warm"]], " s"),
+        figure("The same, the first time", [start["cold"]], " s"),
     ]
 
 

@@ -190,20 +190,3 @@ def pictures_table(rows: Rows) -> str:
             ]
         )
     return markdown(header, cells)
-
-
-def verdicts(rows: Rows) -> str:
-    """Judge `vines-adaptive` with its defaults, which must be among the rows, and the times."""
-    own = next(row["pictures"] for row in rows if row["options"] == _ADAPTIVE)
-    slowest = max(one["seconds"] for row in rows for one in row["pictures"].values())
-    cells = [
-        (f"{ADAPTIVE} on {name} at {BPP} bpp, dB", own[name]["psnr"], least, "at least")
-        for name, least in MARS.items()
-    ] + [("The slowest encode, s", slowest, 30, "at most")]
-    return markdown(
-        ("figure", "value", "target", "met"),
-        (
-            (what, f"{x:.1f}", f"{bound} {aim}", "yes" if (x <= aim) == ("most" in bound) else "NO")
-            for what, x, aim, bound in cells
-        ),
-    )

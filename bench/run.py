@@ -14,6 +14,7 @@ import costs
 import devices
 import lossless
 import models
+import photos
 import quality
 import speed
 import systems
@@ -28,6 +29,8 @@ from fernboard.core.files import check_writable, replacing
 from fernboard_kernels.simd import native_lanes
 from fernboard_kernels.threads import available_cores
 
+_ONLY_IF_ASKED = "photos", "models", "devices"
+
 
 def machine() -> dict[str, Any]:
     """Return what the figures depend on."""
@@ -36,7 +39,7 @@ def machine() -> dict[str, Any]:
     return {
         "cpu": model[1] if model else platform.processor() or platform.machine(),
         "cores": available_cores(),
-        "vector bits": 16 * native_lanes(),
+        "SIMD bits": 16 * native_lanes(),
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
         **{name: version(name) for name in ("fernboard", "numpy", "numba", "simplejpeg", "pillow")},
@@ -52,6 +55,7 @@ def _show(title: str, body: str) -> None:
 @click.option("--json", "json_path", metavar="FILE", help="Also write every measurement here.")
 @click.option("--quick", is_flag=True, help="Only the headline figures.")
 @click.option("--codec", is_flag=True, help="Measure speed and quality against JPEG and WebP.")
+@click.option("--photos", is_flag=True, help="Measure untuned photographs, by perceptual metrics.")
 @click.option("--lossless", is_flag=True, help="Measure lossless files against PNG.")
 @click.option("--costs", is_flag=True, help="Measure large pictures, memory and starting.")
 @click.option("--zoom", is_flag=True, help="Measure Mars files, sizes and regions.")
@@ -69,6 +73,7 @@ def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> Non
         check_writable(json_path)
     parts = {
         "codec": _codec,
+        "photos": _photos,
         "lossless": _lossless,
         "costs": _costs,
         "zoom": _zoom,
@@ -78,7 +83,7 @@ def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> Non
         "models": _models,
         "devices": _devices,
     }
-    usual = ["codec"] if quick else [name for name in parts if name not in ("models", "devices")]
+    usual = ["codec"] if quick else [name for name in parts if name not in _ONLY_IF_ASKED]
     results: dict[str, Any] = {"machine": machine()}
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
     for name in [name for name in parts if wanted[name]] or usual:
@@ -86,6 +91,20 @@ def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> Non
     if json_path:
         with replacing(json_path) as stream:
             stream.write(json.dumps(results, indent=1).encode())
+
+
+def _photos(quick: bool, rounds: int) -> dict[str, Any]:
+    if not photos.has_butteraugli():
+        raise click.ClickException("--photos needs butteraugli_main, from Debian's libjxl-devtools")
+    pictures = dict(list(corpus.photos().items())[:: 6 if quick else 1])
+    figures = photos.speed_figures(pictures, rounds)
+    _show(
+        f"Time against libjpeg-turbo, on {len(pictures)} photographs",
+        tables.headline_table(figures),
+    )
+    sizes = photos.sizes(pictures)
+    _show("Bytes against JPEG's, at an equal score", photos.sizes_table(sizes))
+    return {"photos": {"figures": figures, "sizes": sizes}}
 
 
 def _lossless(_quick: bool, rounds: int) -> dict[str, Any]:
@@ -125,7 +144,6 @@ def _models(quick: bool, _rounds: int) -> dict[str, Any]:
     coders = models.TABLE_6_3 * (not quick) + others
     results["pictures"] = pictures = models.measure_pictures(corpus.large(), coders)
     _show("Table 6.3: PSNR in dB: model / native / JPEG", models.pictures_table(pictures))
-    _show("Figures for the models of pictures", models.verdicts(pictures))
     return {"models": results}
 
 
@@ -133,7 +151,6 @@ def _zoom(quick: bool, rounds: int) -> dict[str, Any]:
     pictures = corpus.headline() | corpus.others() | {"coffee, 600x400": corpus.colour()}
     mars, regions = zoom.mars(rounds), zoom.regions(pictures["camera"], rounds)
     results: dict[str, Any] = {"mars": mars, "regions": regions}
-    _show("Figures for Mars files and regions", zoom.targets_table(mars, regions))
     _show("Mars files, on one thread", zoom.mars_table(mars) if mars else "They need the corpus.")
     _show("Regions, on one thread", zoom.regions_table(regions))
     if not quick:
@@ -149,7 +166,7 @@ def _zoom(quick: bool, rounds: int) -> dict[str, Any]:
 def _video(quick: bool, rounds: int) -> dict[str, Any]:
     results = video.measure(quick, rounds)
     peers = results["peers"]
-    _show("Figures for video", tables.video_figures_table(results))
+    _show("Encoding the clip", tables.video_encoding_table(results["encoding"]))
     title = f"The clip at {peers['psnr']:.2f} dB (quality {peers['quality']:g}), on one thread"
     _show(title, tables.video_peers_table(peers))
     if not quick:
@@ -202,13 +219,8 @@ def _codec(quick: bool, rounds: int) -> dict[str, Any]:
         results["trade"] = trade.measure(corpus.headline(), rounds)
         _show("Speed against quality", trade.table(results["trade"]))
         results["throughput"] = speed.throughput(rounds)
-        results["figures"] = tables.larger_figures(results["throughput"], results["colour"])
-        _show("Figures for larger jobs", tables.headline_table(results["figures"]))
-        batch = results["throughput"][-1]
-        _show(
-            "The peer of the batches",
-            f"JPEG gains {batch['jpeg'] / batch['jpeg_threaded']:.2f}x from all cores.",
-        )
+        results["figures"] = tables.batch_figures(results["throughput"][-1])
+        _show("Batches", tables.headline_table(results["figures"]))
         _show(
             f"Throughput at {speed.BPP} bits a pixel",
             tables.throughput_table(results["throughput"]),

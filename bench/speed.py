@@ -50,12 +50,12 @@ def _small(pixels: Pixels, rounds: int) -> dict[str, Any]:
 
 def throughput(rounds: int, sides: tuple[int, ...] = SIDES) -> list[dict[str, Any]]:
     """Return times in seconds for grey squares, a colour picture and a batch."""
-    rows = [_one_picture(f"{side}x{side} grey", corpus.mosaic(side), rounds) for side in sides]
-    rows.append(_one_picture("600x400 colour", corpus.colour(), rounds))
+    rows = [one_picture(f"{side}x{side} grey", corpus.mosaic(side), rounds) for side in sides]
+    rows.append(one_picture("600x400 colour", corpus.colour(), rounds))
     return [*rows, _batch(rounds)]
 
 
-def _one_picture(name: str, pixels: Pixels, rounds: int) -> dict[str, Any]:
+def one_picture(name: str, pixels: Pixels, rounds: int) -> dict[str, Any]:
     data, jpeg = rival_files(pixels)
     code = fernboard.load(data)
     runners = {

@@ -93,7 +93,6 @@ def fits() -> list[dict[str, Any]]:
 
 
 def speed_table(times: dict[str, float]) -> str:
-    ratio, rate = times["plain"] / times["counts"], 1 / times["picture"]
     jobs = {
         "plain": "Plain Numba loop, with `np.random.random`",
         "plain_inline": "Plain Numba loop, with an inline generator",
@@ -104,19 +103,7 @@ def speed_table(times: dict[str, float]) -> str:
         "zoomed": "A region at a million times the size",
         "iterated": "The deterministic decoder, until it settles",
     }
-    figures = markdown(
-        ["What", "Reached", "Target", "Met"],
-        [
-            [
-                "Points a second, against the plain loop",
-                f"{ratio:.1f}x",
-                "at least 3x",
-                "yes" if ratio >= 3 else "NO",
-            ],
-            ["Frames a second", f"{rate:.0f}", "at least 100", "yes" if rate >= 100 else "NO"],
-        ],
-    )
-    details = markdown(
+    return markdown(
         ["Job", "ms", "A second", "Speed against the plain loop"],
         (
             [
@@ -128,7 +115,6 @@ def speed_table(times: dict[str, float]) -> str:
             for key, job in jobs.items()
         ),
     )
-    return f"{figures}\n\n{details}"
 
 
 def fits_table(rows: list[dict[str, Any]]) -> str:

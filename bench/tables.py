@@ -11,98 +11,49 @@ from fernboard.cli.tables import markdown
 Rows = Sequence[Mapping[str, Any]]
 
 
-def figure(what: str, values: list[float], unit: str, bound: str, target: float) -> dict[str, Any]:
-    """Return the mean of some measurements, judged against a target."""
-    mean = statistics.fmean(values)
-    return {
-        "what": what,
-        "value": mean,
-        "worst": max(values) if bound == "at most" else min(values),
-        "unit": unit,
-        "bound": bound,
-        "target": target,
-        "met": mean <= target if bound == "at most" else mean >= target,
-    }
+def figure(what: str, values: Sequence[float], unit: str) -> dict[str, Any]:
+    """Return the mean of some measurements, and their range."""
+    mean, least, most = statistics.fmean(values), min(values), max(values)
+    return {"what": what, "value": mean, "least": least, "most": most, "unit": unit}
 
 
 def headline(speed: Rows, quality: Rows) -> list[dict[str, Any]]:
-    """Return each figure with its target. A speed is the mean of the pictures' own ratios."""
-
-    def ratios(top: str, bottom: str) -> list[float]:
-        return [row[top] / row[bottom] for row in speed]
-
+    """Return the figures of small pictures. A speed is the mean of the pictures' own ratios."""
+    ratios = {
+        "Bytes to pixels, against libjpeg-turbo": ("from_bytes", "jpeg"),
+        "Loaded Code to pixels, against libjpeg-turbo": ("loaded", "jpeg"),
+        "Pyramid's speed against 8 iterations, classic 8x8": ("iterate", "pyramid"),
+    }
     gains = [
         gain_over_jpeg(row for row in quality if row["picture"] == each["picture"])
         for each in speed
     ]
     return [
-        figure(
-            "Bytes to pixels, against libjpeg-turbo",
-            ratios("from_bytes", "jpeg"),
-            "x",
-            "at most",
-            0.67,
-        ),
-        figure(
-            "Loaded Code to pixels, against libjpeg-turbo",
-            ratios("loaded", "jpeg"),
-            "x",
-            "at most",
-            0.4,
-        ),
-        figure(
-            "Pyramid's speed against 8 iterations, classic 8x8",
-            ratios("iterate", "pyramid"),
-            "x",
-            "at least",
-            6.0,
-        ),
-        figure("Gain over JPEG", gains, " dB", "at least", 1.8),
-        figure("Encoding to a given bpp", [row["encode"] for row in speed], " s", "at most", 0.3),
+        *(figure(what, [row[a] / row[b] for row in speed], "x") for what, (a, b) in ratios.items()),
+        figure("PSNR over JPEG's", gains, " dB"),
+        figure("Encoding to a given bpp", [row["encode"] for row in speed], " s"),
     ]
 
 
-def larger_figures(throughput: Rows, colour: Rows) -> list[dict[str, Any]]:
-    """Return the figures for larger pictures, colour and batches."""
-    jobs = {row["job"]: row for row in throughput}
-    batch, (half,) = throughput[-1], (row for row in colour if row["bpp"] == 0.5)
-    speeds = (
-        (
-            f"{job}, bytes to pixels, against libjpeg-turbo",
-            jobs[job]["from_bytes"] / jobs[job]["jpeg"],
-        )
-        for job in ("512x512 grey", "600x400 colour")
-    )
-    gains = (
-        (f"A batch of {what}: all cores against one", batch[key] / batch[f"{key}_threaded"])
-        for what, key in (("files", "from_bytes"), ("Codes", "loaded"))
-    )
+def batch_figures(batch: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [
-        *(figure(what, [ratio], "x", "at most", 0.8) for what, ratio in speeds),
         figure(
-            "Colour at 0.5 bpp, over JPEG",
-            [half["fernboard"] - half["jpeg"]],
-            " dB",
-            "at least",
-            1.0,
-        ),
-        *(figure(what, [ratio], "x", "at least", 1.7) for what, ratio in gains),
+            f"A batch of {what}: all cores against one",
+            [batch[key] / batch[f"{key}_threaded"]],
+            "x",
+        )
+        for what, key in (("files", "from_bytes"), ("Codes", "loaded"), ("JPEGs", "jpeg"))
     ]
 
 
 def headline_table(figures: Rows) -> str:
-    """Return figures as a table, with the worst picture's if they are means."""
-    means = any(row["value"] != row["worst"] for row in figures)
-    columns = {"value": "Mean", "worst": "Worst picture"} if means else {"value": "Reached"}
+    """Return figures as a table, with the pictures' range if they are means."""
+    means = any(row["least"] != row["most"] for row in figures)
     return markdown(
-        ["What", *columns.values(), "Target", "Met"],
+        ["What", *(["Mean", "Range"] if means else ["Measured"])],
         (
-            [
-                row["what"],
-                *(f"{row[key]:.2f}{row['unit']}" for key in columns),
-                f"{row['bound']} {row['target']}{row['unit']}",
-                "yes" if row["met"] else "NO",
-            ]
+            [row["what"], f"{row['value']:.2f}{row['unit']}"]
+            + [f"{row['least']:.2f} to {row['most']:.2f}"] * means
             for row in figures
         ),
     )
@@ -246,25 +197,9 @@ def simulator_table(rows: Rows) -> str:
     )
 
 
-def video_figures_table(results: Mapping[str, Any]) -> str:
-    def ratio(of: Mapping[str, float]) -> float:
-        return of["fernboard"] / of["Motion JPEG"]
-
-    size, time = (ratio(results["peers"][key]) for key in ("bytes", "seconds"))
-    rows = [
-        ("Size, against Motion JPEG", f"{size:.0%}", "at most 60%", size <= 0.6),
-        ("Bytes to RGB on one thread, against it", f"{time:.2f}x", "at most 1.0x", time <= 1),
-    ]
-    rates = [(f"1920x1080, {row['clip']}", row["all"], 60) for row in results.get("hd", [])]
-    rates += [(f"Encoding to a given {name}", fps, 10) for name, fps in results["encoding"].items()]
-    for what, fps, least in rates:
-        rows.append(
-            (f"{what}, all cores", f"{fps:.1f} a second", f"at least {least}", fps >= least)
-        )
-    return markdown(
-        ["What", "Measured", "Target", "Met"],
-        ([*row[:3], "yes" if row[3] else "NO"] for row in rows),
-    )
+def video_encoding_table(rates: Mapping[str, float]) -> str:
+    rows = ([f"A given {name}", f"{fps:.0f}"] for name, fps in rates.items())
+    return markdown(["Encoding on all cores, to", "Frames a second"], rows)
 
 
 def video_peers_table(peers: Mapping[str, Any]) -> str:

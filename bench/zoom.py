@@ -21,7 +21,6 @@ from fernboard_kernels.plan import Pixels
 Row = dict[str, Any]
 
 _WINDOW, _DEPTH, _PLACES = 512, 1024, 24
-_MARS_RATIO, _REGION_MS = 4, 50  # the targets
 _JOBS: dict[str, dict[str, Any]] = {
     "Stored size": {},
     "Stored size, `--deblock`": {"deblock": True},
@@ -113,22 +112,6 @@ def enlargements(pictures: Mapping[str, Pixels]) -> list[Row]:
         | {str(scale): enlarge.trial(np.atleast_3d(pixels), scale) for scale in (2, 4)}
         for name, pixels in pictures.items()
     ]
-
-
-def targets_table(mars_rows: list[Row], region_rows: list[Row]) -> str:
-    worst = 1000 * max(max(row["places"]) for row in region_rows)
-    figures = [(f"A {_WINDOW}x{_WINDOW} window at {_DEPTH}x, at worst", worst, _REGION_MS, " ms")]
-    for row in mars_rows:
-        if row["file"] == "camera-256":
-            what = "Mars's camera-256, bytes to pixels, against libjpeg-turbo"
-            figures.append((what, row["from_bytes"] / row["jpeg"], _MARS_RATIO, "x"))
-    return markdown(
-        ["What", "Reached", "Target", "Met"],
-        (
-            [what, f"{value:.1f}{unit}", f"at most {most}{unit}", "yes" if value <= most else "NO"]
-            for what, value, most, unit in figures
-        ),
-    )
 
 
 def mars_table(rows: list[Row]) -> str:

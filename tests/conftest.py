@@ -12,11 +12,26 @@ from skimage import data
 from fernboard import FernError
 from fernboard.decoder import gpus
 
+NO_CORPUS = "FERNBOARD_CORPUS does not name the folder of test data"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """With FERNBOARD_NO_SKIPS, as in CI, any skip fails, but for want of the corpus."""
+    report = yield
+    if (
+        report.skipped
+        and os.environ.get("FERNBOARD_NO_SKIPS")
+        and NO_CORPUS not in str(report.longrepr)
+    ):
+        report.outcome, report.longrepr = "failed", f"FERNBOARD_NO_SKIPS is set: {report.longrepr}"
+    return report
+
 
 def _need(present, reason):
-    """Skip a test for want of a tool; but in CI, which installs them all, fail it."""
+    """Skip a test for want of a tool."""
     if not present:
-        (pytest.fail if os.environ.get("FERNBOARD_NO_SKIPS") else pytest.skip)(reason)
+        pytest.skip(reason)
 
 
 @pytest.fixture(scope="session")
@@ -82,5 +97,5 @@ def cat():
 @pytest.fixture(scope="session")
 def corpus():
     if not os.environ.get("FERNBOARD_CORPUS"):
-        pytest.skip("FERNBOARD_CORPUS does not name the folder of test data")
+        pytest.skip(NO_CORPUS)
     return Path(os.environ["FERNBOARD_CORPUS"])

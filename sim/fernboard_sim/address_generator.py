@@ -1,4 +1,4 @@
-"""The address generator. hw/address_generator.py gives the timing."""
+"""The address generator. `fernboard_hw.address_generator` gives the timing."""
 
 import numpy as np
 

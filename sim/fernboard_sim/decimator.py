@@ -1,4 +1,4 @@
-"""The decimator. hw/decimator.py gives the timing."""
+"""The decimator. `fernboard_hw.decimator` gives the timing."""
 
 from fernboard_hw.board.parameters import CELL
 from fernboard_kernels.jit import inline

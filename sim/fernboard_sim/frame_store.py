@@ -1,4 +1,4 @@
-"""The frame store and its arbiters. hw/frame_store.py gives the timing."""
+"""The frame store and its arbiters. `fernboard_hw.frame_store` gives the timing."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The MAC, and the offset memory that feeds it. hw/mac.py gives the timing."""
+"""The MAC, and the offset memory that feeds it. `fernboard_hw.mac` gives the timing."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Map fetch, and the host's side of its streams. hw/map_fetch.py gives the timing."""
+"""Map fetch, and the host's side of its streams. `fernboard_hw.map_fetch` gives the timing."""
 
 from fernboard_kernels.jit import inline
 from fernboard_kernels.plan import Op

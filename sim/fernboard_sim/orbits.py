@@ -1,4 +1,4 @@
-"""The orbit unit. hw/orbits.py gives the timing."""
+"""The orbit unit. `fernboard_hw.orbits` gives the timing."""
 
 from fernboard_hw.board.games import AXIS_BITS, FORMED, SIDE, SIDE_BITS, WINDOW, Sweep
 from fernboard_kernels.arithmetic import GREY_LEVEL, UNIT_SCALE

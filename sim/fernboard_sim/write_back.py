@@ -1,4 +1,4 @@
-"""Write back, and the host's side of the pixel port. hw/write_back.py gives the timing."""
+"""Write back, and the host's side of the pixel port. `fernboard_hw.write_back` gives the timing."""
 
 import numpy as np
 

@@ -16,10 +16,11 @@ def test_the_tables_of_signals_have_every_row_of_the_thesis(camera, monkeypatch)
     assert "| 6.22 " in models.costs_table(results["costs"]).replace("  ", "")
 
 
-def test_a_coder_that_misses_its_target_is_marked(camera):
+def test_the_table_of_pictures_has_each_coder_and_its_psnr(camera):
     noise = np.random.default_rng(0).integers(0, 256, (48, 48), np.uint8)
     pictures = {"camera": camera[:48, :48], "astronaut": noise}
-    rows = models.measure_pictures(pictures, [(models.OTHERS[0], None, None)])
-    assert "adaptive" in models.pictures_table(rows)
-    verdicts = [line.split("|")[-2].strip() for line in models.verdicts(rows).splitlines()[2:4]]
-    assert verdicts == ["yes", "NO"]
+    (row,) = rows = models.measure_pictures(pictures, [(models.OTHERS[0], None, None)])
+    sky, speckle = (row["pictures"][name]["psnr"] for name in pictures)
+    assert sky > 40 > 20 > speckle
+    table = models.pictures_table(rows)
+    assert "adaptive" in table and f"{sky:.1f}" in table

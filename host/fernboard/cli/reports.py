@@ -126,7 +126,7 @@ def devices(found: Mapping[str, Any]) -> str:
         elif row["check"] == "failed":
             notes.append(f"FAILED the check: {row['reason']}")
         elif row["check"]:
-            notes.append("passed the check: it gives the bytes of the reference")
+            notes.append("passed the check: it is bit-exact with the reference")
         lines += [f"{'' if n else row['id']:10}{printable(note)}" for n, note in enumerate(notes)]
     return "\n".join([*lines, "", f"The backend auto takes {found['auto']}."])
 

@@ -65,7 +65,7 @@ MAX_BITS = 24  # of a signal's parameters, after the point
 DEMO_SHEET = "fernboard-demo.png"
 STUDY_FOLDER = "fernboard-study"
 KOMINEK_FOLDER = "fernboard-kominek"
-RTL_SIMULATORS = ("verilator", "amaranth", "icarus")  # as `hw.runner` names them
+RTL_SIMULATORS = ("verilator", "amaranth", "icarus")  # as the RTL's runner names them
 
 # Pillow's modes, by the number of channels less one.
 MODES = ("L", "LA", "RGB", "RGBA")

@@ -68,7 +68,7 @@ def _outline(
     whole, region = wanted.whole(*layout[:2]), wanted.part(*layout[:2])
     check_pixels(*region[2:], max_pixels, "the decoded picture")
     pitches = _pitches(layout, wanted, whole)
-    # Halved chroma has enough samples of its own for a reduced picture, and need not be doubled.
+    # 4:2:0 chroma has enough samples of its own for a reduced picture, and need not be doubled.
     doubled = layout.half_chroma and max(pitches) <= 1
     merged = _with_margin(region, whole) if doubled else region
     schedules = []

@@ -1,4 +1,4 @@
-"""Holds devices to the bytes of the reference, with jobs that reach every kernel and path."""
+"""Checks that devices are bit-exact, with jobs that reach every kernel and path."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple

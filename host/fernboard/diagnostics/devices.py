@@ -33,7 +33,7 @@ def devices(
     ]
     if wanted.host == "cpu":
         cores = available_cores()
-        name = f"SIMD code on {cores} core{'s' * (cores > 1)} of {platform.machine()}"
+        name = f"SIMD on {cores} core{'s' * (cores > 1)} of {platform.machine()}"
         rows.append(_row("cpu", None, name, "cpu"))
     if check:
         from fernboard.diagnostics.device_check import first_faults

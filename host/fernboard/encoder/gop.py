@@ -1,4 +1,4 @@
-"""Encodes a group of frames. Groups are independent, so any process may take any of them."""
+"""Encodes a GOP, a group of frames. GOPs are independent, so any process may take any of them."""
 
 import functools
 import math
@@ -30,15 +30,15 @@ _THREADED_PIXELS = 1 << 18
 _LEAST_SIDE = 3  # a thinner picture has a plane with no quadtree
 
 _SLACK, _AIM = 0.04, 0.982  # of a budget
-_BYTES_PER_GUESS = 0.135  # in `motion`'s unit; clips are within a factor of 2 of this
-_SIZE_PER_STEP = 1.4  # the usual slope of log(size) against -log(step), for a group
+_BYTES_PER_GUESS = 0.135  # of `change_detection`; clips are within a factor of 2 of this
+_SIZE_PER_STEP = 1.4  # the usual slope of log(size) against -log(step), for a GOP
 # After so many frames, a pass that is this far off course starts again from another step.
 _TRIAL_FRAMES, _ASTRAY, _RESTARTS = 5, 1.25, 2
 _PASSES = 4  # with those, before the step is searched for as a still's is
 
 
 class Recipe(NamedTuple):
-    """How to encode the groups of a clip."""
+    """How to encode the GOPs of a clip."""
 
     quality: float  # where the search starts, if there is a budget
     rounds: tuple[int, ...]
@@ -47,7 +47,7 @@ class Recipe(NamedTuple):
     lossless: bool = False  # likewise, unless it is the same as the one before
 
 
-def encode_group(
+def encode_gop(
     frames: Sequence[Pixels],
     first: int,
     recipe: Recipe,
@@ -59,13 +59,13 @@ def encode_group(
     They are within the budget, unless even the smallest are not. `tick` is called often, with the
     fraction of a pass that is done; it may raise, to give up.
     """
-    group, start = _Group(frames, first, recipe, tick), rate_search.for_quality(recipe.quality)
+    gop, start = _Gop(frames, first, recipe, tick), rate_search.for_quality(recipe.quality)
     if recipe.lossless:
-        return b"".join(group.exactly())
-    return group.at(start) if budget is None else group.within(budget, start)
+        return b"".join(gop.exactly())
+    return gop.at(start) if budget is None else gop.within(budget, start)
 
 
-class _Group:
+class _Gop:
     def __init__(
         self,
         frames: Sequence[Pixels],

@@ -24,9 +24,9 @@ from fernboard_kernels.cpu.executor import execute
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 
-# A plane's step against luma's. A sample of halved chroma stands for four pixels.
+# A plane's step against luma's. A sample of 4:2:0 chroma stands for four pixels.
 _HALF_CHROMA, _FULL_CHROMA, _ALPHA = 0.6, 1.1, 0.5
-# Chroma is halved unless the error of that, in a plane, passes this share of the squared step.
+# Chroma is subsampled unless that error, in a plane, passes this share of the squared step.
 _HALVING_ERROR = 0.03
 _THREADED_PIXELS = 1 << 15
 
@@ -40,7 +40,7 @@ class Plane(Protocol):
 class PictureEncoder:
     """The planes of one picture. Without the options of a `classic` code, they are native.
 
-    For a key frame, `lives` has the life of each cell, as `motion` describes.
+    For a key frame, `lives` has the life of each cell, as `change_detection` describes.
     """
 
     def __init__(

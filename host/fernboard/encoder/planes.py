@@ -1,6 +1,6 @@
 """Splits a picture into the planes that are coded, and builds each plane's pyramid.
 
-Levels here are float32, in samples (`kernels.arithmetic`): 64ths of a grey level from mid-grey.
+Levels here are float32, in samples (see `arithmetic`): 64ths of a grey level from mid-grey.
 """
 
 import numpy as np

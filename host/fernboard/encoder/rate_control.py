@@ -1,4 +1,4 @@
-"""Steers one pass over a group to its budget, so that a second pass is seldom needed."""
+"""Rate control: steers one pass over a GOP to its budget, so that a second is seldom needed."""
 
 from collections.abc import Sequence
 

@@ -42,7 +42,7 @@ class RunWriter:
         self._bits.append((spread & 1).astype(np.uint8).ravel())
 
     def numbers(self, field: Hashable, values: Integers, contexts: ArrayLike = 0) -> None:
-        """Add numbers of at most `tokens.LARGEST_NUMBER`. Larger ones suit a higher context."""
+        """Add numbers of at most `LARGEST_NUMBER`. Larger ones suit a higher context."""
         buckets = np.digitize(abs(values), BUCKETS) - 1
         plain = (abs(values) - BUCKETS[buckets]) << 1 | (values < 0)
         self._add(field, NUMBER, contexts, buckets, plain)

@@ -1,4 +1,4 @@
-"""Has groups of frames encoded: by threads of this process, by any Executor, or by Dask."""
+"""Has GOPs encoded: by threads of this process, by any Executor, or by Dask."""
 
 import contextlib
 import dataclasses
@@ -12,7 +12,7 @@ from fernboard.core.errors import FernError, OptionError
 from fernboard.core.extras import require
 from fernboard.core.files import printable
 from fernboard.core.option_values import MAX_THREADS
-from fernboard.encoder.gop import Recipe, encode_group
+from fernboard.encoder.gop import Recipe, encode_gop
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 
@@ -23,7 +23,7 @@ _PATIENCE = 10  # seconds, for a scheduler to answer and for its first worker to
 
 @dataclasses.dataclass
 class Job:
-    """A group that is being encoded."""
+    """A GOP that is being encoded."""
 
     first: int
     count: int
@@ -55,7 +55,7 @@ class Workers:
         self._stack = contextlib.ExitStack()
         usual = int(threads or available_cores())
         if self._own and threads is None and usual > 1:
-            usual += 1  # the cores then share the last few groups, and none stands idle
+            usual += 1  # the cores then share the last few GOPs, and none stands idle
         if scheduler is not None:
             executor, usual = self._stack.enter_context(_dask(scheduler.strip()))
         self._count, self._chosen = count or usual, count is not None
@@ -73,7 +73,7 @@ class Workers:
         self._stack.close()
 
     def most_jobs(self, pixels: int) -> int:
-        """Return how many groups of so many pixels may be in hand. One waits for a free worker."""
+        """Return how many GOPs of so many pixels may be in hand. One waits for a free worker."""
         if self._own and not self._chosen:  # large frames can each use all the threads
             return min(self._count + 1, max(_HELD_PIXELS // pixels, 2))
         return self._count + 1
@@ -89,12 +89,12 @@ class Workers:
             job.done = max(job.done, done)
 
         if self._own:
-            job.future = self._executor.submit(encode_group, frames, first, recipe, budget, tick)
+            job.future = self._executor.submit(encode_gop, frames, first, recipe, budget, tick)
         else:
             recipe = recipe._replace(threads=recipe.threads or 1)  # the executor fills the cores
             with _blaming_the_worker(job), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # Dask's, of the frames
-                job.future = self._executor.submit(encode_group, frames, first, recipe, budget)
+                job.future = self._executor.submit(encode_gop, frames, first, recipe, budget)
         self._pending.add(job.future)
         return job
 

@@ -1,4 +1,4 @@
-"""`ClipWriter`: takes frames one at a time, has them encoded in groups, and writes the file."""
+"""`ClipWriter`: takes frames one at a time, has them encoded in GOPs, and writes the file."""
 
 import collections
 import contextlib
@@ -33,7 +33,7 @@ from fernboard.images.read import PictureSource, over_white, read_picture
 from fernboard.video.workers import Job, Workers
 from fernboard_kernels.plan import Pixels
 
-_GROUP_PIXELS = 1 << 26  # the most in the frames of one group, which are in memory together
+_GOP_PIXELS = 1 << 26  # the most in the frames of one GOP, which are in memory together
 
 
 class ClipWriter:
@@ -42,9 +42,9 @@ class ClipWriter:
     target: a path, where the file appears only if all goes well; or an open binary file.
     fps: frames a second; a Fraction is kept exactly.
     key_interval: the most frames from one key frame to the next.
-    executor: encodes the groups of frames; by default, threads do. It is not shut down.
+    executor: encodes the GOPs; by default, threads do. It is not shut down.
     scheduler: in place of an executor, the address of a Dask scheduler.
-    workers: how many groups are encoded at once; by default, enough for the cores of this machine
+    workers: how many GOPs are encoded at once; by default, enough for the cores of this machine
         or the threads of the Dask cluster.
     progress: called now and then with the number of frames that are done.
 
@@ -186,7 +186,7 @@ class ClipWriter:
 
     def _begin(self, shape: tuple[int, ...], profile: bytes | None) -> None:
         self._shape = height, width, channels = shape
-        self._interval = max(min(self._interval, _GROUP_PIXELS // (width * height)), 1)
+        self._interval = max(min(self._interval, _GOP_PIXELS // (width * height)), 1)
         check_profile(profile := profile if self._profile is None else self._profile)
         header = clip_header(Layout(width, height, channels, False), self._fps, profile)
         self._index, self._header_bytes = Index(header), len(header)
@@ -197,7 +197,7 @@ class ClipWriter:
             self._stream.write(data)
 
     def _overhead(self, first: int, count: int) -> int:
-        """Return the bytes of the header and the index that a group's budget must pay for."""
+        """Return the bytes of the header and the index that a GOP's budget must pay for."""
         return index_bytes(count, not first) + self._header_bytes * (not first)
 
     def _submit(self, count: int) -> None:

@@ -1,4 +1,4 @@
-"""Runs a Game on the CPU: orbits across vector lanes, and teams across threads."""
+"""Runs a Game on the CPU: orbits across SIMD lanes, and teams across threads."""
 
 import functools
 import math

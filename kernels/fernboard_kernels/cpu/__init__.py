@@ -1,1 +1,1 @@
-"""The `cpu` backend: Numba with explicit vectors. `executor` is its entry."""
+"""The `cpu` backend: Numba with explicit SIMD. `executor` is its entry."""

@@ -47,7 +47,7 @@ def _pairs(plane: Memory, at: Value) -> tuple[Value, Value]:
 
 @subroutine
 def _chroma_line(half: bool, cb: Memory, cr: Memory, width: Value, line: Memory) -> None:
-    """Write quarters of the samples of a row, doubled across if chroma is halved.
+    """Write quarters of the samples of a row, doubled across if chroma is 4:2:0.
 
     Four vectors take turns: even and odd Cb, even and odd Cr. `width` is the plane's.
     """

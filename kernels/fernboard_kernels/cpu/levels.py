@@ -1,4 +1,4 @@
-"""Vector loops over the rows of a level.
+"""SIMD loops over the rows of a level.
 
 They work in whole vectors, so they may read and write up to `LANES` samples past a row's end, and
 read twice as far. The scratch layout leaves that room.

@@ -34,6 +34,8 @@ TARGETS = {
     "bounds checked": ({"NUMBA_BOUNDSCHECK": "1"}, native_lanes()),
     "other width": ({"NUMBA_BOUNDSCHECK": "1", "LANES": str(OTHER_LANES)}, OTHER_LANES),
 }
+if platform.machine().lower() not in ("x86_64", "amd64"):
+    del TARGETS["avx2"]
 
 
 def decode_jobs():
@@ -105,10 +107,8 @@ def runs(tmp_path_factory, cat):
 
 
 @pytest.mark.parametrize("name", TARGETS)
-def test_other_targets_give_the_same_pixels_files_and_errors(runs, name):
-    if name not in runs:
-        assert not (os.environ.get("CI") and platform.machine() == "x86_64"), "CI needs AVX2"
-        pytest.skip("this CPU has no AVX2")
+def test_other_targets_give_the_same_pixels_files_and_errors(runs, name, need):
+    need(name in runs, "this CPU has no AVX2")
     process, count = runs[name]
     output, _ = process.communicate()
     assert output == f"{TARGETS[name][1]} lanes, {count} jobs, wrong: []\n"

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import fernboard
 from fernboard.decoder import gpus
 from fernboard.diagnostics.stress_files import random_file
 from fernboard_kernels.gpu.driver import DeviceError
-from fernboard_kernels.gpu.opencl import Device
+from fernboard_kernels.gpu.opencl import _check
 
 
 @pytest.fixture
@@ -58,16 +59,17 @@ def test_a_result_on_the_device_is_a_fresh_pyopencl_array(opencl, channels):
     np.testing.assert_array_equal(second.get(), expected[1], strict=True)
 
 
-def test_pocl_without_its_linker_is_refused_before_it_can_abort(opencl, monkeypatch):
+def test_pocl_without_its_linker_is_refused_before_it_can_abort(monkeypatch):
     import pyopencl
 
-    versions = [each.version for each in pyopencl.get_platforms() for _ in each.get_devices()]
-    numbers = [number for number, version in enumerate(versions) if "PoCL 3." in version]
-    if not numbers:
-        pytest.skip("PoCL 3 is not installed")
+    on_cpu = pyopencl.device_type.CPU
+    device = SimpleNamespace(endian_little=True, type=on_cpu, platform=SimpleNamespace())
     monkeypatch.setenv("PATH", "")
+    device.platform.version = "OpenCL 3.0 PoCL 5.0+debian"
+    _check(device)
+    device.platform.version = "OpenCL 3.0 PoCL 3.1+debian"
     with pytest.raises(DeviceError, match="install binutils"):
-        Device(numbers[0])
+        _check(device)
 
 
 def test_a_device_opens_for_a_user_with_no_writable_cache(opencl, tmp_path):

@@ -9,7 +9,7 @@ Entries = NDArray[np.uint32]
 _Slots = NDArray[np.int32]
 
 LANES = 3  # states, which take turns so that the look-ups of neighbouring symbols overlap
-# An entry has a byte that counts the next state's bits, and one that counts the plain bits too;
+# An entry has a byte that counts the next state's bits, and one that counts the raw bits too;
 # then the symbol's value, and the next state less its bits.
 VALUE_AT, BASE_AT = 16, 32 - STATE_BITS
 

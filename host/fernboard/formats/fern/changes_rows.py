@@ -1,4 +1,4 @@
-"""The vector work of carrying one frame's table of maps over to the next.
+"""The SIMD work of carrying one frame's table of maps over to the next.
 
 A grid of *fates*, laid out like one of means, says what becomes of each block of one size: it stays
 and its mean moves by so much, or it is REPLACED, or it lies in a fresh block and is GONE. A row's

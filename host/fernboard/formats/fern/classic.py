@@ -171,9 +171,9 @@ def _read(plane: Coded, stream: Stream, columns: Value, rows: Value, maps: Memor
                 domain, scale, isometry = (Variable(corner.like(0)) for _ in range(3))
                 with (window.value != NO_DOMAIN).holds():
                     steps = cursor.read(scales)
-                    scale.set(magnitudes[steps.value] * (-steps.plain_bits | 1))
+                    scale.set(magnitudes[steps.value] * (-steps.raw_bits | 1))
                     place, turn, outside = find_domains(
-                        corner, window.value, window.plain_bits, columns, rows
+                        corner, window.value, window.raw_bits, columns, rows
                     )
                     give_up(outside, fields.BAD_DOMAIN)
                     give_up((turn & picks.to(INT32) * (FLIP_X | FLIP_Y)) != 0, fields.BAD_FLIP)

@@ -42,7 +42,7 @@ def seed_of(number: int) -> int:
 
 
 def index_bytes(frames: int, first: bool) -> int:
-    """Return the most that a group of frames adds to the index. The first pays for its record."""
+    """Return the most that a GOP adds to the index. The first pays for its record."""
     return 7 * -(-frames // _INDEX_SPACING) + 19 * first
 
 

@@ -31,7 +31,7 @@ class Family(NamedTuple):
 
     frequencies: Integers  # [table, symbol], each row summing to STATES
     values: Integers  # [symbol]: what the reader is given, below 128
-    extra_bits: Integers  # [symbol]: how many plain bits follow
+    extra_bits: Integers  # [symbol]: how many raw bits follow
     choices: Integers  # [choice, context]: a table
 
 

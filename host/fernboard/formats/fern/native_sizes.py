@@ -105,7 +105,7 @@ def _read_maps(
             symbol, blocks = symbols.load(number, lanes()), mapped.after(start + number)
             corners, steps = blocks.corners.load(0, lanes()), symbol.value & 7
             domains, isometries, outside = find_domains(
-                corners, symbol.value >> 3, symbol.plain_bits, at.columns, at.rows
+                corners, symbol.value >> 3, symbol.raw_bits, at.columns, at.rows
             )
             give_up((outside & within(number, length)).any(), fields.BAD_DOMAIN)
             scales = (steps - NATIVE_SCALE_STEPS + (steps >> 2)) * (

@@ -1,6 +1,6 @@
 """Reads a plane's bytes and its symbols, in SIMD code.
 
-Reading a symbol is one look-up. Its value and its plain bits are left packed, so that a serial loop
+Reading a symbol is one look-up. Its value and its raw bits are left packed, so that a serial loop
 can pass them on and vectors can unpack them.
 """
 
@@ -137,7 +137,7 @@ class Symbol(NamedTuple):
         return self.entry.shift_down(ans.VALUE_AT) & 127
 
     @property
-    def plain_bits(self) -> Value:
+    def raw_bits(self) -> Value:
         return self.bits.low_bits(self._length).shift_down(self.entry & 31)
 
     @property

@@ -1,4 +1,4 @@
-"""Writes symbols for `symbols` to read: gathers them, picks the best tables and packs the bits.
+"""Entropy coding: gathers symbols, picks the best tables and packs the bitstream.
 
 A *slot* is one use of a family, with a choice of its own: the roles of one size of block, say.
 """
@@ -35,7 +35,7 @@ _BUCKET_OF = np.arange(len(BUCKETS) - 1, dtype=np.uint8).repeat(np.diff(BUCKETS)
 
 @inline
 def token(slot: Any, context: int, symbol: Any, extra: Any) -> Any:
-    """Return a symbol and its plain bits as one word; or, in Python, arrays of them."""
+    """Return a symbol and its raw bits as one word; or, in Python, arrays of them."""
     return (slot * CONTEXTS + context) * SYMBOLS + symbol | extra << 16
 
 
@@ -53,7 +53,7 @@ def number_token(slot: int, context: int, number: int) -> int:
 class _Coder(NamedTuple):
     """The tables of all families, end to end as in `ans.ENTRIES`."""
 
-    symbols: Integers  # [table, symbol]: frequency, first slot, plain bits
+    symbols: Integers  # [table, symbol]: frequency, first slot, raw bits
     states: NDArray[np.int16]  # [table, slot]
     costs: Integers  # [table, symbol]
 
@@ -74,7 +74,7 @@ def _coder() -> _Coder:
 
 @functools.cache
 def costs(family: int, choice: int) -> NDArray[np.float32]:
-    """Return [context, symbol]: the bits that each symbol takes, with its plain bits.
+    """Return [context, symbol]: the bits that each symbol takes, with its raw bits.
 
     For roles, which are coded four at a time, return the bits for one block's role.
     """

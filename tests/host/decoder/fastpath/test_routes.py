@@ -1,4 +1,4 @@
-"""The short way, against the reference. The first decode of a shape leaves the route."""
+"""The fast path, against the reference. The first decode of a shape leaves the route."""
 
 import pickle
 import zlib

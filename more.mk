@@ -1,0 +1,62 @@
+# The Makefile's set-up, the parts of test-all, and targets for special jobs.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: test-long test-targets test-tools test-rtl test-system test-fuzz test-install fuzz synth bench-devices check-devices clean
+
+# Test data that lies beside the checkout is used if it is there.
+ifneq ($(wildcard ../shared/images),)
+export FERNBOARD_CORPUS ?= $(abspath ../shared)
+endif
+
+# CuPy is a large download, so most targets take it only where there is a GPU for it.
+CUDA := $(if $(shell command -v nvidia-smi),.venv/cuda)
+
+# With a process on every core, threads of BLAS only wait for one another.
+PARALLEL_PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+
+test-long: .venv/test $(CUDA)
+	$(PARALLEL_PYTEST) -m long
+
+test-targets: .venv/dev
+	$(BIN)/pytest -q -m targets
+
+test-tools: .venv/dev .venv/cuda
+	$(BIN)/pytest -q -m tools
+
+test-rtl: .venv/dev
+	$(BIN)/pytest -q -m rtl
+
+test-system: .venv/dev
+	$(BIN)/pytest -q -m system
+
+test-fuzz: .venv/fuzz
+	$(BIN)/pytest -q -m fuzz
+
+test-install: .venv/dev
+	bash tests/install.sh $(BIN)/python
+
+# Ten minutes for each parser. What it has learnt stays in build/fuzz, for the next run.
+fuzz: .venv/fuzz
+	for parser in picture video mars fractint model signal samples; do \
+		$(BIN)/python tests/fuzz/run.py $$parser build/fuzz -max_total_time=600 $(ARGS) || exit; \
+	done
+
+synth: .venv/synth
+	$(BIN)/fernboard synth $(ARGS)
+
+bench-devices: .venv/dev $(CUDA)
+	$(BIN)/python bench/run.py --devices $(ARGS)
+
+check-devices: .venv/dev $(CUDA)
+	$(BIN)/fernboard devices --check
+
+clean:
+	rm -rf .venv build dist fernboard-demo.png fernboard-kominek fernboard-study
+
+.venv/demo .venv/test .venv/dev .venv/cuda .venv/synth .venv/fuzz: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$(@F)]"
+	touch $@
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
