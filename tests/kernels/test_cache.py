@@ -9,6 +9,8 @@ import pytest
 
 import fernboard_kernels
 
+pytestmark = pytest.mark.system
+
 # The folder poses as the host's package: it has a kernel, and a constant that the kernel inlines.
 SCRIPT = """
 from fernboard.trial import answer

@@ -37,6 +37,7 @@ def data(request, face):
 
 
 @pytest.mark.parametrize("settings", EVERY, ids=lambda each: " ".join(map(str, each.values())))
+@pytest.mark.long
 def test_a_model_survives_a_trip_through_a_file(settings, face):
     data = fernboard.encode(face, bpp=1, **settings)
     assert 0.95 <= 8 * len(data) / face.size <= 1

@@ -72,6 +72,7 @@ def test_pocl_without_its_linker_is_refused_before_it_can_abort(monkeypatch):
         _check(device)
 
 
+@pytest.mark.system
 def test_a_device_opens_for_a_user_with_no_writable_cache(opencl, tmp_path):
     (tmp_path / "file").touch()
     folders = {"XDG_CACHE_HOME": f"{tmp_path}/file/cache", "POCL_CACHE_DIR": str(tmp_path)}

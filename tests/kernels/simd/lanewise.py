@@ -4,6 +4,7 @@ import functools
 import itertools
 
 import numpy as np
+import pytest
 from llvmlite import ir
 
 from fernboard_kernels.jit import kernel
@@ -22,6 +23,7 @@ from fernboard_kernels.simd import (
 ELEMENTS = {"int8": INT8, "int16": INT16, "int32": INT32, "int64": INT64, "float32": FLOAT32}
 INTEGERS = ("int8", "int16", "int32", "int64")
 WIDTHS = ("scalar", 64, 128, 256, 512)  # bits
+_QUICK = ("scalar", 256)
 _SLOT = 512  # bytes, for the largest result
 
 
@@ -61,7 +63,7 @@ class Harness:
 
     def parameters(self):
         return [
-            (name, lane_type, width)
+            pytest.param(name, lane_type, width, marks=[pytest.mark.long] * (width not in _QUICK))
             for lane_type, width in itertools.product(ELEMENTS, WIDTHS)
             for name in self._names(lane_type, width)
         ]
