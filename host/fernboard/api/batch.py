@@ -60,10 +60,11 @@ def decode_batch(
     all codes, or else all Systems that have been loaded.
     """
     refuse_options(FOR_SYSTEMS, name=drawing.pop("name", None))
-    options = decode_options(
+    given = (
         scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
-        max_pixels, **drawing,
+        max_pixels,
     )  # fmt: skip
+    options = decode_options(given, drawing)
     if is_stored(sources) or not isinstance(sources, Iterable):
         raise FernError("decode_batch wants a list of sources; for one, use decode")
     batch = list(sources)

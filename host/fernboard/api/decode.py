@@ -9,12 +9,13 @@ from fernboard.api.opening import Source, read_model
 from fernboard.core.checks import (
     MAX_PIXELS,
 )
+from fernboard.core.code import Code
 from fernboard.core.decode_options import DecodeOptions, decode_options
 from fernboard.core.files import naming, path_of
 from fernboard.decoder.execution import is_for_cpu
 from fernboard.decoder.fastpath import routes
 from fernboard.formats.fern.container import is_still, read_fern
-from fernboard.formats.source import is_stored
+from fernboard.formats.fern.signature import SIGNATURE
 from fernboard_kernels.plan import Pixels
 
 if TYPE_CHECKING:
@@ -95,14 +96,20 @@ def decode(
     length: the number of samples; by default, as many as were fitted.
     """
     name = drawing.pop("name", None) if drawing else None
-    options = decode_options(
+    given = (
         scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
-        max_pixels, **drawing,
+        max_pixels,
     )  # fmt: skip
-    if type(source) is bytes and name is None and is_still(source) and is_for_cpu(options.choice):
-        return _on_fast_path(source, options)
-    if name is None and not is_stored(source):
+    options = decode_options(given, drawing)
+    if name is None and type(source) is Code:
         return decoder_for(source).decode(options)
+    is_fern = name is None and type(source) is bytes and source.startswith(SIGNATURE)
+    if is_fern and not drawing and is_for_cpu(options.choice):
+        route = routes.find(source, options)
+        if route and (pixels := route.decode(source)) is not None:
+            return pixels
+        if is_still(source):
+            return _leaving_a_route(source, options)
     decoder = decoder_for(load(source, name=name, max_pixels=options.max_pixels))
     if (path := path_of(source)) is None:
         return decoder.decode(options)
@@ -110,13 +117,9 @@ def decode(
         return decoder.decode(options)
 
 
-def _on_fast_path(data: bytes, options: DecodeOptions) -> Any:
-    """Take the route that a picture like this one has left, or else leave one."""
-    route = routes.find(data, options)
-    if route and (pixels := route.decode(data)) is not None:
-        return pixels
-    decoder = decoder_for(code := read_fern(data, options.max_pixels, read_model))
-    pixels = decoder.decode(options)
+def _leaving_a_route(data: bytes, options: DecodeOptions) -> Any:
+    """Decode on the general path, so that the next picture like this can take the fast one."""
+    pixels = decoder_for(code := read_fern(data, options.max_pixels, read_model)).decode(options)
     if routes.is_plain(code, options):
         routes.learn(code, options)
     return pixels

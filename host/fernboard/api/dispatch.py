@@ -32,6 +32,7 @@ class Kind(enum.Enum):
 class Decoder(abc.ABC, Generic[_Loaded]):
     """Decodes one thing that has been loaded."""
 
+    __slots__ = ("loaded",)
     kind: Kind
 
     def __init__(self, loaded: _Loaded) -> None:
@@ -45,6 +46,7 @@ class Decoder(abc.ABC, Generic[_Loaded]):
 class PictureDecoder(Decoder[_Loaded]):
     """What batches, clips, analysis and the board ask of a picture."""
 
+    __slots__ = ()
     kind = Kind.PICTURE
     host_backend: str  # the quickest that opens no GPU
 
@@ -74,6 +76,7 @@ class PictureDecoder(Decoder[_Loaded]):
 
 
 class _CodeDecoder(PictureDecoder[CodeRecord]):
+    __slots__ = ()
     host_backend = "cpu"
 
     def decode(self, options: DecodeOptions) -> Any:

@@ -18,11 +18,12 @@ MIN_FPS, MAX_FPS = Fraction(1, 3600), 1000
 FOR_CODES = ".fern and Mars files"
 FOR_SIGNALS = "a model of a signal"
 FOR_SYSTEMS = "a global system, from a Fractint .ifs file"
+_REALS = int, float, numbers.Real  # the last alone is slow to ask
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
     """Return an option as an int, if it is a whole number within bounds."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+    if type(value) is int or (isinstance(value, numbers.Integral) and not isinstance(value, bool)):
         number = int(value)
         if least <= number and (most is None or number <= most):
             return number
@@ -32,7 +33,7 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 
 def real_number(value: object) -> float:
     """Return an option as a float; if it is no number, as NaN, which lies within no bounds."""
-    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+    if not isinstance(value, _REALS) or isinstance(value, bool):
         return math.nan
     try:
         return float(value)

@@ -3,6 +3,7 @@
 Readers make records, and the inner layers work on them. Users get one wrapped in a Code.
 """
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,22 +56,9 @@ class Layout(NamedTuple):
         return sizes
 
 
-class Memo:
-    """What the decoder has worked out about a code, and need not work out again."""
-
-    __slots__ = ("addresses", "converges", "last_plan")
-
-    def __init__(self) -> None:
-        self.last_plan: tuple[object, Plan] | None = None  # with the options that it is for
-        self.addresses: bytes | None = None  # of the tables, once the fast path has them
-        self.converges = False  # the planner has made sure of it
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Memo, ()
-
-
-class CodeRecord(NamedTuple):
-    """A native, classic or Mars code."""
+@dataclasses.dataclass(slots=True, eq=False)
+class CodeRecord:
+    """A native, classic or Mars code. Only its last three fields are ever written to."""
 
     kind: str
     layout: Layout
@@ -81,14 +69,17 @@ class CodeRecord(NamedTuple):
     residuals: Residuals  # empty unless it is lossless
     icc_profile: bytes | None
     file_size: int
-    memo: Memo
+    # What the decoder has worked out, and need not work out again.
+    last_plan: tuple[Any, Plan] | None = None  # with the options that it is for
+    addresses: bytes | None = None  # of the tables, once the fast path has them
+    converges: bool = False
 
     @property
     def lossless(self) -> bool:
         return bool(self.residuals)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, tuple(self)
+        return _unpickled, tuple(getattr(self, each.name) for each in dataclasses.fields(self)[:-3])
 
 
 def _unpickled(*fields: Any) -> CodeRecord:

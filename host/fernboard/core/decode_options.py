@@ -14,7 +14,6 @@ from fernboard.core.checks import (
     checked_region,
     checked_size,
     flag,
-    refuse_options,
     whole_number,
 )
 from fernboard.core.errors import OptionError
@@ -28,7 +27,9 @@ from fernboard.core.option_values import (
 )
 from fernboard.core.request import Region, Request, ratio
 
-_FOR_SYSTEMS = "view", "palette", "points", "seed", "start"
+_NOT_FOR_PICTURES = {"length": FOR_SIGNALS} | dict.fromkeys(
+    ("view", "palette", "points", "seed", "start"), FOR_SYSTEMS
+)
 _DEVICE = re.compile(rf"(?:({'|'.join(GPU_BACKENDS)}):?)?([0-9]{{1,9}})?|(cpu)")
 
 
@@ -90,8 +91,9 @@ class DecodeOptions:
     @functools.cached_property
     def request(self) -> Request:
         """The options that shape the Plan of a picture. Those for anything else are refused."""
-        refuse_options(FOR_SIGNALS, length=self.length)
-        refuse_options(FOR_SYSTEMS, **{name: getattr(self, name) for name in _FOR_SYSTEMS})
+        for name, meant_for in _NOT_FOR_PICTURES.items():
+            if getattr(self, name) is not None:
+                raise OptionError(f"{name} is only for {meant_for}")
         method = METHODS[0] if self.method is None else self.method
         if not isinstance(method, str) or method not in METHODS:
             raise OptionError(f"method must be {' or '.join(METHODS)}, not {method!r}")
@@ -106,7 +108,7 @@ _NAMES = {field.name for field in dataclasses.fields(DecodeOptions) if field.ini
 _remembered = functools.lru_cache(maxsize=64, typed=True)(DecodeOptions)
 
 
-def decode_options(*leading: Any, **others: Any) -> DecodeOptions:
+def decode_options(leading: tuple[Any, ...], others: dict[str, Any]) -> DecodeOptions:
     """Return the options that a public function was given; `leading` are the first eleven fields.
 
     Checking takes a quarter as long as a small decode, so the usual ones are remembered.

@@ -1,5 +1,6 @@
 """The options of a decode that shape its Plan, and the size of picture that they give."""
 
+import functools
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -50,5 +51,10 @@ def ratio(scale: object) -> Fraction:
         raise OptionError(f"scale must be a number above 0, such as 0.5, 1.5 or 4, not {scale!r}")
     if number > MAX_SCALE:
         raise FernError(f"the scale is past the limit of {MAX_SCALE:,}")
+    return _fraction(number)
+
+
+@functools.lru_cache(maxsize=64)
+def _fraction(number: float) -> Fraction:
     exact = Fraction(max(number, _SMALLEST_SCALE))
     return exact if exact.numerator == 1 else exact.limit_denominator(_DENOMINATOR) or exact

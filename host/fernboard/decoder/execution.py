@@ -7,6 +7,7 @@ import numpy as np
 from fernboard.core.code import CodeRecord
 from fernboard.core.decode_options import Choice, DecodeOptions
 from fernboard.core.errors import no_memory
+from fernboard.core.option_values import HOST_BACKENDS
 from fernboard.decoder import backends, gpus, planner, residual
 from fernboard_kernels.plan import Plan
 
@@ -15,9 +16,9 @@ _STORED = DecodeOptions().request
 
 def decode_code(code: CodeRecord, options: DecodeOptions) -> Any:
     """Return a fresh array."""
+    if not (code.residuals and residual.applies(code, options.request)):
+        return execute(planner.plan(code, options), options.choice, options.threads)
     wanted, choice, threads = options.request, options.choice, options.threads
-    if not (code.residuals and residual.applies(code, wanted)):
-        return execute(planner.plan(code, options), choice, threads)
     x, y, width, height = wanted.part(*code.layout[:2])
     # The residual completes the integer picture, and the float one may be a grey level off.
     exact = Choice("reference" if choice.backend == "float" else choice.backend, choice.number)
@@ -38,10 +39,12 @@ def is_for_cpu(choice: Choice) -> bool:
 def execute(plan: Plan, choice: Choice, threads: int | None) -> Any:
     """Run a Plan on the chosen backend, and return a fresh array."""
     try:
-        if gpus.takes(choice) and (out := gpus.decode(choice, [plan], plan.shape)) is not None:
-            return out
+        if (backend := choice.backend) not in HOST_BACKENDS:
+            if gpus.takes(choice) and (out := gpus.decode(choice, [plan], plan.shape)) is not None:
+                return out
+            backend = choice.host
         out = np.empty(plan.shape, np.uint8)
-        backends.executor(choice.host)(plan, out, threads)
+        backends.executor(backend)(plan, out, threads)
     except MemoryError:
         raise no_memory(plan.shape) from None
     return out

@@ -29,18 +29,22 @@ _GATE_PER_STEP, _LEAST_STEP, _ITERATED_GATE = 0.42, 4 * GREY_LEVEL, 8 * GREY_LEV
 
 def plan(code: CodeRecord, options: DecodeOptions) -> Plan:
     """Return the Plan for a decode. The code keeps the latest one."""
-    key = wanted, _ = options.request, options.max_pixels
-    last = code.memo.last_plan
-    if last is not None and last[0] == key:
+    last = code.last_plan
+    if last is not None and (last[0] is options or _key(last[0]) == _key(options)):
         return last[1]
+    wanted = options.request
     steps = code.steps if wanted.deblock else ()
-    schedules, rest = _outline(code.layout, code.outlines, code.terms, steps, *key)
-    if code.terms and wanted.iterations is None and not code.memo.converges:
+    schedules, rest = _outline(code.layout, code.outlines, code.terms, steps, *_key(options))
+    if code.terms and wanted.iterations is None and not code.converges:
         _check_convergence(code)
     planes = tuple([PlanePlan(*table, schedules[n]) for n, table in enumerate(code.tables)])
     result = Plan(planes, *rest)
-    code.memo.last_plan = key, result
+    code.last_plan = options, result
     return result
+
+
+def _key(options: DecodeOptions) -> tuple[Request, int]:
+    return options.request, options.max_pixels
 
 
 def _check_convergence(code: CodeRecord) -> None:
@@ -52,7 +56,7 @@ def _check_convergence(code: CodeRecord) -> None:
                 f"{fault}, so it has no picture; to see where N iterations lead, give"
                 " --iterations N (iterations= in Python)"
             )
-    code.memo.converges = True
+    code.converges = True
 
 
 @functools.lru_cache(maxsize=256)

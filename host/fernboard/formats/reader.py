@@ -94,6 +94,9 @@ class Reader:
 
     def only(self) -> Record:
         """Return the code of a file that has just one frame."""
+        if not self._clip:
+            with self.naming():
+                return self._still()
         if (count := self.count()) > 1:
             with self.naming():
                 raise FernError(

@@ -20,12 +20,16 @@ from fernboard.formats.mars.header import Header
 
 Stored = bytes | bytearray | memoryview | FilePath | IO[bytes]
 
-_BYTES_OR_PATH = bytes, str, bytearray, memoryview, os.PathLike
+_BYTES_OR_TEXT = bytes, str, bytearray, memoryview
 
 
 def is_stored(source: object) -> TypeGuard[Stored]:
     """Say whether a source is a file in some form, and so has yet to be read."""
-    return isinstance(source, _BYTES_OR_PATH) or hasattr(source, "read")
+    return (
+        isinstance(source, _BYTES_OR_TEXT)
+        or hasattr(source, "read")
+        or hasattr(source, "__fspath__")
+    )
 
 
 class Access:

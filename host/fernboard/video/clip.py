@@ -50,10 +50,11 @@ def frames(
 
     The source and the options are those of `decode`.
     """
-    options = decode_options(
+    given = (
         scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
         max_pixels,
     )  # fmt: skip
+    options = decode_options(given, {})
     return Clip(open_pictures(source, max_pixels, "frames"), options)
 
 

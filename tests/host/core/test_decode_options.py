@@ -35,6 +35,6 @@ def test_options_are_frozen_and_hold_nothing_that_the_caller_can_change():
 
 @pytest.mark.parametrize("name, right, wrong", [("threads", 1, True), ("size", (1, 1), (1.0, 1))])
 def test_a_wrong_value_is_refused_after_a_right_one_that_equals_it(name, right, wrong):
-    decode_options(*[*(FIELDS | {name: right}).values()][:11])
+    decode_options((*(FIELDS | {name: right}).values(),)[:11], {})
     with pytest.raises(OptionError, match="whole number"):
-        decode_options(*[*(FIELDS | {name: wrong}).values()][:11])
+        decode_options((*(FIELDS | {name: wrong}).values(),)[:11], {})

@@ -70,7 +70,7 @@ def learn(code: CodeRecord, options: DecodeOptions) -> "Route":
 
 class Route:
     def __init__(self, code: CodeRecord, plan: Plan) -> None:
-        self.shape, self._like = plan.shape, _likeness(code)
+        self.shape, self._like = plan.shape, (code.kind, code.layout, code.outlines)
         self._pixels = plan.shape[0] * plan.shape[1]
         programs = [lower(plane.schedule) for plane in plan.planes]
         planes: list[int] = []
@@ -100,9 +100,6 @@ class Route:
         self._words = np.concatenate([picture, planes, *words], dtype=np.int64)
         self.decode(b"")  # so that the one wait for the compiler is in the first decode
 
-    def suits(self, code: CodeRecord) -> bool:
-        return _likeness(code) == self._like
-
     def decode(self, data: bytes) -> Pixels | None:
         """Return a file's pixels, or else None."""
         out = np.empty(self.shape, np.uint8)
@@ -128,14 +125,16 @@ class Route:
         return result
 
     def _tables_of(self, code: Any) -> bytes:
-        if type(code) is not CodeRecord or not self.suits(code):
+        if type(code) is not CodeRecord or code.residuals:
             return b""
-        if code.memo.addresses is None:
+        if (code.kind, code.layout, code.outlines) != self._like:
+            return b""
+        if code.addresses is None:
             words = [
                 (maps.ctypes.data, len(maps), groups.ctypes.data) for maps, groups in code.tables
             ]
-            code.memo.addresses = np.array(words, np.int64).tobytes()
-        return code.memo.addresses
+            code.addresses = np.array(words, np.int64).tobytes()
+        return code.addresses
 
     def _share(self, sources: Sequence[Any], out: Pixels, workers: int) -> list[int]:
         count, finished = len(sources), 0
@@ -156,7 +155,3 @@ class Route:
         share(take_turns, min(workers, count), lambda: finished == count)
         held.clear()  # or a thread that lingers would make the next batch fault new pages in
         return sorted(work[STARTS + count + 1 :][: work[DECLINED]].tolist())
-
-
-def _likeness(code: CodeRecord) -> object:
-    return code.layout, code.outlines, code.kind, bool(code.residuals)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from fernboard.core.checks import MAX_FPS, MAX_FRAMES, MIN_FPS, check_pixels
-from fernboard.core.code import CodeRecord, Layout, Memo
+from fernboard.core.code import CodeRecord, Layout
 from fernboard.core.errors import FernError
 from fernboard.formats.fern import container
 from fernboard.formats.fern.ans import ENTRIES, TABLES
@@ -237,7 +237,7 @@ class ClipFile:
                 if fault:
                     raise invalid(fault)
         planes = outlines, tuple(tables), previous.steps, previous.terms
-        rest = previous.residuals, self.icc_profile, len(data), Memo()
+        rest = previous.residuals, self.icc_profile, len(data)
         return CodeRecord(previous.kind, previous.layout, *planes, *rest)
 
 

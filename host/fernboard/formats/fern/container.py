@@ -9,7 +9,6 @@ from fernboard.core.checks import MAX_PROFILE, check_pixels
 from fernboard.core.code import (
     CodeRecord,
     Layout,
-    Memo,
     ModelRecord,
     Outline,
     Planes,
@@ -33,6 +32,7 @@ _START = SIGNATURE + bytes([VERSION])
 HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
 _LAYOUTS = (1, 2, 3, 4, 3 | HALF_CHROMA, 4 | HALF_CHROMA)
 STILL, CLIP, SIGNAL = range(3)  # the contents
+_STILL, _CONTENT_AT = bytes([STILL]), HEADER.size - 1
 
 FRAME, PROFILE = b"FP"
 _SKIPPABLE = range(ord("a"), ord("z") + 1)  # records that a reader need not know
@@ -105,11 +105,11 @@ def check_signature(data: bytes) -> None:
 
 def content_of(data: bytes) -> int | None:
     """Return what a file that starts with these bytes claims to hold."""
-    return data[HEADER.size - 1] if len(data) >= HEADER.size else None
+    return data[_CONTENT_AT] if len(data) >= HEADER.size else None
 
 
 def is_still(data: bytes) -> bool:
-    return data.startswith(SIGNATURE) and content_of(data) == STILL
+    return data.startswith(SIGNATURE) and data.startswith(_STILL, _CONTENT_AT)
 
 
 def is_clip(data: bytes) -> bool:
@@ -177,7 +177,7 @@ def read_frame(
             residuals += (read_residual(data, *span, sizes[0], earlier),)
     except MemoryError:
         raise invalid(NO_MEMORY) from None
-    return CodeRecord(KINDS[kind], layout, *planes, residuals, icc_profile, len(data), Memo())
+    return CodeRecord(KINDS[kind], layout, *planes, residuals, icc_profile, len(data))
 
 
 def _read_planes(kind: int, sizes: _Sizes, data: bytes, spans: list[tuple[int, int]]) -> Planes:

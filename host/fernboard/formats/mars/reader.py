@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.core.checks import check_pixels
-from fernboard.core.code import CodeRecord, Layout, Memo, Terms
+from fernboard.core.code import CodeRecord, Layout, Terms
 from fernboard.core.errors import FernError
 from fernboard.formats.mars.header import HEADER_BITS, HEADER_BYTES, LIMIT_UNIT, TURNED, Header
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, LARGEST_SCALE, MID_GREY, UNIT_SCALE
@@ -94,7 +94,7 @@ def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> Code
         Terms(largest, False, Loose(grain, smallest)),
     )
     planes = (outline,), ((maps, groups),), (0,), (terms,)
-    return CodeRecord("mars", Layout(width, height, 1, False), *planes, (), None, size, Memo())
+    return CodeRecord("mars", Layout(width, height, 1, False), *planes, (), None, size)
 
 
 @simd_function
