@@ -56,12 +56,15 @@ def others() -> dict[str, Pixels]:
     return {name: grey_square(getattr(data, name)()) for name in names}
 
 
-def photos() -> dict[str, Pixels]:
-    """Return colour photographs on which nothing was tuned: the corpus's, or else three others."""
+def photos() -> dict[str, dict[str, Pixels]]:
+    """Return sets of colour photographs on which nothing was tuned, by their source."""
+    names = ("chelsea", "rocket", "immunohistochemistry")
+    bundled = {name: getattr(data, name)() for name in names}
+    sets = {"scikit-image": bundled | {"motorcycle": data.stereo_motorcycle()[0]}}
     if corpus := folder():
         paths = sorted((corpus / "photos").glob("*.png"))
-        return {path.stem: np.asarray(Image.open(path).convert("RGB")) for path in paths}
-    return {name: getattr(data, name)() for name in ("chelsea", "rocket", "immunohistochemistry")}
+        sets["the corpus"] = {p.stem: np.asarray(Image.open(p).convert("RGB")) for p in paths}
+    return {source: pictures for source, pictures in sets.items() if pictures}
 
 
 def colour() -> Pixels:

@@ -59,7 +59,7 @@ def scores(original: Pixels, decoded: Pixels) -> list[float]:
         paths = [str(Path(folder, name)) for name in ("original.ppm", "decoded.ppm")]
         for path, pixels in zip(paths, (original, decoded), strict=True):
             Image.fromarray(pixels).save(path)
-        text = subprocess.check_output([_BUTTERAUGLI, *paths], text=True)
+        text = subprocess.check_output([_BUTTERAUGLI, *paths], stderr=subprocess.PIPE, text=True)
         (distance,) = re.findall(r"3-norm: (\S+)", text)
         return [compute_ssimulacra2(*paths), -float(distance), psnr(original, decoded)]
 

@@ -96,15 +96,16 @@ def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> Non
 def _photos(quick: bool, rounds: int) -> dict[str, Any]:
     if not photos.has_butteraugli():
         raise click.ClickException("--photos needs butteraugli_main, from Debian's libjxl-devtools")
-    pictures = dict(list(corpus.photos().items())[:: 6 if quick else 1])
-    figures = photos.speed_figures(pictures, rounds)
-    _show(
-        f"Time against libjpeg-turbo, on {len(pictures)} photographs",
-        tables.headline_table(figures),
-    )
-    sizes = photos.sizes(pictures)
-    _show("Bytes against JPEG's, at an equal score", photos.sizes_table(sizes))
-    return {"photos": {"figures": figures, "sizes": sizes}}
+    results = {}
+    for source, whole in corpus.photos().items():
+        pictures = dict(list(whole.items())[: 4 if quick else None])
+        title = f"{len(pictures)} photographs from {source}"
+        figures = photos.speed_figures(pictures, rounds)
+        _show(f"{title}: time against libjpeg-turbo", tables.headline_table(figures))
+        sizes = photos.sizes(pictures)
+        _show(f"{title}: bytes against JPEG's, at an equal score", photos.sizes_table(sizes))
+        results[source] = {"figures": figures, "sizes": sizes}
+    return {"photos": results}
 
 
 def _lossless(_quick: bool, rounds: int) -> dict[str, Any]:
