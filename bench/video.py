@@ -127,7 +127,7 @@ def encoding(frames: Frames, quality: float, bpp: float) -> dict[str, float]:
 
 
 def high_definition(frames: Frames, quality: float, rounds: int) -> list[dict[str, Any]]:
-    """Return frames a second for the clip enlarged to 1080p, and for a wall of 40 copies of it."""
+    """Return frames a second for the clip upscaled to 1080p, and for a wall of 40 copies of it."""
 
     def wall(number: int) -> Pixels:
         tiles = [
@@ -135,11 +135,11 @@ def high_definition(frames: Frames, quality: float, rounds: int) -> list[dict[st
         ]
         return np.vstack([np.hstack(row) for row in tiles])[5 : _HD[1] + 5, 3 : _HD[0] + 3]
 
-    def enlarged(number: int) -> Pixels:
+    def upscaled(number: int) -> Pixels:
         return np.asarray(Image.fromarray(frames[number]).resize(_HD, Image.Resampling.LANCZOS))
 
     rows = []
-    for make in (enlarged, wall):
+    for make in (upscaled, wall):
         large = [np.ascontiguousarray(make(number)) for number in range(_HD_FRAMES)]
         data = encode(large, quality=quality)
         jpegs = [jpeg(frame, 40) for frame in large]

@@ -1,4 +1,4 @@
-// Global systems, as ifs/game.py describes them. Each kernel's grid is a line of threads.
+// Global systems, as chaos/game.py describes them. Each kernel's grid is a line of threads.
 
 #define OWN_NUMBER (group_in_grid(X) * group_side(X) + thread_in_group(X))
 #define MAP_ROW (OFFSET + 1)
