@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -13,6 +14,12 @@ from fernboard import FernError
 from fernboard.decoder import gpus
 
 NO_CORPUS = "FERNBOARD_CORPUS does not name the folder of test data"
+
+
+def pytest_configure():
+    # A shell's background job ignores SIGINT, and so would the commands that the tests interrupt.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)
