@@ -53,7 +53,7 @@ def _show(title: str, body: str) -> None:
 
 @click.command()
 @click.option("--json", "json_path", metavar="FILE", help="Also write every measurement here.")
-@click.option("--quick", is_flag=True, help="Only the headline figures.")
+@click.option("--quick", is_flag=True, help="Measure less; alone, speed and PSNR on four pictures.")
 @click.option("--codec", is_flag=True, help="Measure speed and quality against JPEG and WebP.")
 @click.option("--photos", is_flag=True, help="Measure untuned photographs, by perceptual metrics.")
 @click.option("--lossless", is_flag=True, help="Measure lossless files against PNG.")
