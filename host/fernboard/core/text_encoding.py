@@ -17,7 +17,7 @@ def unicode_text(data: bytes) -> str:
         return data.decode("utf-32", "replace")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace")
-    if 4 * start.count(0) > len(start):
-        big = start[0::2].count(0) > start[1::2].count(0)
-        return data.decode("utf-16-be" if big else "utf-16-le", "replace")
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if 4 * max(even, odd) > len(start) and max(even, odd) > 4 * min(even, odd):  # not padding
+        return data.decode("utf-16-be" if even > odd else "utf-16-le", "replace")
     return data.decode("utf-8-sig", "surrogateescape")

@@ -33,11 +33,28 @@ def read(source, row=None, column=None, decimal=None):
         'Run 7\n""\nvalue\n1.5\n-2.25\n30\n4\n',
         "1.5, -2.25, 30, 4\n",
         "1.5\r-2.25\r30\r4\r",
+        "x\n1.5\n(2.25)\n30\n4\n",
+        "n;x\n1;1,5\n2;2,25-\n3;30\n4;4\n",
+        "day,paid\nMon,$1.50\nTue,($2.25)\nWed,$30.00\nThu,$4.00\n",
+        "day,paid\nMon,£1.50\nTue,-£2.25\nWed,£30\nThu,£4\n",
+        "Tag;Preis\nMo;1,50 €\nDi;-2,25 €\nMi;30,00 €\nDo;4,00 €\n",
+        "t,x\ns,-\n0,1.5\n1,-2.25\n2,30\n3,4\n",
+        "date,x\nyyyy-mm,-\n2024-01,1.5\n2024-02,-2.25\n2024-03,30\n2024-04,4\n",
+        "day,x\n-,-\nMon,1.5\nTue,-2.25\nWed,30\nThu,4\n",
+        "day,x\nMon\0,1.5\nTue\0\0,-2.25\0\nWed,30\nThu,4\n\0\0\0",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_text_as_people_save_it_gives_the_same_signal(text, encoding):
     assert read(text.encode(encoding)) == VALUES
+
+
+def test_a_minus_after_a_comma_shows_that_lines_are_pairs():
+    assert read("0,0\n1,397\n2,-70\n3,780\n4,12\n") == [0, 397, -70, 780, 12]
+
+
+def test_cells_padded_with_many_nuls_are_not_taken_for_utf_16():
+    assert read("".join(f"{'Nord':\0<20},{value}\n" for value in VALUES)) == VALUES
 
 
 def test_a_column_is_chosen_by_its_name_or_number():
@@ -64,7 +81,12 @@ def test_a_column_is_chosen_by_its_name_or_number():
         ("950\n1,200\n870\n", "may mark decimals or thousands"),
         ('x\n""\n2\n3\n', "line 2: there is a gap"),
         ("x\nabout 3\n2\n3\n", "line 2: 'about 3' is not a number"),
-        ("t,x\n0,1.5\n1,(2.5)\n2,(3.5)\n3,4.5-\n", r"line 3: '\(2.5\)' is not a number"),
+        ("t,x\n0,-1.5\n1,(2.5)\n2,3.5\n", r"line 3: '\(2.5\)' may not be negative"),
+        ("t,x\n0,-\n1,2.5\n2,3.5\n3,1\n", "line 2: '-' is not a number"),
+        ("day,x\nMon,-\nTue,2.5\nWed,3.5\n", "line 2: '-' is not a number"),
+        ("x\n1\n2\x00345\n4\n", "line 3: it has NUL bytes"),
+        ("x\n1\n2\n3" + "\0" * 512 + "\n4\n", "line 4: it has NUL bytes"),
+        ("x\n12%\n14%\n", "line 3 has '14%'"),
         ("t,x\n0,\n1,\n2,\n3,\n", "line 2: there is a gap"),
         ("only words\n", "no numbers"),
         ("", "empty"),

@@ -66,6 +66,8 @@ class _Table:
         first = plain.index(usual[0]) if first is None else first
         while first and not any(plain[first - 1].cells):  # "" is how a lone cell is left empty
             first -= 1
+        if first and self._is_units(plain[first]):
+            first += 1
         start = plain[first].line
         self._above = [row for row in rows if row.line < start][::-1]
         self.body = [row for row in plain if row.line >= start]
@@ -84,6 +86,18 @@ class _Table:
             return True
         digits = [re.sub("[0-9]+", "0", cell) for cell in (first, typical)]
         return "0" in digits[0] and digits[0] == digits[1]  # a date
+
+    def _is_units(self, row: Row) -> bool:
+        """Say whether a row under the header gives units, with a dash where there is none."""
+        numeric = {_cell(row, index) for index in self._numeric}
+        if "-" not in numeric or any(map(is_meant_as_number, numeric - {"-"})):
+            return False
+        # Any other word must stand over dates or times, or it may be the name of a row.
+        return all(
+            not re.search("[0-9]", text) and re.search("[0-9]", _cell(self._typical, index))
+            for index, text in enumerate(row.cells)
+            if index not in self._numeric and text not in ("-", "")
+        )
 
     def _is_summary(self, row: Row) -> bool:
         return _width(row.cells) > 1 and any(map(_SUMMARY.fullmatch, row.cells))

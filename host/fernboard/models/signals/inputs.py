@@ -108,16 +108,17 @@ def _from_file(stream: IO[bytes], part: Part) -> Samples:
     if data[:4] in (b"RIFF", b"RIFX", b"RF64") and data[8:12] == b"WAVE":
         return _from_wav(data, part)
     head = unicode_text(data[:_LOOKED_AT]).rstrip("\0")
-    if re.search(r"[\0-\x08\x0e-\x19\x1c-\x1f]|^\s*P[1-7]\s+(#.*\s+)*[0-9]+\s", head):
-        if image := open_image(io.BytesIO(data)):
-            with image:
-                return _from_picture(image, part)
+    foreign = re.search(r"[\x01-\x08\x0e-\x19\x1c-\x1f]|^\s*P[1-7]\s+(#.*\s+)*[0-9]+\s", head)
+    if (foreign or "\0" in head) and (image := open_image(io.BytesIO(data))):
+        with image:
+            return _from_picture(image, part)
+    if foreign:
         advice = "; save a workbook as CSV" * data.startswith((b"PK", b"\xd0\xcf"))
         raise FernError(f"not a signal in a known format (.npy, WAV, text or a picture){advice}")
     if len(data) > _MOST_TEXT:
         raise FernError(f"a signal as text may have {_MOST_TEXT:,} bytes at most; use .npy")
     part.refuse("text", "row")
-    text = unicode_text(data).translate(code_page("cp1252")).replace("\0", " ")
+    text = unicode_text(data).translate(code_page("cp1252"))
     return Samples(*read_column(text, part.column, part.decimal))
 
 

@@ -31,9 +31,21 @@ _SPOILT = re.compile(
     r"|[^\w\s]{0,2}[0-9][0-9.,]*(?: ?[^\s:/.,0-9-]{1,3}[0-9.,]*|-)?",
     re.IGNORECASE,
 )
+# As accounts have them: ($1.50), -€2, 3,50 € or 4.50-
+_CURRENCY = re.compile(r"^([-+(]?)[$€£¥₹] ?| ?[$€£¥₹](?=[-)]?$)")
+_OWED = re.compile(r"\(([0-9.,][^()]*)\)|([0-9.,][^()]*)-")
+
+
+def _signed(text: str) -> str:
+    """Return a number without its currency, and with any sign in front."""
+    if text[-1:].isdigit() and text[:2].strip("-").isdigit():
+        return text
+    text = _CURRENCY.sub(r"\1", text, count=1)
+    return f"-{owed[1] or owed[2]}" if (owed := _OWED.fullmatch(text)) else text
 
 
 def is_number(text: str, decimal: str | None = None) -> bool:
+    text = _signed(text)
     if decimal:
         return bool(_SPELLINGS[decimal].fullmatch(text))
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
@@ -51,13 +63,19 @@ def numbers(cells: Sequence[Cell], decimal: str | None, semicolons: bool) -> tup
     """Return the values of a column, and its decimal mark. Refuse a cell that is no number."""
     decimal = decimal or _decimal_mark(cells, semicolons)
     values = np.empty(len(cells))
+    has_minus = any(text.startswith("-") and is_number(text) for _, text in cells)
     for number, (line, text) in enumerate(cells):
         if not text:
             raise FernError(f"line {line}: there is a gap, where a number should be")
         if not is_number(text, decimal):
             other = f" with a decimal {decimal}" * is_number(text)
             raise FernError(f"line {line}: {quoted(text)} is not a number{other}")
-        values[number] = value = float(text.translate(_PLAIN[decimal]))
+        if has_minus and text[-1] in ")-":  # which may then mark an estimate, or a bound
+            raise FernError(
+                f"line {line}: {quoted(text)} may not be negative, as other lines have a minus"
+                " in front; write them all in one way"
+            )
+        values[number] = value = float(_signed(text).translate(_PLAIN[decimal]))
         if not math.isfinite(value):
             raise FernError(f"line {line}: {quoted(text)} is too large")
     return values, decimal

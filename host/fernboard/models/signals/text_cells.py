@@ -13,6 +13,8 @@ from fernboard.models.signals.numerals import is_meant_as_number, is_number
 _AS_TYPED = str.maketrans("\u2212\u2013\x1a\ufeff\u200b\x85\u2028\u2029", "--   \n\n\n")
 _QUOTED = re.compile(r'"[^"]*"')
 _REMARK = re.compile(r"(?:#|%|//|```)\s*")
+# Exports of fixed width pad a cell with NULs. A block that a crash has lost is a longer run.
+_PADDING = re.compile(r'(?<!\0)\0{1,255}(?=[,;\t|" \r\n])')
 _LOOKED_AT = 2000  # lines, from the end
 
 
@@ -28,7 +30,14 @@ def split(text: str, decimal: str | None, several: bool) -> tuple[list[Row], str
     `several` says that a column other than the first is wanted.
     """
     text = unicodedata.normalize("NFKC", text.translate(_AS_TYPED))
-    lines = io.StringIO(re.sub(r"\r{0,2}\n|\r", "\n", text)).readlines()
+    text = re.sub(r"\r{0,2}\n|\r", "\n", _PADDING.sub("", text.rstrip("\0")))
+    if (at := text.find("\0")) >= 0:
+        number = text.count("\n", 0, at) + 1
+        raise FernError(
+            f"line {number}: it has NUL bytes, so the file is damaged or is not text in one"
+            " encoding; export it again as UTF-8"
+        )
+    lines = io.StringIO(text).readlines()
     remarks = set()
     for number, line in enumerate(lines):
         if (mark := _REMARK.match(line.lstrip())) and not is_meant_as_number(
@@ -80,6 +89,8 @@ def _is_spaced(line: str) -> bool:
 
 def _are_pairs(lines: list[str], decimal: str | None, several: bool) -> bool:
     """Say whether lines like 12,5 are two whole numbers each, and not one."""
+    if any(re.fullmatch("-?[0-9]+,-[0-9]+", line) for line in lines):
+        return True
     numbers = [line for line in lines if is_number(line)]
     pairs = [line.split(",") for line in numbers if line.count(",") == 1]
     if decimal == "comma" or any(re.match("0[0-9]", b) or a == "-0" for a, b in pairs):
