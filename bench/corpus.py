@@ -9,6 +9,7 @@ from skimage import data
 
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.diagnostics.demo_clip import moving_lens
+from fernboard.video.footage import InputOptions
 from fernboard.video.inputs import open_input
 from fernboard_kernels.plan import Pixels
 
@@ -74,8 +75,10 @@ def colour() -> Pixels:
 def clip() -> list[Pixels]:
     """Return a 256×256 colour clip: the corpus's, or else the demo's."""
     if corpus := folder():
-        with open_input(corpus / "video" / "bunny-256.mp4", None, MAX_PIXELS) as footage:
-            return [np.ascontiguousarray(frame) for frame in footage.frames]
+        with open_input(
+            corpus / "video" / "bunny-256.mp4", InputOptions(None, MAX_PIXELS)
+        ) as footage:
+            return [np.ascontiguousarray(frame.pixels) for frame in footage.frames]
     return list(moving_lens(data.astronaut()))
 
 

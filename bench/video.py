@@ -15,8 +15,8 @@ from PIL import Image
 import fernboard
 from fernboard.diagnostics.peers import jpeg, jpeg_decoder, pillow_pixels
 from fernboard.diagnostics.timing import race
+from fernboard.images.av_frames import Converter
 from fernboard.images.metrics import psnr
-from fernboard.video.av_frames import Converter
 from fernboard_kernels.plan import Pixels
 
 PSNR = 30.0
@@ -92,7 +92,7 @@ def against_peers(frames: Frames, rounds: int) -> dict[str, Any]:
         return files, _psnr(frames, (pillow_pixels(each, "RGB") for each in files))
 
     def as_h264(crf: int) -> tuple[list[bytes], float]:
-        exactly = functools.partial(Converter().to_pixels, aspect=None, max_pixels=math.prod(_HD))
+        exactly = functools.partial(Converter().to_pixels, aspect=None)
         return (packets := _h264(frames, crf)), _psnr(frames, _from_h264(packets, exactly))
 
     jpegs, jpeg_bytes = _matched(as_jpegs, 1, 100, reached)

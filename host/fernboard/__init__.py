@@ -87,7 +87,14 @@ _HOMES = {
     "matrix_form": "convergence.api",
 }
 
-_pillow_plugin.register()
+
+def _save_all(*arguments: _typing.Any) -> None:
+    from fernboard.video.pillow_clips import save_all
+
+    save_all(*arguments)
+
+
+_pillow_plugin.register(_save_all)
 
 
 __getattr__ = _lazy.finder(globals(), _HOMES)

@@ -83,10 +83,12 @@ def encode(
     check_profile(icc_profile)
     report = progress or (lambda _done: None)
     try:
-        picture = read_picture(pixels, max_pixels)
+        picture = read_picture(pixels, max_pixels, as_stored=lossless or bool(icc_profile))
         check_profile(profile := picture.icc_profile if icc_profile is None else icc_profile)
         if lossless:
             picture.check_exact()
+        for note in picture.notes:
+            warnings.warn(note, RuntimeWarning, stacklevel=2)
         report(0.0)
         work = EFFORTS[effort], threads, report
         if recipe is None:

@@ -14,6 +14,7 @@ from fernboard.core.option_values import DEFAULT_ENLARGEMENT, MAX_ENLARGED, MAX_
 from fernboard.encoder.planes import split_planes
 from fernboard.encoder.upscaling import doubled
 from fernboard.images import resample
+from fernboard.images.alpha import bled, has_alpha
 from fernboard.images.metrics import psnr
 from fernboard.images.read import PictureSource, read_picture
 from fernboard.images.resample import Level, Shape
@@ -71,13 +72,20 @@ def to_shape(
 ) -> Pixels:
     """Enlarge pixels of shape (h, w, channels). Only luma gains detail from maps."""
     try:
-        detail = _detail(split_planes(small)[0], shape, threads, progress or (lambda _done: None))
+        seen = bled(small, faint=False)
+        luma = split_planes(seen[..., : small.shape[2] - has_alpha(small)])[0]
+        detail = _detail(luma, shape, threads, progress or (lambda _done: None))
         large = np.empty((*shape, small.shape[2]), np.uint8)
         for channel in range(small.shape[2]):
-            level = small[..., channel].astype(np.float32)
-            is_alpha = small.shape[2] in (2, 4) and channel == small.shape[2] - 1
+            level = seen[..., channel].astype(np.float32)
+            is_alpha = has_alpha(small) and channel == small.shape[2] - 1
             guess = resample.interpolated(level, shape) + (0 if is_alpha else detail)
             large[..., channel] = _averaging_to(guess, level)
+        (down, across), rest = np.divmod(shape, small.shape[:2])
+        if has_alpha(small) and not rest.any():  # a clear square stays clear, and hides the same
+            squares = large.reshape(len(small), down, -1, across, small.shape[2]).swapaxes(1, 2)
+            clear = small[..., -1] == 0
+            squares[clear] = small[clear][:, None, None]
     except MemoryError:
         raise FernError("there is not enough memory to enlarge the picture") from None
     return large

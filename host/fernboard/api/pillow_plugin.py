@@ -1,19 +1,33 @@
 """Lets Pillow open and save `.fern` files. The codec is imported only when one turns up."""
 
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from PIL import Image, ImageFile
 
 from fernboard.core.checks import MAX_SIDE
+from fernboard.core.errors import FernError, OptionError, PluginError
 from fernboard.core.option_values import MODES
 from fernboard.formats.fern.signature import SIGNATURE
 
 _FORMAT = "FERN"
+MODEL_OPTIONS = "model", "search", "domains", "eventually_contractive", "basis", "quantiser"
 _SAVE_OPTIONS = (
     *("quality", "bpp", "lossless", "effort", "icc_profile", "max_pixels"),
     *("classic", "block", "sampling", "min_scale", "max_scale"),
-    *("model", "search", "domains", "eventually_contractive", "basis", "quantiser"),
+    *MODEL_OPTIONS,
 )
+
+
+@contextlib.contextmanager
+def as_os_errors() -> Iterator[None]:
+    try:
+        yield
+    except (OptionError, PluginError):
+        raise
+    except FernError as error:
+        raise PluginError(str(error)) from error.__cause__
 
 
 class FernImageFile(ImageFile.ImageFile):
@@ -22,6 +36,7 @@ class FernImageFile(ImageFile.ImageFile):
     format = _FORMAT
     format_description = "fernboard fractal picture"
 
+    @as_os_errors()
     def _open(self) -> None:
         from fernboard.api.opening import read_model
         from fernboard.formats.reader import Reader
@@ -29,8 +44,8 @@ class FernImageFile(ImageFile.ImageFile):
         assert self.fp is not None
         # Pillow applies its own limit, Image.MAX_IMAGE_PIXELS, as soon as this returns.
         self._reader = reader = Reader(self.fp, MAX_SIDE**2, read_model)
-        self._size, self._mode = reader.layout[:2], MODES[reader.layout.channels - 1]
-        self.n_frames = max(reader.count(), 1)
+        # A clip that is cut short has one more frame, whose loading names the fault.
+        self.n_frames = max(reader.count() + (not reader.whole), 1)
         self.is_animated = self.n_frames > 1
         self._close_exclusive_fp_after_loading = not self.is_animated
         self._fp = self._file = self.fp  # Pillow forgets `fp` when it has loaded a frame
@@ -41,12 +56,26 @@ class FernImageFile(ImageFile.ImageFile):
         self._choose(0)
 
     def _choose(self, number: int) -> None:
-        self._number, self.fp = number, self._file
+        layout = self._reader.layout  # the caller may have resized the last frame
+        self._size, self._mode = layout[:2], MODES[layout.channels - 1]
+        self._number, self.fp, self._im = number, self._file, None
         self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (self._reader, number))]
 
     def seek(self, frame: int) -> None:
         if self._seek_check(frame):
+            if self._file.closed:
+                raise PluginError("the image's file is closed")
             self._choose(frame)
+
+    def load_seek(self, _offset: int) -> None:
+        """That this exists tells `ImageFile.Parser` to wait for the whole file."""
+
+    @as_os_errors()
+    def verify(self) -> None:
+        """Check every frame."""
+        for _ in self._reader.codes():
+            pass
+        super().verify()
 
     def tell(self) -> int:
         return self._number
@@ -55,6 +84,7 @@ class FernImageFile(ImageFile.ImageFile):
 class _Decoder(ImageFile.PyDecoder):
     _pulls_fd = True
 
+    @as_os_errors()
     def decode(self, buffer: Any) -> tuple[int, int]:
         from fernboard.api.dispatch import decoder_for
         from fernboard.core.decode_options import DecodeOptions
@@ -67,19 +97,45 @@ class _Decoder(ImageFile.PyDecoder):
         return -1, 0
 
 
-def _save(image: Image.Image, stream: IO[bytes], _name: str | bytes) -> None:
+def save_options(image: Image.Image) -> dict[str, Any]:
+    """Return what `save` was given for `encode`. Like Pillow's writers, we pass over the rest."""
+    options = {name: image.encoderinfo[name] for name in _SAVE_OPTIONS if name in image.encoderinfo}
+    if "icc_profile" in options:  # Pillow takes None, or anything empty, for none
+        profile = options["icc_profile"] or b""
+        options["icc_profile"] = bytes(profile) if isinstance(profile, bytearray) else profile
+    return options
+
+
+@contextlib.contextmanager
+def keyed(image: Image.Image, given: dict[str, Any]) -> Iterator[None]:
+    """Let `transparency=` stand for the image's own while it is read."""
+    own = image.info
+    if "transparency" in given:
+        key = given["transparency"]
+        wanted = {"P": int | bytes, "RGB": tuple | list}.get(image.mode, int)
+        if key is not None and (image.mode[-1] in "Aa" or not isinstance(key, wanted)):
+            raise FernError(f"transparency={key!r} does not suit an image of mode {image.mode}")
+        image.info = {name: own[name] for name in own if name != "transparency"}
+        image.info |= {} if key is None else {"transparency": key}
+    try:
+        yield
+    finally:
+        image.info = own
+
+
+def save(image: Image.Image, stream: IO[bytes], _name: str | bytes) -> None:
     from fernboard.api.encode import encode
 
-    options = {name: image.encoderinfo[name] for name in _SAVE_OPTIONS if name in image.encoderinfo}
-    if "icc_profile" in options and options["icc_profile"] is None:
-        options["icc_profile"] = b""  # Pillow's way to ask for none
-    stream.write(encode(image, **options))
+    with as_os_errors(), keyed(image, image.encoderinfo):
+        data = encode(image, **save_options(image))
+    stream.write(data)
 
 
-def register() -> None:
-    """Add the format to Pillow's tables."""
+def register(save_all: Callable[[Image.Image, IO[bytes], str | bytes], None]) -> None:
+    """Add the format to Pillow's tables. Clips are written by a higher layer."""
     Image.register_open(_FORMAT, FernImageFile, lambda start: start.startswith(SIGNATURE))
     Image.register_decoder(_FORMAT, _Decoder)
-    Image.register_save(_FORMAT, _save)
+    Image.register_save(_FORMAT, save)
+    Image.register_save_all(_FORMAT, save_all)
     Image.register_extension(_FORMAT, ".fern")
     Image.register_mime(_FORMAT, "image/x-fern")

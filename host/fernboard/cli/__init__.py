@@ -22,7 +22,8 @@ def main() -> None:
     """Run the command. A failure is one line, and exit status 1, or 2 for wrong usage."""
     Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the one limit here
     warnings.filterwarnings("ignore", module="PIL")  # remarks on metadata that we do not use
-    logging.getLogger("distributed.client").disabled = True  # it logs the errors that we report
+    for name in ("distributed.client", "tifffile", "PIL.TiffImagePlugin"):
+        logging.getLogger(name).disabled = True  # they log the errors that we report
     # Numba's import makes so many objects that the collector's walks would be a fifth of a decode.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -108,6 +108,7 @@ def enlarge(source: str, target: str, original: str | None, as_json: bool, **set
     OUT averages back down to IN; exactly, if the scale is a whole number.
     """
     from fernboard.api import enlarge as enlarging
+    from fernboard.images.alpha import has_alpha
     from fernboard.images.read import read_picture
     from fernboard.images.write import output_format, save_picture
 
@@ -116,7 +117,7 @@ def enlarge(source: str, target: str, original: str | None, as_json: bool, **set
     for each in (source, original):
         arguments.check_file_target(each, target)
     with streams.source(source) as stored:
-        small, icc_profile, *_ = read_picture(stored, max_pixels)
+        small, icc_profile, *_ = picture = read_picture(stored, max_pixels)
     output_format(target, small.shape[2])
     with naming(None if source == streams.STANDARD else source):
         shape = enlarging.shape_for(small, scale, max_pixels)
@@ -130,7 +131,11 @@ def enlarge(source: str, target: str, original: str | None, as_json: bool, **set
     with reports.progress_bar("enlarging") as progress:
         large = enlarging.to_shape(small, shape, threads, progress)
     save_picture(target, large[..., 0] if large.shape[2] == 1 else large, icc_profile)
+    pages = [f"it has {picture.frames:,} pages or frames; the first was taken"]
+    streams.remark(source, [*pages * (picture.frames > 1), *picture.notes])
     errors = enlarging.reduced(large, small.shape[:2]) - small
+    if has_alpha(small):
+        errors[small[..., -1] == 0, :-1] = 0  # colours that cannot be seen
     facts = {
         "width": shape[1],
         "height": shape[0],

@@ -15,7 +15,7 @@ from fernboard.cli.streams import STANDARD
 from fernboard.core import option_values
 from fernboard.core.checks import FOR_SYSTEMS, MAX_PIXELS, refuse_options
 from fernboard.core.errors import FernError, OptionError
-from fernboard.core.files import check_writable, naming
+from fernboard.core.files import FileType, check_writable, naming
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -240,11 +240,11 @@ def only_for_clips(which: slice) -> None:
     refuse_options("a .fern file", frames=None if which == slice(0, None) else which)
 
 
-def check_file_target(source: str | None, target: str) -> None:
+def check_file_target(source: str | None, target: str, kind: FileType | None = None) -> None:
     """Do `check_target` where standard output cannot be the target."""
     if target == STANDARD:
         raise OptionError("the output must be a file, and not standard output")
-    check_target(source, target)
+    check_target(source, target, kind)
 
 
 def folder_targets(source: str | None, folder: str, names: Iterable[str]) -> list[str]:
@@ -259,15 +259,15 @@ def folder_targets(source: str | None, folder: str, names: Iterable[str]) -> lis
     return paths
 
 
-def check_target(source: str | None, target: str) -> None:
+def check_target(source: str | None, target: str, kind: FileType | None = None) -> None:
     """Refuse an output that is bound to fail, or to destroy the input, before any long work."""
     if target == STANDARD:
         return
     with naming(target):
-        check_writable(target)
         same = False
         with contextlib.suppress(OSError, ValueError):  # one is missing, so they are not the same
             read = os.fstat(0) if source == STANDARD else Path(source or "").stat()
             same = Path(target).is_file() and os.path.samestat(read, Path(target).stat())
         if same:
             raise FernError("the output is the input file; choose another name")
+        check_writable(target, kind)

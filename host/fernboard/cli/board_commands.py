@@ -25,7 +25,7 @@ from fernboard.cli import arguments, board_reports, reports, streams
 from fernboard.core import option_values
 from fernboard.core.errors import OptionError
 from fernboard.core.extras import require
-from fernboard.core.files import printable, write_file
+from fernboard.core.files import VERILOG, WAVEFORM, printable, write_file
 
 if TYPE_CHECKING:
     from fernboard.board.bench import Bench
@@ -126,7 +126,7 @@ def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
     facts = {"board": preset} | facts
 
     if vcd is not None:
-        write_file(vcd, bench.waveform(trace))
+        write_file(vcd, bench.waveform(trace), WAVEFORM)
         if len(trace) < facts["cycles"]:
             cut = f"has the first {len(trace):,} cycles of {facts['cycles']:,}; see --vcd-cycles"
             click.echo(f"{printable(vcd)} {cut}", err=True)
@@ -211,8 +211,8 @@ def verilog(target: str, preset: str, board: Board) -> None:
     """Write the board as Verilog. Its top module is "fernboard"."""
     from fernboard.board import rtl
 
-    _check_targets(None, target)
-    write_file(target, rtl.verilog(board).encode())
+    arguments.check_file_target(None, target, VERILOG)
+    write_file(target, rtl.verilog(board).encode(), VERILOG)
 
 
 @click.command()
@@ -233,9 +233,9 @@ def synth(preset: str, board: Board, seed: int, as_json: bool) -> None:
 COMMANDS = simulate, study, verilog, synth
 
 
-def _check_targets(source: str | None, *targets: str | None) -> None:
-    given = [target for target in targets if target is not None]
-    for target in given:
-        arguments.check_file_target(source, target)
-    if len({Path(target).resolve() for target in given}) < len(given):
+def _check_targets(source: str, output: str | None, vcd: str | None) -> None:
+    for target, kind in ((output, None), (vcd, WAVEFORM)):
+        if target is not None:
+            arguments.check_file_target(source, target, kind)
+    if output and vcd and Path(output).resolve() == Path(vcd).resolve():
         raise OptionError("two of the outputs are one file; give each its own name")

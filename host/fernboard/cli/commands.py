@@ -25,7 +25,7 @@ from fernboard.cli import (
 from fernboard.core import option_values
 from fernboard.core.checks import FOR_SIGNALS, frame_rate, refuse_options
 from fernboard.core.errors import FernError, OptionError
-from fernboard.core.files import naming, printable, write_file
+from fernboard.core.files import FERN, naming, write_file
 
 if TYPE_CHECKING:
     from fernboard.formats.reader import Reader
@@ -109,55 +109,52 @@ for _command in (
     show_default=True,
     help="The most frames from one key frame to the next.",
 )
+@click.option(
+    "--square-pixels/--no-square-pixels",
+    default=True,
+    help="Resize a video whose pixels are not square, as a player does; or keep its stored size.",
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Encode a clip on this Dask cluster.")
 @arguments.threads
 @arguments.max_pixels
 @reports.compiling_notice()
-def encode(
-    source: str, target: str, fps: Any, key_interval: int, scheduler: str | None, **settings: Any
-) -> None:
+def encode(source: str, target: str, fps: Any, square_pixels: bool, **settings: Any) -> None:
     """Encode a picture or a clip as a .fern file.
 
-    IN may be a picture (PNG, JPEG, TIFF, WebP...), a video (MP4, Matroska, y4m...), an animated
+    IN may be a picture (PNG, JPEG, HEIC, TIFF...), a video (MP4, Matroska, y4m...), an animated
     GIF, or numbered pictures named like frame%04d.png. Either name may be - for a pipe.
     """
     from fernboard.api.encode import check_all
-    from fernboard.images.read import Picture
-    from fernboard.video.encoding import encode_footage
+    from fernboard.images.raster import Picture
+    from fernboard.video.encoding import encode_footage, pages_note
+    from fernboard.video.footage import InputOptions
     from fernboard.video.inputs import open_input
 
+    for_clips = arguments.taken(settings, "key_interval", "scheduler")
     check_all(**settings)
     rate = None if fps is None else frame_rate(fps)
-    arguments.check_target(source, target)
+    options = InputOptions(rate, settings["max_pixels"], square_pixels, settings["lossless"])
+    arguments.check_target(source, target, FERN)
     out = streams.target(target)
     with contextlib.ExitStack() as stack:
         stored = stack.enter_context(streams.source(source))
-        found = stack.enter_context(open_input(stored, rate, settings["max_pixels"]))
+        found = stack.enter_context(open_input(stored, options))
         progress = stack.enter_context(reports.progress_bar("encoding"))
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         warnings.filterwarnings("always", ".*does not converge", RuntimeWarning)
         if isinstance(found, Picture):
             with naming(None if source == streams.STANDARD else source):
-                if settings["lossless"]:
-                    found.check_exact()
-                data = api.encode(
-                    found.pixels, icc_profile=found.icc_profile, progress=progress, **settings
-                )
-            write_file(out, data) if isinstance(out, str) else out.write(data)
+                data = api.encode(found._replace(notes=()), progress=progress, **settings)  # type: ignore[arg-type]
+            write_file(out, data, FERN) if isinstance(out, str) else out.write(data)
             height, width, _ = found.pixels.shape
             facts: dict[str, Any] = {"width": width, "height": height, "bytes": len(data)}
-            facts["notes"] = [f"it has {found.frames} pages; the first was encoded"] * (
-                found.frames > 1
-            )
+            facts["notes"] = [*pages_note(found), *found.notes]
         else:
             if arguments.taken(settings, *model_commands.ENCODING)["model"]:
                 with naming(None if source == streams.STANDARD else source):
                     raise FernError("a model takes a still picture, and this is a clip")
-            settings |= {"key_interval": key_interval, "scheduler": scheduler}
-            facts = encode_footage(found, out, progress, **settings)
-    for note in (*facts["notes"], *(f"warning: {each.message}" for each in caught)):
-        name = "standard input" if source == streams.STANDARD else printable(source)
-        click.echo(f"{name}: {note}", err=True)
+            facts = encode_footage(found, out, progress, **settings, **for_clips)
+    streams.remark(source, [*facts["notes"], *(f"warning: {each.message}" for each in caught)])
     if isinstance(out, str) and Path(out).is_file():  # else it may be standard output itself
         click.echo(reports.written(target, facts))
 

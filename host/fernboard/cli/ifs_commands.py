@@ -9,6 +9,7 @@ import click
 import fernboard as api
 from fernboard.cli import arguments, ifs_reports, reports, streams
 from fernboard.core import option_values
+from fernboard.core.files import FRACTINT
 
 if TYPE_CHECKING:
     from fernboard.ifs.catalogue import Catalogue
@@ -146,7 +147,7 @@ def quantise(
 ) -> None:
     """Round a system to the paper's bit budget; give its size and its error."""
     if output is not None:
-        arguments.check_file_target(source, output)
+        arguments.check_file_target(source, output, FRACTINT)
     catalogue = _catalogue(source)
     system = catalogue.system(name)
     with catalogue.naming(system):
@@ -174,7 +175,7 @@ def fit(picture: str, target: str, as_json: bool, **settings: Any) -> None:
     """Search by annealing for a few maps whose attractor is a silhouette."""
     from fernboard.ifs.fractint import check_name
 
-    arguments.check_file_target(picture, target)
+    arguments.check_file_target(picture, target, FRACTINT)
     check_name(settings["name"])
     with reports.progress_bar("annealing") as progress:
         system, facts = api.ifs.fit(picture, progress=progress, **settings)

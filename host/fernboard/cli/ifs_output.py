@@ -38,7 +38,7 @@ def decode(
         with catalogue.naming(system):
             if not steps:
                 yield drawing.draw(system)
-            elif target == streams.STANDARD or holds_frames(target):
+            elif target == streams.STANDARD or holds_frames(target, several=False):
                 yield from drawing.steps(system)
             else:
                 from fernboard.ifs import steps_sheet
@@ -75,7 +75,7 @@ def morph(
     if not is_fern:
         if quality is not None:
             raise OptionError("quality is only for a .fern clip")
-        if target != streams.STANDARD and not holds_frames(target):
+        if target != streams.STANDARD and not holds_frames(target, several=True):
             with naming(target):
                 raise FernError(
                     f"an animation needs .fern, {', '.join(EXTENSIONS)},"

@@ -11,7 +11,7 @@ import fernboard as api
 from fernboard.cli import arguments, model_reports, reports, streams
 from fernboard.core import option_values
 from fernboard.core.errors import OptionError
-from fernboard.core.files import naming
+from fernboard.core.files import FERN, naming
 
 if TYPE_CHECKING:
     from fernboard.models.signals.signal_file import Signal
@@ -88,9 +88,9 @@ def fit(source: str, output: str | None, plot: str | None, as_json: bool, **sett
     """
     from fernboard.models.signals.plot import plot_format
 
-    for target in (output, plot):
+    for target, kind in ((output, FERN), (plot, None)):
         if target is not None:
-            arguments.check_file_target(source, target)
+            arguments.check_file_target(source, target, kind)
     if plot is not None:
         plot_format(plot)
         if output is not None and os.path.realpath(output) == os.path.realpath(plot):

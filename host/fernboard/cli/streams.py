@@ -1,13 +1,16 @@
 """What the commands read and write: files, or with the name "-", the standard streams."""
 
 import contextlib
+import itertools
 import sys
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import IO, TYPE_CHECKING
 
+import click
+
 from fernboard.core.errors import FernError
-from fernboard.core.files import naming
+from fernboard.core.files import naming, printable
 from fernboard.core.option_values import DEFAULT_FPS
 
 if TYPE_CHECKING:
@@ -74,7 +77,7 @@ def check_frames(name: str, channels: int, count: int) -> None:
     from fernboard.images.write import output_format
     from fernboard.video import outputs
 
-    if name != STANDARD and not outputs.holds_frames(name):
+    if name != STANDARD and not outputs.holds_frames(name, count > 1):
         if count > 1:
             with naming(name):
                 raise FernError(
@@ -102,8 +105,16 @@ def save_frames(
     from fernboard.images.write import save_picture
     from fernboard.video import outputs
 
-    if name == STANDARD or outputs.holds_frames(name):
-        outputs.save_frames(target(name), frames, fps, first, full_chroma, icc_profile)
-    else:
-        (pixels,) = frames
-        save_picture(name, pixels, icc_profile)
+    if name != STANDARD and not outputs.holds_frames(name, several=False):
+        opening = list(itertools.islice(frames := iter(frames), 2))
+        if len(opening) == 1:
+            save_picture(name, opening[0], icc_profile)
+            return
+        frames = itertools.chain(opening, frames)
+    remark(name, outputs.save_frames(target(name), frames, fps, first, full_chroma, icc_profile))
+
+
+def remark(name: str, notes: Iterable[str]) -> None:
+    """Tell the user what they should know of a file."""
+    for note in notes:
+        click.echo(f"{'standard input' if name == STANDARD else printable(name)}: {note}", err=True)

@@ -13,5 +13,9 @@ class FrameError(FernError, IndexError):
     """A clip has no frame with this number."""
 
 
+class PluginError(FernError, OSError):
+    """An error that Pillow's callers get. They, and Pillow itself, catch OSError."""
+
+
 def no_memory(shape: tuple[int, ...]) -> FernError:
     return FernError(f"there is not enough memory to decode to shape {shape}")

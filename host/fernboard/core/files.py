@@ -2,14 +2,32 @@
 
 import contextlib
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from fernboard.core.errors import FernError, OptionError
 
 FilePath = str | os.PathLike[str]
+
+
+class FileType(NamedTuple):
+    """An output whose type does not follow from the name that the user gives it."""
+
+    extensions: tuple[str, ...]
+    start: bytes  # a pattern that the files we write begin with
+
+
+FERN = FileType((".fern",), rb"\x89FRN")
+FRACTINT = FileType((".ifs", ".txt"), rb"[^\n\0]* \{\n  [-0-9. ]")
+VERILOG = FileType((".v", ".sv", ".vh", ".txt"), rb"// A fernboard decoder")
+WAVEFORM = FileType((".vcd", ".txt"), rb"\$(date|timescale|version|comment) ")
+
+_NO_TYPE = ("", ".bin", ".dat", ".out", ".tmp")
+# PNG, JPEG, GIF, TIFF, BMP, Netpbm, WebP and AVI, Matroska, and MP4 with its kin
+_MEDIA = rb"\x89PNG|\xff\xd8\xff|GIF8|II[*+]|MM\0|BM|P[1-7]\s|RIFF|\x1aE\xdf\xa3|....ftyp"
 
 
 def printable(text: object) -> str:
@@ -46,20 +64,37 @@ def naming(path: FilePath | None) -> Iterator[None]:
         raise FernError(f"{name}there is not enough memory") from None
 
 
-def check_writable(path: FilePath) -> None:
-    """Refuse a path that `replacing` is sure to fail on."""
+def check_writable(path: FilePath, kind: FileType | None = None) -> None:
+    """Refuse a path that `replacing` is sure to fail on, or that has a file of another type."""
     if Path(path).is_dir() or os.fspath(path).endswith(("/", os.sep)):
         raise FernError("this is a folder; give a file's name")
     if not Path(os.path.realpath(path)).parent.is_dir():
         raise FernError("its folder does not exist")
     if Path(path).exists() and not os.access(path, os.W_OK):
         raise FernError("the file is write-protected")
+    if kind and _is_other_type(Path(os.path.realpath(path)), kind, Path(path).suffix.lower()):
+        raise FernError(
+            f"this file exists, and is not a {kind.extensions[0]} file; name the output"
+            f" {kind.extensions[0]}, or delete the file first"
+        )
+
+
+def _is_other_type(target: Path, kind: FileType, given: str) -> bool:
+    """Say whether a file would be lost. `given` is the extension of any link that led to it."""
+    extension = target.suffix.lower() or given
+    if extension in kind.extensions or not target.is_file():
+        return False
+    with target.open("rb") as stream:
+        start = stream.read(256)
+    if not start or re.match(kind.start, start):
+        return False
+    return extension not in _NO_TYPE or bool(re.match(_MEDIA, start, re.DOTALL))
 
 
 @contextlib.contextmanager
-def replacing(path: FilePath) -> Iterator[IO[bytes]]:
+def replacing(path: FilePath, kind: FileType | None = None) -> Iterator[IO[bytes]]:
     """Open a file beside `path`, and rename it into place only if all goes well."""
-    check_writable(path)
+    check_writable(path, kind)
     if Path(path).exists() and not Path(path).is_file():  # a pipe or a device cannot be replaced
         with Path(path).open("wb") as stream:
             yield stream
@@ -78,7 +113,7 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
         partial.unlink(missing_ok=True)
 
 
-def write_file(path: FilePath, data: bytes) -> None:
+def write_file(path: FilePath, data: bytes, kind: FileType | None = None) -> None:
     """Write a file whole or not at all, and name it in any error."""
-    with naming(path), replacing(path) as stream:
+    with naming(path), replacing(path, kind) as stream:
         stream.write(data)

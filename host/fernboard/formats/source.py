@@ -1,19 +1,15 @@
 """Reads any part of a file, wherever the file is, without holding all of it."""
 
 import contextlib
-import io
 import os
-import shutil
-import tempfile
 import threading
 import weakref
-from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, TypeGuard
 
 from fernboard.core.checks import MAX_TEXT
-from fernboard.core.errors import FernError
 from fernboard.core.files import FilePath
+from fernboard.core.open_files import can_seek, reading, spooled, unreadable
 from fernboard.formats.fern.container import HEADER, check_signature
 from fernboard.formats.fern.signature import SIGNATURE
 from fernboard.formats.mars.header import Header
@@ -49,7 +45,7 @@ class Access:
         else:
             stream = source
         with reading(stream):
-            if not (hasattr(stream, "seekable") and stream.seekable()):
+            if not can_seek(stream):
                 start = read_fully(stream, HEADER.size)
                 if not start.startswith(SIGNATURE):  # either kind of .ifs file has a limit
                     most = max(MAX_TEXT, Header.read(start).most_bytes)
@@ -75,18 +71,7 @@ class Access:
                 self._stream.seek(self._start + at)
                 return read_fully(self._stream, count)
         except (OSError, ValueError) as error:
-            raise _unreadable(error) from error
-
-
-@contextlib.contextmanager
-def reading(stream: IO[bytes]) -> Iterator[None]:
-    """Turn what goes wrong with an open file into a FernError."""
-    if isinstance(stream, io.TextIOBase):
-        raise FernError('the file is open for text; open it with "rb"')
-    try:
-        yield
-    except (OSError, ValueError) as error:  # ValueError: it is closed
-        raise _unreadable(error) from error
+            raise unreadable(error) from error
 
 
 def read_fully(stream: IO[bytes], count: int) -> bytes:
@@ -98,17 +83,3 @@ def read_fully(stream: IO[bytes], count: int) -> bytes:
     while len(gathered) < count and (more := stream.read(count - len(gathered))):
         gathered += more
     return bytes(gathered)
-
-
-@contextlib.contextmanager
-def spooled(start: bytes, rest: IO[bytes]) -> Iterator[IO[bytes]]:
-    """Give a temporary file that holds what has been read of a pipe, and all that is to come."""
-    with tempfile.TemporaryFile() as copy:
-        copy.write(start)
-        shutil.copyfileobj(rest, copy)
-        copy.seek(0)
-        yield copy
-
-
-def _unreadable(error: Exception) -> FernError:
-    return FernError(f"the file cannot be read: {error}")

@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 
 from fernboard.core.checks import MAX_TEXT
 from fernboard.core.errors import FernError, OptionError
-from fernboard.core.files import FilePath, naming, printable, write_file
+from fernboard.core.files import FRACTINT, FilePath, naming, printable, write_file
 from fernboard.core.text_encoding import HEAD_BYTES
 from fernboard.ifs import builtin_systems, fractint
 from fernboard.ifs.system import System
@@ -166,6 +166,6 @@ def write(target: FilePath | IO[bytes], systems: System | Iterable[System]) -> N
     if len(data) > MAX_TEXT:
         raise FernError(_TOO_LONG)
     if isinstance(target, str | os.PathLike):
-        write_file(target, data)
+        write_file(target, data, FRACTINT)
     else:
         target.write(data)

@@ -9,7 +9,8 @@ from PIL import Image
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import INKS
-from fernboard.images.read import PictureSource, opaque, read_picture
+from fernboard.images.alpha import opaque
+from fernboard.images.read import PictureSource, read_picture
 from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.plan import Pixels
 

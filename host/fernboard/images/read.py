@@ -1,239 +1,232 @@
 """Takes pictures as people have them, and gives upright 8-bit grey, RGB, or either with alpha."""
 
-import codecs
 import contextlib
 import io
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL import Image, ImageFile
 
 from fernboard.core.checks import MAX_PIXELS, check_storable
 from fernboard.core.errors import FernError
-from fernboard.core.files import FilePath, naming, printable
-from fernboard_kernels.plan import Pixels
+from fernboard.core.files import FilePath, naming
+from fernboard.core.open_files import can_seek, plain_file, reading
+from fernboard.images import icc
+from fernboard.images.alpha import opaque
+from fernboard.images.raster import Picture, Raster, finished
+from fernboard.images.readers import (
+    av_still,
+    bitmaps,
+    fits,
+    heif,
+    jpeg2000,
+    netpbm,
+    photoshop,
+    pillow,
+    png,
+    tiff,
+)
 
 PictureSource = NDArray[Any] | Image.Image | FilePath | IO[bytes]
 
 _WANTED = "wanted uint8, uint16 or bool, of shape (height, width) or (height, width, 1 to 4)"
-_DEEP = "more bits a sample"
-# For each EXIF orientation: whether to transpose, and then the steps down and across.
-_UPRIGHT = {
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
+# Those that are not TIFF. Each holds a preview, which PyAV may find.
+_CAMERA_RAW = (
+    b"FUJIFILMCCD-RAW",
+    b"IIRO",
+    b"IIRS",
+    b"MMOR",
+    b"IIU\0",
+    b"FOVb",
+    b"\0MRM",
+    b"II\x1a\0",
+)
+# The formats of which Pillow's image is not the whole truth, and what reads them with their file.
+_READERS: dict[str | None, Callable[[Image.Image, IO[bytes]], Raster]] = {
+    "AVIF": heif.read_avif,
+    "BMP": bitmaps.read_bmp,
+    "CUR": lambda image, stream: bitmaps.read_icon(stream, image.size),
+    "DDS": bitmaps.read_dds,
+    "DIB": bitmaps.read_bmp,
+    "FITS": lambda _image, stream: fits.read_file(stream, MAX_PIXELS),
+    "ICO": lambda image, stream: bitmaps.read_icon(stream, image.size),
+    "JPEG2000": jpeg2000.read,
+    "PNG": png.read,
+    "PCD": bitmaps.read_photo_cd,
+    "PPM": netpbm.read,
+    "PSD": lambda _image, stream: photoshop.read_file(stream, MAX_PIXELS),
+    "SGI": bitmaps.read_sgi,
+    "SUN": bitmaps.read_sun,
+    "TGA": bitmaps.read_tga,
+    "TIFF": lambda image, stream: tiff.read_file(stream, MAX_PIXELS, image.tell()),
+    "XPM": bitmaps.read_xpm,
 }
 
 
-class Picture(NamedTuple):
-    pixels: Pixels  # (height, width, channels); perhaps strided and read-only
-    icc_profile: bytes | None = None
-    frames: int = 1  # in the source; `pixels` is the first
-    converted: str = ""  # what the source has, if `pixels` cannot hold it exactly
+def read_picture(
+    source: PictureSource | Picture, max_pixels: int, as_stored: bool = False
+) -> Picture:
+    """Return the picture in an array, a Pillow image, or a file of whatever extension.
 
-    def check_exact(self) -> None:
-        if self.converted:
-            raise FernError(
-                f"lossless keeps 8-bit grey, RGB and alpha, and the picture has {self.converted};"
-                " convert it first"
-            )
-
-
-def read_picture(source: PictureSource, max_pixels: int) -> Picture:
-    """Return the picture in an array, a Pillow image, or a file of whatever extension."""
+    `as_stored` keeps samples that have a gamma of their own, and makes a profile for them.
+    """
+    if isinstance(source, Picture):
+        return source
     if isinstance(source, Image.Image):
-        return _from_image(source, max_pixels)
+        with pillow.errors():
+            return finished(_from_image(source, max_pixels), as_stored)
     if isinstance(source, str | os.PathLike):
         with naming(source), Path(source).open("rb") as stream:
-            return _from_file(stream, max_pixels)
+            return read_picture(stream, max_pixels, as_stored)
     if hasattr(source, "read"):
-        return _from_file(source, max_pixels)  # type: ignore[arg-type]
+        return _from_open_file(source, max_pixels, as_stored)  # type: ignore[arg-type]
     if not hasattr(source, "__array__"):
         raise FernError(
             f"wanted an array, a Pillow image, a path or an open file, not {type(source).__name__}"
         )
-    array = np.asarray(source)
-    return Picture(_from_array(array, max_pixels), converted=_DEEP * (array.itemsize > 1))
+    return finished(_from_array(np.asarray(source), max_pixels), as_stored)
 
 
-def _from_array(array: NDArray[Any], max_pixels: int) -> Pixels:
+def picture_in(stream: IO[bytes], max_pixels: int, as_stored: bool = False) -> Picture | None:
+    """Read what `plain_file` gives. Return None if it is in no format for pictures."""
+    with pillow.errors():
+        raster = _from_file(stream, max_pixels)
+        return None if raster is None else finished(raster, as_stored)
+
+
+def frame_of(image: Any, stream: IO[bytes], number: int, as_stored: bool) -> Picture:
+    """Return a frame of an animation, given the file that Pillow has opened."""
+    with pillow.errors():
+        return finished(_frame(image, stream, number), as_stored)
+
+
+def opaque_image(source: PictureSource) -> Image.Image:
+    """Return a picture as a grey or sRGB image, over white where it is transparent."""
+    pixels, profile, *_ = read_picture(source, MAX_PIXELS)
+    return Image.fromarray(icc.as_srgb(opaque(pixels), profile))
+
+
+def _from_array(array: NDArray[Any], max_pixels: int) -> Raster:
     usable = array.dtype.kind == "b" or (array.dtype.kind == "u" and array.itemsize <= 2)
     if not usable:
         raise FernError(f"the array has type {array.dtype}; {_WANTED}")
     if not array.size or not (array.ndim == 2 or (array.ndim == 3 and array.shape[2] <= 4)):
         raise FernError(f"the array has shape {array.shape}; {_WANTED}")
     check_storable(array.shape[1], array.shape[0], max_pixels)
-    if array.dtype != np.uint8:
-        array = _to_bytes(array, 1 if array.dtype.kind == "b" else 0xFFFF)
-    return np.atleast_3d(array)
+    return Raster.of(array)
 
 
-def _to_bytes(samples: NDArray[Any], white: float) -> Pixels:
-    return np.rint(samples.astype(np.float32) * np.float32(255 / white)).astype(np.uint8)
+def _from_open_file(file: IO[bytes], max_pixels: int, as_stored: bool) -> Picture:
+    with reading(file):
+        if can_seek(file):
+            file.seek(0)  # as Pillow would
+        with plain_file(file) as stream:
+            if picture := picture_in(stream, max_pixels, as_stored):
+                return picture
+            unknown = "not a picture in a known format (PNG, JPEG, TIFF, WebP, BMP...)"
+            raise FernError(pillow.objection(stream) or unknown)
+
+
+def _from_file(stream: IO[bytes], max_pixels: int) -> Raster | None:
+    stream.seek(0)
+    if not (start := stream.read(16)):
+        raise FernError("the file is empty")
+    if start.startswith(_CAMERA_RAW) or b"crx " in heif.brands(stream):
+        raise FernError(tiff.CAMERA_RAW)
+    for reader in (tiff, fits, netpbm, photoshop):
+        if start.startswith(reader.SIGNATURES):
+            return reader.read_file(stream, max_pixels)
+    if heif.is_heif(stream):
+        return heif.read_file(stream, max_pixels)
+    if (image := pillow.opened(stream)) is None:
+        return av_still.read_file(stream, max_pixels)
+    check_storable(*image.size, max_pixels)
+    if image.format in ("ICO", "CUR"):
+        return bitmaps.read_icon(stream, None)
+    if image.format == "MPO":  # a camera's JPEG, whose other frames are previews
+        return pillow.raster(image)
+    frames = getattr(image, "n_frames", 1)
+    # An APNG may begin with a stand-in, for viewers that cannot animate.
+    raster = _frame(image, stream, int(image.info.get("default_image") is True))
+    return raster._replace(frames=max(frames, raster.frames))
+
+
+def _frame(image: Image.Image, stream: IO[bytes], number: int) -> Raster:
+    if image.format == "PNG":
+        png.seek(image, number)
+    elif number != image.tell() and getattr(image, "is_animated", False):
+        image.seek(number)
+    return _with_file(image, stream)
+
+
+def _with_file(image: Image.Image, stream: IO[bytes]) -> Raster:
+    if image.format not in _READERS:
+        return pillow.raster(image)
+    image.load()
+    with _left_in_place(stream):
+        return _READERS[image.format](image, stream)
 
 
 @contextlib.contextmanager
-def pillow_errors() -> Iterator[None]:
+def _left_in_place(stream: IO[bytes]) -> Iterator[None]:
+    place = stream.tell()  # Pillow reads an animation on from where it stopped
     try:
         yield
-    except (FernError, MemoryError):
-        raise
-    except Exception as error:  # Pillow's readers raise all sorts on a damaged file
-        raise FernError(f"the picture cannot be read: {printable(error)}") from error
+    finally:
+        stream.seek(place)
 
 
-def _from_file(stream: IO[bytes], max_pixels: int) -> Picture:
-    if (image := open_image(stream)) is None:
-        raise FernError("not a picture in a known format (PNG, JPEG, TIFF, WebP, BMP...)")
-    with image:
-        return _from_image(image, max_pixels)
-
-
-def open_image(stream: IO[bytes]) -> Image.Image | None:
-    """Open a file with Pillow, or return None if it does not know the format."""
-    with pillow_errors():
-        try:
-            image = Image.open(_as_ascii_if_typed(stream))
-        except UnidentifiedImageError:
-            return None
-    if image.format == "EPS":  # Pillow would hand the file to Ghostscript, to be run
-        raise FernError("PostScript is not read; save the picture as PNG")
-    return image
-
-
-def _as_ascii_if_typed(stream: IO[bytes]) -> IO[bytes]:
-    """Take off what an editor may put before a plain-text PBM, PGM or PPM, which Pillow refuses."""
-    if not stream.seekable():
-        stream = io.BytesIO(stream.read())
-    stream.seek(0)  # as Pillow will
-    start = stream.read(256)
-    if not start:
-        raise FernError("the file is empty")
-    wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    encoding = "utf-16" if wide else "utf-8-sig"
-    if start.startswith(b"P") or not re.match(r"\s*P[123]\s", start.decode(encoding, "replace")):
-        return stream
-    return io.BytesIO((start + stream.read()).decode(encoding, "replace").lstrip().encode())
-
-
-def _from_image(image: Image.Image, max_pixels: int) -> Picture:
+def _from_image(image: Image.Image, max_pixels: int) -> Raster:
+    """An image that is still what Pillow makes of its file is read with that file's help."""
     if not image.width or not image.height:
         raise FernError("the picture has no pixels")
-    check_storable(image.width, image.height, max_pixels)
-    with pillow_errors():
-        # A camera's JPEG may hold previews, which are not frames.
-        frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-        converted = _converted(image)
-        image.load()
-        profile = image.info.get("icc_profile")
-        profile = profile if isinstance(profile, bytes) and profile else None
-        if image.mode in ("CMYK", "LAB"):  # the profile does not describe the RGB that we store
-            pixels, profile = np.asarray(_to_srgb(image, profile)), None
-        elif image.mode == "F" or image.mode.startswith("I"):
-            pixels = _deep_grey(image)
-        else:
-            pixels = _ordinary(image, keep_rgb=profile is not None)
-        turn = _UPRIGHT.get(_orientation(image), (False, 1, 1))
-    return Picture(upright(np.atleast_3d(pixels), *turn), profile, frames, converted)
+    check_storable(*image.size, max_pixels)
+    streams = [getattr(image, name, None) for name in ("fp", "_fp")]
+    if getattr(image, "tile", None) and streams[0] is None:
+        raise FernError("the image's file was closed before its pixels were loaded")
+    image.load()
+    is_tiff = image.format == "TIFF"
+    if is_tiff and not tiff.is_misread(image):
+        return tiff.from_image(image)
+    # To find a later frame again would take as long as all those before it.
+    if image.format in _READERS and (is_tiff or image.tell() == (image.format == "PSD")):
+        with _origin(image, streams) as stream:
+            if stream and _is_unchanged(image, stream):
+                return _with_file(image, stream)._replace(frames=1)
+    if is_tiff:
+        raise FernError("Pillow misreads this TIFF's layout; give fernboard the file itself")
+    return pillow.raster(image)
 
 
-def _converted(image: Image.Image) -> str:
-    """Say what reading an image loses. Pillow cuts deep colour to 8 bits as it loads the tiles."""
-    if image.mode in ("CMYK", "LAB", "YCbCr", "HSV"):
-        return f"{image.mode} colours"
-    deep = image.mode == "F" or image.mode.startswith("I")
-    for codec, _, _, arguments in getattr(image, "tile", None) or ():
-        raw, *rest = arguments if isinstance(arguments, tuple) and arguments else (arguments,)
-        deep |= bool(re.search(";16[BLN]", str(raw))) or (
-            codec.startswith("ppm") and rest[-1:] > [255]
-        )
-    return _DEEP * deep
+@contextlib.contextmanager
+def _origin(image: Any, streams: list[Any]) -> Iterator[IO[bytes] | None]:
+    """Give the file that an image came from, if it can still be had."""
+    name = getattr(image, "filename", "")
+    stream = next((each for each in streams if issubclass(type(each), io.IOBase)), None)
+    if stream is not None and not stream.closed:
+        with _left_in_place(stream):
+            yield stream
+    elif name and os.path.isfile(name) and os.access(name, os.R_OK):  # noqa: PTH113 (it may be bytes)
+        with open(name, "rb") as file:  # noqa: PTH123
+            yield file
+    else:
+        yield None
 
 
-def upright(pixels: Pixels, transposed: bool, down: int, across: int) -> Pixels:
-    """Return pixels transposed if need be, and then taken with these steps, 1 or -1."""
-    return (pixels.swapaxes(0, 1) if transposed else pixels)[::down, ::across]
-
-
-def _orientation(image: Image.Image) -> int:
+def _is_unchanged(image: Any, stream: IO[bytes]) -> bool:
     try:
-        return int(image.getexif().get(ExifTags.Base.Orientation, 1))
-    except Exception:  # damaged EXIF data does not spoil the pixels; viewers ignore it too
-        return 1
-
-
-def _ordinary(image: Image.Image, keep_rgb: bool) -> Pixels:
-    grey = image.mode in ("1", "L", "LA", "La")
-    mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
-    pixels = np.asarray(image if image.mode == mode else image.convert(mode))
-    if image.mode in ("P", "PA") and not keep_rgb and (pixels[..., 1:3] == pixels[..., :1]).all():
-        return np.delete(pixels, (1, 2), axis=2)  # a palette of greys
-    return pixels
-
-
-def _deep_grey(image: Image.Image) -> Pixels:
-    samples = np.asarray(image)
-    tags = getattr(image, "tag_v2", {})
-    white = 1 if image.mode == "F" else 0xFFFF
-    if image.mode != "F" and ExifTags.Base.BitsPerSample in tags:
-        signed = tags.get(ExifTags.Base.SampleFormat, (1,))[0] == 2
-        white = (1 << (tags[ExifTags.Base.BitsPerSample][0] - signed)) - 1
-        if samples.itemsize == 4 and not signed:
-            samples = samples.view(np.uint32)
-        if signed and samples.max() <= 0xFFFF < white:  # how Pillow saves 16 bits from mode I
-            white = 0xFFFF
-    if not (samples.min() >= 0 and samples.max() <= white):
-        raise FernError(
-            f"the samples run from {samples.min():g} to {samples.max():g}, so black and white are"
-            f" unclear; scale them to between 0 and {white}"
-        )
-    pixels = _to_bytes(samples, white)
-    if tags.get(ExifTags.Base.PhotometricInterpretation) == 0:  # zero is white
-        pixels = ~pixels
-    if "transparency" in image.info:
-        return np.dstack([pixels, (samples != image.info["transparency"]) * np.uint8(255)])
-    return pixels
-
-
-def _to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
-    if profile:
-        from PIL import ImageCms
-
-        # With a profile that is of no use, the plain formula is the best that is left.
-        with contextlib.suppress(ImageCms.PyCMSError, OSError):
-            srgb = ImageCms.createProfile("sRGB")
-            source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
-            if converted := ImageCms.profileToProfile(image, source, srgb, outputMode="RGB"):
-                return converted
-    return image.convert("RGB")
-
-
-def over_white(pixels: Pixels) -> Pixels:
-    """Return pixels without their alpha, in the shape (height, width, 1 or 3)."""
-    pixels = np.atleast_3d(pixels)
-    if pixels.shape[2] in (1, 3):
-        return pixels
-    image = Image.fromarray(pixels)
-    white = Image.new(image.mode[:-1], image.size, "white")
-    white.paste(image, mask=image.getchannel("A"))
-    return np.atleast_3d(np.asarray(white))
-
-
-def opaque(pixels: Pixels) -> Pixels:
-    """Do the same, but give grey in the shape (height, width), as Pillow takes it."""
-    pixels = over_white(pixels)
-    return pixels[..., 0] if pixels.shape[2] == 1 else pixels
-
-
-def opaque_image(source: PictureSource) -> Image.Image:
-    """Return a picture as a grey or RGB image, over white where it is transparent."""
-    return Image.fromarray(opaque(read_picture(source, MAX_PIXELS).pixels))
+        stream.seek(0)
+        twin: ImageFile.ImageFile = type(image)(stream, image.filename)  # opened in the same way
+        if image.format == "TIFF":
+            twin.seek(image.tell())
+        twin.load()
+    except Exception:  # the file is no longer the one that was opened
+        return False
+    return all(
+        fact(twin) == fact(image)
+        for fact in (lambda im: (im.mode, im.size, im.getpalette()), Image.Image.tobytes)
+    )

@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from PIL import Image
 
 from fernboard.core.errors import FernError
 from fernboard.core.files import FilePath, naming, printable, replacing
+from fernboard.images import icc
 from fernboard_kernels.plan import Pixels
 
 # Pillow writes more, but some of those drop colours or shrink the picture without a word.
@@ -23,6 +25,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "WEBP": {"lossless": True, "exact": True},
 }
 _WITHOUT_ALPHA = ("JPEG", "BMP", "PPM")
+_WITHOUT_PROFILE = ("BMP", "PPM")
 
 
 def output_format(path: FilePath, channels: int) -> str:
@@ -40,8 +43,11 @@ def output_format(path: FilePath, channels: int) -> str:
 
 def save_picture(path: FilePath, pixels: Pixels, icc_profile: bytes | None = None) -> None:
     """Write a picture. If that fails, whatever was at `path` is still there."""
+    name = output_format(path, channels := np.atleast_3d(pixels).shape[2])
+    if name in _WITHOUT_PROFILE:
+        pixels, icc_profile = icc.as_srgb(pixels, icc_profile), None
+    icc_profile = icc.for_channels(icc_profile, grey=channels < 3 and name != "WEBP")
     image = Image.fromarray(pixels)
-    name = output_format(path, len(image.getbands()))
     if Path(path).suffix.lower() == ".ppm":
         image = image.convert("RGB")
     options = _OPTIONS.get(name, {}) | ({"icc_profile": icc_profile} if icc_profile else {})

@@ -1,92 +1,114 @@
 """Reads whatever video PyAV does."""
 
 import contextlib
-import heapq
-import itertools
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import IO, Any
 
 from fernboard.core.checks import check_storable
 from fernboard.core.errors import FernError
-from fernboard.core.files import printable
 from fernboard.core.option_values import DEFAULT_FPS
+from fernboard.images import av_frames
+from fernboard.images.av_frames import Converter, pyav
+from fernboard.images.raster import Picture
+from fernboard.images.readers.boxes import Box
 from fernboard.video import frame_timing
-from fernboard.video.av_frames import Converter, pyav
-from fernboard.video.footage import Footage
-from fernboard_kernels.plan import Pixels
+from fernboard.video.av_clock import Clock
+from fernboard.video.footage import INTERLACED, Footage, InputOptions
 
 _UNKNOWN = "not a picture or a video in a known format (PNG, JPEG, GIF, MP4, Matroska...)"
 # FFmpeg would draw such files as a terminal shows them.
 _TEXT = ("tty", "bin", "xbin", "adf", "idf")
-# In seconds. A longer gap is taken for a jump of the clock, which is usual in MPEG's streams.
-_LONGEST_GAP, _LONGEST_BROADCAST_GAP = 3600, 10
-_REORDERED = 32  # packets: more than any codec sends out of order
+_WITH_ALPHA = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own decoders pass over it
+_PROGRESSIVE = 1  # FFmpeg's other orders of fields are above it, and an unknown one is below
+_MOST_FAULTS = 100  # of the container, with no packet between them
 
 
 @contextlib.contextmanager
-def read(file: IO[bytes], fps: Fraction | None, max_pixels: int) -> Iterator[Footage]:
-    """Open a file that can seek. It is read twice: first for its times, to choose a rate."""
-    with _opened(file) as (container, stream):
-        check_storable(stream.width, stream.height, max_pixels)
-        notes = ["its sound is dropped"] * bool(container.streams.audio)
-        tick, stated = Fraction(stream.time_base or 1), stream.guessed_rate or stream.average_rate
-        may_jump = container.format.flags & pyav().format.Flags.ts_discont.value
-        longest = _LONGEST_BROADCAST_GAP if may_jump else _LONGEST_GAP
-        gaps = _gaps(_in_order(_times(container.demux(stream))), tick, longest)
-        # The last frame's length is unknown if the file does not give it.
-        usual = gaps.most_common(1)[0][0] if gaps else 1 / Fraction(stated or DEFAULT_FPS)
-        rate = fps or frame_timing.even_rate(gaps or Counter([usual]), tick, stated)
-        seconds = sum(gap * count for gap, count in gaps.items()) + usual
-        promised = _promised(container, stream)
-    with _opened(file) as (container, stream):
-        converter = Converter()
+def read(file: IO[bytes], options: InputOptions, unknown: str = "") -> Iterator[Footage]:
+    """Open a `plain_file`. It is read twice: first for its times, to choose a rate.
 
-        def frames() -> Iterator[tuple[Pixels, Fraction]]:
+    `unknown` is what to say if it is no video.
+    """
+    unknown = unknown or f"{_UNKNOWN}, or a damaged one"
+    with _opened(file, unknown) as (container, streams):
+        stream, notes = streams[0], ["its sound is dropped"] * bool(container.streams.audio)
+        check_storable(stream.width, stream.height, options.max_pixels)
+        if len(streams) > 1:
+            size = f"{stream.width}x{stream.height}"
+            notes.append(f"it has {len(streams)} video tracks; only one, of {size}, is taken")
+        packets = (each for each in _packets(container, stream) if each is not None)
+        clock = Clock(container, stream, packets, options.fps or Fraction(DEFAULT_FPS))
+        rate, promised = options.fps or clock.rate(), _promised(container, stream)
+    with _opened(file, unknown) as (container, (stream, *_)):
+        converter = Converter(options.max_pixels, options.square_pixels)
+
+        def frames() -> Iterator[tuple[Picture, Fraction]]:
             aspect, shown = stream.sample_aspect_ratio, Fraction()
-            for frame, length in _lengths(_decoded(container, stream, notes), tick, usual, longest):
-                yield converter.to_pixels(frame, aspect, max_pixels), length
+            interlaced = stream.codec_context.field_order > _PROGRESSIVE
+            decoded = _decoded(container, stream, converter, notes)
+            for frame, length in clock.lengths(decoded, notes):
+                interlaced |= frame.interlaced_frame
+                yield converter.to_picture(frame, aspect), length
                 shown += length
-            notes.extend(converter.notes)
-            if promised - shown > max(3 * usual, Fraction(1, 4)):
+            if not shown:
+                raise FernError(unknown)
+            notes.extend([*converter.notes, *[INTERLACED] * interlaced])
+            if promised - shown > max(3 * clock.usual, Fraction(1, 4)):
                 notes.append(
                     f"it seems cut short: it has {float(shown):.1f} s of the"
                     f" {float(promised):.1f} s that it promises"
                 )
 
-        count = round(seconds * rate) if gaps else None
-        yield Footage(frame_timing.evenly(_explained(frames()), rate), rate, count, notes)
+        count = round(clock.seconds * rate) or None
+        yield Footage(frame_timing.evenly(frames(), rate, notes), rate, count, notes)
 
 
 @contextlib.contextmanager
-def _opened(file: IO[bytes]) -> Iterator[tuple[Any, Any]]:
-    av = pyav("it is not a picture in a known format, and reading it as video")
-    file.seek(0)
-    try:
-        # A playlist may name other files, but nothing on a network.
-        options = {"protocol_whitelist": "file"}
-        container = av.open(file, "r", container_options=options, metadata_errors="replace")
-    except (av.FFmpegError, OSError):
-        raise FernError(f"{_UNKNOWN}, or a damaged one") from None
+def _opened(file: IO[bytes], unknown: str) -> Iterator[tuple[Any, list[Any]]]:
+    """Give the container and its video streams, of which the first is the one to take."""
+    if (container := av_frames.opened(file)) is None:
+        raise FernError(unknown)
     with container:
         if container.format.name in _TEXT:
             raise FernError(_UNKNOWN)
-        cover = av.stream.Disposition.attached_pic
-        streams = [each for each in container.streams.video if not each.disposition & cover]
+        if container.format.name.startswith("mov") and not _has_tracks(file):
+            raise FernError("it is a HEIF picture of a kind that is not read; save it as PNG")
+        flags = pyav().stream.Disposition
+        extras = flags.attached_pic | flags.timed_thumbnails
+        streams = [each for each in container.streams.video if not each.disposition & extras]
         if not streams:
             raise FernError("the file has no video")
         best = container.streams.best("video")
-        stream = best if best in streams else streams[0]
-        if stream.codec_context is None:
+
+        def rank(stream: Any) -> tuple[bool, int, bool]:
+            """A cover has one frame, and a preview is smaller."""
+            known = stream.codec_context is not None
+            area = stream.width * stream.height if known else 0
+            still = stream.frames == 1 or stream.disposition & flags.still_image
+            return known and not still, area, stream is best
+
+        streams.sort(key=rank, reverse=True)
+        if streams[0].codec_context is None:
             raise FernError("PyAV has no decoder for the video in it")
-        yield container, stream
+        yield container, streams
+
+
+def _has_tracks(file: IO[bytes]) -> bool:
+    """Without them, FFmpeg gives each tile of a picture as a stream."""
+    place = file.tell()
+    found = Box.file(file)
+    is_picture = found.find(b"meta").name and not found.find(b"moov").name
+    file.seek(place)
+    return not is_picture
 
 
 def _promised(container: Any, stream: Any) -> Fraction:
     """Return the seconds of video that the header gives, or 0. Other formats only guess at them."""
-    if container.format.name.startswith(("mov", "avi")):
+    if container.format.name.startswith("avi"):
+        return stream.frames * stream.time_base
+    if container.format.name.startswith("mov"):
         return (stream.duration or 0) * stream.time_base
     if end := re.fullmatch(r"(\d\d):(\d\d):(\d\d\.\d+)", stream.metadata.get("DURATION", "")):
         seconds = 3600 * int(end[1]) + 60 * int(end[2]) + Fraction(end[3])  # Matroska's tag
@@ -94,63 +116,50 @@ def _promised(container: Any, stream: Any) -> Fraction:
     return Fraction()
 
 
-def _times(packets: Iterable[Any]) -> Iterator[int]:
-    with contextlib.suppress(pyav().FFmpegError):  # the second reading will name the frame
-        for packet in packets:
-            time = packet.dts if packet.pts is None else packet.pts
-            if time is not None and packet.size and not packet.is_discard:
-                yield time
-
-
-def _in_order(times: Iterator[int]) -> Iterator[int]:
-    waiting = sorted(itertools.islice(times, _REORDERED))
-    for time in times:
-        yield heapq.heappushpop(waiting, time)
-    yield from sorted(waiting)
-
-
-def _gaps(times: Iterable[int], tick: Fraction, longest: int) -> Counter[Fraction]:
-    ticks = Counter(later - earlier for earlier, later in itertools.pairwise(times))
-    return Counter({n * tick: ticks[n] for n in ticks if 0 < n * tick <= longest})
-
-
-def _decoded(container: Any, stream: Any, notes: list[str]) -> Iterator[Any]:
-    """Yield the frames. A recording may start in the middle of things, so early errors pass."""
-    started = damaged = False
-    for packet in container.demux(stream):
+def _packets(container: Any, stream: Any) -> Iterator[Any]:
+    """Yield the packets that have data, and None for each fault in the container."""
+    faults = 0
+    while faults < _MOST_FAULTS:
         try:
-            frames = packet.decode()
-        except pyav().InvalidDataError:
-            if started:
-                raise
-            continue
-        started |= bool(frames)
-        if not damaged and (packet.is_corrupt or any(frame.is_corrupt for frame in frames)):
+            for packet in container.demux(stream):
+                if packet.size:
+                    faults = 0
+                    yield packet
+            return
+        except pyav().FFmpegError:
+            faults += 1
+            yield None
+
+
+def _decoded(container: Any, stream: Any, converter: Converter, notes: list[str]) -> Iterator[Any]:
+    """Yield every frame that can be had, as a player would."""
+    av, count, damaged = pyav(), 0, False
+    decoder = own = stream.codec_context
+    has_alpha = any(k.lower() == "alpha_mode" and v == "1" for k, v in stream.metadata.items())
+    if has_alpha and _WITH_ALPHA.get(own.name) in av.codecs_available:
+        decoder = av.CodecContext.create(_WITH_ALPHA[own.name], "r")
+        for tag in ("colorspace", "color_range", "color_primaries", "color_trc"):
+            setattr(decoder, tag, getattr(own, tag))
+    elif has_alpha:
+        notes.append("its alpha is ignored, as this PyAV lacks libvpx")
+
+    def attempts() -> Iterator[tuple[list[Any], bool]]:
+        for packet in _packets(container, stream):
+            try:
+                if packet and decoder is not own and not count:
+                    for frame in own.decode(packet):  # which alone has the container's rotation
+                        converter.to_pixels(frame, stream.sample_aspect_ratio)
+                yield ([], True) if packet is None else (decoder.decode(packet), packet.is_corrupt)
+            except av.FFmpegError as error:
+                if isinstance(error, MemoryError):
+                    raise
+                yield [], bool(count)  # a recording may start in the middle of things
+        with contextlib.suppress(av.FFmpegError):
+            yield decoder.decode(None), False
+
+    for frames, faulty in attempts():
+        if not damaged and (faulty or any(frame.is_corrupt for frame in frames)):
             damaged = True
-            notes.append("it is damaged, and some frames may show that")
+            notes.append(f"it is damaged near frame {count}; frames may be spoilt or missing")
+        count += len(frames)
         yield from frames
-    if not started:
-        raise FernError(f"{_UNKNOWN}, or a damaged one")
-
-
-def _lengths(
-    frames: Iterable[Any], tick: Fraction, usual: Fraction, longest: int
-) -> Iterator[tuple[Any, Fraction]]:
-    """Yield each frame with how long it is shown."""
-    ended: Iterable[Any] = itertools.chain(frames, [None])
-    for frame, following in itertools.pairwise(ended):
-        ticks = frame.duration or 0
-        if following is not None and frame.pts is not None and following.pts is not None:
-            ticks = following.pts - frame.pts
-        yield frame, ticks * tick if 0 < ticks * tick <= longest else usual
-
-
-def _explained(frames: Iterator[tuple[Pixels, Fraction]]) -> Iterator[tuple[Pixels, Fraction]]:
-    count = 0
-    try:
-        for frame in frames:
-            yield frame
-            count += 1
-    except pyav().FFmpegError as error:
-        cause = printable(error.strerror or error)
-        raise FernError(f"the video is damaged or cut short near frame {count}: {cause}") from error

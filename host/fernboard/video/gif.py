@@ -18,11 +18,11 @@ _MOST = 0xFFFF  # of a side, and of a delay in hundredths of a second
 _WORN = 1.5
 
 
-def write(stream: IO[bytes], frames: Iterable[Pixels], fps: Fraction) -> None:
+def write(stream: IO[bytes], frames: Iterable[Pixels], fps: Fraction, notes: list[str]) -> None:
     """Write grey or RGB frames of one size, to loop for ever."""
     rate, palette, limit = min(fps, _FASTEST), None, 0.0
     for number, pixels in enumerate(
-        frame_timing.evenly(((each, 1 / fps) for each in frames), rate)
+        frame_timing.evenly(((each, 1 / fps) for each in frames), rate, notes)
     ):
         if max(pixels.shape[:2]) > _MOST:
             raise FernError(f"a GIF's side may be at most {_MOST:,}")

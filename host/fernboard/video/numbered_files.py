@@ -9,7 +9,8 @@ from typing import NamedTuple
 from fernboard.core.errors import FernError
 from fernboard.core.files import FilePath
 
-_NUMBER = re.compile(r"%(0?[1-9][0-9]?)?d")
+# From %20 up, two digits are an escape in a URL, as in my%20dog.png.
+_NUMBER = re.compile(r"%(0[1-9][0-9]?|1?[1-9]|10)?d")
 
 
 class Pattern(NamedTuple):
@@ -38,9 +39,20 @@ class Pattern(NamedTuple):
         return range(numbers[0], numbers[-1] + 1)
 
 
-def pattern(path: FilePath) -> Pattern | None:
-    """Return the pattern in a file's name, if it has one."""
+def pattern(path: FilePath, several: bool = True) -> Pattern | None:
+    """Return the pattern in a file's name, if it has one.
+
+    A name like 100%done.png or a%5b1%5d.png is taken for one only if `several` pictures need it.
+    """
     folder, name = os.path.split(path)
-    if match := _NUMBER.search(name):
-        return Pattern(Path(folder), name[: match.start()], int(match[1] or 1), name[match.end() :])
-    return None
+
+    def doubts(match: re.Match[str]) -> int:
+        if match[0].startswith("%0"):
+            return 0
+        in_word = name[match.end() :][:1].isalnum()
+        return in_word + (len(re.findall("%[0-9a-fA-F]{2}|%d", name)) > 1)
+
+    match = min(_NUMBER.finditer(name), key=doubts, default=None)
+    if match is None or doubts(match) > several:
+        return None
+    return Pattern(Path(folder), name[: match.start()], int(match[1] or 1), name[match.end() :])

@@ -12,10 +12,11 @@ import numpy as np
 
 from fernboard.core.errors import FernError
 from fernboard.core.files import FilePath, naming, printable, replacing
-from fernboard.images.read import opaque
+from fernboard.images import icc
+from fernboard.images.alpha import opaque
+from fernboard.images.av_frames import Converter, pyav
 from fernboard.images.write import output_format, save_picture
 from fernboard.video import gif, numbered_files, y4m
-from fernboard.video.av_frames import Converter, pyav
 from fernboard_kernels.plan import Pixels
 
 _CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
@@ -23,9 +24,10 @@ EXTENSIONS = (".y4m", *_CONTAINERS, ".gif")
 _CRF = "16"  # x264's quality: its own errors are then well below the clip's
 
 
-def holds_frames(target: FilePath) -> bool:
+def holds_frames(target: FilePath, several: bool) -> bool:
     """Say whether a name is that of a video, or of numbered pictures."""
-    return Path(target).suffix.lower() in EXTENSIONS or numbered_files.pattern(target) is not None
+    is_video = Path(target).suffix.lower() in EXTENSIONS
+    return is_video or numbered_files.pattern(target, several) is not None
 
 
 def save_frames(
@@ -35,29 +37,30 @@ def save_frames(
     first: int = 0,
     full_chroma: bool = False,
     icc_profile: bytes | None = None,
-) -> None:
-    """Write frames, of which the first has the number `first`. An open file takes y4m.
+) -> list[str]:
+    """Write frames, of which the first has the number `first`, and return any remarks.
 
-    If the frames end in a FernError, those before it make a whole, shorter video, and then it is
-    raised. Such a video never replaces a file.
+    An open file takes y4m. If the frames end in a FernError, those before it make a whole, shorter
+    video, and then it is raised. Such a video never replaces a file.
     """
-    frames = iter(frames)
+    frames, notes = iter(frames), list[str]()
+    shown = (icc.as_srgb(opaque(pixels), icc_profile) for pixels in frames)
     if not isinstance(target, str | os.PathLike):
-        y4m.write(target, map(opaque, frames), fps, full_chroma)
-        return
+        y4m.write(target, shown, fps, full_chroma)
+        return notes
     extension = Path(target).suffix.lower()
     if extension not in EXTENSIONS and (pattern := numbered_files.pattern(target)):
         for number, pixels in enumerate(frames, first):
             output_format(target, np.atleast_3d(pixels).shape[2])
             save_picture(pattern.path(number), pixels, icc_profile)
-        return
-    sound = _UpToFault(itertools.chain([next(frames)], frames))
+        return notes
+    sound = _UpToFault(itertools.chain([next(shown)], shown))
     existed = Path(target).is_file()
     with contextlib.suppress(_Spared), naming(target), replacing(target) as stream:
         if extension == ".y4m":
             y4m.write(stream, sound, fps, full_chroma)
         elif extension == ".gif":
-            gif.write(stream, sound, fps)
+            gif.write(stream, sound, fps, notes)
         else:
             _write_h264(stream, _CONTAINERS[extension], sound, fps)
         if sound.fault and existed:
@@ -65,6 +68,7 @@ def save_frames(
     if sound.fault:
         outcome = "is left as it was" if existed else f"has the {sound.count:,} frames before it"
         raise FernError(f"{sound.fault}; {printable(os.fspath(target))} {outcome}")
+    return notes
 
 
 class _Spared(Exception):
@@ -72,7 +76,7 @@ class _Spared(Exception):
 
 
 class _UpToFault:
-    """Frames without alpha, which end quietly at a fault."""
+    """Frames that end quietly at a fault."""
 
     def __init__(self, frames: Iterator[Pixels]) -> None:
         self._frames = frames
@@ -83,7 +87,7 @@ class _UpToFault:
         try:
             for pixels in self._frames:
                 self.count += 1
-                yield opaque(pixels)
+                yield pixels
         except FernError as error:
             self.fault = error
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_SCALE
 from fernboard.core.request import Region, ratio
-from fernboard.images.read import over_white
+from fernboard.images import icc
+from fernboard.images.alpha import over_white
 from fernboard.video.player_sources import Reel
 from fernboard_kernels.plan import Pixels
 
@@ -172,7 +173,7 @@ class Player:
         start = self._clock()
         pixels = self._reel.pixels(number, sight.scale, self._region(sight))
         self._times.append(self._clock() - start)
-        return over_white(pixels)
+        return icc.as_srgb(over_white(pixels), self._reel.icc_profile)
 
     def _attempt(self, number: int, sight: _Sight | None = None) -> bool:
         """Show a frame; or else stay, paused, and say why."""

@@ -16,6 +16,7 @@ from fernboard_kernels.plan import Pixels
 class Reel(Protocol):
     count: int
     fps: Fraction | None  # None for a still
+    icc_profile: bytes | None
 
     def whole(self, scale: Fraction) -> tuple[int, int]:
         """Return the size of a frame at a scale."""
@@ -33,6 +34,7 @@ class Codes:
         Clip(reader, options)  # which checks them
         self._reader, self._options = reader, options
         self.count, self.fps = max(reader.count(), 1), reader.fps
+        self.icc_profile = reader.icc_profile
 
     def whole(self, scale: Fraction) -> tuple[int, int]:
         return _scaled(self._options.size or self._reader.layout[:2], scale)
@@ -55,6 +57,7 @@ class Systems:
         assert options.size
         self._systems, self._size, self._options = systems, options.size, options
         self.count = len(systems)
+        self.icc_profile: bytes | None = None
         self.fps = fps if self.count > 1 else None
 
     def whole(self, scale: Fraction) -> tuple[int, int]:

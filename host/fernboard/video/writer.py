@@ -23,13 +23,15 @@ from fernboard.core import option_values
 from fernboard.core.checks import MAX_FRAMES, MAX_PIXELS, frame_rate, real_number, whole_number
 from fernboard.core.code import Layout
 from fernboard.core.errors import FernError, OptionError
-from fernboard.core.files import FilePath, naming, replacing
+from fernboard.core.files import FERN, FilePath, naming, replacing
 from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.gop import Recipe
 from fernboard.encoder.rate_search import enough_bpp
 from fernboard.formats.fern.clip_file import key_frames
 from fernboard.formats.fern.clip_records import Index, clip_header, index_bytes
-from fernboard.images.read import PictureSource, over_white, read_picture
+from fernboard.images.alpha import has_alpha, over_white
+from fernboard.images.raster import Picture
+from fernboard.images.read import PictureSource, read_picture
 from fernboard.video.workers import Job, Workers
 from fernboard_kernels.plan import Pixels
 
@@ -97,11 +99,14 @@ class ClipWriter:
         self._given = 0  # frames, to jobs
         self._index = Index(b"")
         self._state = "open"
+        self._notes: tuple[str, ...] = ()  # of the first frame, while every frame has some
+        self._flattened = False
+        self._guessed_white: float = 0
         with contextlib.ExitStack() as stack:
             self._stream: IO[bytes] = target  # type: ignore[assignment]
             if self._path is not None:
                 with naming(self._path):
-                    self._stream = stack.enter_context(replacing(self._path))
+                    self._stream = stack.enter_context(replacing(self._path, FERN))
             self._workers = stack.enter_context(Workers(threads, executor, scheduler, workers))
             self._stack = stack.pop_all()
 
@@ -111,10 +116,10 @@ class ClipWriter:
             raise FernError(f"the writer is {self._state}")
         number = self._given + len(self._held)
         try:
-            pixels, profile, *_ = picture = read_picture(frame, self._max_pixels)
-            if self._recipe.lossless:
-                picture.check_exact()
+            as_stored = self._recipe.lossless or bool(self._profile)
+            pixels, profile, *_ = picture = read_picture(frame, self._max_pixels, as_stored)
             pixels = self._fitted(over_white(pixels))
+            self._examine(picture)
             if number == MAX_FRAMES:
                 raise FernError(f"a clip may have at most {MAX_FRAMES:,} frames")
         except FernError as error:
@@ -173,6 +178,23 @@ class ClipWriter:
             if isinstance(error, MemoryError):
                 raise FernError("there is not enough memory to encode the clip") from None
             raise
+
+    def _examine(self, picture: Picture) -> None:
+        if self._recipe.lossless:
+            picture.check_exact()
+            self._flattened |= has_alpha(pixels := picture.pixels) and bool(
+                pixels[..., -1].min() < 255
+            )
+        if len({picture.guessed_white, self._guessed_white} - {0}) > 1:
+            raise FernError(
+                "its samples have another range than earlier frames', so white is unclear; give"
+                " them all as 8 or 16 bits, without a sign"
+            )
+        self._guessed_white = self._guessed_white or picture.guessed_white
+        self._notes = picture.notes and (self._notes if self._shape else picture.notes)
+
+    def _remarks(self) -> list[str]:
+        return [*self._notes, *["a clip has no alpha, so it is laid over white"] * self._flattened]
 
     def _fitted(self, pixels: Pixels) -> Pixels:
         if not self._shape or pixels.shape == self._shape:

@@ -17,9 +17,10 @@ from fernboard.core.errors import FernError
 from fernboard.core.files import printable
 from fernboard.core.option_values import DEFAULT_FPS
 from fernboard.formats.source import read_fully
+from fernboard.images.av_frames import Converter, pyav
+from fernboard.images.raster import Picture
 from fernboard.video import frame_timing
-from fernboard.video.av_frames import Converter, pyav
-from fernboard.video.footage import Footage
+from fernboard.video.footage import INTERLACED, Footage, InputOptions
 from fernboard_kernels.plan import Pixels
 
 SIGNATURE = b"YUV4MPEG2"
@@ -28,7 +29,7 @@ _COLOURS = re.compile(r"(420|411|422|444|mono)(jpeg|mpeg2|paldv|alpha)?(?:p?(9|1
 _CHROMA_STEPS = {"420": (2, 2), "411": (4, 1), "422": (2, 1), "444": (1, 1)}
 
 
-def read(stream: IO[bytes], size: int | None, fps: Fraction | None, max_pixels: int) -> Footage:
+def read(stream: IO[bytes], size: int | None, options: InputOptions) -> Footage:
     """Read a stream whose signature has been taken off. `size` is its length, if that is known."""
     line = stream.readline(_LONGEST_LINE)
     if not line.endswith(b"\n"):
@@ -36,30 +37,32 @@ def read(stream: IO[bytes], size: int | None, fps: Fraction | None, max_pixels: 
     words = line.decode("latin-1").split()
     tags = {word[0]: word[1:] for word in words}
     width, height = (_side(tags, letter) for letter in "WH")
-    check_storable(width, height, max_pixels)
-    own_rate, aspect = _ratio(tags, "F") or fps or Fraction(DEFAULT_FPS), _ratio(tags, "A")
+    check_storable(width, height, options.max_pixels)
+    own_rate, aspect = _ratio(tags, "F") or options.fps or Fraction(DEFAULT_FPS), _ratio(tags, "A")
     if not MIN_FPS <= own_rate <= MAX_FPS:
         raise FernError(f"the y4m header's rate, {own_rate}, is not from {MIN_FPS} to {MAX_FPS}")
     format, length = _layout(tags.get("C", "420"), width, height)
-    av, converter = pyav(), Converter()
+    av, converter = pyav(), Converter(options.max_pixels, options.square_pixels)
+    notes = [INTERLACED] * (tags.get("I") in ("t", "b", "m"))
     decoder = av.CodecContext.create("rawvideo", "r")
     decoder.width, decoder.height, decoder.pix_fmt = width, height, format
     decoder.color_range = 2 if "XCOLORRANGE=FULL" in words else 1
 
-    def frames() -> Iterator[tuple[Pixels, Fraction]]:
+    def frames() -> Iterator[tuple[Picture, Fraction]]:
         for number in itertools.count():
             if not (mark := stream.readline(_LONGEST_LINE)):
+                notes.extend(converter.notes)
                 return
             if not (mark.startswith(b"FRAME") or b"FRAME".startswith(mark)):
                 raise FernError(f"frame {number}: the y4m stream lacks its FRAME mark")
             if len(data := read_fully(stream, length)) < length:
                 raise FernError(f"frame {number}: the y4m stream is cut short")
             (frame,) = decoder.decode(av.Packet(data))
-            yield converter.to_pixels(frame, aspect, max_pixels), 1 / own_rate
+            yield converter.to_picture(frame, aspect), 1 / own_rate
 
-    rate = fps or own_rate
+    rate = options.fps or own_rate
     count = round(size // length * rate / own_rate) if size else None
-    return Footage(frame_timing.evenly(frames(), rate), rate, count, [])
+    return Footage(frame_timing.evenly(frames(), rate, notes), rate, count, notes)
 
 
 def _side(tags: dict[str, str], letter: str) -> int:

@@ -93,14 +93,14 @@ def test_frames_that_are_left_out_are_mentioned(run, cat):
 @pytest.mark.parametrize(
     "words, status, message",
     [
-        ("encode gone.png old.png", 1, "gone.png: No such file"),
-        ("encode junk old.png", 1, "junk: not a picture"),
+        ("encode gone.png old.fern", 1, "gone.png: No such file"),
+        ("encode junk old.fern", 1, "junk: not a picture"),
         (
-            "encode cat.png old.png --bpp 0.001",
+            "encode cat.png old.fern --bpp 0.001",
             1,
             "cat.png: the budget is 1 bytes, but the smallest",
         ),
-        ("encode cat.png old.png --max-pixels 99", 1, "cat.png: the picture is 151x100, past"),
+        ("encode cat.png old.fern --max-pixels 99", 1, "cat.png: the picture is 151x100, past"),
         ("encode cat.png cat.png", 1, "cat.png: the output is the input"),
         ("encode cat.png no/x.fern", 1, "no/x.fern: its folder does not exist"),
         ("encode cat.png .", 1, ".: this is a folder"),
@@ -109,7 +109,7 @@ def test_frames_that_are_left_out_are_mentioned(run, cat):
         ("decode cat.fern old.png --scale 4096", 1, "cat.fern: the decoded picture is"),
         ("decode cat.fern x.doc", 1, "x.doc: the extension"),
         ("decode cat.fern x.ico", 1, "x.ico: the extension"),
-        (f"encode {'a' * 300} old.png", 1, "aaaa"),
+        (f"encode {'a' * 300} old.fern", 1, "aaaa"),
         ("decode cat.fern x.pgm", 1, "x.pgm: the picture is in colour"),
         ("decode alpha.fern x.jpg", 1, "x.jpg: the picture has alpha"),
         ("decode wide.fern x.webp", 1, "x.webp: "),
@@ -117,10 +117,10 @@ def test_frames_that_are_left_out_are_mentioned(run, cat):
         ("info new\nline", 1, "new\\nline: No such file"),
         ("demo junk -o old.png", 1, "junk: not a picture"),
         ("encode cat.png", 2, "Missing argument"),
-        ("encode gone.png old.png --quality 5 --bpp 1", 2, "give quality or bpp"),
-        ("encode cat.png old.png --quality 101", 2, "quality must"),
-        ("encode cat.png old.png --block 8", 2, "block goes with classic"),
-        ("encode cat.png old.png --max-scale 1", 2, "max_scale is only for a classic code"),
+        ("encode gone.png old.fern --quality 5 --bpp 1", 2, "give quality or bpp"),
+        ("encode cat.png old.fern --quality 101", 2, "quality must"),
+        ("encode cat.png old.fern --block 8", 2, "block goes with classic"),
+        ("encode cat.png old.fern --max-scale 1", 2, "max_scale is only for a classic code"),
         ("decode cat.fern old.png --scale 0", 2, "scale must be a number above 0"),
         ("decode cat.fern old.png --scale 2 --size 9x9", 2, "give a size or a scale"),
         ("decode cat.fern old.png --region 150,0,2,2", 2, "the region ends at 152,2, outside"),
@@ -140,7 +140,7 @@ def test_frames_that_are_left_out_are_mentioned(run, cat):
     ],
 )
 def test_a_failure_is_one_line_and_changes_no_file(run, words, status, message):
-    for name in ("old.png", "junk", "x.webp"):
+    for name in ("old.png", "old.fern", "junk", "x.webp"):
         Path(name).write_text("as it was")
     Path("cut.fern").write_bytes(Path("cat.fern").read_bytes()[:-1])
     Path("alpha.fern").write_bytes(fernboard.encode(np.zeros((2, 2, 4), np.uint8)))

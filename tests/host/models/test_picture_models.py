@@ -99,7 +99,7 @@ def test_colour_alpha_and_a_profile_are_kept(model, cat):
     pixels = np.dstack([cat[20:61, 40:91], np.tile(np.arange(51) // 32 * 255, (41, 1))])
     data = fernboard.encode(pixels.astype(np.uint8), model=model, icc_profile=b"icc", effort=0)
     decoded = fernboard.decode(data)
-    assert psnr(pixels[..., :3], decoded[..., :3]) > 24 and (decoded == pixels)[..., 3].all()
+    assert psnr(pixels[:, 32:, :3], decoded[:, 32:, :3]) > 24 and (decoded == pixels)[..., 3].all()
     assert fernboard.load(data).icc_profile == b"icc"
     for size in ((17, 13), (102, 82), (30, 90)):
         resized = Image.fromarray(decoded[..., :3]).resize(size, Image.Resampling.BOX)

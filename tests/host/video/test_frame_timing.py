@@ -39,7 +39,7 @@ def test_the_rate_fits_the_times(milliseconds, stated, expected):
 )
 def test_frames_are_repeated_or_dropped_to_keep_their_times(milliseconds, expected):
     timed = zip("abcdef", (each * MS for each in milliseconds), strict=False)
-    assert "".join(frame_timing.evenly(timed, Fraction(10))) == expected
+    assert "".join(frame_timing.evenly(timed, Fraction(10), [])) == expected
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,10 @@ from PIL import Image
 
 import fernboard
 from fernboard import FernError
+from fernboard.images.alpha import over_white
 from fernboard.images.metrics import psnr
-from fernboard.images.read import over_white
+from fernboard.images.read import read_picture
+from fernboard.video.footage import InputOptions
 from fernboard.video.inputs import open_input
 
 ORANGE = np.array([220, 120, 40])
@@ -20,8 +22,8 @@ GREYS = [np.full((16, 24, 3), 20 + 20 * n, np.uint8) for n in range(10)]
 
 
 def read(source, fps=None, max_pixels=1 << 20):
-    with open_input(source, fps, max_pixels) as footage:
-        frames = [over_white(np.atleast_3d(frame)) for frame in footage.frames]
+    with open_input(source, InputOptions(fps, max_pixels)) as footage:
+        frames = [over_white(read_picture(frame, max_pixels).pixels) for frame in footage.frames]
     return np.stack(frames), footage
 
 

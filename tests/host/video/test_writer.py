@@ -21,6 +21,7 @@ from fernboard.diagnostics.peers import jpeg, pillow_pixels
 from fernboard.encoder import change_detection
 from fernboard.images.metrics import psnr
 from fernboard.video import workers
+from fernboard.video.footage import InputOptions
 from fernboard.video.inputs import open_input
 
 
@@ -101,8 +102,8 @@ def test_a_moving_camera_with_cuts_is_never_larger_than_stills(camera, quality):
 
 @pytest.mark.long
 def test_the_corpus_clip_is_at_most_six_tenths_of_motion_jpeg(corpus):
-    with open_input(corpus / "video" / "bunny-256.mp4", None, 1 << 20) as footage:
-        frames = list(footage.frames)
+    with open_input(corpus / "video" / "bunny-256.mp4", InputOptions(None, 1 << 20)) as footage:
+        frames = [each.pixels for each in footage.frames]
     data, jpegs = (
         clips.encoded(frames, effort=1),
         [jpeg(np.ascontiguousarray(f), 35) for f in frames],

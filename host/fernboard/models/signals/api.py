@@ -6,7 +6,7 @@ from typing import Any
 from fernboard.core import option_values
 from fernboard.core.checks import one_of, refuse_options, whole_number
 from fernboard.core.errors import FernError, OptionError
-from fernboard.core.files import FilePath, naming, path_of, write_file
+from fernboard.core.files import FERN, FilePath, naming, path_of, write_file
 from fernboard.models.signals import dimension, plot
 from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.baharav import BlockCode
@@ -33,7 +33,7 @@ class Fit:
 
     def save(self, path: FilePath) -> None:
         """Write the file."""
-        write_file(path, self._data)
+        write_file(path, self._data, FERN)
 
     def plot(self, path: FilePath) -> None:
         """Draw the signal, the attractor and the error as PNG, SVG or PDF. It needs Matplotlib."""

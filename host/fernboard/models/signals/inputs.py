@@ -15,10 +15,13 @@ from PIL import Image
 from fernboard.core.checks import MAX_PIXELS, one_of, whole_number
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.files import FilePath, printable
+from fernboard.core.open_files import reading
 from fernboard.core.option_values import DECIMALS
 from fernboard.core.text_encoding import code_page, unicode_text
-from fernboard.formats.source import read_fully, reading
-from fernboard.images.read import opaque, open_image, read_picture
+from fernboard.formats.source import read_fully
+from fernboard.images.alpha import opaque
+from fernboard.images.raster import Picture
+from fernboard.images.read import picture_in, read_picture
 from fernboard.models.signals.affine import Reals
 from fernboard.models.signals.columns import read_column
 from fernboard.models.signals.signal_file import LARGEST, check_length
@@ -109,9 +112,8 @@ def _from_file(stream: IO[bytes], part: Part) -> Samples:
         return _from_wav(data, part)
     head = unicode_text(data[:_LOOKED_AT]).rstrip("\0")
     foreign = re.search(r"[\x01-\x08\x0e-\x19\x1c-\x1f]|^\s*P[1-7]\s+(#.*\s+)*[0-9]+\s", head)
-    if (foreign or "\0" in head) and (image := open_image(io.BytesIO(data))):
-        with image:
-            return _from_picture(image, part)
+    if (foreign or "\0" in head) and (picture := picture_in(io.BytesIO(data), MAX_PIXELS)):
+        return _from_picture(picture, part)
     if foreign:
         advice = "; save a workbook as CSV" * data.startswith((b"PK", b"\xd0\xcf"))
         raise FernError(f"not a signal in a known format (.npy, WAV, text or a picture){advice}")
@@ -176,7 +178,7 @@ def _column(array: NDArray[Any], column: int | str, word: str) -> NDArray[Any]:
     return array[:, column - 1]
 
 
-def _from_picture(image: Image.Image, part: Part) -> Samples:
+def _from_picture(image: Image.Image | Picture, part: Part) -> Samples:
     part.refuse("a picture; give --row", "column", "decimal")
     pixels = read_picture(image, MAX_PIXELS).pixels
     row = len(pixels) // 2 if part.row is None else part.row

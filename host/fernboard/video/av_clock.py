@@ -1,0 +1,95 @@
+"""Works out how long each frame of a video is shown, from times that may be wrong or missing."""
+
+import array
+import bisect
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import Any
+
+from fernboard.images.av_frames import pyav
+from fernboard.video import frame_timing
+
+# In seconds. A longer gap is taken for a jump of the clock, which is usual in MPEG's streams.
+_LONGEST_GAP, _LONGEST_BROADCAST_GAP = 3600, 10
+_REORDERED = 32  # packets: more than any codec sends out of order
+_PICTURES = ("_pipe", "mjpeg", "mpjpeg", "image2")  # formats that have no times
+
+
+class Clock:
+    """It learns from the packets of one reading, and then times the frames of another."""
+
+    def __init__(self, container: Any, stream: Any, packets: Iterable[Any], fps: Fraction) -> None:
+        """`fps` is the rate of a run of pictures."""
+        self._tick = Fraction(stream.time_base or 1)
+        self._timeless = container.format.name.endswith(_PICTURES)
+        self._stated = fps if self._timeless else stream.guessed_rate or stream.average_rate
+        may_jump = container.format.flags & pyav().format.Flags.ts_discont.value
+        self._longest = _LONGEST_BROADCAST_GAP if may_jump else _LONGEST_GAP
+        times, count = array.array("q"), 0
+        for packet in packets:
+            if not packet.is_discard:
+                count += 1
+                if (time := packet.dts if packet.pts is None else packet.pts) is not None:
+                    times.append(time)
+        if self._timeless or len(times) < 0.9 * count:
+            del times[:]
+        self._times = array.array("q", _in_order(times))
+        # AVI has times only for packets. With B-frames, frames come out with each other's.
+        self._by_packet = bool(times) and self._times == times and stream.codec_context.has_b_frames
+        gaps = Counter(self._gaps())
+        self.usual = gaps.most_common(1)[0][0] if gaps else 1 / Fraction(self._stated or fps)
+        self._shortest = min(gaps, default=self.usual)
+        self.seconds = sum(gap * n for gap, n in gaps.items()) + self.usual * (count - gaps.total())
+
+    def _gaps(self) -> Iterator[Fraction]:
+        gaps = (
+            (later - earlier) * self._tick for earlier, later in itertools.pairwise(self._times)
+        )
+        return (gap for gap in gaps if 0 < gap <= self._longest)
+
+    def rate(self) -> Fraction:
+        def lengths() -> Iterator[Fraction]:
+            return itertools.chain(self._gaps(), [self.usual] * (not any(self._gaps())))
+
+        return frame_timing.chosen_rate(lengths, self._tick, self._stated)
+
+    def lengths(self, frames: Iterable[Any], notes: list[str]) -> Iterator[tuple[Any, Fraction]]:
+        """Yield each frame with how long it is shown."""
+        times, jumps = iter(self._times), 0
+        timed = ((each, next(times, None) if self._by_packet else each.pts) for each in frames)
+        ended: Iterable[Any] = itertools.chain(timed, [(None, None)])
+        for number, ((frame, start), (following, end)) in enumerate(itertools.pairwise(ended)):
+            if not number and frame.pts is not None:
+                self._note_start(frame.pts, notes)
+            length = (frame.duration or 0) * self._tick
+            if start is not None and end is not None:
+                length = (end - start) * self._tick
+                jumps += length > self._longest
+            elif following is None and length < self._shortest:
+                length = self.usual
+            yield (
+                frame,
+                length if 0 < length <= self._longest and not self._timeless else self.usual,
+            )
+        if jumps:
+            notes.append(f"its clock jumps by more than {self._longest} s; the gap is closed")
+
+    def _note_start(self, time: int, notes: list[str]) -> None:
+        if lost := sum(1 for _ in itertools.takewhile(time.__gt__, self._times)):
+            notes.append(f"it starts late: its first {lost:,} frames cannot be decoded")
+
+
+def _in_order(times: Iterable[int]) -> Iterator[int]:
+    """Sort times that B-frames have shuffled, but not across a jump back of the clock."""
+    waiting: list[int] = []
+    for time in times:
+        at = bisect.bisect_left(waiting, time)
+        if waiting[at : at + 1] == [time] or len(waiting) - at >= _REORDERED:
+            yield from waiting
+            waiting, at = [], 0
+        waiting.insert(at, time)
+        if len(waiting) > _REORDERED:
+            yield waiting.pop(0)
+    yield from waiting
