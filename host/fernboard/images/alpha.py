@@ -7,6 +7,7 @@ from fernboard.images.resample import Level, halve
 from fernboard_kernels.plan import Pixels
 
 _FAINT = 8  # below this alpha, a pixel's colour may be all but anything, and often is
+_MANY = 3  # halvings
 
 
 def has_alpha(pixels: Pixels) -> bool:
@@ -39,14 +40,23 @@ def bled(pixels: Pixels, faint: bool = True) -> Pixels:
     """
     if not has_alpha(pixels) or (alpha := pixels[..., -1]).min() >= (_FAINT if faint else 1):
         return pixels
-    weights = _pyramid(np.where(alpha < _FAINT, alpha / np.float32(256), alpha).astype(np.float32))
-    around = [_around(level) for level in weights]
-    # Where alpha is a, a change of 127 / a shows as less than half a grey level.
-    limits = np.array([255, *(faint * (127 // a) * (a < _FAINT) for a in range(1, 256))], np.int16)
+    weights = alpha.astype(np.float32)
+    is_solid = alpha >= (_FAINT if faint else 1)
+
+    def pyramid(level: Level) -> list[Level]:
+        """Faint pixels count only in the means of many."""
+        levels = _pyramid(level * is_solid)
+        if len(levels) > _MANY:
+            levels[_MANY:] = _pyramid(level)[_MANY:]
+        return levels
+
+    around = [_around(level) for level in pyramid(weights)]
+    # Where alpha is a, a change of 255 / a shows as one grey level.
+    limits = np.array([255, *(faint * (255 // a) * (a < _FAINT) for a in range(1, 256))], np.int16)
     most, result = limits[alpha], pixels.copy()
     for channel in range(pixels.shape[2] - 1):
         own = pixels[..., channel]
-        sums, spread = _pyramid(own * weights[0]), np.full((1, 1), 128, np.float32)
+        sums, spread = pyramid(own * weights), np.full((1, 1), 128, np.float32)
         for total, weight in zip(sums[::-1], around[::-1], strict=True):
             # Far from what is seen, it is flat in the squares of a quadtree, which cost little.
             spread = spread.repeat(2, 0).repeat(2, 1)[: len(total), : total.shape[1]]

@@ -186,9 +186,10 @@ def _from_image(image: Image.Image, max_pixels: int) -> Raster:
         raise FernError("the picture has no pixels")
     check_storable(*image.size, max_pixels)
     streams = [getattr(image, name, None) for name in ("fp", "_fp")]
-    if getattr(image, "tile", None) and streams[0] is None:
-        raise FernError("the image's file was closed before its pixels were loaded")
-    image.load()
+    try:
+        image.load()
+    except AssertionError:  # which is all that Pillow says
+        raise FernError("the image's file was closed before its pixels were loaded") from None
     is_tiff = image.format == "TIFF"
     if is_tiff and not tiff.is_misread(image):
         return tiff.from_image(image)

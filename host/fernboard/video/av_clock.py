@@ -3,6 +3,7 @@
 import array
 import bisect
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -14,7 +15,7 @@ from fernboard.video import frame_timing
 # In seconds. A longer gap is taken for a jump of the clock, which is usual in MPEG's streams.
 _LONGEST_GAP, _LONGEST_BROADCAST_GAP = 3600, 10
 _REORDERED = 32  # packets: more than any codec sends out of order
-_PICTURES = ("_pipe", "mjpeg", "mpjpeg", "image2")  # formats that have no times
+_PICTURES = re.compile(r".*_pipe|mp?jpeg|image2.*")  # formats that have no times
 
 
 class Clock:
@@ -23,7 +24,7 @@ class Clock:
     def __init__(self, container: Any, stream: Any, packets: Iterable[Any], fps: Fraction) -> None:
         """`fps` is the rate of a run of pictures."""
         self._tick = Fraction(stream.time_base or 1)
-        self._timeless = container.format.name.endswith(_PICTURES)
+        self._timeless = bool(_PICTURES.fullmatch(container.format.name))
         self._stated = fps if self._timeless else stream.guessed_rate or stream.average_rate
         may_jump = container.format.flags & pyav().format.Flags.ts_discont.value
         self._longest = _LONGEST_BROADCAST_GAP if may_jump else _LONGEST_GAP
@@ -40,7 +41,7 @@ class Clock:
         self._by_packet = bool(times) and self._times == times and stream.codec_context.has_b_frames
         gaps = Counter(self._gaps())
         self.usual = gaps.most_common(1)[0][0] if gaps else 1 / Fraction(self._stated or fps)
-        self._shortest = min(gaps, default=self.usual)
+        self._lost: set[int] = set()
         self.seconds = sum(gap * n for gap, n in gaps.items()) + self.usual * (count - gaps.total())
 
     def _gaps(self) -> Iterator[Fraction]:
@@ -55,20 +56,26 @@ class Clock:
 
         return frame_timing.chosen_rate(lengths, self._tick, self._stated)
 
+    def lose(self, packet: Any) -> None:
+        """Learn that a packet gives no frame."""
+        if self._by_packet:
+            self._lost.add(packet.dts if packet.pts is None else packet.pts)
+
     def lengths(self, frames: Iterable[Any], notes: list[str]) -> Iterator[tuple[Any, Fraction]]:
         """Yield each frame with how long it is shown."""
-        times, jumps = iter(self._times), 0
+        times = (time for time in self._times if time not in self._lost)
+        jumps, length = 0, self.usual
         timed = ((each, next(times, None) if self._by_packet else each.pts) for each in frames)
         ended: Iterable[Any] = itertools.chain(timed, [(None, None)])
         for number, ((frame, start), (following, end)) in enumerate(itertools.pairwise(ended)):
             if not number and frame.pts is not None:
                 self._note_start(frame.pts, notes)
-            length = (frame.duration or 0) * self._tick
+            before, length = length, (frame.duration or 0) * self._tick
             if start is not None and end is not None:
                 length = (end - start) * self._tick
                 jumps += length > self._longest
-            elif following is None and length < self._shortest:
-                length = self.usual
+            elif following is None:  # many files give the last frame one tick, or none
+                length = max(length, min(before, self.usual))
             yield (
                 frame,
                 length if 0 < length <= self._longest and not self._timeless else self.usual,

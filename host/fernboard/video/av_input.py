@@ -47,7 +47,7 @@ def read(file: IO[bytes], options: InputOptions, unknown: str = "") -> Iterator[
         def frames() -> Iterator[tuple[Picture, Fraction]]:
             aspect, shown = stream.sample_aspect_ratio, Fraction()
             interlaced = stream.codec_context.field_order > _PROGRESSIVE
-            decoded = _decoded(container, stream, converter, notes)
+            decoded = _decoded(container, stream, converter, clock, notes)
             for frame, length in clock.lengths(decoded, notes):
                 interlaced |= frame.interlaced_frame
                 yield converter.to_picture(frame, aspect), length
@@ -131,7 +131,9 @@ def _packets(container: Any, stream: Any) -> Iterator[Any]:
             yield None
 
 
-def _decoded(container: Any, stream: Any, converter: Converter, notes: list[str]) -> Iterator[Any]:
+def _decoded(
+    container: Any, stream: Any, converter: Converter, clock: Clock, notes: list[str]
+) -> Iterator[Any]:
     """Yield every frame that can be had, as a player would."""
     av, count, damaged = pyav(), 0, False
     decoder = own = stream.codec_context
@@ -153,6 +155,7 @@ def _decoded(container: Any, stream: Any, converter: Converter, notes: list[str]
             except av.FFmpegError as error:
                 if isinstance(error, MemoryError):
                     raise
+                clock.lose(packet)
                 yield [], bool(count)  # a recording may start in the middle of things
         with contextlib.suppress(av.FFmpegError):
             yield decoder.decode(None), False

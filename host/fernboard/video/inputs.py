@@ -23,6 +23,7 @@ from fernboard.video.footage import Footage, InputOptions, recoloured
 
 _ANIMATED = ("GIF", "PNG", "WEBP", "AVIF", "FLI")  # the frames of other pictures are pages
 _STREAMS = (".mjpeg", ".mjpg")  # a clip, even with one frame
+_STILLS = (".jpg", ".jpeg", ".png", ".bmp")  # a viewer shows the first picture in them
 
 
 @contextlib.contextmanager
@@ -63,14 +64,16 @@ def _identify(
         stream.seek(0)
         frames = clip.frames(stream, backend="cpu", max_pixels=options.max_pixels)
         return _stored(frames, options.fps)
-    if extension in _STREAMS or heif.is_video(stream) or picture_streams.is_run(stream):
+    is_run = picture_streams.is_run(stream)
+    if extension in _STREAMS or heif.is_video(stream) or (is_run and extension not in _STILLS):
         return stack.enter_context(av_input.read(stream, options))
     picture = read.picture_in(stream, options.max_pixels, options.as_stored)
     if picture is None:
         return stack.enter_context(av_input.read(stream, options, pillow.objection(stream)))
     if picture.frames > 1 and (image := pillow.opened(stream)) and image.format in _ANIMATED:
         return _animation(stream, image.format, picture, options)
-    return picture
+    more = ("more pictures follow in the file; the first was encoded",) * is_run
+    return picture._replace(notes=picture.notes + more)
 
 
 def _stored(frames: clip.Clip, fps: Fraction | None) -> Footage:

@@ -1,7 +1,8 @@
 """Pillow's `save_all`: an image's frames, and those of `append_images`, as a clip."""
 
+import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import IO, Any
 
@@ -10,28 +11,33 @@ from PIL import Image
 
 from fernboard.api import pillow_plugin
 from fernboard.core.checks import MAX_PIXELS, frame_rate, real_number
-from fernboard.core.errors import OptionError
+from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import DEFAULT_FPS
 from fernboard.images.alpha import over_white
 from fernboard.images.raster import Picture
 from fernboard.images.read import read_picture
-from fernboard.images.readers import png
+from fernboard.images.readers import pillow, png
 from fernboard.video import frame_timing
 from fernboard.video.encoding import encode_footage
 from fernboard.video.footage import Footage, recoloured
+
+Frame = tuple[Picture, object]  # with its delay
 
 
 def save_all(image: Image.Image, stream: IO[bytes], name: str | bytes) -> None:
     given, options = image.encoderinfo, pillow_plugin.save_options(image)
     as_stored = bool(options.get("lossless") or options.get("icc_profile"))
+
+    def read(frame: Image.Image) -> Frame:
+        with pillow_plugin.keyed(frame, given):
+            picture = read_picture(frame, options.get("max_pixels", MAX_PIXELS), as_stored)
+        return picture, frame.info.get("duration")
+
     with pillow_plugin.as_os_errors():
         # All are held, as Pillow's own writers hold them: reading twice would undo any edits.
-        frames, delays = [], []
-        for frame in _frames(image, given.get("append_images") or ()):
-            with pillow_plugin.keyed(frame, given):
-                picture = read_picture(frame, options.get("max_pixels", MAX_PIXELS), as_stored)
-            frames.append(picture)
-            delays.append(frame.info.get("duration"))
+        images = itertools.chain([image], given.get("append_images") or ())
+        found = [frame for each in images for frame in _each_frame(each, read)]
+        frames, delays = map(list, zip(*found, strict=True))
         if len(frames) == 1:
             return pillow_plugin.save(image, stream, name)
         if given.get("default_image", image.info.get("default_image")):  # a stand-in, as in APNG
@@ -51,24 +57,24 @@ def save_all(image: Image.Image, stream: IO[bytes], name: str | bytes) -> None:
             warnings.warn(note, RuntimeWarning, stacklevel=4)
 
 
-def _frames(first: Image.Image, others: Any) -> Iterator[Image.Image]:
-    for images in ([first], others):
-        for image in images:
-            if not isinstance(image, Image.Image):
-                raise OptionError(f"append_images takes Pillow images, not {type(image).__name__}")
-            if image.format in ("MPO", "PSD") or not getattr(image, "is_animated", False):
-                yield image
-                continue
-            own, edited = image.tell(), image.copy()  # seeking brings the file's pixels back
-            if not own:
-                yield image
-            for number in range(not own, image.n_frames):  # type: ignore[attr-defined]
-                png.seek(image, number) if image.format == "PNG" else image.seek(number)
-                yield edited if number == own else image
-            image.seek(own)
-            image.load()
-            image.im, image.palette = edited.im, edited.palette
-            image._mode, image._size = edited.mode, edited.size
+def _each_frame(image: Any, read: Callable[[Image.Image], Frame]) -> list[Frame]:
+    """Read every frame of an image, and leave it on its own frame, with any edits to that."""
+    if not isinstance(image, Image.Image):
+        raise OptionError(f"append_images takes Pillow images, not {type(image).__name__}")
+    own, found = image.tell(), [read(image)]
+    if image.format in ("MPO", "PSD") or not getattr(image, "is_animated", False):
+        return found
+    # WebP's and AVIF's later frames would come as noise.
+    if hasattr(image, "_decoder") and image._decoder.get_info()[0] != image.size:
+        raise FernError("one frame of the animation was resized; resize a copy of each frame")
+    edited, count = image.copy(), getattr(image, "n_frames", 1)
+    with pillow.errors():
+        for number in (*range(own + 1, count), *range(own + 1)):
+            png.seek(image, number) if image.format == "PNG" else image.seek(number)
+            found.append(read(image))
+    image.im, image.palette = edited.im, edited.palette
+    image._mode, image._size = edited.mode, edited.size
+    return found[count - own : -1] + found[: count - own]
 
 
 def _lengths(given: dict[str, Any], own: list[Any]) -> list[Fraction]:

@@ -182,3 +182,45 @@ def test_a_cut_off_picture_is_refused_by_name(cat, tmp_path, format):
 def test_a_header_past_the_limit_is_refused_before_its_pixels_are_read():
     with pytest.raises(FernError, match="5000x5000, past the limit"):
         fernboard.encode(io.BytesIO(b"P5 5000 5000 255\n"), max_pixels=10**6)
+
+
+@pytest.mark.parametrize("scale", [1, 257, 0x808080])
+def test_wide_or_signed_samples_are_taken_at_the_depth_that_they_fill(scale):
+    samples = RAMP * np.int32(scale)
+    for source in (Image.fromarray(samples), tiff(samples), tiff(samples, byteorder=">")):
+        np.testing.assert_array_equal(read(source), RAMP)
+
+
+@pytest.mark.parametrize("top", [1023, 4095, 1 << 24])
+def test_wide_samples_that_fill_no_depth_are_refused(top):
+    with pytest.raises(FernError, match="black and white are unclear"):
+        read(Image.fromarray(np.int32([[0, top]])))
+
+
+def test_wide_frames_may_not_change_their_depth():
+    frames = [Image.fromarray(RAMP * np.int32(scale)) for scale in (0, 1, 257)]
+    with pytest.raises(FernError, match=r"frame 2: .*white is unclear"):
+        fernboard.encode_clip(frames, io.BytesIO())
+
+
+def test_16_bits_that_hold_only_8_are_dark_as_in_a_viewer_and_remarked_on():
+    with pytest.warns(RuntimeWarning, match="nearly black: its samples reach only 255"):
+        assert fernboard.decode(fernboard.encode(RAMP.astype(np.uint16))).max() < 4
+
+
+def test_floats_may_be_a_little_out():
+    assert read(tiff(np.float32([[-1e-4, 1.0001]]))).tolist() == [0, 255]
+
+
+@pytest.mark.parametrize("format", ["GIF", "TIFF", "PNG", "WEBP", "FERN"])
+@pytest.mark.parametrize("number", [0, 1])
+def test_reading_an_image_of_several_frames_keeps_its_edits_and_its_place(format, number):
+    first, *rest = (Image.fromarray(np.roll(RAMP, 9 * n)) for n in range(3))
+    image = Image.open(saved(first, format, append_images=rest))
+    image.seek(number)
+    image.thumbnail((16, 16))
+    image.paste(0, (0, 0, 16, 4))
+    for _ in range(2):
+        assert (
+            read(image).shape[:2] == (4, 16) and read(image).std() == 0 and image.tell() == number
+        )

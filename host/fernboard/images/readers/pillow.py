@@ -92,7 +92,8 @@ def raster(image: Image.Image) -> Raster:
 
 
 def _indexed(image: Image.Image, keep_rgb: bool) -> Raster:
-    if not isinstance(image.info.get("transparency", 0), int | bytes):
+    key = image.info.get("transparency", 0)
+    if not isinstance(key, bytes) and key not in range(256):
         (image := image.copy()).info.pop("transparency")
     pixels = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
     if not keep_rgb and (pixels[..., 1:3] == pixels[..., :1]).all():
