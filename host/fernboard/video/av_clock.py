@@ -15,6 +15,7 @@ from fernboard.video import frame_timing
 # In seconds. A longer gap is taken for a jump of the clock, which is usual in MPEG's streams.
 _LONGEST_GAP, _LONGEST_BROADCAST_GAP = 3600, 10
 _REORDERED = 32  # packets: more than any codec sends out of order
+_PACKET_TIMES = ("avi", "asf")  # formats that do not say when a frame is shown
 _PICTURES = re.compile(r".*_pipe|mp?jpeg|image2.*")  # formats that have no times
 
 
@@ -28,20 +29,21 @@ class Clock:
         self._stated = fps if self._timeless else stream.guessed_rate or stream.average_rate
         may_jump = container.format.flags & pyav().format.Flags.ts_discont.value
         self._longest = _LONGEST_BROADCAST_GAP if may_jump else _LONGEST_GAP
+        guesses = container.format.name in _PACKET_TIMES
         times, count = array.array("q"), 0
         for packet in packets:
             if not packet.is_discard:
                 count += 1
-                if (time := packet.dts if packet.pts is None else packet.pts) is not None:
+                time = packet.dts if packet.pts is None or guesses else packet.pts
+                if time is not None:
                     times.append(time)
         if self._timeless or len(times) < 0.9 * count:
             del times[:]
         self._times = array.array("q", _in_order(times))
-        # AVI has times only for packets. With B-frames, frames come out with each other's.
+        # Where times are those of packets, B-frames come out with each other's.
         self._by_packet = bool(times) and self._times == times and stream.codec_context.has_b_frames
         gaps = Counter(self._gaps())
         self.usual = gaps.most_common(1)[0][0] if gaps else 1 / Fraction(self._stated or fps)
-        self._lost: set[int] = set()
         self.seconds = sum(gap * n for gap, n in gaps.items()) + self.usual * (count - gaps.total())
 
     def _gaps(self) -> Iterator[Fraction]:
@@ -56,36 +58,40 @@ class Clock:
 
         return frame_timing.chosen_rate(lengths, self._tick, self._stated)
 
-    def lose(self, packet: Any) -> None:
-        """Learn that a packet gives no frame."""
-        if self._by_packet:
-            self._lost.add(packet.dts if packet.pts is None else packet.pts)
+    def lengths(
+        self, frames: Iterable[tuple[Any, int]], notes: list[str]
+    ) -> Iterator[tuple[Any, Fraction]]:
+        """Yield each frame with how long it is shown.
 
-    def lengths(self, frames: Iterable[Any], notes: list[str]) -> Iterator[tuple[Any, Fraction]]:
-        """Yield each frame with how long it is shown."""
-        times = (time for time in self._times if time not in self._lost)
+        Each comes with its least possible number: the packets read, less those held back.
+        """
         jumps, length = 0, self.usual
-        timed = ((each, next(times, None) if self._by_packet else each.pts) for each in frames)
-        ended: Iterable[Any] = itertools.chain(timed, [(None, None)])
-        for number, ((frame, start), (following, end)) in enumerate(itertools.pairwise(ended)):
-            if not number and frame.pts is not None:
-                self._note_start(frame.pts, notes)
+        ended: Iterable[Any] = itertools.chain(self._timed(frames, notes), [(None, None)])
+        for (frame, start), (following, end) in itertools.pairwise(ended):
             before, length = length, (frame.duration or 0) * self._tick
             if start is not None and end is not None:
                 length = (end - start) * self._tick
                 jumps += length > self._longest
-            elif following is None:  # many files give the last frame one tick, or none
+            elif following is None or self._by_packet:  # many files give it one tick, or none
                 length = max(length, min(before, self.usual))
-            yield (
-                frame,
-                length if 0 < length <= self._longest and not self._timeless else self.usual,
-            )
+            if self._timeless or not 0 < length <= self._longest:
+                length = self.usual
+            yield frame, length
         if jumps:
             notes.append(f"its clock jumps by more than {self._longest} s; the gap is closed")
 
-    def _note_start(self, time: int, notes: list[str]) -> None:
-        if lost := sum(1 for _ in itertools.takewhile(time.__gt__, self._times)):
-            notes.append(f"it starts late: its first {lost:,} frames cannot be decoded")
+    def _timed(
+        self, frames: Iterable[tuple[Any, int]], notes: list[str]
+    ) -> Iterator[tuple[Any, int | None]]:
+        times, number = self._times, -1
+        for frame, least in frames:
+            is_first, number, time = number < 0, max(number + 1, least), frame.pts
+            if self._by_packet:
+                time = times[number] if number < len(times) else None
+            if is_first and time is not None and times and time > times[0]:
+                lost = sum(1 for _ in itertools.takewhile(time.__gt__, times))
+                notes.append(f"it starts late: its first {lost:,} frames cannot be decoded")
+            yield frame, time
 
 
 def _in_order(times: Iterable[int]) -> Iterator[int]:

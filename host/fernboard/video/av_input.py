@@ -47,7 +47,7 @@ def read(file: IO[bytes], options: InputOptions, unknown: str = "") -> Iterator[
         def frames() -> Iterator[tuple[Picture, Fraction]]:
             aspect, shown = stream.sample_aspect_ratio, Fraction()
             interlaced = stream.codec_context.field_order > _PROGRESSIVE
-            decoded = _decoded(container, stream, converter, clock, notes)
+            decoded = _decoded(container, stream, converter, notes)
             for frame, length in clock.lengths(decoded, notes):
                 interlaced |= frame.interlaced_frame
                 yield converter.to_picture(frame, aspect), length
@@ -127,15 +127,17 @@ def _packets(container: Any, stream: Any) -> Iterator[Any]:
                     yield packet
             return
         except pyav().FFmpegError:
+            if container.format.name == "mpjpeg":  # which ends so
+                return
             faults += 1
             yield None
 
 
 def _decoded(
-    container: Any, stream: Any, converter: Converter, clock: Clock, notes: list[str]
-) -> Iterator[Any]:
-    """Yield every frame that can be had, as a player would."""
-    av, count, damaged = pyav(), 0, False
+    container: Any, stream: Any, converter: Converter, notes: list[str]
+) -> Iterator[tuple[Any, int]]:
+    """Yield every frame that can be had, as a player would, and as `Clock.lengths` takes it."""
+    av, count, fed, damaged = pyav(), 0, 0, False
     decoder = own = stream.codec_context
     has_alpha = any(k.lower() == "alpha_mode" and v == "1" for k, v in stream.metadata.items())
     if has_alpha and _WITH_ALPHA.get(own.name) in av.codecs_available:
@@ -146,7 +148,9 @@ def _decoded(
         notes.append("its alpha is ignored, as this PyAV lacks libvpx")
 
     def attempts() -> Iterator[tuple[list[Any], bool]]:
+        nonlocal fed
         for packet in _packets(container, stream):
+            fed += packet is not None and not packet.is_discard
             try:
                 if packet and decoder is not own and not count:
                     for frame in own.decode(packet):  # which alone has the container's rotation
@@ -155,7 +159,6 @@ def _decoded(
             except av.FFmpegError as error:
                 if isinstance(error, MemoryError):
                     raise
-                clock.lose(packet)
                 yield [], bool(count)  # a recording may start in the middle of things
         with contextlib.suppress(av.FFmpegError):
             yield decoder.decode(None), False
@@ -165,4 +168,4 @@ def _decoded(
             damaged = True
             notes.append(f"it is damaged near frame {count}; frames may be spoilt or missing")
         count += len(frames)
-        yield from frames
+        yield from ((frame, fed - len(frames) - decoder.reorder_depth) for frame in frames)

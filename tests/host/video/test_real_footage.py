@@ -70,6 +70,23 @@ def test_b_frames_come_once_each_in_any_container(format, codec, rate):
     assert found == list(range(40)) and abs(fps - rate) < 0.05 and notes == []
 
 
+@pytest.mark.parametrize("format", ["mp4", "matroska"])
+def test_an_avis_made_up_times_do_no_harm_in_another_container(format):
+    with (
+        av.open(io.BytesIO(video("avi"))) as old,
+        av.open(data := io.BytesIO(), "w", format) as new,
+    ):
+        stream = new.add_stream_from_template(old.streams.video[0])
+        for packet in (each for each in old.demux() if each.size):
+            packet.stream = stream
+            new.mux(packet)
+    assert numbers(data.getvalue()) == (list(range(40)), 25, [])
+
+
+def test_a_webcams_stream_is_not_called_damaged():
+    assert numbers(video("mpjpeg", "mjpeg", color_range=2)) == (list(range(40)), 25, [])
+
+
 def test_an_avi_with_b_frames_keeps_its_pauses():
     found, fps, notes = numbers(video("avi", times=[*range(20), *range(25, 45)]))
     assert sorted(set(found)) == list(range(40)) and found == sorted(found) and len(found) == 45
