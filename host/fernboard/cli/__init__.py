@@ -1,6 +1,8 @@
 """The `fernboard` command: it parses, calls the API and formats the result."""
 
 import atexit
+import contextlib
+import ctypes
 import functools
 import gc
 import logging
@@ -21,9 +23,7 @@ from fernboard.core.files import printable
 def main() -> None:
     """Run the command. A failure is one line, and exit status 1, or 2 for wrong usage."""
     Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the one limit here
-    warnings.filterwarnings("ignore", module="PIL")  # remarks on metadata that we do not use
-    for name in ("distributed.client", "tifffile", "PIL.TiffImagePlugin"):
-        logging.getLogger(name).disabled = True  # they log the errors that we report
+    _quieten_libraries()
     # Numba's import makes so many objects that the collector's walks would be a fifth of a decode.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -55,6 +55,15 @@ def main() -> None:
         if not (interrupted or isinstance(error, click.Abort)):
             raise
         _fail("interrupted", 130)
+
+
+def _quieten_libraries() -> None:
+    """They print the errors that we report, and remarks on metadata that we do not use."""
+    warnings.filterwarnings("ignore", module="PIL")
+    for name in ("distributed.client", "tifffile", "PIL.TiffImagePlugin"):
+        logging.getLogger(name).disabled = True
+    with contextlib.suppress(AttributeError, OSError):  # where Pillow does not show its libtiff
+        ctypes.CDLL(Image.core.__file__).TIFFSetErrorHandler(None)
 
 
 def _fail(message: object, status: int) -> None:

@@ -188,7 +188,9 @@ def _from_image(image: Image.Image, max_pixels: int) -> Raster:
     streams = [getattr(image, name, None) for name in ("fp", "_fp")]
     try:
         image.load()
-    except AssertionError:  # which is all that Pillow says
+    except (AssertionError, AttributeError):  # which is all that Pillow says
+        if streams[0] is not None:
+            raise
         raise FernError("the image's file was closed before its pixels were loaded") from None
     is_tiff = image.format == "TIFF"
     if is_tiff and not tiff.is_misread(image):

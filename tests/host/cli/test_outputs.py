@@ -1,6 +1,8 @@
 """No command loses a user's file, or writes one under another name than it was given."""
 
 import io
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -106,6 +108,15 @@ def test_a_remark_on_a_picture_is_one_line(run, command):
     assert (
         status == 0 and errors.startswith("in.png: it is nearly black") and errors.count("\n") == 1
     )
+
+
+@pytest.mark.system
+def test_a_damaged_tiff_is_one_line_though_libtiff_has_its_own():
+    data = routes.saved(routes.ramp(), "TIFF", compression="tiff_adobe_deflate")
+    Path("in.tif").write_bytes(data[:20] + bytes(50) + data[70:])
+    words = [sys.executable, "-m", "fernboard", "encode", "in.tif", "out.fern"]
+    (line,) = subprocess.run(words, capture_output=True, text=True).stderr.splitlines()
+    assert line.startswith("fernboard: in.tif: ") and "damaged" in line
 
 
 def test_the_command_reads_a_gamma_as_the_api_does(run):

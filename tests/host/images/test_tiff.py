@@ -75,6 +75,28 @@ def test_every_layout_gives_the_picture(colours, extras, kind):
             assert bool(picture.converted) == (kind != "u1" or colours == "separated"), layout
 
 
+@pytest.mark.parametrize(
+    "compression",
+    [
+        "zlib",
+        "lzw",
+        "packbits",
+        "lzma",
+        "zstd",
+        "webp",
+        "jpeg",
+        "jpeg2000",
+        "jpegxl",
+        "png",
+        "lerc",
+    ],
+)
+def test_every_compression_gives_the_picture(compression):
+    options = {"level": 100} if compression in ("jpeg", "webp") else None
+    data = tiff(RAMP, compression=compression, compressionargs=options)
+    routes.check(data, RAMP, within=12 * bool(options), pillow=False)
+
+
 PLANAR = tiff(np.moveaxis(RAMP, 2, 0) * np.uint16(257), photometric="rgb", planarconfig="separate")
 
 

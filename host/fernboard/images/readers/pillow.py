@@ -5,6 +5,7 @@ import contextlib
 import io
 import numbers
 import re
+import struct
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -28,6 +29,8 @@ def errors() -> Iterator[None]:
         raise
     except Exception as error:  # readers raise all sorts on a damaged file
         cause = printable(str(error).strip() or type(error).__name__)
+        if isinstance(error, LookupError | struct.error) or cause.startswith("decoder error"):
+            cause = f"it is damaged or cut short ({cause})"
         raise FernError(f"the picture cannot be read: {cause}") from error
 
 

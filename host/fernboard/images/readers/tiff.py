@@ -21,7 +21,7 @@ _MODELS = {0: "L", 1: "L", 2: "RGB", 3: "L", 5: "CMYK", 6: "YCbCr", 8: "LAB", 9:
 _SENSOR_DATA = 32803, 34892
 _PREMULTIPLIED, _STRAIGHT = 1, 2  # extra samples
 _REDUCED, _MASK = 1, 4  # subfile types
-_JPEG = 6, 7
+_JPEG, _WEBP = (6, 7), 50001  # Pillow opens the last, but its libtiff cannot decode it
 _BUILT_IN = 1, 8, 32773, 32946, 34925  # tifffile alone decodes none, Deflate, PackBits and LZMA
 _MOST_SAMPLES = 8  # for each pixel that the limit allows
 
@@ -44,7 +44,8 @@ def read_file(stream: IO[bytes], max_pixels: int, number: int | None = None) -> 
             raise FernError(CAMERA_RAW)
         page, number, count = _chosen(file)
         check_storable(page.imagewidth, page.imagelength, max_pixels)
-        if number is not None and page.imagedepth == 1 and (image := _by_pillow(stream, number)):
+        is_usual = page.imagedepth == 1 and page.compression != _WEBP
+        if number is not None and is_usual and (image := _by_pillow(stream, number)):
             return from_image(image)._replace(frames=count)
         return _decoded(page, max_pixels)._replace(frames=count * page.imagedepth)
 
