@@ -19,6 +19,7 @@ from fernboard.encoder.classic import Classic
 from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.picture import PictureEncoder
 from fernboard.formats.fern.container import read_code
+from fernboard.images.alpha import to_encode
 from fernboard.images.read import PictureSource, read_picture
 from fernboard.models.pictures.encode_options import Recipe, check_recipe
 from fernboard_kernels.arithmetic import NEARLY_UNIT
@@ -90,13 +91,13 @@ def encode(
         for note in picture.notes:
             warnings.warn(note, RuntimeWarning, stacklevel=2)
         report(0.0)
-        work = EFFORTS[effort], threads, report
+        work, coded = (EFFORTS[effort], threads, report), to_encode(picture.pixels, lossless)
         if recipe is None:
-            encoder = PictureEncoder(picture.pixels, profile, kind, *work)
+            encoder = PictureEncoder(coded, profile, kind, *work)
         else:
             from fernboard.models.pictures.encoder import ModelEncoder
 
-            encoder = ModelEncoder(picture.pixels, profile, recipe, *work)
+            encoder = ModelEncoder(coded, profile, recipe, *work)
         if lossless:
             data = encoder.exactly(picture.pixels)
         elif bpp is None:

@@ -73,8 +73,7 @@ def to_shape(
     """Enlarge pixels of shape (h, w, channels). Only luma gains detail from maps."""
     try:
         seen = bled(small, faint=False)
-        luma = split_planes(seen[..., : small.shape[2] - has_alpha(small)])[0]
-        detail = _detail(luma, shape, threads, progress or (lambda _done: None))
+        detail = _detail(split_planes(seen)[0], shape, threads, progress or (lambda _done: None))
         large = np.empty((*shape, small.shape[2]), np.uint8)
         for channel in range(small.shape[2]):
             level = seen[..., channel].astype(np.float32)

@@ -192,6 +192,6 @@ def fit(picture: str, target: str, as_json: bool, **settings: Any) -> None:
 )
 def copy(source: str, target: str, names: tuple[str, ...]) -> None:
     """Write some entries, or all, as a tidy Fractint file. OUT may be - for a pipe."""
-    arguments.check_target(source, target)
+    arguments.check_target(source, target, FRACTINT)
     catalogue = _catalogue(source)
     api.ifs.write(streams.target(target), list(map(catalogue.system, names)) or catalogue.systems())

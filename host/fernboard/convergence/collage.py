@@ -15,6 +15,7 @@ from fernboard.core.errors import FernError
 from fernboard.core.option_values import MODES
 from fernboard.decoder.contraction.links import Reals, domain_quarters, grain_of, links, plane_of
 from fernboard.encoder.planes import canvas_pyramid, halve_chroma, split_planes
+from fernboard.images.alpha import to_encode
 from fernboard.images.resample import Level
 from fernboard_kernels import floating
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
@@ -29,7 +30,7 @@ def original_planes(code: CodeRecord, pixels: Pixels) -> list[Level]:
         raise FernError(f"it is {width}x{height}, but the code is {own.width}x{own.height}")
     if own.channels not in (1, channels):
         raise FernError(f"it is {MODES[channels - 1]}, but the code is {MODES[own.channels - 1]}")
-    planes = split_planes(pixels)[: own.channels]
+    planes = split_planes(to_encode(pixels, bool(code.residuals)))[: own.channels]
     if code.layout.half_chroma:
         planes[1:3] = map(halve_chroma, planes[1:3])
     return planes

@@ -72,7 +72,13 @@ def check_writable(path: FilePath, kind: FileType | None = None) -> None:
         raise FernError("its folder does not exist")
     if Path(path).exists() and not os.access(path, os.W_OK):
         raise FernError("the file is write-protected")
-    if kind and _is_other_type(Path(os.path.realpath(path)), kind, Path(path).suffix.lower()):
+    target, given = Path(os.path.realpath(path)), Path(path).suffix.lower()
+    if kind is None and given and target.suffix.lower() != given:  # a link, to another type of file
+        import mimetypes
+
+        same = mimetypes.guess_all_extensions(mimetypes.guess_type(f"a{given}")[0] or "")
+        kind = FileType((given, *same), b"(?!)")
+    if kind and _is_other_type(target, kind, given):
         raise FernError(
             f"this file exists, and is not a {kind.extensions[0]} file; name the output"
             f" {kind.extensions[0]}, or delete the file first"

@@ -81,7 +81,7 @@ class PictureEncoder:
         return self._file(self.at_setting(rate_search.for_quality(quality)))
 
     def exactly(self, pixels: Pixels) -> bytes:
-        """Return the lossless file, given the same pixels again."""
+        """Return the lossless file, given the pixels that it is to restore."""
         return self._file(self.exact_planes(pixels))
 
     def exact_planes(self, pixels: Pixels) -> list[bytes]:

@@ -5,7 +5,6 @@ Levels here are float32, in samples (see `arithmetic`): 64ths of a grey level fr
 
 import numpy as np
 
-from fernboard.images.alpha import bled
 from fernboard.images.resample import Level, halve
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL
 from fernboard_kernels.plan import Pixels
@@ -16,11 +15,7 @@ _ALPHA_MARGIN = 16
 
 
 def split_planes(pixels: Pixels) -> list[Level]:
-    """Return grey, or JFIF's Y, Cb and Cr; then alpha, if there is any. All are at full size.
-
-    The colours that alpha hides are not the picture's own, but the ones that suit its rim.
-    """
-    pixels = bled(pixels)
+    """Return grey, or JFIF's Y, Cb and Cr; then alpha, if there is any. All are at full size."""
     planes = [to_level(pixels[..., channel]) for channel in range(pixels.shape[2])]
     if len(planes) >= 3:
         red, green, blue = planes[:3]

@@ -8,6 +8,7 @@ from fernboard_kernels.plan import Pixels
 
 _FAINT = 8  # below this alpha, a pixel's colour may be all but anything, and often is
 _MANY = 3  # halvings
+_SMALLEST = 32  # the side of the smallest decode in which a band is about a pixel wide
 
 
 def has_alpha(pixels: Pixels) -> bool:
@@ -63,6 +64,19 @@ def bled(pixels: Pixels, faint: bool = True) -> Pixels:
             np.divide(_around(total), weight, out=spread, where=weight > 0)
         result[..., channel] = np.rint(spread).clip(own - most, own + most)
     return result
+
+
+def to_encode(pixels: Pixels, lossless: bool) -> Pixels:
+    """Return the pixels that a code should stand for.
+
+    A lossless file must restore what is hidden, so it changes only a band round what is seen.
+    """
+    if (result := bled(pixels)) is pixels or not lossless:
+        return result
+    seen = _pyramid(pixels[..., -1].astype(np.float32))
+    level = min(max((max(pixels.shape[:2]) // _SMALLEST).bit_length() - 1, _MANY), len(seen) - 1)
+    near = (_around(seen[level]) > 0).repeat(1 << level, 0).repeat(1 << level, 1)
+    return np.where(near[: len(pixels), : pixels.shape[1], None], result, pixels)
 
 
 def _pyramid(level: Level) -> list[Level]:

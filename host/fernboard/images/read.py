@@ -53,6 +53,7 @@ _READERS: dict[str | None, Callable[[Image.Image, IO[bytes]], Raster]] = {
     "DDS": bitmaps.read_dds,
     "DIB": bitmaps.read_bmp,
     "FITS": lambda _image, stream: fits.read_file(stream, MAX_PIXELS),
+    "ICNS": bitmaps.read_apple_icon,
     "ICO": lambda image, stream: bitmaps.read_icon(stream, image.size),
     "JPEG2000": jpeg2000.read,
     "PNG": png.read,
@@ -192,17 +193,23 @@ def _from_image(image: Image.Image, max_pixels: int) -> Raster:
         if streams[0] is not None:
             raise
         raise FernError("the image's file was closed before its pixels were loaded") from None
-    is_tiff = image.format == "TIFF"
+    is_tiff = hasattr(image, "tag_v2")
     if is_tiff and not tiff.is_misread(image):
         return tiff.from_image(image)
-    # To find a later frame again would take as long as all those before it.
-    if image.format in _READERS and (is_tiff or image.tell() == (image.format == "PSD")):
+    if is_tiff or _has_reader(image):
         with _origin(image, streams) as stream:
             if stream and _is_unchanged(image, stream):
                 return _with_file(image, stream)._replace(frames=1)
     if is_tiff:
         raise FernError("Pillow misreads this TIFF's layout; give fernboard the file itself")
     return pillow.raster(image)
+
+
+def _has_reader(image: Image.Image) -> bool:
+    """Say whether a reader has more to tell. To find a later frame again would take too long."""
+    if image.format in ("AVIF", "PNG") and getattr(image, "is_animated", False):
+        return not image.tell()
+    return image.format in _READERS and image.format != "TIFF"
 
 
 @contextlib.contextmanager

@@ -69,6 +69,8 @@ def read(file: IO[bytes], options: InputOptions, unknown: str = "") -> Iterator[
 def _opened(file: IO[bytes], unknown: str) -> Iterator[tuple[Any, list[Any]]]:
     """Give the container and its video streams, of which the first is the one to take."""
     if (container := av_frames.opened(file)) is None:
+        if (boxes := Box.file(file)).find(b"ftyp").name and not boxes.find(b"moov").name:
+            unknown = "it is an MP4 or the like that is cut short: its index is missing"
         raise FernError(unknown)
     with container:
         if container.format.name in _TEXT:

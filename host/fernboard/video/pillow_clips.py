@@ -61,20 +61,31 @@ def _each_frame(image: Any, read: Callable[[Image.Image], Frame]) -> list[Frame]
     """Read every frame of an image, and leave it on its own frame, with any edits to that."""
     if not isinstance(image, Image.Image):
         raise OptionError(f"append_images takes Pillow images, not {type(image).__name__}")
-    own, found = image.tell(), [read(image)]
-    if image.format in ("MPO", "PSD") or not getattr(image, "is_animated", False):
+    found = [read(image)]
+    if image.format in (None, "MPO", "PSD"):  # the frames of these two are previews and layers
         return found
-    # WebP's and AVIF's later frames would come as noise.
-    if hasattr(image, "_decoder") and image._decoder.get_info()[0] != image.size:
-        raise FernError("one frame of the animation was resized; resize a copy of each frame")
-    edited, count = image.copy(), getattr(image, "n_frames", 1)
+    edited = image.copy()  # even to count a GIF's frames brings the file's pixels back
     with pillow.errors():
-        for number in (*range(own + 1, count), *range(own + 1)):
-            png.seek(image, number) if image.format == "PNG" else image.seek(number)
-            found.append(read(image))
+        if (count := getattr(image, "n_frames", 1)) > 1:
+            found = _others_too(image, found[0], count, read)
+        image.load()
     image.im, image.palette = edited.im, edited.palette
     image._mode, image._size = edited.mode, edited.size
-    return found[count - own : -1] + found[: count - own]
+    return found
+
+
+def _others_too(
+    image: Any, current: Frame, count: int, read: Callable[[Image.Image], Frame]
+) -> list[Frame]:
+    # WebP's and AVIF's other frames would come as noise.
+    if hasattr(image, "_decoder") and image._decoder.get_info()[0] != image.size:
+        raise FernError("one frame of the animation was resized; resize a copy of each frame")
+    own, found = image.tell(), {}
+    # Pillow cannot rewind an APNG from its middle.
+    for number in (*range(own + 1, count), *range(own + 1)):
+        png.seek(image, number) if image.format == "PNG" else image.seek(number)
+        found[number] = current if number == own else read(image)
+    return [found[number] for number in range(count)]
 
 
 def _lengths(given: dict[str, Any], own: list[Any]) -> list[Fraction]:

@@ -1,4 +1,6 @@
+import copy
 import io
+import pickle
 import subprocess
 import sys
 
@@ -114,6 +116,16 @@ def test_an_animation_that_pillow_would_garble_after_a_resize_is_refused(format)
         routes.saved(image, "FERN", save_all=True)
 
 
+@pytest.mark.parametrize("count", [1, 3])
+def test_save_all_keeps_the_edits_to_a_gif(count):
+    first, *rest = map(Image.fromarray, FRAMES[:count])
+    image = Image.open(io.BytesIO(routes.saved(first, "GIF", append_images=rest)))
+    image.paste(0, (0, 0, 27, 20))
+    frames = frames_of(routes.saved(image, "FERN", save_all=True, lossless=True))
+    assert len(frames) == count and len(np.unique(frames[0].reshape(-1, 3), axis=0)) == 1
+    assert not np.array(image).any()
+
+
 def test_durations_give_the_rate_and_any_repeats_are_remarked_on():
     assert fernboard.frames(clip(duration=100)).fps == fernboard.frames(clip(fps=10)).fps == 10
     with pytest.warns(RuntimeWarning, match="1 was repeated"):
@@ -191,6 +203,17 @@ def test_an_image_whose_file_is_closed_is_saved_if_it_was_loaded(tmp_path, forma
     else:
         with pytest.raises(fernboard.FernError, match="closed"):
             fernboard.encode(unloaded)
+
+
+@pytest.mark.parametrize("format", ["PNG", "TIFF", "BMP", "WEBP", "FERN"])
+def test_an_image_may_be_pickled_or_given_a_format(tmp_path, format):
+    (tmp_path / "in").write_bytes(clip(format))
+    with Image.open(tmp_path / "in") as image:
+        copies = [pickle.loads(pickle.dumps(image)), copy.deepcopy(image), image.copy()]
+    copies[-1].format = format
+    for each in copies:
+        data = routes.saved(each, "FERN", lossless=True, save_all=True)
+        np.testing.assert_array_equal(frames_of(data), [RAMP])
 
 
 def test_pillows_save_does_not_call_deep_samples_lossless(tmp_path):

@@ -48,6 +48,14 @@ def test_any_name_will_do_where_nothing_is_lost(run, words, extension):
         assert run(*words.format(name).split())[0] == 0 and len(Path(name).read_bytes()) > 9
 
 
+@pytest.mark.parametrize("real, status", [("b.fern", 1), ("b.jpeg", 0), ("blob", 0)])
+def test_a_link_does_not_lead_a_picture_into_a_file_of_another_type(run, real, status):
+    Path(real).write_bytes(b"as it was")
+    Path("out.jpg").symlink_to(real)
+    assert run("decode", "cat.fern", "out.jpg")[0] == status
+    assert (Path(real).read_bytes() == b"as it was") == bool(status)
+
+
 def test_the_api_spares_a_file_of_another_type_too():
     before, system = Path("cat.png").read_bytes(), fernboard.load("builtin:fern")
     for write in (

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image
+from skimage import data
 
 import fernboard
 from fernboard.images.alpha import bled, over_white
@@ -26,8 +27,8 @@ def rim(pixels):
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize("alpha", [DISC, SQUARE], ids=["disc", "square"])
 def test_no_size_has_a_rim_of_the_hidden_colour(alpha, channels, options):
-    data = fernboard.encode(logo(alpha, 0, channels), effort=1, **options)
-    assert max(rim(fernboard.decode(data, scale=s)) for s in (1 / 8, 1 / 3, 0.5, 1.5, 4)) < 6
+    file = fernboard.encode(logo(alpha, 0, channels), effort=1, **options)
+    assert max(rim(fernboard.decode(file, scale=s)) for s in (1 / 8, 1 / 3, 0.5, 1.5, 4)) < 6
 
 
 def test_a_rim_has_the_colour_next_to_it_and_not_the_pictures_mean():
@@ -54,10 +55,20 @@ def test_lossless_still_keeps_the_hidden_colours(cat):
     assert np.array_equal(fernboard.decode(fernboard.encode(pixels, lossless=True)), pixels)
 
 
+def test_lossless_pays_little_for_a_clean_rim(monkeypatch):
+    y, x = np.mgrid[:256, :256]
+    pixels = np.dstack([data.astronaut()[::2, ::2], np.full((256, 256), 255, np.uint8)])
+    pixels[np.hypot(x - 99, y - 120) > 80] = 0
+    size = len(fernboard.encode(pixels, lossless=True))
+    monkeypatch.setattr("fernboard.api.encode.to_encode", lambda same, _: same)
+    assert size < 1.15 * len(fernboard.encode(pixels, lossless=True))
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (7, 5)])
 def test_a_picture_may_be_tiny_or_wholly_clear(shape):
     pixels = np.full((*shape, 4), 77, np.uint8) * np.uint8([1, 1, 1, 0])
     assert not fernboard.decode(fernboard.encode(pixels))[..., 3].any()
+    assert np.array_equal(fernboard.decode(fernboard.encode(pixels, lossless=True)), pixels)
     pixels[0, 0] = 200
     assert (bled(pixels)[..., :3] == 200).all()
 

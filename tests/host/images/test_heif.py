@@ -104,6 +104,11 @@ def test_tiles_under_an_unknown_brand_are_not_left_to_pyav():
         )
 
 
+def test_a_motion_photo_is_its_picture():
+    data = heic(RAMP) + struct.pack(">I4s", 8, b"moov")
+    routes.check(data, RAMP, within=2, pillow=False)
+
+
 def test_a_cut_or_large_heic_is_refused():
     with pytest.raises(FernError, match="cannot be read"):
         routes.read(heic(RAMP)[:-500])

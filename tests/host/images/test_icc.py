@@ -57,6 +57,13 @@ def test_a_profile_for_inks_does_not_stay_on_an_image_that_was_converted(cat):
     assert read_picture(image, MAX_PIXELS).icc_profile is None
 
 
+def test_a_profile_for_rgb_stays_with_ycbcr_samples():
+    image = Image.new("RGB", (2, 2), (200, 55, 55)).convert("YCbCr")
+    image.info["icc_profile"] = LINEAR["rgb"]
+    pixels, profile, *_ = read_picture(image, MAX_PIXELS)
+    assert profile == LINEAR["rgb"] and np.abs(pixels - np.array([200, 55, 55])).max() <= 2
+
+
 def test_a_clip_that_is_encoded_again_keeps_its_profile(cat):
     fernboard.encode_clip([cat], first := io.BytesIO(), icc_profile=b"own", effort=0)
     for source in (io.BytesIO(first.getvalue()), fernboard.frames(first.getvalue())):

@@ -161,6 +161,13 @@ def test_an_icons_png_keeps_its_transparency():
     routes.check(data, np.asarray(Image.open(io.BytesIO(picture)).convert("RGBA")))
 
 
+def test_an_apple_icons_png_keeps_its_palette():
+    image = Image.fromarray(routes.ramp(128, 128)).quantize(4)
+    entry = routes.saved(image, "PNG")
+    data = struct.pack(">4sI4sI", b"icns", len(entry) + 16, b"ic07", len(entry) + 8) + entry
+    routes.check(data, np.asarray(image.convert("RGB")))
+
+
 def test_a_dds_has_faces_and_may_be_deep():
     data = bytearray(routes.saved(RGBA, "DDS"))
     routes.check(bytes(data), RGBA)

@@ -157,6 +157,12 @@ def test_a_preview_is_neither_the_picture_nor_a_page(data):
     assert routes.read(data).frames == 1
 
 
+def test_an_image_that_is_on_a_preview_is_remarked_on():
+    image = Image.open(io.BytesIO(pages((THUMBNAIL, {"subfiletype": 1}), (RAMP, {}))))
+    with pytest.warns(RuntimeWarning, match="only the preview"):
+        fernboard.encode(image)
+
+
 def test_of_pages_the_first_is_taken_or_the_one_that_an_image_is_on():
     data = pages((THUMBNAIL, {}), (RAMP, {}))
     picture, image = routes.read(data), Image.open(io.BytesIO(data))

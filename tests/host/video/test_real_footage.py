@@ -177,6 +177,20 @@ def test_a_cut_video_gives_its_first_frames_and_a_remark(format):
     assert found[:9] == list(range(9)) and any("cut short" in note for note in notes)
 
 
+def test_an_mp4_that_has_lost_its_index_says_so():
+    with pytest.raises(FernError, match="cut short: its index is missing"):
+        read((data := video("mp4"))[: data.index(b"moov") - 99])
+
+
+def test_a_recording_that_starts_between_key_frames_says_what_is_lost():
+    data = video("mpegts", gop_size=10, max_b_frames=0, options={"sc_threshold": "0"})
+    with av.open(io.BytesIO(data)) as container:
+        at = list(container.demux(video=0))[4].pos
+    found, _, notes = numbers(data[at:])
+    assert found == list(range(10, 40))
+    assert notes == ["it starts late: its first 6 frames cannot be decoded"]
+
+
 def tagged(samples, matrix, full=False, format="yuv444p"):
     planes = np.tile(np.rint(samples)[:, None, None], (1, 16, 16))
     frame = av.VideoFrame.from_ndarray(planes.astype("u1"), "yuv444p")

@@ -97,6 +97,11 @@ def _unless_all_clear(raster: Raster) -> Raster:
     return raster
 
 
+def read_apple_icon(_image: Image.Image, stream: IO[bytes]) -> Raster:
+    fresh: Any = pillow.opened(stream)
+    return pillow.raster(fresh.icns.getimage())  # the image itself lacks the entry's palette
+
+
 def read_icon(stream: IO[bytes], size: tuple[int, int] | None) -> Raster:
     """Read the entry of an icon or a cursor that is of this size, or largest; and then deepest."""
 

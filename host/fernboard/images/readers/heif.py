@@ -30,9 +30,8 @@ def is_heif(stream: IO[bytes]) -> bool:
 
 def is_video(stream: IO[bytes]) -> bool:
     """Say whether a file is a sequence that only PyAV reads. It may have a cover too."""
-    return (
-        is_heif(stream) and not brands(stream) & _AV1 and bool(Box.file(stream).find(b"moov").name)
-    )
+    found = brands(stream)
+    return b"msf1" in found and not found & _AV1 and bool(Box.file(stream).find(b"moov").name)
 
 
 def read_file(stream: IO[bytes], max_pixels: int) -> Raster:

@@ -46,7 +46,7 @@ def read_file(stream: IO[bytes], max_pixels: int, number: int | None = None) -> 
         check_storable(page.imagewidth, page.imagelength, max_pixels)
         is_usual = page.imagedepth == 1 and page.compression != _WEBP
         if number is not None and is_usual and (image := _by_pillow(stream, number)):
-            return from_image(image)._replace(frames=count)
+            return from_image(image)._replace(frames=count, notes=())
         return _decoded(page, max_pixels)._replace(frames=count * page.imagedepth)
 
 
@@ -99,9 +99,7 @@ def is_misread(image: Any) -> bool:
         return False
     extras, is_colour = tuple(tags.get(Tag.ExtraSamples, ())), colours in (_RGB, _INKS, _YCBCR)
     if packed:
-        return tags.get(Tag.SamplesPerPixel, 1) > 1 and not (
-            is_colour and extras in ((), (1,), (2,))
-        )
+        return tags.get(Tag.SamplesPerPixel, 1) > 1 and not (is_colour and len(extras) <= 1)
     return not (bits == 8 and colours in (1, _RGB, _INKS) and extras in ((), (2,) * is_colour))
 
 
@@ -122,6 +120,9 @@ def _is_mapped_askew(image: Any) -> bool:
 def from_image(image: Any) -> Raster:
     """Add what the tags say. Pillow turns a page upright as it loads it."""
     raster, tags = pillow.raster(image)._replace(turn=TURNS[1]), image.tag_v2
+    if tags.get(Tag.NewSubfileType, 0) & _REDUCED and not image.tell():
+        note = "it is only the preview in a TIFF; give fernboard the file itself"
+        raster = raster._replace(notes=(note,))
     bits, is_unsigned = _first(tags, Tag.BitsPerSample), _first(tags, Tag.SampleFormat) == 1
     if raster.samples.itemsize == 1:
         return raster._replace(converted=DEEP) if bits > 8 else raster
