@@ -99,10 +99,12 @@ def picture_in(stream: IO[bytes], max_pixels: int, as_stored: bool = False) -> P
         return None if raster is None else finished(raster, as_stored)
 
 
-def frame_of(image: Any, stream: IO[bytes], number: int, as_stored: bool) -> Picture:
+def frame_of(
+    image: Any, stream: IO[bytes], number: int, max_pixels: int, as_stored: bool
+) -> Picture:
     """Return a frame of an animation, given the file that Pillow has opened."""
     with pillow.errors():
-        return finished(_frame(image, stream, number), as_stored)
+        return finished(_frame(image, stream, number, max_pixels), as_stored)
 
 
 def opaque_image(source: PictureSource) -> Image.Image:
@@ -147,20 +149,21 @@ def _from_file(stream: IO[bytes], max_pixels: int) -> Raster | None:
         return av_still.read_file(stream, max_pixels)
     check_storable(*image.size, max_pixels)
     if image.format in ("ICO", "CUR"):
-        return bitmaps.read_icon(stream, None)
+        return bitmaps.read_icon(stream, None, max_pixels)
     if image.format == "MPO":  # a camera's JPEG, whose other frames are previews
         return pillow.raster(image)
     frames = getattr(image, "n_frames", 1)
     # An APNG may begin with a stand-in, for viewers that cannot animate.
-    raster = _frame(image, stream, int(image.info.get("default_image") is True))
+    raster = _frame(image, stream, int(image.info.get("default_image") is True), max_pixels)
     return raster._replace(frames=max(frames, raster.frames))
 
 
-def _frame(image: Image.Image, stream: IO[bytes], number: int) -> Raster:
+def _frame(image: Image.Image, stream: IO[bytes], number: int, max_pixels: int) -> Raster:
     if image.format == "PNG":
         png.seek(image, number)
     elif number != image.tell() and getattr(image, "is_animated", False):
         image.seek(number)
+        check_storable(*image.size, max_pixels)  # a GIF's frame may pass its screen
     return _with_file(image, stream)
 
 

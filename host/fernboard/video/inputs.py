@@ -7,6 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from fernboard.core.errors import FernError
 from fernboard.core.files import FilePath, naming, path_of
 from fernboard.core.open_files import can_seek, plain_file, reading
@@ -78,8 +80,7 @@ def _identify(
 
 def _stored(frames: clip.Clip, fps: Fraction | None) -> Footage:
     own, notes = frames.fps or Fraction(DEFAULT_FPS), list[str]()
-    pictures = (read.read_picture(frame, frame.size) for frame in frames)
-    timed = ((each._replace(icc_profile=frames.icc_profile), 1 / own) for each in pictures)
+    timed = ((Picture(np.atleast_3d(frame), frames.icc_profile), 1 / own) for frame in frames)
     count = round(len(frames) * (rate := fps or own) / own)
     return Footage(frame_timing.evenly(timed, rate, notes), rate, count, notes)
 
@@ -88,7 +89,7 @@ def _animation(stream: IO[bytes], format: str, first: Picture, options: InputOpt
     def timed() -> Iterator[tuple[Picture, Fraction]]:
         image: Any = pillow.opened(stream)
         for number in range(image.info.get("default_image") is True, first.frames):
-            picture = read.frame_of(image, stream, number, options.as_stored)
+            picture = read.frame_of(image, stream, number, options.max_pixels, options.as_stored)
             yield picture, frame_timing.shown_for(image.info.get("duration"))
 
     lengths, grey = [], not first.icc_profile or first.pixels.shape[2] < 3

@@ -103,6 +103,13 @@ def test_a_pattern_still_numbers_pictures(run, words, written):
     assert sorted(path.name for path in Path().glob("*.png")) == ["cat.png", *written]
 
 
+@pytest.mark.parametrize("flag, width", [("--square-pixels", 8), ("--no-square-pixels", 4)])
+def test_wide_pixels_may_be_kept(run, flag, width):
+    Path("in.y4m").write_bytes(b"YUV4MPEG2 W4 H1 A2:1 Cmono\nFRAME\nabcd")
+    assert run("encode", "in.y4m", "out.fern", flag)[0] == 0
+    assert fernboard.info("out.fern")["width"] == width
+
+
 def test_frames_that_a_gif_cannot_hold_are_remarked_on(run):
     fernboard.encode_clip([routes.ramp()] * 4, "quick.fern", fps=100, effort=0)
     status, _, errors = run("decode", "quick.fern", "out.gif")

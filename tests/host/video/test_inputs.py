@@ -223,3 +223,11 @@ def test_unusable_footage_is_named_and_leaves_no_file(tmp_path, source, cause):
 def test_a_video_past_the_limit_is_refused(tmp_path):
     with pytest.raises(FernError, match=r"in\.mkv: the picture is 24x16, past the limit"):
         read(write_video(tmp_path / "in.mkv", GREYS), max_pixels=100)
+
+
+def test_a_gifs_later_frame_past_the_limit_is_refused():
+    images = [Image.fromarray(each) for each in GREYS[:2]]
+    images[0].save(stream := io.BytesIO(), "GIF", append_images=images[1:])
+    before, _, after = stream.getvalue().rpartition(b",\0\0\0\0\x18\0\x10\0")
+    with pytest.raises(FernError, match="2048x2048, past the limit"):
+        read(io.BytesIO(before + b",\0\0\0\0\0\x08\0\x08" + after))

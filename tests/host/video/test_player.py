@@ -1,9 +1,11 @@
 """The player, with a clock that the tests move."""
 
 import clips
+import imagecodecs
 import numpy as np
 import pytest
 
+import fernboard
 from fernboard.api.opening import open_pictures
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.diagnostics.stress_files import random_file
@@ -39,6 +41,12 @@ def playing(data, loop=False, max_pixels=1 << 20, **options):
         return player.number
 
     return player, after
+
+
+def test_a_picture_is_shown_as_its_profile_says():
+    linear = imagecodecs.cms_profile("gray", gamma=1.0)
+    data = fernboard.encode(np.full((8, 8), 55, np.uint8), lossless=True, icc_profile=linear)
+    assert (playing(data)[0].pixels == 128).all()
 
 
 def test_frames_come_at_the_clips_rate_and_late_ones_are_dropped(data):

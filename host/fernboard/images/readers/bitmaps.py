@@ -8,6 +8,8 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image
 
+from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.errors import FernError
 from fernboard.images.raster import DEEP, Raster
 from fernboard.images.readers import pillow, png
 
@@ -102,7 +104,9 @@ def read_apple_icon(_image: Image.Image, stream: IO[bytes]) -> Raster:
     return pillow.raster(fresh.icns.getimage())  # the image itself lacks the entry's palette
 
 
-def read_icon(stream: IO[bytes], size: tuple[int, int] | None) -> Raster:
+def read_icon(
+    stream: IO[bytes], size: tuple[int, int] | None, max_pixels: int = MAX_PIXELS
+) -> Raster:
     """Read the entry of an icon or a cursor that is of this size, or largest; and then deepest."""
 
     def rank(place: tuple[int, int]) -> tuple[bool, int, int]:
@@ -115,7 +119,9 @@ def read_icon(stream: IO[bytes], size: tuple[int, int] | None) -> Raster:
 
     (count,) = _fields(stream, 4, "<H")
     length, at = best = max((_fields(stream, 14 + 16 * n, "<2I") for n in range(count)), key=rank)
-    bits = rank(best)[2]
+    _, area, bits = rank(best)
+    if area > max_pixels:
+        raise FernError(f"the icon has {area:,} pixels, past the limit of {max_pixels:,}")
     stream.seek(at)
     if (data := stream.read(min(length, 1 << 26))).startswith(b"\x89PNG"):
         return png.read(Image.open(entry := io.BytesIO(data)), entry)
