@@ -88,5 +88,5 @@ def encode_footage(
         "fps": float(footage.fps),
         "bytes": index.size,
         "bpp": 8 * index.size / (width * height * index.frames),
-        "notes": [*footage.notes, *writer._remarks()],
+        "notes": [*footage.notes, *writer._checks.notes],
     }

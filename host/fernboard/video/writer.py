@@ -29,9 +29,9 @@ from fernboard.encoder.gop import Recipe
 from fernboard.encoder.rate_search import enough_bpp
 from fernboard.formats.fern.clip_file import key_frames
 from fernboard.formats.fern.clip_records import Index, clip_header, index_bytes
-from fernboard.images.alpha import has_alpha, over_white
-from fernboard.images.raster import Picture
+from fernboard.images.alpha import over_white
 from fernboard.images.read import PictureSource, read_picture
+from fernboard.video.frame_checks import FrameChecks
 from fernboard.video.workers import Job, Workers
 from fernboard_kernels.plan import Pixels
 
@@ -99,9 +99,7 @@ class ClipWriter:
         self._given = 0  # frames, to jobs
         self._index = Index(b"")
         self._state = "open"
-        self._notes: tuple[str, ...] = ()  # of the first frame, while every frame has some
-        self._flattened = False
-        self._guessed_white: float = 0
+        self._checks = FrameChecks(bool(lossless), icc_profile is not None)
         with contextlib.ExitStack() as stack:
             self._stream: IO[bytes] = target  # type: ignore[assignment]
             if self._path is not None:
@@ -119,7 +117,7 @@ class ClipWriter:
             as_stored = self._recipe.lossless or bool(self._profile)
             pixels, profile, *_ = picture = read_picture(frame, self._max_pixels, as_stored)
             pixels = self._fitted(over_white(pixels))
-            self._examine(picture)
+            self._checks.add(picture)
             if number == MAX_FRAMES:
                 raise FernError(f"a clip may have at most {MAX_FRAMES:,} frames")
         except FernError as error:
@@ -178,23 +176,6 @@ class ClipWriter:
             if isinstance(error, MemoryError):
                 raise FernError("there is not enough memory to encode the clip") from None
             raise
-
-    def _examine(self, picture: Picture) -> None:
-        if self._recipe.lossless:
-            picture.check_exact()
-            self._flattened |= has_alpha(pixels := picture.pixels) and bool(
-                pixels[..., -1].min() < 255
-            )
-        if len({picture.guessed_white, self._guessed_white} - {0}) > 1:
-            raise FernError(
-                "its samples have another range than earlier frames', so white is unclear; give"
-                " them all as 8 or 16 bits, without a sign"
-            )
-        self._guessed_white = self._guessed_white or picture.guessed_white
-        self._notes = picture.notes and (self._notes if self._shape else picture.notes)
-
-    def _remarks(self) -> list[str]:
-        return [*self._notes, *["a clip has no alpha, so it is laid over white"] * self._flattened]
 
     def _fitted(self, pixels: Pixels) -> Pixels:
         if not self._shape or pixels.shape == self._shape:

@@ -69,3 +69,10 @@ def test_a_clip_that_is_encoded_again_keeps_its_profile(cat):
     for source in (io.BytesIO(first.getvalue()), fernboard.frames(first.getvalue())):
         fernboard.encode_clip(source, second := io.BytesIO(), effort=0)
         assert fernboard.frames(second.getvalue()).icc_profile == b"own"
+
+
+def test_frames_with_different_profiles_are_remarked_on():
+    first, second = (Image.new("RGB", (4, 4)) for _ in range(2))
+    second.info["icc_profile"] = LINEAR["rgb"]
+    assert "ICC profiles" in fernboard.encode_clip([first, second], io.BytesIO())["notes"][0]
+    assert fernboard.encode_clip([second, second], io.BytesIO())["notes"] == []
