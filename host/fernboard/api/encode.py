@@ -20,7 +20,7 @@ from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.picture import PictureEncoder
 from fernboard.formats.fern.container import read_code
 from fernboard.images.alpha import to_encode
-from fernboard.images.read import PictureSource, read_picture
+from fernboard.images.read import PictureSource, keeps_samples, read_picture
 from fernboard.models.pictures.encode_options import Recipe, check_recipe
 from fernboard_kernels.arithmetic import NEARLY_UNIT
 
@@ -84,7 +84,7 @@ def encode(
     check_profile(icc_profile)
     report = progress or (lambda _done: None)
     try:
-        picture = read_picture(pixels, max_pixels, as_stored=lossless or bool(icc_profile))
+        picture = read_picture(pixels, max_pixels, keeps_samples(lossless, icc_profile))
         check_profile(profile := picture.icc_profile if icc_profile is None else icc_profile)
         if lossless:
             picture.check_exact()

@@ -126,6 +126,7 @@ def encode(source: str, target: str, fps: Any, square_pixels: bool, **settings: 
     """
     from fernboard.api.encode import check_all
     from fernboard.images.raster import Picture
+    from fernboard.images.read import keeps_samples
     from fernboard.video.encoding import encode_footage, pages_note
     from fernboard.video.footage import InputOptions
     from fernboard.video.inputs import open_input
@@ -133,7 +134,8 @@ def encode(source: str, target: str, fps: Any, square_pixels: bool, **settings: 
     for_clips = arguments.taken(settings, "key_interval", "scheduler")
     check_all(**settings)
     rate = None if fps is None else frame_rate(fps)
-    options = InputOptions(rate, settings["max_pixels"], square_pixels, settings["lossless"])
+    as_stored = keeps_samples(settings["lossless"], icc_profile=None)
+    options = InputOptions(rate, settings["max_pixels"], square_pixels, as_stored)
     arguments.check_target(source, target, FERN)
     out = streams.target(target)
     with contextlib.ExitStack() as stack:

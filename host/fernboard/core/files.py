@@ -68,11 +68,11 @@ def check_writable(path: FilePath, kind: FileType | None = None) -> None:
     """Refuse a path that `replacing` is sure to fail on, or that has a file of another type."""
     if Path(path).is_dir() or os.fspath(path).endswith(("/", os.sep)):
         raise FernError("this is a folder; give a file's name")
-    if not Path(os.path.realpath(path)).parent.is_dir():
+    target, given = Path(os.path.realpath(path)), Path(path).suffix.lower()
+    if not target.parent.is_dir():
         raise FernError("its folder does not exist")
     if Path(path).exists() and not os.access(path, os.W_OK):
         raise FernError("the file is write-protected")
-    target, given = Path(os.path.realpath(path)), Path(path).suffix.lower()
     if kind is None and given and target.suffix.lower() != given:  # a link, to another type of file
         import mimetypes
 

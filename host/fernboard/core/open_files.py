@@ -34,6 +34,16 @@ def can_seek(stream: IO[bytes]) -> bool:
 
 
 @contextlib.contextmanager
+def left_in_place(stream: IO[bytes]) -> Iterator[None]:
+    """Look into a file that Pillow or PyAV will read on from where it stopped."""
+    place = stream.tell()
+    try:
+        yield
+    finally:
+        stream.seek(place)
+
+
+@contextlib.contextmanager
 def spooled(start: bytes, rest: IO[bytes]) -> Iterator[IO[bytes]]:
     """Give a temporary file that holds what has been read of a pipe, and all that is to come."""
     with tempfile.TemporaryFile() as copy:

@@ -9,7 +9,7 @@ from PIL import Image
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import INKS
-from fernboard.images.alpha import opaque
+from fernboard.images.alpha import has_alpha, opaque
 from fernboard.images.read import PictureSource, read_picture
 from fernboard_kernels.chaos.game import Reals
 from fernboard_kernels.plan import Pixels
@@ -29,7 +29,7 @@ class Silhouette(NamedTuple):
 def grey(source: PictureSource, max_pixels: int = MAX_PIXELS) -> Pixels:
     """Return a picture's luma. A transparent ground becomes white, or black under a light shape."""
     pixels = read_picture(source, max_pixels).pixels
-    if pixels.shape[2] in (2, 4):
+    if has_alpha(pixels):
         shape = pixels[pixels[..., -1] > 127][:, :-1]
         if shape.size and shape.mean() > 127:
             return ~_luma(np.dstack([~pixels[..., :-1], pixels[..., -1]]))

@@ -39,10 +39,10 @@ def bled(pixels: Pixels, faint: bool = True) -> Pixels:
     Colour is coded and resized apart from alpha, so whatever is hidden costs bits and leaks into
     the rim. With `faint`, a colour that is nearly hidden moves too, by as much as cannot be seen.
     """
-    if not has_alpha(pixels) or (alpha := pixels[..., -1]).min() >= (_FAINT if faint else 1):
+    solid = _FAINT if faint else 1  # the least alpha whose colour stays as it is
+    if not has_alpha(pixels) or (alpha := pixels[..., -1]).min() >= solid:
         return pixels
-    weights = alpha.astype(np.float32)
-    is_solid = alpha >= (_FAINT if faint else 1)
+    weights, is_solid = alpha.astype(np.float32), alpha >= solid
 
     def pyramid(level: Level) -> list[Level]:
         """Faint pixels count only in the means of many."""
@@ -53,7 +53,7 @@ def bled(pixels: Pixels, faint: bool = True) -> Pixels:
 
     around = [_around(level) for level in pyramid(weights)]
     # Where alpha is a, a change of 255 / a shows as one grey level.
-    limits = np.array([255, *(faint * (255 // a) * (a < _FAINT) for a in range(1, 256))], np.int16)
+    limits = np.array([255, *(255 // a if a < solid else 0 for a in range(1, 256))], np.int16)
     most, result = limits[alpha], pixels.copy()
     for channel in range(pixels.shape[2] - 1):
         own = pixels[..., channel]

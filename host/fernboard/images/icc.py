@@ -36,6 +36,7 @@ def of_space(space: ColourSpace, grey: bool) -> bytes | None:
     return _profile(None if grey else space.primaries, curve)
 
 
+@functools.lru_cache(2)  # each of a clip's numbered pictures asks
 def for_channels(profile: bytes | None, grey: bool) -> bytes | None:
     """Return a profile that a grey or an RGB file may carry, and that shows greys as this does.
 

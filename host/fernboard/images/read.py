@@ -14,7 +14,7 @@ from PIL import Image, ImageFile
 from fernboard.core.checks import MAX_PIXELS, check_storable
 from fernboard.core.errors import FernError
 from fernboard.core.files import FilePath, naming
-from fernboard.core.open_files import can_seek, plain_file, reading
+from fernboard.core.open_files import can_seek, left_in_place, plain_file, reading
 from fernboard.images import icc
 from fernboard.images.alpha import opaque
 from fernboard.images.raster import Picture, Raster, finished
@@ -90,6 +90,11 @@ def read_picture(
             f"wanted an array, a Pillow image, a path or an open file, not {type(source).__name__}"
         )
     return finished(_from_array(np.asarray(source), max_pixels), as_stored)
+
+
+def keeps_samples(lossless: object, icc_profile: object) -> bool:
+    """Return `as_stored` for the options of an encode. A given profile describes stored samples."""
+    return bool(lossless or icc_profile)
 
 
 def picture_in(stream: IO[bytes], max_pixels: int, as_stored: bool = False) -> Picture | None:
@@ -171,17 +176,8 @@ def _with_file(image: Image.Image, stream: IO[bytes]) -> Raster:
     if image.format not in _READERS:
         return pillow.raster(image)
     image.load()
-    with _left_in_place(stream):
+    with left_in_place(stream):
         return _READERS[image.format](image, stream)
-
-
-@contextlib.contextmanager
-def _left_in_place(stream: IO[bytes]) -> Iterator[None]:
-    place = stream.tell()  # Pillow reads an animation on from where it stopped
-    try:
-        yield
-    finally:
-        stream.seek(place)
 
 
 def _from_image(image: Image.Image, max_pixels: int) -> Raster:
@@ -198,7 +194,7 @@ def _from_image(image: Image.Image, max_pixels: int) -> Raster:
         raise FernError("the image's file was closed before its pixels were loaded") from None
     is_tiff = hasattr(image, "tag_v2")
     if is_tiff and not tiff.is_misread(image):
-        return tiff.from_image(image)
+        return tiff.from_image(image)._replace(notes=tiff.preview_note(image))
     if is_tiff or _has_reader(image):
         with _origin(image, streams) as stream:
             if stream and _is_unchanged(image, stream):
@@ -219,9 +215,10 @@ def _has_reader(image: Image.Image) -> bool:
 def _origin(image: Any, streams: list[Any]) -> Iterator[IO[bytes] | None]:
     """Give the file that an image came from, if it can still be had."""
     name = getattr(image, "filename", "")
+    # Not isinstance: what Pillow leaves in place of a closed file raises when it is asked anything.
     stream = next((each for each in streams if issubclass(type(each), io.IOBase)), None)
     if stream is not None and not stream.closed:
-        with _left_in_place(stream):
+        with left_in_place(stream):
             yield stream
     elif name and os.path.isfile(name) and os.access(name, os.R_OK):  # noqa: PTH113 (it may be bytes)
         with open(name, "rb") as file:  # noqa: PTH123
@@ -239,7 +236,6 @@ def _is_unchanged(image: Any, stream: IO[bytes]) -> bool:
         twin.load()
     except Exception:  # the file is no longer the one that was opened
         return False
-    return all(
-        fact(twin) == fact(image)
-        for fact in (lambda im: (im.mode, im.size, im.getpalette()), Image.Image.tobytes)
-    )
+    if (twin.mode, twin.size, twin.getpalette()) != (image.mode, image.size, image.getpalette()):
+        return False
+    return bool(twin.tobytes() == image.tobytes())

@@ -2,6 +2,7 @@
 
 import array
 import bisect
+import functools
 import itertools
 import re
 from collections import Counter
@@ -42,21 +43,16 @@ class Clock:
         self._times = array.array("q", _in_order(times))
         # Where times are those of packets, B-frames come out with each other's.
         self._by_packet = bool(times) and self._times == times and stream.codec_context.has_b_frames
-        gaps = Counter(self._gaps())
+        del times
+        seconds = functools.cache(self._tick.__mul__)  # so that equal gaps are one object
+        steps = (seconds(later - earlier) for earlier, later in itertools.pairwise(self._times))
+        self._gaps = [gap for gap in steps if 0 < gap <= self._longest]
+        gaps = Counter(self._gaps)
         self.usual = gaps.most_common(1)[0][0] if gaps else 1 / Fraction(self._stated or fps)
         self.seconds = sum(gap * n for gap, n in gaps.items()) + self.usual * (count - gaps.total())
 
-    def _gaps(self) -> Iterator[Fraction]:
-        gaps = (
-            (later - earlier) * self._tick for earlier, later in itertools.pairwise(self._times)
-        )
-        return (gap for gap in gaps if 0 < gap <= self._longest)
-
     def rate(self) -> Fraction:
-        def lengths() -> Iterator[Fraction]:
-            return itertools.chain(self._gaps(), [self.usual] * (not any(self._gaps())))
-
-        return frame_timing.chosen_rate(lengths, self._tick, self._stated)
+        return frame_timing.chosen_rate(self._gaps or [self.usual], self._tick, self._stated)
 
     def lengths(
         self, frames: Iterable[tuple[Any, int]], notes: list[str]

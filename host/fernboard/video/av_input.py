@@ -8,6 +8,7 @@ from typing import IO, Any
 
 from fernboard.core.checks import check_storable
 from fernboard.core.errors import FernError
+from fernboard.core.open_files import left_in_place
 from fernboard.core.option_values import DEFAULT_FPS
 from fernboard.images import av_frames
 from fernboard.images.av_frames import Converter, pyav
@@ -99,11 +100,9 @@ def _opened(file: IO[bytes], unknown: str) -> Iterator[tuple[Any, list[Any]]]:
 
 def _has_tracks(file: IO[bytes]) -> bool:
     """Without them, FFmpeg gives each tile of a picture as a stream."""
-    place = file.tell()
-    found = Box.file(file)
-    is_picture = found.find(b"meta").name and not found.find(b"moov").name
-    file.seek(place)
-    return not is_picture
+    with left_in_place(file):
+        found = Box.file(file)
+        return bool(found.find(b"moov").name or not found.find(b"meta").name)
 
 
 def _promised(container: Any, stream: Any) -> Fraction:

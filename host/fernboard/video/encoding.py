@@ -11,7 +11,7 @@ from fernboard.core.errors import FernError
 from fernboard.core.files import FilePath
 from fernboard.core.option_values import DEFAULT_FPS
 from fernboard.images.raster import Picture
-from fernboard.images.read import PictureSource
+from fernboard.images.read import PictureSource, keeps_samples
 from fernboard.video.clip import Clip
 from fernboard.video.footage import Footage, InputOptions
 from fernboard.video.inputs import open_input
@@ -42,7 +42,7 @@ def encode_clip(
     flag("square_pixels", square_pixels)
     with contextlib.ExitStack() as stack:
         if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-            as_stored = bool(options.get("lossless") or options.get("icc_profile"))
+            as_stored = keeps_samples(options.get("lossless"), options.get("icc_profile"))
             limit = options.get("max_pixels", MAX_PIXELS)
             wanted = InputOptions(rate, limit, square_pixels, as_stored)
             found = stack.enter_context(open_input(source, wanted))  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TypeVar
 
@@ -34,18 +34,16 @@ def shown_for(delay: object) -> Fraction:
     return Fraction(real_number(delay)).limit_denominator(1000) / 1000
 
 
-def chosen_rate(
-    lengths: Callable[[], Iterable[Fraction]], tick: Fraction, stated: Fraction | None
-) -> Fraction:
+def chosen_rate(lengths: Sequence[Fraction], tick: Fraction, stated: Fraction | None) -> Fraction:
     """Return `even_rate`, or a higher one if that would drop frames. It takes them in order."""
-    gaps = Counter(lengths())
+    gaps = Counter(lengths)
     rates = [even_rate(gaps, tick, stated)]
     for whole in (each for each in _QUICKER if each > rates[0]):
         near = (rate for rate in _USUAL_RATES if abs(rate - whole) < 0.5)
         rates.append(min(near, key=lambda rate: _misfit(gaps, rate)))
     dropped = {}
     for rate in rates:
-        dropped[rate] = sum(not count for count in _counts(lengths(), rate))
+        dropped[rate] = sum(not count for count in _counts(lengths, rate))
         if dropped[rate] <= _FEW * gaps.total():
             return rate
     return min(dropped, key=dropped.__getitem__)

@@ -98,7 +98,7 @@ def _animation(stream: IO[bytes], format: str, first: Picture, options: InputOpt
         pixels = over_white(picture.pixels)
         grey = grey and bool((pixels == pixels[..., :1]).all())
     tick, notes = Fraction(1, 100 if format == "GIF" else 1000), list[str]()
-    rate = options.fps or frame_timing.chosen_rate(lambda: lengths, tick, None)
+    rate = options.fps or frame_timing.chosen_rate(lengths, tick, None)
     frames = ((recoloured(picture, grey), seconds) for picture, seconds in timed())
     return Footage(
         frame_timing.evenly(frames, rate, notes), rate, round(sum(lengths) * rate), notes

@@ -15,7 +15,7 @@ from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import DEFAULT_FPS
 from fernboard.images.alpha import over_white
 from fernboard.images.raster import Picture
-from fernboard.images.read import read_picture
+from fernboard.images.read import keeps_samples, read_picture
 from fernboard.images.readers import pillow, png
 from fernboard.video import frame_timing
 from fernboard.video.encoding import encode_footage
@@ -26,7 +26,7 @@ Frame = tuple[Picture, object]  # with its delay
 
 def save_all(image: Image.Image, stream: IO[bytes], name: str | bytes) -> None:
     given, options = image.encoderinfo, pillow_plugin.save_options(image)
-    as_stored = bool(options.get("lossless") or options.get("icc_profile"))
+    as_stored = keeps_samples(options.get("lossless"), options.get("icc_profile"))
 
     def read(frame: Image.Image) -> Frame:
         with pillow_plugin.keyed(frame, given):
@@ -47,7 +47,7 @@ def save_all(image: Image.Image, stream: IO[bytes], name: str | bytes) -> None:
                 raise OptionError(f"{each} is only for a still picture")
         lengths, notes = _lengths(given, delays), list[str]()
         if given.get("fps") is None:
-            rate = frame_timing.chosen_rate(lambda: lengths, Fraction(1, 1000), None)
+            rate = frame_timing.chosen_rate(lengths, Fraction(1, 1000), None)
         else:
             rate = frame_rate(given["fps"])
         timed = zip(_alike(frames, notes), lengths, strict=True)

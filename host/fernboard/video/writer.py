@@ -30,7 +30,7 @@ from fernboard.encoder.rate_search import enough_bpp
 from fernboard.formats.fern.clip_file import key_frames
 from fernboard.formats.fern.clip_records import Index, clip_header, index_bytes
 from fernboard.images.alpha import over_white
-from fernboard.images.read import PictureSource, read_picture
+from fernboard.images.read import PictureSource, keeps_samples, read_picture
 from fernboard.video.frame_checks import FrameChecks
 from fernboard.video.workers import Job, Workers
 from fernboard_kernels.plan import Pixels
@@ -114,7 +114,7 @@ class ClipWriter:
             raise FernError(f"the writer is {self._state}")
         number = self._given + len(self._held)
         try:
-            as_stored = self._recipe.lossless or bool(self._profile)
+            as_stored = keeps_samples(self._recipe.lossless, self._profile)
             pixels, profile, *_ = picture = read_picture(frame, self._max_pixels, as_stored)
             pixels = self._fitted(over_white(pixels))
             self._checks.add(picture)

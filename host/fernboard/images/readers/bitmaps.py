@@ -5,10 +5,9 @@ import re
 import struct
 from typing import IO, Any
 
-import numpy as np
 from PIL import Image
 
-from fernboard.core.checks import MAX_PIXELS
+from fernboard.core.checks import MAX_PIXELS, MAX_PROFILE
 from fernboard.core.errors import FernError
 from fernboard.images.raster import DEEP, Raster
 from fernboard.images.readers import pillow, png
@@ -23,20 +22,11 @@ def _fields(stream: IO[bytes], at: int, layout: str) -> tuple[Any, ...]:
     return struct.unpack(layout, stream.read(size).ljust(size, b"\0"))
 
 
-def _unpacked(stream: IO[bytes], mode: str, raw_mode: str) -> Any:
-    """Return the samples of a file, taken in another way than Pillow would take them."""
-    image: Any = pillow.opened(stream)
-    image._mode, (tile,) = mode, image.tile
-    rest = tile.args[1:] if isinstance(tile.args, tuple) else ()
-    image.tile = [tile._replace(args=(raw_mode, *rest))]
-    return np.asarray(image)
-
-
 def read_sun(image: Image.Image, stream: IO[bytes]) -> Raster:
     bits, kind = _fields(stream, 12, ">I4xI")
     if bits < 32:
         return pillow.raster(image)
-    samples = _unpacked(stream, "RGBA", "ARGB" if kind == 3 else "ABGR")  # Pillow has X last
+    samples = pillow.unpacked(stream, "RGBA", "ARGB" if kind == 3 else "ABGR")  # Pillow has X last
     return _unless_all_clear(Raster.of(samples))
 
 
@@ -83,12 +73,12 @@ def read_bmp(image: Image.Image, stream: IO[bytes]) -> Raster:
         (bits,), packing = _fields(stream, start + 10, "<H"), 0
     if not packing and image.mode in ("1", "L") and bits != (1 if image.mode == "1" else 8):
         # Pillow has taken the depth from the palette.
-        samples = _unpacked(stream, "P", "P" if bits == 8 else f"P;{bits}")
+        samples = pillow.unpacked(stream, "P", "P" if bits == 8 else f"P;{bits}")
         return Raster.of(samples, white=1 if image.mode == "1" else 255)
     raster = _unless_all_clear(pillow.raster(image))
     if size == 124 and space == b"DEBM" and raster.profile is None:  # an embedded profile
         stream.seek(start + at)
-        raster = raster._replace(profile=stream.read(min(length, 1 << 24)) or None)
+        raster = raster._replace(profile=stream.read(min(length, MAX_PROFILE)) or None)
     return raster
 
 

@@ -46,6 +46,15 @@ def opened(stream: IO[bytes]) -> ImageFile.ImageFile | None:
     return None if image.format == "MPEG" else image  # which it knows, but cannot decode
 
 
+def unpacked(stream: IO[bytes], mode: str, raw_mode: str) -> Any:
+    """Return the samples of a file, taken in another way than Pillow would take them."""
+    image: Any = opened(stream)
+    image._mode, (tile,) = mode, image.tile
+    rest = tile.args[1:] if isinstance(tile.args, tuple) else ()
+    image.tile = [tile._replace(args=(raw_mode, *rest))]
+    return np.asarray(image)
+
+
 def objection(stream: IO[bytes]) -> str:
     """Say why Pillow passed over a file that begins as one of the usual formats does."""
     stream.seek(0)
@@ -88,8 +97,8 @@ def raster(image: Image.Image) -> Raster:
         found = found._replace(converted="HSV colours")
     elif image.mode == "I" and image.format in ("PNG", "PPM"):
         found = found._replace(white=0xFFFF)
-    elif isinstance(bits := image.info.get("bit_depth"), int) and bits > 8:  # from pillow-heif
-        found = found._replace(converted=DEEP * (image.format == "HEIF"))
+    elif image.format == "HEIF" and isinstance(bits := image.info.get("bit_depth"), int):
+        found = found._replace(converted=DEEP * (bits > 8))
     turn = TURNS.get(_exif(image, ExifTags.Base.Orientation), TURNS[1])
     return found._replace(turn=turn, profile=profile, space=_space(image))
 

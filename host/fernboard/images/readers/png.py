@@ -32,9 +32,12 @@ def read(image: Image.Image, stream: IO[bytes]) -> Raster:
         key = tuple(each >> 8 for each in stored) if is_stored else raster.key
         return raster._replace(converted=DEEP, key=key)
     if kind == _GREY_ALPHA:
-        return raster._replace(samples=_unpacked(stream, "RGBA").view(">u2"), model="L")
+        samples = pillow.unpacked(stream, "RGBA", "RGBA").view(">u2")
+        return raster._replace(samples=samples, model="L")
     # Taken as little-endian, each sample gives its other byte.
-    samples = raster.samples * np.uint16(256) + _unpacked(stream, f"{image.mode};16L")
+    samples = raster.samples * np.uint16(256) + pillow.unpacked(
+        stream, image.mode, f"{image.mode};16L"
+    )
     key = stored if is_stored else raster.key and tuple(each * 257 for each in raster.key)
     return raster._replace(samples=samples, key=key)
 
@@ -61,9 +64,3 @@ def _chunks(stream: IO[bytes]) -> dict[bytes, bytes]:
             return chunks
         chunks[name] = stream.read(min(length, 16))
         at += length + 12
-
-
-def _unpacked(stream: IO[bytes], raw_mode: str) -> Any:
-    image = Image.open(stream, formats=["PNG"])
-    image.tile = [tile._replace(args=raw_mode) for tile in image.tile]
-    return np.asarray(image)

@@ -46,7 +46,7 @@ def read_file(stream: IO[bytes], max_pixels: int, number: int | None = None) -> 
         check_storable(page.imagewidth, page.imagelength, max_pixels)
         is_usual = page.imagedepth == 1 and page.compression != _WEBP
         if number is not None and is_usual and (image := _by_pillow(stream, number)):
-            return from_image(image)._replace(frames=count, notes=())
+            return from_image(image)._replace(frames=count)
         return _decoded(page, max_pixels)._replace(frames=count * page.imagedepth)
 
 
@@ -117,12 +117,15 @@ def _is_mapped_askew(image: Any) -> bool:
     return False
 
 
+def preview_note(image: Any) -> tuple[str, ...]:
+    """Remark on a caller's image that Pillow has opened at a preview."""
+    is_preview = image.tag_v2.get(Tag.NewSubfileType, 0) & _REDUCED and not image.tell()
+    return ("it is only the preview in a TIFF; give fernboard the file itself",) * bool(is_preview)
+
+
 def from_image(image: Any) -> Raster:
     """Add what the tags say. Pillow turns a page upright as it loads it."""
     raster, tags = pillow.raster(image)._replace(turn=TURNS[1]), image.tag_v2
-    if tags.get(Tag.NewSubfileType, 0) & _REDUCED and not image.tell():
-        note = "it is only the preview in a TIFF; give fernboard the file itself"
-        raster = raster._replace(notes=(note,))
     bits, is_unsigned = _first(tags, Tag.BitsPerSample), _first(tags, Tag.SampleFormat) == 1
     if raster.samples.itemsize == 1:
         return raster._replace(converted=DEEP) if bits > 8 else raster
