@@ -11,6 +11,7 @@ from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
 from fernboard.diagnostics import timing
+from fernboard.encoder.picture import encode_quadtree
 from fernboard_hw.board.parameters import configure
 from fernboard_hw.board.program import assemble
 from fernboard_kernels import reference
@@ -30,7 +31,9 @@ _BOARDS = {
 
 
 def _plan(pixels: Pixels, scale: int, **options: Any) -> Plan:
-    code = fernboard.load(fernboard.encode(pixels, **options))
+    code = fernboard.load(
+        (fernboard.encode if "classic" in options else encode_quadtree)(pixels, **options)
+    )
     return planner.plan(record_of(code), DecodeOptions(scale))
 
 

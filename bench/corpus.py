@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 from skimage import data
 
 from fernboard.core.checks import MAX_PIXELS
@@ -23,7 +23,12 @@ def folder() -> Path | None:
 
 
 def grey_square(pixels: Pixels) -> Pixels:
-    image = Image.fromarray(pixels).convert("L")
+    return square(np.asarray(Image.fromarray(pixels).convert("L")))
+
+
+def square(pixels: Pixels) -> Pixels:
+    """Return the middle square of a picture, at 256×256."""
+    image = Image.fromarray(pixels)
     side = min(image.size)
     left, top = (image.width - side) // 2, (image.height - side) // 2
     box = left, top, left + side, top + side
@@ -58,14 +63,63 @@ def others() -> dict[str, Pixels]:
 
 
 def photos() -> dict[str, dict[str, Pixels]]:
-    """Return sets of colour photographs on which nothing was tuned, by their source."""
+    """Return sets of colour photographs by their source. Only the last has been tuned on."""
     names = ("chelsea", "rocket", "immunohistochemistry")
     bundled = {name: getattr(data, name)() for name in names}
     sets = {"scikit-image": bundled | {"motorcycle": data.stereo_motorcycle()[0]}}
-    if corpus := folder():
-        paths = sorted((corpus / "photos").glob("*.png"))
-        sets["the corpus"] = {p.stem: np.asarray(Image.open(p).convert("RGB")) for p in paths}
+    if folder():
+        sets["the corpus, held out"] = held_out("photos")
+        sets["the corpus, tuned on"] = tuned_on("photos")
     return {source: pictures for source, pictures in sets.items() if pictures}
+
+
+def _folder(name: str) -> dict[str, Pixels]:
+    paths = sorted((corpus / name).glob("*.png")) if (corpus := folder()) else []
+    return {path.stem: np.asarray(Image.open(path).convert("RGB")) for path in paths}
+
+
+def held_out(name: str) -> dict[str, Pixels]:
+    """Return every third of the corpus's "photos" or "screens". Nothing was tuned on them."""
+    return dict(list(_folder(name).items())[::3])
+
+
+def tuned_on(name: str) -> dict[str, Pixels]:
+    """Return the others."""
+    return {stem: own for n, (stem, own) in enumerate(_folder(name).items()) if n % 3}
+
+
+def drawing(seed: int) -> Pixels:
+    """Return something like a screenshot: panels, rules, curves and text."""
+    rng = np.random.default_rng(seed)
+
+    def colour(light: bool) -> tuple[int, ...]:
+        tint = rng.integers(0, rng.choice([1, 30, 200]), 3) + rng.integers(0, 50)
+        return tuple((255 - tint if light else tint).tolist())
+
+    light = seed % 3 > 0
+    image = Image.new("RGB", (640, 480), colour(light))
+    pen = ImageDraw.Draw(image)
+    pen.fontmode = "L" if seed % 4 else "1"
+    for _ in range(12):
+        x, y, width, height = (int(each) for each in rng.integers(-40, (560, 440, 400, 200)))
+        box = x, y, x + width + 60, y + height + 60
+        pen.rounded_rectangle(box, int(rng.integers(9)), colour(light), colour(not light))
+        size, ink = int(rng.choice([10, 12, 14, 18, 28])), colour(not light)
+        if rng.random() < 0.2:
+            heights = y + 30 + rng.normal(0, 9, 12).cumsum()
+            pen.line([*zip(range(x, x + 240, 20), heights, strict=True)], ink, 2)
+        for top in range(y + 6, box[3] - size, size * 3 // 2):
+            letters = rng.choice(list("etaoinshrdlcumwfgypb     TAS10.,"), (width + 60) // size)
+            pen.text((x + 8, top), "".join(letters), ink, font_size=size)
+    return np.asarray(image)
+
+
+def training() -> list[Pixels]:
+    """Return what version 2's code tables are trained on."""
+    photographs = [*tuned_on("photos").values(), data.astronaut(), data.coffee()]
+    halves = [np.asarray(Image.fromarray(each).reduce(2)) for each in photographs]
+    upright = [*photographs, *headline().values(), *tuned_on("screens").values()]
+    return upright + [each.swapaxes(0, 1) for each in halves] + [drawing(n) for n in range(8)]
 
 
 def colour() -> Pixels:

@@ -13,7 +13,7 @@ import fernboard
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.option_values import GPU_BACKENDS
-from fernboard.decoder import gpus, planner
+from fernboard.decoder import execution, gpus
 from fernboard.diagnostics.peers import jpeg_decoder
 from fernboard.diagnostics.timing import race
 from fernboard_kernels.gpu.executor import Traffic
@@ -45,7 +45,7 @@ def _files(side: int) -> list[tuple[bytes, bytes]]:
 def _job(
     devices: Sequence[str], files: Sequence[bytes], jpegs: Sequence[bytes], rounds: int
 ) -> Iterator[dict[str, Any]]:
-    codes = [fernboard.load(data) for data in files]  # each with maps of its own
+    codes = [fernboard.load(data) for data in files]
     decoders = [jpeg_decoder(data, grey=True) for data in jpegs]
     decode = functools.partial(fernboard.decode_batch, codes)
     names = list(devices)
@@ -66,15 +66,13 @@ def _job(
         row: dict[str, Any] = {"device": name, "seconds": times[name], "jpeg": times["jpeg"]}
         if name.startswith(GPU_BACKENDS):
             row["on_device"] = times[f"{name} kept"]
-            row["loaded"] = _median([_traffic(name, codes) for _ in range(rounds)])
-            fresh = ([fernboard.load(data) for data in files] for _ in range(min(rounds, 3)))
-            row["first"] = _median([_traffic(name, new) for new in fresh])
+            row["traffic"] = _median([_traffic(name, codes) for _ in range(min(rounds, 3))])
         yield row
 
 
 def _traffic(device: str, codes: Sequence[fernboard.Code]) -> Traffic:
     wanted = DecodeOptions(device=device)
-    plans = [planner.plan(record_of(code), wanted) for code in codes]
+    plans = [execution.plan(record_of(code), wanted) for code in codes]
     executor = gpus.named(wanted.choice.backend, wanted.choice.number).executor()
     traffic = Traffic()
     executor.decode(plans, (len(plans), *plans[0].shape), traffic=traffic)

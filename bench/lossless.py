@@ -10,6 +10,7 @@ from skimage import data
 
 import fernboard
 from fernboard.cli.tables import markdown
+from fernboard.core.code import record_of
 from fernboard.diagnostics.peers import pillow_bytes
 from fernboard.diagnostics.timing import race
 from fernboard_kernels.plan import Pixels
@@ -43,7 +44,7 @@ def measure(pixels: Pixels, rounds: int) -> dict[str, Any]:
     sizes = {
         "bytes": len(exact),
         "png_bytes": len(png),
-        "code_bytes": len(fernboard.encode(pixels)),
+        "code_bytes": record_of(fernboard.load(exact)).residual_spans[0][0],
     }
     return sizes | race(encoders, 3) | race(decoders, rounds)
 

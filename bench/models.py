@@ -13,6 +13,7 @@ import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.core.option_values import ADAPTIVE, FIXED, ORTHONORMAL
 from fernboard.diagnostics.peers import jpeg
+from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
@@ -120,7 +121,7 @@ def measure_signals(rows: Sequence[Pixels]) -> dict[str, Rows]:
 def measure_pictures(
     pictures: Mapping[str, Pixels], coders: Iterable[tuple[dict[str, Any], Any, Any]]
 ) -> Rows:
-    """Return a row for each coder, with the native coder and JPEG at the size of each file."""
+    """Return a row for each coder, with version 1 and JPEG at the size of each file."""
     peers = {
         name: quality.curve(pixels, [jpeg(pixels, q) for q in range(1, 101)])
         for name, pixels in pictures.items()
@@ -132,7 +133,7 @@ def measure_pictures(
             start = time.perf_counter()
             data = fernboard.encode(pixels, bpp=row["bpp"], **options)
             seconds = time.perf_counter() - start
-            native = fernboard.encode(pixels, bpp=8 * len(data) / pixels.size)
+            native = encode_quadtree(pixels, bpp=8 * len(data) / pixels.size)
             row["pictures"][name] = {
                 "bytes": len(data),
                 "seconds": seconds,

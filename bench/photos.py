@@ -1,5 +1,6 @@
-"""The typical figures: speed, and bytes at equal perceptual quality, on untuned photographs."""
+"""The typical figures: speed, and bytes at an equal score, on photographs and screenshots."""
 
+import functools
 import multiprocessing
 import re
 import shutil
@@ -9,116 +10,164 @@ import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import corpus
 import numpy as np
 import speed
 from PIL import Image
 from ssimulacra2 import compute_ssimulacra2
-from tables import figure
+from tables import Rows, figure
 
 import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.diagnostics.peers import jpeg, pillow_bytes, pillow_pixels
+from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 
-LEVELS = (50, 70)  # of SSIMULACRA 2: medium and high quality. Each picks the JPEG to be equalled.
-METRICS = ("SSIMULACRA 2", "butteraugli", "PSNR")
-CODECS: dict[str, tuple[Callable[[Pixels, int], bytes], Sequence[int]]] = {
-    "JPEG": (jpeg, (8, 15, 25, 40, 60, 80, 92)),
-    "fernboard": (lambda pixels, q: fernboard.encode(pixels, quality=q), range(25, 91, 10)),
-    "WebP": (lambda pixels, q: pillow_bytes(pixels, "WEBP", quality=q), (0, 8, 25, 50, 75, 88, 96)),
-}
+METRICS = ("SSIMULACRA 2", "butteraugli", "butteraugli's worst place", "PSNR")
+JPEG_QUALITY = 50  # whose file sets the score to equal, unless a target has its own
+# For each row of the table: a metric, and any score of its own.
+TARGETS = ((0, 50), (0, 70), (1, None), (2, None), (3, None))
 _BUTTERAUGLI = "butteraugli_main"
+
+
+class Codec(NamedTuple):
+    write: Callable[..., bytes]  # from pixels and a quality
+    qualities: Sequence[int]  # of which those round the targets are tried
+    metrics: Sequence[int] = range(len(METRICS))
+
+
+def _pillow(format: str) -> Callable[..., bytes]:
+    return functools.partial(pillow_bytes, format=format)
+
+
+_OURS = range(0, 101, 10)
+CODECS = {
+    "JPEG": Codec(jpeg, (1, 3, 5, 9, 15, 28, JPEG_QUALITY, 70, 83, 92, 97)),
+    "fernboard": Codec(fernboard.encode, _OURS),
+    "with no maps": Codec(functools.partial(fernboard.encode, effort=1), _OURS),
+    "`--tune psnr`": Codec(functools.partial(fernboard.encode, tune="psnr"), _OURS, [3]),
+    "WebP": Codec(_pillow("WEBP"), (0, 1, 3, 8, 20, 45, 72, 83, 91, 96, 100)),
+    "AVIF": Codec(_pillow("AVIF"), range(0, 101, 10)),
+}
 
 
 def speed_figures(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str, Any]]:
     forms = {
-        "256x256 grey": map(corpus.grey_square, pictures.values()),
-        "Colour": pictures.values(),
+        "256x256 grey": (corpus.grey_square, speed.BPP),
+        "256x256 colour": (corpus.square, speed.COLOUR_BPP),
+        "Colour, at its own size": (np.asarray, speed.COLOUR_BPP),
     }
     figures = []
-    for form, each in forms.items():
-        rows = [speed.one_picture(form, pixels, rounds) for pixels in each]
-        for key, what in (("from_bytes", "bytes"), ("loaded", "a loaded Code")):
-            ratios = [row[key] / row["jpeg"] for row in rows]
-            figures.append(figure(f"{form}, from {what}", ratios, "x"))
+    for form, (shaped, bpp) in forms.items():
+        rows = [speed.against_jpeg(shaped(pixels), bpp, rounds) for pixels in pictures.values()]
+        figures.append(figure(f"{form}, {bpp} bits a pixel", rows, "x"))
     return figures
+
+
+def other_figures(pictures: Mapping[str, Pixels]) -> list[dict[str, Any]]:
+    """Return what a part of a file gives, the size of lossless files, and the share of maps."""
+    thirds, lossless, mapped = [], [], []
+    for pixels in pictures.values():
+        data = fernboard.encode(pixels, bpp=1)
+        thirds.append(psnr(pixels, fernboard.decode(data[: len(data) // 3], partial=True)))
+        sizes = (len(write(pixels, lossless=True)) for write in (fernboard.encode, encode_quadtree))
+        lossless.append(next(sizes) / next(sizes))
+        ranges = pixels[..., 0].size * sum(1 / side**2 for side in (8, 16, 32))
+        mapped.append(100 * fernboard.info(fernboard.encode(pixels))["maps"] / ranges)
+    return [
+        figure("The first third of a file of 1 bit a pixel", thirds, " dB"),
+        figure("Lossless bytes, against version 1's", lossless, "x"),
+        figure("Ranges with a map, at the default quality", mapped, "%"),
+    ]
 
 
 def has_butteraugli() -> bool:
     return shutil.which(_BUTTERAUGLI) is not None
 
 
-def scores(original: Pixels, decoded: Pixels) -> list[float]:
-    """Return a score for each of `METRICS`, such that higher is better."""
+def scores(original: Pixels, decoded: Pixels, metrics: Sequence[int]) -> list[float]:
+    """Return a score for each of `METRICS`, such that higher is better; NaN, if it is unwanted."""
+    found = [np.nan, np.nan, np.nan, psnr(original, decoded)]
     with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder, name)) for name in ("original.ppm", "decoded.ppm")]
         for path, pixels in zip(paths, (original, decoded), strict=True):
             Image.fromarray(pixels).save(path)
-        text = subprocess.check_output([_BUTTERAUGLI, *paths], stderr=subprocess.PIPE, text=True)
-        (distance,) = re.findall(r"3-norm: (\S+)", text)
-        return [compute_ssimulacra2(*paths), -float(distance), psnr(original, decoded)]
+        if 0 in metrics:
+            found[0] = compute_ssimulacra2(*paths)
+        if 1 in metrics:
+            text = subprocess.check_output(
+                [_BUTTERAUGLI, *paths], stderr=subprocess.PIPE, text=True
+            )
+            found[1:3] = -float(*re.findall(r"3-norm: (\S+)", text)), -float(text.split()[0])
+    return found
 
 
-def size_ratios(curves: Mapping[str, Sequence[Sequence[float]]]) -> list[dict[str, Any]]:
-    """Return each codec's bytes against JPEG's, given rows of a size and then the scores.
+def size_at(
+    measured: Callable[[int], Sequence[float]], count: int, metric: int, score: float
+) -> float:
+    """Return the size at which a codec has a score, given the size and the scores of its files.
 
-    A score is linear in log(size) between files. Past a codec's last file there is no ratio.
+    A score is linear in log(size) between files. Where no two lie round it, the size is NaN.
     """
-    tables = {codec: np.array(sorted(rows)).T for codec, rows in curves.items()}
-    logs = {codec: np.log(table[0]) for codec, table in tables.items()}
+    number = count // 2
+    step = -1 if measured(number)[1 + metric] >= score else 1
+    while 0 <= number + step < count:
+        low, high = (measured(each) for each in sorted((number, number + step)))
+        if low[1 + metric] < score <= high[1 + metric]:
+            between = [low[1 + metric], high[1 + metric]]
+            return float(np.exp(np.interp(score, between, np.log([low[0], high[0]]))))
+        number += step
+    return np.nan
 
-    def log_size(codec: str, metric: int, score: float) -> float:
-        rising = np.maximum.accumulate(tables[codec][1 + metric])
-        return float(np.interp(score, rising, logs[codec], np.nan, np.nan))
 
-    rows = []
-    for level in LEVELS:
-        anchor = log_size("JPEG", 0, level)
-        for metric, name in enumerate(METRICS):
-            score = np.interp(anchor, logs["JPEG"], tables["JPEG"][1 + metric])
-            ratios = {codec: np.exp(log_size(codec, metric, score) - anchor) for codec in curves}
-            if np.isfinite([*ratios.values()]).all():
-                rows.append({"level": level, "metric": name} | ratios)
+def _picture_ratios(names: Sequence[str], targets: Sequence[Any], pixels: Pixels) -> list[Any]:
+    wanted = {metric for metric, _ in targets}
+
+    @functools.cache
+    def measured(name: str, number: int) -> list[float]:
+        write, qualities, metrics = CODECS[name]
+        data = write(pixels, quality=qualities[number])
+        return [len(data), *scores(pixels, pillow_pixels(data, "RGB"), [*wanted & {*metrics}])]
+
+    rows, anchor = [], measured("JPEG", CODECS["JPEG"].qualities.index(JPEG_QUALITY))
+    for metric, level in targets:
+        score = anchor[1 + metric] if level is None else level
+        sizes = {
+            name: size_at(functools.partial(measured, name), len(own.qualities), metric, score)
+            for name, own in CODECS.items()
+            if name in ("JPEG", *names) and metric in own.metrics
+        }
+        peer = anchor[0] if level is None else sizes["JPEG"]
+        ratios = {name: sizes[name] / peer for name in names if name in sizes}
+        rows.append({"metric": METRICS[metric], "level": level, "ratios": ratios})
     return rows
 
 
-def _picture_ratios(pixels: Pixels) -> list[dict[str, Any]]:
-    files = {
-        codec: [write(pixels, q) for q in qualities] for codec, (write, qualities) in CODECS.items()
-    }
-    curves = {
-        codec: [[len(data), *scores(pixels, pillow_pixels(data, "RGB"))] for data in own]
-        for codec, own in files.items()
-    }
-    return size_ratios(curves)
-
-
-def sizes(pictures: Mapping[str, Pixels]) -> list[dict[str, Any]]:
+def sizes(
+    pictures: Mapping[str, Pixels], names: Sequence[str], targets: Sequence[Any] = TARGETS
+) -> list[dict[str, Any]]:
+    """Return, for each picture and target, the bytes of some codecs against JPEG's."""
+    work = functools.partial(_picture_ratios, names, targets)
     with ProcessPoolExecutor(available_cores(), multiprocessing.get_context("spawn")) as pool:
-        results = zip(pictures, pool.map(_picture_ratios, pictures.values()), strict=True)
+        results = zip(pictures, pool.map(work, pictures.values()), strict=True)
         return [{"picture": name} | row for name, rows in results for row in rows]
 
 
-def sizes_table(rows: Sequence[Mapping[str, Any]]) -> str:
-    """Return geometric means, with the range of the pictures."""
+def sizes_table(rows: Rows) -> str:
+    """Return geometric means over the pictures that every codec has a size for, and our range."""
+    names = list(dict.fromkeys(name for row in rows for name in row["ratios"]))
 
-    def line(metric: str, level: int) -> list[object]:
-        own = [row for row in rows if (row["metric"], row["level"]) == (metric, level)]
-        ratios = ([row[codec] for row in own] for codec in ("fernboard", "WebP"))
-        cells = (
-            f"{statistics.geometric_mean(each):.2f} ({min(each):.2f} to {max(each):.2f})"
-            if each
-            else "-"
-            for each in ratios
-        )
-        return [metric, level, *cells, len(own)]
+    def line(metric: str, level: int | None) -> list[object]:
+        every = (row["ratios"] for row in rows if (row["metric"], row["level"]) == (metric, level))
+        own = [ratios for ratios in every if np.isfinite([*ratios.values()]).all()]
+        columns = [[ratios[name] for ratios in own if name in ratios] for name in names]
+        cells = [f"{statistics.geometric_mean(each):.3f}" if each else "-" for each in columns]
+        cells[0] += f" ({min(columns[0]):.2f} to {max(columns[0]):.2f})" if own else ""
+        return [metric + f" of {level}" * bool(level), *cells, len(own)]
 
-    return markdown(
-        ["At equal", "JPEG's SSIMULACRA 2", "fernboard", "WebP", "Pictures"],
-        (line(metric, level) for metric in METRICS for level in LEVELS),
-    )
+    targets = dict.fromkeys((row["metric"], row["level"]) for row in rows)
+    return markdown(["At equal", *names, "Pictures"], (line(*each) for each in targets))

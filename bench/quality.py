@@ -1,4 +1,4 @@
-"""PSNR and SSIM against size, beside JPEG and WebP."""
+"""PSNR and SSIM against size, with `tune="psnr"`, beside JPEG and WebP."""
 
 import functools
 import statistics
@@ -52,7 +52,7 @@ def measure(pictures: Mapping[str, Pixels]) -> list[dict[str, Any]]:
         peers = {peer: curve(pixels, own) for peer, own in files.items()}
         peers |= {f"{peer}_ssim": curve(pixels, own, ssim) for peer, own in files.items()}
         for rate in RATES:
-            data = fernboard.encode(pixels, bpp=rate)
+            data = fernboard.encode(pixels, bpp=rate, tune="psnr")
             row = {"picture": name, "bpp": rate, "bytes": len(data)}
             decoded = fernboard.decode(data)
             row |= {"fernboard": psnr(pixels, decoded), "fernboard_ssim": ssim(pixels, decoded)}

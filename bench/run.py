@@ -55,7 +55,9 @@ def _show(title: str, body: str) -> None:
 @click.option("--json", "json_path", metavar="FILE", help="Also write every measurement here.")
 @click.option("--quick", is_flag=True, help="Measure less; alone, speed and PSNR on four pictures.")
 @click.option("--codec", is_flag=True, help="Measure speed and quality against JPEG and WebP.")
-@click.option("--photos", is_flag=True, help="Measure untuned photographs, by perceptual metrics.")
+@click.option(
+    "--photos", is_flag=True, help="Measure photographs and screenshots, by perceptual metrics."
+)
 @click.option("--lossless", is_flag=True, help="Measure lossless files against PNG.")
 @click.option("--costs", is_flag=True, help="Measure large pictures, memory and starting.")
 @click.option("--zoom", is_flag=True, help="Measure Mars files, sizes and regions.")
@@ -68,7 +70,7 @@ def _show(title: str, body: str) -> None:
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
 def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> None:
-    """Measure fernboard against libjpeg-turbo, WebP, PNG and H.264."""
+    """Measure fernboard against libjpeg-turbo, WebP, AVIF, PNG and H.264."""
     if json_path:
         check_writable(json_path)
     parts = {
@@ -96,15 +98,28 @@ def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> Non
 def _photos(quick: bool, rounds: int) -> dict[str, Any]:
     if not photos.has_butteraugli():
         raise click.ClickException("--photos needs butteraugli_main, from Debian's libjxl-devtools")
-    results = {}
-    for source, whole in corpus.photos().items():
-        pictures = dict(list(whole.items())[: 4 if quick else None])
-        title = f"{len(pictures)} photographs from {source}"
-        figures = photos.speed_figures(pictures, rounds)
-        _show(f"{title}: time against libjpeg-turbo", tables.headline_table(figures))
-        sizes = photos.sizes(pictures)
-        _show(f"{title}: bytes against JPEG's, at an equal score", photos.sizes_table(sizes))
-        results[source] = {"figures": figures, "sizes": sizes}
+    results: dict[str, Any] = {}
+    sets = {
+        name: dict(list(own.items())[: 2 if quick else None])
+        for name, own in corpus.photos().items()
+    }
+    for source, pictures in sets.items():
+        figures = photos.speed_figures(pictures, rounds) + photos.other_figures(pictures)
+        results[source] = {"figures": figures}
+        _show(
+            f"{len(pictures)} photographs from {source}: time against libjpeg-turbo, and more",
+            tables.headline_table(figures),
+        )
+    for source, pictures in sets.items():
+        results[source]["sizes"] = sizes = photos.sizes(pictures, [*photos.CODECS][1:])
+        _show(f"Photographs from {source}: bytes against JPEG's", photos.sizes_table(sizes))
+    if both := [row for name, own in results.items() if "corpus" in name for row in own["sizes"]]:
+        _show("All those of the corpus", photos.sizes_table(both))
+    if screens := corpus.held_out("screens") | corpus.tuned_on("screens"):
+        results["screens"] = rows = photos.sizes(screens, ["fernboard", "WebP", "AVIF"], [(0, 70)])
+        _show("Screenshots: bytes against JPEG's", photos.sizes_table(rows))
+        held_out = [row for row in rows if row["picture"] in corpus.held_out("screens")]
+        _show("Those that were held out", photos.sizes_table(held_out))
     return {"photos": results}
 
 
@@ -132,7 +147,7 @@ def _devices(quick: bool, rounds: int) -> dict[str, Any]:
     jobs = [(256, 256)] if quick else devices.JOBS
     rows = list(devices.measure(usable, max(rounds // 3, 1), jobs))
     _show("Loaded codes to pixels; JPEG has one thread", tables.device_speed_table(rows))
-    _show("On the device: a Code's first decode / later ones", tables.device_traffic_table(rows))
+    _show("On the device", tables.device_traffic_table(rows))
     return {"devices": found["devices"], "batches": rows}
 
 
@@ -208,7 +223,7 @@ def _codec(quick: bool, rounds: int) -> dict[str, Any]:
         results[name] = {"figures": figures, "seconds": times, "psnr": rates}
         _show(f"Figures on {', '.join(pictures)}", tables.headline_table(figures))
         _show("Times on one thread", tables.speed_table(times))
-        _show("PSNR in dB: fernboard / JPEG / WebP", tables.quality_table(rates))
+        _show("PSNR in dB, with --tune psnr: fernboard / JPEG / WebP", tables.quality_table(rates))
         _show("SSIM: fernboard / JPEG / WebP", tables.quality_table(rates, ssim=True))
     if not quick:
         results["colour"] = quality.measure({"coffee, 600x400": corpus.colour()})

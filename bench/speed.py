@@ -1,5 +1,6 @@
 """Decoding and encoding times. Each decoder races its peer in the same run."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,15 +12,23 @@ from fernboard.diagnostics.timing import race
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores, share
 
-BPP = 0.43
+BPP, COLOUR_BPP = 0.43, 0.8
 SIDES = (256, 512, 1024, 2048, 4096)
 BATCH = 64
 
 
-def rival_files(pixels: Pixels) -> tuple[bytes, bytes]:
+def rival_files(pixels: Pixels, bpp: float = BPP) -> tuple[bytes, bytes]:
     """Return a picture as a .fern file, and as the JPEG that is nearest in size."""
-    data = fernboard.encode(pixels, bpp=BPP)
+    data = fernboard.encode(pixels, bpp=bpp)
     return data, jpeg_of_size(pixels, len(data))
+
+
+def against_jpeg(pixels: Pixels, bpp: float, rounds: int) -> float:
+    """Return the time from bytes to pixels on one thread, against libjpeg-turbo's."""
+    data, jpeg = rival_files(pixels, bpp)
+    ours = functools.partial(fernboard.decode, data, backend="cpu", threads=1)
+    times = race({"jpeg": jpeg_decoder(jpeg, grey=pixels.ndim == 2), "ours": ours}, rounds)
+    return times["ours"] / times["jpeg"]
 
 
 def small_pictures(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str, Any]]:
@@ -29,7 +38,6 @@ def small_pictures(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str
 
 def _small(pixels: Pixels, rounds: int) -> dict[str, Any]:
     data, jpeg = rival_files(pixels)
-    code = fernboard.load(data)
     classic = fernboard.encode(pixels, classic=True, block=8)
     # A Code keeps its latest Plan, so each method gets a Code of its own.
     first, second = fernboard.load(classic), fernboard.load(classic)
@@ -38,7 +46,6 @@ def _small(pixels: Pixels, rounds: int) -> dict[str, Any]:
         {
             "jpeg": jpeg_decoder(jpeg, grey=True),
             "from_bytes": lambda: fernboard.decode(data, backend="cpu", threads=1),
-            "loaded": lambda: fernboard.decode(code, backend="cpu", threads=1),
             "pyramid": lambda: fernboard.decode(first, backend="cpu", threads=1),
             "iterate": lambda: fernboard.decode(second, method="iterate", iterations=8, **one),
         },
@@ -57,15 +64,12 @@ def throughput(rounds: int, sides: tuple[int, ...] = SIDES) -> list[dict[str, An
 
 def one_picture(name: str, pixels: Pixels, rounds: int) -> dict[str, Any]:
     data, jpeg = rival_files(pixels)
-    code = fernboard.load(data)
     runners = {
         "jpeg": jpeg_decoder(jpeg, grey=pixels.ndim == 2),
         "from_bytes": lambda: fernboard.decode(data, backend="cpu", threads=1),
         "from_bytes_threaded": lambda: fernboard.decode(data, backend="cpu"),
-        "loaded": lambda: fernboard.decode(code, backend="cpu", threads=1),
-        "loaded_threaded": lambda: fernboard.decode(code, backend="cpu"),
     }
-    return {"job": name, "pixels": code.width * code.height} | race(runners, rounds)
+    return {"job": name, "pixels": pixels.shape[0] * pixels.shape[1]} | race(runners, rounds)
 
 
 def _batch(rounds: int) -> dict[str, Any]:
@@ -73,7 +77,6 @@ def _batch(rounds: int) -> dict[str, Any]:
     pairs *= BATCH // len(pairs)
     files = [data for data, _ in pairs]
     jpegs = [jpeg_decoder(jpeg, grey=True) for _, jpeg in pairs]
-    codes = [fernboard.load(data) for data in files]
     runners = {
         "jpeg": lambda: [decode() for decode in jpegs],
         "jpeg_threaded": lambda: share(
@@ -81,8 +84,6 @@ def _batch(rounds: int) -> dict[str, Any]:
         ),
         "from_bytes": lambda: fernboard.decode_batch(files, backend="cpu", threads=1),
         "from_bytes_threaded": lambda: fernboard.decode_batch(files, backend="cpu"),
-        "loaded": lambda: fernboard.decode_batch(codes, backend="cpu", threads=1),
-        "loaded_threaded": lambda: fernboard.decode_batch(codes, backend="cpu"),
     }
     return {"job": f"batch of {BATCH}, 256x256", "pixels": BATCH * 256 * 256} | race(
         runners, rounds

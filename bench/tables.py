@@ -21,7 +21,6 @@ def headline(speed: Rows, quality: Rows) -> list[dict[str, Any]]:
     """Return the figures of small pictures. A speed is the mean of the pictures' own ratios."""
     ratios = {
         "Bytes to pixels, against libjpeg-turbo": ("from_bytes", "jpeg"),
-        "Loaded Code to pixels, against libjpeg-turbo": ("loaded", "jpeg"),
         "Pyramid's speed against 8 iterations, classic 8x8": ("iterate", "pyramid"),
     }
     gains = [
@@ -30,7 +29,7 @@ def headline(speed: Rows, quality: Rows) -> list[dict[str, Any]]:
     ]
     return [
         *(figure(what, [row[a] / row[b] for row in speed], "x") for what, (a, b) in ratios.items()),
-        figure("PSNR over JPEG's", gains, " dB"),
+        figure("PSNR over JPEG's, with `--tune psnr`", gains, " dB"),
         figure("Encoding to a given bpp", [row["encode"] for row in speed], " s"),
     ]
 
@@ -42,7 +41,7 @@ def batch_figures(batch: Mapping[str, Any]) -> list[dict[str, Any]]:
             [batch[key] / batch[f"{key}_threaded"]],
             "x",
         )
-        for what, key in (("files", "from_bytes"), ("Codes", "loaded"), ("JPEGs", "jpeg"))
+        for what, key in (("files", "from_bytes"), ("JPEGs", "jpeg"))
     ]
 
 
@@ -63,7 +62,6 @@ def speed_table(rows: Rows) -> str:
     times = {
         "jpeg": "JPEG",
         "from_bytes": "From bytes",
-        "loaded": "Loaded",
         "pyramid": "Classic pyramid",
         "iterate": "8 iterations",
     }
@@ -86,8 +84,6 @@ def throughput_table(rows: Rows) -> str:
         "jpeg": "JPEG",
         "from_bytes": "From bytes",
         "from_bytes_threaded": "on all cores",
-        "loaded": "Loaded",
-        "loaded_threaded": "on all cores",
     }
     return markdown(
         ["Megapixels a second", *rates.values(), "From bytes, time against JPEG"],
@@ -138,14 +134,14 @@ def device_speed_table(rows: Rows) -> str:
 
 
 def device_traffic_table(rows: Rows) -> str:
-    """Return what the device did, as the first decode of a Code / each later one."""
+    """Return what the device did."""
     times = ("upload", "kernels", "download")
     counts = {"launches": "Launches", "bytes_up": "Bytes up", "bytes_down": "Bytes down"}
 
-    def cells(row: Mapping[str, Any], call: str) -> list[str]:
-        shares = [row[call][key] / row["batch"] for key in counts]
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        shares = [row["traffic"][key] / row["batch"] for key in counts]
         return [
-            *(_milliseconds(row[call][key]) for key in times),
+            *(_milliseconds(row["traffic"][key]) for key in times),
             f"{shares[0]:.2g}",
             *(f"{share:,.0f}" for share in shares[1:]),
         ]
@@ -156,15 +152,7 @@ def device_traffic_table(rows: Rows) -> str:
             *(f"{key.capitalize()} (ms)" for key in times),
             *(f"{name} a frame" for name in counts.values()),
         ],
-        (
-            _job(row)
-            + [
-                " / ".join(dict.fromkeys(pair))
-                for pair in zip(cells(row, "first"), cells(row, "loaded"), strict=True)
-            ]
-            for row in rows
-            if "first" in row
-        ),
+        (_job(row) + cells(row) for row in rows if "traffic" in row),
     )
 
 

@@ -1,4 +1,4 @@
-"""Where speed and quality pull apart: the encoder's charge for a split, and `deblock`."""
+"""Where speed and quality pull apart: the encoder's tolls for a node and for a map."""
 
 import functools
 import statistics
@@ -6,54 +6,57 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from unittest import mock
 
-import quality
+import numpy as np
+import photos
 import speed
 
 import fernboard
 from fernboard.cli.tables import markdown
-from fernboard.diagnostics.peers import jpeg, jpeg_decoder
+from fernboard.diagnostics.peers import jpeg_decoder
 from fernboard.diagnostics.timing import race
-from fernboard.encoder.native import NativePlane
-from fernboard.images.metrics import psnr
+from fernboard.encoder.pyramid.tunings import TUNINGS
 from fernboard_kernels.plan import Pixels
 
-_USUAL = NativePlane._split_charge
-SETTINGS = (0.0, False), (_USUAL, False), (5.0, False), (8.0, False), (_USUAL, True)
+_USUAL = TUNINGS["visual"][0]
+TOLLS = (0.0, 0.0), (_USUAL.node_toll, 0.0), (_USUAL.node_toll, _USUAL.map_toll), (8.0, 30.0)
 
 
 def measure(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str, Any]]:
-    """Return, for each setting, the mean gain over JPEG and the mean time against it."""
-    scores: list[list[dict[str, Any]]] = [[] for _ in SETTINGS]
-    ratios: list[list[float]] = [[] for _ in SETTINGS]
+    """Return, for each pair of tolls, the mean maps, score and time against JPEG."""
+    found: dict[tuple[float, float], list[list[float]]] = {tolls: [] for tolls in TOLLS}
     for pixels in pictures.values():
-        peer = quality.curve(pixels, (jpeg(pixels, each) for each in range(1, 101)))
-        runners = {"jpeg": jpeg_decoder(speed.rival_files(pixels)[1], grey=True)}
-        for number, (charge, deblock) in enumerate(SETTINGS):
-            decode = functools.partial(fernboard.decode, backend="cpu", threads=1, deblock=deblock)
-            with mock.patch.object(NativePlane, "_split_charge", charge):
-                rates = speed.BPP, *quality.GAIN_RATES
-                timed, *scored = (fernboard.encode(pixels, bpp=rate) for rate in rates)
-            scores[number] += [
-                {"bpp": rate, "fernboard": psnr(pixels, decode(data)), "jpeg": peer(len(data))}
-                for rate, data in zip(quality.GAIN_RATES, scored, strict=True)
+        files = {}
+        for node, one_map in TOLLS:
+            tuning = _USUAL._replace(node_toll=node, map_toll=one_map)
+            with mock.patch.dict(TUNINGS, visual=(tuning, tuning)):
+                files[node, one_map] = fernboard.encode(pixels, bpp=speed.BPP)
+        decode = functools.partial(fernboard.decode, backend="cpu", threads=1)
+        runners = {str(tolls): functools.partial(decode, data) for tolls, data in files.items()}
+        times = race(runners | {"jpeg": jpeg_decoder(speed.rival_files(pixels)[1], True)}, rounds)
+        for tolls, data in files.items():
+            score = photos.scores(*(np.dstack([each] * 3) for each in (pixels, decode(data))), [0])[
+                0
             ]
-            runners[str(number)] = functools.partial(decode, timed)
-        times = race(runners, rounds)
-        for number, own in enumerate(ratios):
-            own.append(times[str(number)] / times["jpeg"])
+            found[tolls].append(
+                [fernboard.info(data)["maps"], score, times[str(tolls)] / times["jpeg"]]
+            )
+    means = {tolls: map(statistics.fmean, zip(*rows, strict=True)) for tolls, rows in found.items()}
     return [
-        {"charge": charge, "deblock": deblock}
-        | {"gain": quality.gain_over_jpeg(rows), "time": statistics.fmean(ratio)}
-        for (charge, deblock), rows, ratio in zip(SETTINGS, scores, ratios, strict=True)
+        {"tolls": tolls} | dict(zip(("maps", "score", "time"), own, strict=True))
+        for tolls, own in means.items()
     ]
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> str:
-    def setting(row: Mapping[str, Any]) -> str:
-        remark = ", with `--deblock`" if row["deblock"] else ", the default"
-        return f"{row['charge']:g} bits" + remark * (row["charge"] == _USUAL)
-
     return markdown(
-        ["Charge for a split", "Gain over JPEG", "Bytes to pixels, against it"],
-        ([setting(row), f"{row['gain']:.2f} dB", f"{row['time']:.2f}x"] for row in rows),
+        ["Bits for a node", "For a map", "Maps", "SSIMULACRA 2", "Time against JPEG"],
+        (
+            [
+                *(f"{toll:g}" for toll in row["tolls"]),
+                round(row["maps"]),
+                f"{row['score']:.1f}",
+                f"{row['time']:.2f}x",
+            ]
+            for row in rows
+        ),
     )

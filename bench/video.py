@@ -15,6 +15,7 @@ from PIL import Image
 import fernboard
 from fernboard.diagnostics.peers import jpeg, jpeg_decoder, pillow_pixels
 from fernboard.diagnostics.timing import race
+from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.av_frames import Converter
 from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
@@ -151,10 +152,10 @@ def high_definition(frames: Frames, quality: float, rounds: int) -> list[dict[st
 
 
 def against_stills(frames: Frames, quality: float) -> dict[str, Any]:
-    """Return the bytes and PSNR of a clip, and of its frames as pictures, at one quality."""
+    """Return the bytes and PSNR of a clip, and of its frames as stills of version 1."""
     data, stills = (
         encode(frames, quality=quality),
-        [fernboard.encode(frame, quality=quality) for frame in frames],
+        [encode_quadtree(frame, quality=quality) for frame in frames],
     )
     return {
         "bytes": len(data),

@@ -15,6 +15,7 @@ from fernboard.api import enlarge
 from fernboard.cli.tables import markdown
 from fernboard.diagnostics.peers import jpeg_decoder, jpeg_of_size
 from fernboard.diagnostics.timing import race
+from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
@@ -23,11 +24,10 @@ Row = dict[str, Any]
 _WINDOW, _DEPTH, _PLACES = 512, 1024, 24
 _JOBS: dict[str, dict[str, Any]] = {
     "Stored size": {},
-    "Stored size, `--deblock`": {"deblock": True},
+    "`--scale 0.125`": {"scale": 0.125},
     "`--scale 0.3`": {"scale": 0.3},
     "`--scale 1.5`": {"scale": 1.5},
     "`--scale 4`": {"scale": 4},
-    "`--scale 4 --deblock`": {"scale": 4, "deblock": True},
     "`--size 1920x1080`": {"size": (1920, 1080)},
 }
 _CODES: dict[str, dict[str, Any]] = {
@@ -92,15 +92,15 @@ def sizes(pixels: Pixels, rounds: int) -> dict[str, float]:
 
 
 def deblocking(pictures: Mapping[str, Pixels]) -> list[Row]:
-    """Return the PSNR that the filter gains."""
+    """Return the PSNR that the filter gains, on version 1."""
 
-    def gain(pixels: Pixels, data: bytes) -> float:
+    def gain(pixels: Pixels, options: Row) -> float:
+        data = (fernboard.encode if "classic" in options else encode_quadtree)(pixels, **options)
         plain, smooth = (fernboard.decode(data, deblock=each) for each in (False, True))
         return psnr(pixels, smooth) - psnr(pixels, plain)
 
     return [
-        {"picture": name}
-        | {code: gain(pixels, fernboard.encode(pixels, **each)) for code, each in _CODES.items()}
+        {"picture": name} | {code: gain(pixels, each) for code, each in _CODES.items()}
         for name, pixels in pictures.items()
     ]
 

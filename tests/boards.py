@@ -6,7 +6,7 @@ import fernboard
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
-from fernboard.diagnostics.stress_files import FILE_KINDS, STYLES, random_file
+from fernboard.diagnostics.stress_files import BLOCK_KINDS, STYLES, random_file
 from fernboard_hw.board.games import assemble_game
 from fernboard_hw.board.parameters import allowed, configure
 from fernboard_hw.board.program import assemble
@@ -37,7 +37,7 @@ def random_plan(seed, longest_side):
     """Return a Plan of any kind, style, method, scale and number of planes."""
     rng = np.random.default_rng(seed)
     size = tuple(int(side) for side in rng.integers(1, longest_side + 1, 2))
-    kind, style = FILE_KINDS[seed % 4], STYLES[(seed + seed // 4) % len(STYLES)]
+    kind, style = BLOCK_KINDS[seed % 4], STYLES[(seed + seed // 4) % len(STYLES)]
     data = random_file(seed, kind, style, size)
     while (
         record_of(fernboard.load(data)).outlines[0][1] > 2 * longest_side

@@ -1,17 +1,21 @@
 """Makes `.fern` files that no encoder would: damaged ones, and one from the papers."""
 
+import itertools
 import zlib
 
 import numpy as np
 import spec_decoder
+import spec_pyramid
 
 import fernboard
 from fernboard.core.code import Layout, Residual, record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.diagnostics.stress_files import random_file
+from fernboard.encoder.picture import encode_quadtree
 from fernboard.formats.fern.classic import USUAL, write_classic
-from fernboard.formats.fern.container import HEADER, write_fern
+from fernboard.formats.fern.container import HEADER, is_pyramid, record, write_fern
 from fernboard.formats.fern.domains import CHOSEN_MAP
+from fernboard.formats.fern.pyramid_file import join_tiles, section_tiles
 from fernboard.formats.fern.residual import count_weights, write_residual
 from fernboard.formats.fern.signature import SIGNATURE
 
@@ -24,6 +28,9 @@ def baharav(block, picks=False):
     offsets = np.tile((np.array([12.0, 8, 0, 4]) - 64) * 64, (2, 1))
     plane = write_classic(block.bit_length() - 1, maps, offsets, 0, USUAL._replace(picks=picks))
     return write_fern(Layout(4 * block, 2 * block, 1, False), "classic", [plane])
+
+
+version_1 = encode_quadtree  # which `encode` no longer writes
 
 
 def random_lossless(seed, style, size=None, channels=None):
@@ -74,7 +81,59 @@ def nonsense(data, rng):
     if not data.startswith(SIGNATURE):  # a Mars file has no checksum
         changed[rng.integers(len(data) if rng.random() < 0.7 else 9)] ^= 1 << rng.integers(8)
         return bytes(changed)
+    if is_pyramid(data):
+        return _pyramid_nonsense(data, rng)
     reach = len(data) - 4 if rng.random() < 0.5 else min(len(data) - 4, HEADER.size + 30)
     for at in rng.integers(5, reach, rng.integers(1, 4)):
         changed[at] = rng.choice([0, 255, changed[at] ^ 1 << rng.integers(8), rng.integers(256)])
     return resealed(changed)
+
+
+def with_payloads(data, payloads):
+    """Return a file with the header of another, and these tags and payloads."""
+    header, result = data[: HEADER.size], b""
+    for tag, payload in payloads:
+        result += record(ord(tag), bytes(payload), 0 if result else zlib.crc32(header))
+    return header + result
+
+
+def payloads(data):
+    return [(tag, payload) for tag, _, payload in spec_decoder.records(data)]
+
+
+def _pyramid_nonsense(data, rng):
+    pieces = [bytearray(data[: HEADER.size]), *(bytearray(own) for _, own in payloads(data))]
+    for _ in range(rng.integers(1, 3)):
+        piece = pieces[rng.integers(len(pieces))]
+        at = rng.integers(5 if piece is pieces[0] else 0, len(piece))
+        piece[at] = rng.choice([0, 255, *[piece[at] ^ 1 << rng.integers(8)] * 3, rng.integers(256)])
+    tags = (tag for tag, _ in payloads(data))
+    return with_payloads(bytes(pieces[0]), zip(tags, pieces[1:], strict=True))
+
+
+def _with_tiles(data, tiles):
+    firsts = section_tiles(*HEADER.unpack_from(data)[3:5])
+    sections = [("S", join_tiles(tiles[a:b])) for a, b in itertools.pairwise(firsts)]
+    return with_payloads(data, [payloads(data)[0], *sections])
+
+
+def with_longer_tile(data, number):
+    """Return a version 2 file in which one tile has a byte too many."""
+    tiles = [data[start:end] for start, end in record_of(fernboard.load(data)).stream.tiles]
+    tiles[number] += b"\0"
+    return _with_tiles(data, tiles)
+
+
+def random_bits(data, rng):
+    """Return a version 2 file with the head of another, whose tiles are random bits."""
+    tiles = []
+
+    class Drawn(spec_pyramid.Picture):
+        def read_tile(self, bits, *place):
+            noise = np.packbits(rng.random(1 << 17) < rng.choice([0.5, 0.8])).tobytes()
+            super().read_tile(own := spec_pyramid.Bits(noise), *place)
+            tiles.append(noise[: (own.used + 7) // 8])
+            bits.used = 8
+
+    Drawn(_with_tiles(data, [b"\0"] * len(record_of(fernboard.load(data)).stream.tiles)))
+    return _with_tiles(data, tiles)

@@ -21,7 +21,8 @@ user/bin/pip install --quiet "$(echo dist/*.whl)[video]"
 user/bin/fernboard decode out.fern - | user/bin/fernboard encode - clip.fern
 user/bin/fernboard decode clip.fern clip.mp4
 
-user/bin/fernboard simulate out.fern -o board.png --scale 2
+user/bin/fernboard decode clip.fern out.png --scale 2
+user/bin/fernboard simulate clip.fern -o board.png --scale 2
 cmp out.png board.png
 user/bin/fernboard analyze out.fern --original in.png
 user/bin/fernboard encode in.png model.fern --model vines-orthonormal --basis k-means
@@ -34,7 +35,7 @@ user/bin/fernboard simulate builtin:fern -o board.png
 cmp fern.png board.png
 user/bin/fernboard ifs collage fern.png builtin:fern
 user/bin/pip install --quiet "$(echo dist/*.whl)[hw]"
-user/bin/fernboard simulate out.fern --rtl --scale 1/8
+user/bin/fernboard simulate clip.fern --rtl --scale 1/8
 
 if [ "$(uname -sm)" = "Linux x86_64" ]; then # which is where the extra has a wheel
     user/bin/pip install --quiet "$(echo dist/*.whl)[pocl]"

@@ -1,4 +1,4 @@
-"""A plain decoder that follows docs/format.md and uses nothing of fernboard's. It checks little."""
+"""A plain decoder that follows docs/format-1.md and uses nothing of fernboard's."""
 
 import functools
 import itertools

@@ -42,16 +42,19 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
 
 def merge(levels: list[Reals], half_chroma: bool) -> Pixels:
     """Return [y, x, channel], given planes as `decode_plane` returns them."""
-    planes = [_nearest(plane) for plane in levels]
+    planes = [nearest(plane) for plane in levels]
     if len(planes) >= 3:
         luma, cb, cr = planes[:3]
         if half_chroma:
             cb, cr = _interpolate(cb, luma.shape), _interpolate(cr, luma.shape)
-        red = luma + 2 * (1 - _LUMA_RED) * (cr - MID_GREY)
-        blue = luma + 2 * (1 - _LUMA_BLUE) * (cb - MID_GREY)
-        green = (luma - _LUMA_RED * red - _LUMA_BLUE * blue) / (1 - _LUMA_RED - _LUMA_BLUE)
-        planes[:3] = [_nearest(red), _nearest(green), _nearest(blue)]
+        planes[:3] = map(nearest, rgb(luma, cb, cr))
     return np.dstack(planes).astype(np.uint8)
+
+
+def rgb(luma: Reals, cb: Reals, cr: Reals) -> list[Reals]:
+    red = luma + 2 * (1 - _LUMA_RED) * (cr - MID_GREY)
+    blue = luma + 2 * (1 - _LUMA_BLUE) * (cb - MID_GREY)
+    return [red, (luma - _LUMA_RED * red - _LUMA_BLUE * blue) / (1 - _LUMA_RED - _LUMA_BLUE), blue]
 
 
 def decode_plane(plane: PlanePlan) -> Reals:
@@ -86,7 +89,7 @@ def decode_plane(plane: PlanePlan) -> Reals:
         samples = _window(plane, offsets, samples, level, view)
         for distance, gate in view.smoothing:
             samples = _smooth(samples, distance, gate / GREY_LEVEL)
-        samples = _weighted(_weighted(samples.T, view.across).T, view.down)
+        samples = weighted(weighted(samples.T, view.across).T, view.down)
     return samples[: schedule.height, : schedule.width] + MID_GREY
 
 
@@ -123,7 +126,7 @@ def _smooth(samples: Reals, distance: int, gate: float) -> Reals:
     return samples + np.copysign(sizes, bends).sum(axis=0) / 8
 
 
-def _weighted(samples: Reals, taps: Taps) -> Reals:
+def weighted(samples: Reals, taps: Taps) -> Reals:
     runs = np.lib.stride_tricks.sliding_window_view(samples, taps.weights.shape[1], axis=0)
     return np.einsum("yxt,yt->yx", runs[taps.first], taps.weights / UNIT_SCALE)
 
@@ -180,5 +183,5 @@ def _interpolate(chroma: Reals, shape: tuple[int, ...]) -> Reals:
     return chroma
 
 
-def _nearest(levels: Reals) -> Reals:
+def nearest(levels: Reals) -> Reals:
     return np.floor(levels + 0.5).clip(0, 255)

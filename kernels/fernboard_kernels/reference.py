@@ -74,7 +74,7 @@ class Pyramid:
         window = self.window(view, level)
         for distance, gate in view.smoothing:
             window = arithmetic.smooth(window, _neighbours(window, distance), gate)
-        return _average(_average(window, view.down).T, view.across).T
+        return average(average(window, view.down).T, view.across).T
 
     def run(self, step: Pass) -> None:
         match step.op:
@@ -204,7 +204,7 @@ def _neighbours(samples: Words, distance: int) -> list[Words]:
     ]
 
 
-def _average(samples: Words, taps: Taps) -> Words:
+def average(samples: Words, taps: Taps) -> Words:
     """Average down the columns."""
     weights = taps.weights.T.astype(np.int32)[:, :, None]
     products = (samples[taps.first + tap] * weight for tap, weight in enumerate(weights))

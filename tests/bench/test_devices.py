@@ -6,10 +6,8 @@ from fernboard.decoder import gpus
 
 def test_each_device_gets_a_row_with_its_traffic(opencl):
     on_opencl, on_cpu = devices.measure([gpus.named("opencl", None).id, "cpu"], 1, [(256, 4)])
-    first, loaded = on_opencl["first"], on_opencl["loaded"]
-    assert (
-        first["launches"] == loaded["launches"] + 1 and first["bytes_up"] > 50 * loaded["bytes_up"]
-    )
+    traffic = on_opencl["traffic"]
+    assert traffic["bytes_down"] == 4 * 256 * 256 and traffic["launches"] == 2 * 8 + 1
     assert tables.device_speed_table([on_opencl, on_cpu]).count("4 of 256x256") == 2
     (line,) = tables.device_traffic_table([on_opencl, on_cpu]).splitlines()[2:]
-    assert "| 0.75 / 0.5 " in line and line.endswith(" 65,536 |")
+    assert " 4.2 |" in line and line.endswith(" 65,536 |")

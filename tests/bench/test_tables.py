@@ -21,7 +21,7 @@ def test_the_peers_jpeg_is_the_nearest_in_size(camera):
 
 
 def test_a_figure_is_the_mean_of_the_pictures_own_ratios_with_their_range():
-    times = {"jpeg": 10, "from_bytes": 6, "loaded": 5, "pyramid": 1, "iterate": 7, "encode": 0.4}
+    times = {"jpeg": 10, "from_bytes": 6, "pyramid": 1, "iterate": 7, "encode": 0.4}
     speeds = [{"picture": "a", **times}, {"picture": "b", **times, "jpeg": 20}]
     rates = [
         {"picture": picture, "bpp": bpp, "fernboard": 30 + gain, "jpeg": 30}
@@ -29,5 +29,5 @@ def test_a_figure_is_the_mean_of_the_pictures_own_ratios_with_their_range():
         for bpp, gain in [(0.25, 1), (0.5, 2), (1.0, 9)]
     ]
     figures = tables.headline(speeds, rates)
-    assert [row["value"] for row in figures] == pytest.approx([0.45, 0.375, 7, 1.5, 0.4])
+    assert [row["value"] for row in figures] == pytest.approx([0.45, 7, 1.5, 0.4])
     assert "0.30 to 0.60" in tables.headline_table(figures)

@@ -9,6 +9,7 @@ from llvmlite import ir
 
 from fernboard.formats.fern.symbol_reader import Stream
 from fernboard_kernels.numba_internals import rewrite_modules
+from fernboard_kernels.pyramid.bits import Bits
 from fernboard_kernels.simd import INT8, INT64, Memory
 
 _COUNTERS = 1 << 15
@@ -47,6 +48,12 @@ def prepare():
         with (Memory.at(builder, _byte(builder, _COUNTERS), INT8, INT64(1))[0] != 0).holds():
             check_ending(stream)
 
+    def end_well_if_wanted(bits):
+        builder = bits.copy.builder
+        is_checked = Memory.at(builder, _byte(builder, _COUNTERS), INT8, INT64(1))[0] != 0
+        return end_well(bits) | (~is_checked & bits.have_arrived())
+
+    end_well, Bits.end_well = Bits.end_well, end_well_if_wanted
     rewrite_modules(add_counters)
     Memory._check, Stream.check_ending = check_uncounted, check_if_wanted
 

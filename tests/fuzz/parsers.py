@@ -5,6 +5,7 @@ that gave a result. Whatever it raises is a fault.
 """
 
 import contextlib
+import functools
 import io
 import itertools
 import zlib
@@ -25,7 +26,14 @@ from fernboard.diagnostics.stress_files import (
     random_system,
 )
 from fernboard.formats.fern.clip_records import CHANGED, KEY, MARK, seed_of
-from fernboard.formats.fern.container import CHECKSUM, FRAME, HEADER, LOSSLESS, is_signal
+from fernboard.formats.fern.container import (
+    CHECKSUM,
+    FRAME,
+    HEADER,
+    LOSSLESS,
+    is_pyramid,
+    is_signal,
+)
 from fernboard.formats.fern.fields import read_varint, varint
 from fernboard.models.signals.inputs import Part, read_samples
 
@@ -41,7 +49,8 @@ VIEWS = [
     {"iterations": 3},
     {},
 ]
-AS_IT_IS, COMPARED, ENDINGS = 8, 16, 32  # bits of the first byte, above the view's number
+AS_IT_IS, COMPARED, ENDINGS = 8, 16, 32  # bits of the first byte, above the view's number.
+# The last two say how many quarters of a version 2 file to take, with `partial`; 0 for all.
 _MOST_FRAMES = 12
 
 
@@ -103,6 +112,16 @@ def picture(choice, data):
     data = data if choice & AS_IT_IS else repaired(data)
     _outcome(fernboard.info, data, **LIMIT)
     return _same(_decode, choice, data)
+
+
+def pyramid(choice, data):
+    """A version 2 picture. It is decoded from its bytes, so each decode finds its own faults."""
+    data = data if choice & AS_IT_IS else repaired(data[:4] + b"\2" + data[5:])
+    if not is_pyramid(data):
+        return False
+    _outcome(fernboard.info, data, **LIMIT)
+    cut = data[: len(data) * (choice >> 6) // 4] or data
+    return _same(functools.partial(fernboard.decode, partial=len(cut) < len(data)), choice, cut)
 
 
 def _play(data, **options):
@@ -183,6 +202,16 @@ def _picture_seeds():
     yield from _golden(False)
 
 
+def _pyramid_seeds():
+    rng = np.random.default_rng(0)
+    for seed, style in itertools.product(range(5), STYLES):
+        yield (data := random_file(seed, "pyramid", style, _small(seed)))
+        yield codes.random_bits(data, rng)
+    for seed in range(4):  # large enough for maps
+        yield random_file(seed, "pyramid", "calm", (38 + seed, 39), 1 + seed)
+        yield fernboard.encode(rng.integers(0, 256, (3, 4, 1 + seed), np.uint8), lossless=True)
+
+
 def _video_seeds():
     for seed, style in itertools.product(range(5), STYLES):
         yield clips.random_clip(seed, style, _small(seed), keys=["KCC", "KCLC"][seed % 2])
@@ -225,6 +254,7 @@ def _samples_seeds():
 
 PARSERS = {
     "picture": (picture, _picture_seeds),
+    "pyramid": (pyramid, _pyramid_seeds),
     "video": (video, _video_seeds),
     "mars": (mars, _mars_seeds),
     "fractint": (fractint, _fractint_seeds),

@@ -1,6 +1,7 @@
 """The whole RTL against the model's cycles and the reference's bytes."""
 
 import boards
+import codes
 import pytest
 from boards import assert_rtl_matches_model, assert_rtl_plays_as_the_model, plan_of
 from components import small
@@ -85,7 +86,7 @@ def test_random_codes_a_photograph_and_games_give_the_same_bytes_and_cycles(buil
     with built(board, "verilator") as run:
         for seed in range(40):
             assert_rtl_matches_model(run, board, boards.random_plan(seed, 24), seed % 3 * PRESSURE)
-        native, classic = (fernboard.encode(camera, classic=each) for each in (False, True))
+        native, classic = codes.version_1(camera), fernboard.encode(camera, classic=True)
         for plan in (plan_of(native), plan_of(classic), plan_of(classic, 1, "iterate", 2)):
             for threshold in (0, PRESSURE):
                 assert_rtl_matches_model(run, board, plan, threshold)

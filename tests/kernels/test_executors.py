@@ -10,10 +10,11 @@ import fernboard
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
-from fernboard.diagnostics.stress_files import FILE_KINDS, STEEP, STYLES, random_file
+from fernboard.diagnostics.stress_files import BLOCK_KINDS, FILE_KINDS, STEEP, STYLES, random_file
 from fernboard.formats.fern.container import KINDS
 from fernboard_kernels import floating, reference
 from fernboard_kernels.cpu import program, views
+from fernboard_kernels.pyramid.cpu import executor as pyramid_executor
 
 FAST = ["cpu", "cuda", "opencl"]
 ALL = [*FAST, "reference", "float"]
@@ -24,6 +25,7 @@ def sooner_threads(monkeypatch):
     """Share levels among threads from a size that the reference still decodes quickly."""
     monkeypatch.setattr(program, "_SHARED_SAMPLES", 1 << 15)
     monkeypatch.setattr(views, "_SHARED_SAMPLES", 1 << 15)
+    monkeypatch.setattr(pyramid_executor, "_SHARED_NODES", 1 << 12)
     program.lower.cache_clear()
     yield
     program.lower.cache_clear()
@@ -42,7 +44,7 @@ def random_options(seed):
 @functools.cache
 def random_jobs(kind, style):
     jobs = []
-    for seed in range(40 if kind in KINDS else 16):
+    for seed in range(40 if kind in (*KINDS, "pyramid") else 16):
         code = fernboard.load(random_file(seed, kind, style))
         for options in ({}, random_options(seed), random_options(seed + 1000)):
             jobs.append(
@@ -83,10 +85,10 @@ def test_views_have_the_bytes_of_the_reference(backend, kind):
 def test_views_are_close_to_float(kind):
     for seed, code, options, expected in view_jobs(kind):
         error = np.abs(fernboard.decode(code, backend="float", **options).astype(int) - expected)
-        assert error.max() <= (1 if code.channels < 3 else 3), (seed, options)
+        assert error.max() <= (1 if code.channels < 3 or kind == "pyramid" else 3), (seed, options)
 
 
-@pytest.mark.parametrize("kind", FILE_KINDS[1:])
+@pytest.mark.parametrize("kind", BLOCK_KINDS[1:])
 @pytest.mark.parametrize("backend", FAST)
 def test_scales_of_up_to_two_saturate_as_the_reference_does(backend, kind):
     for seed in range(12):
@@ -106,6 +108,11 @@ def test_scales_of_up_to_two_saturate_as_the_reference_does(backend, kind):
         ("native", (1024, 520), 1, {"method": "iterate", "iterations": 2}),
         ("classic", (1100, 700), 2, {}),
         ("classic", (300, 500), 1, {"method": "iterate", "iterations": 2, "scale": 2}),
+        ("pyramid", (1100, 700), 1, {}),
+        ("pyramid", (901, 603), 4, {"scale": 0.7}),
+        ("pyramid", (640, 403), 3, {"region": (130, 33, 500, 360)}),
+        ("pyramid", (70, 90), 3, {"scale": 16}),
+        ("pyramid", (700, 520), 2, {"method": "iterate", "iterations": 2}),
         ("mars", (531, 290), 1, {}),
         ("point", (300, 200), 1, {"method": "iterate", "iterations": 2}),
         ("native", (70, 50), 3, {"size": (600, 330), "region": (3, 1, 590, 320), "deblock": True}),
@@ -125,7 +132,7 @@ def test_large_pictures_do_not_depend_on_bands_or_threads(
 
 
 @pytest.mark.parametrize("style", STYLES)
-@pytest.mark.parametrize("kind", FILE_KINDS)
+@pytest.mark.parametrize("kind", BLOCK_KINDS)
 @pytest.mark.long
 def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
     for seed in range(16):
@@ -142,7 +149,7 @@ def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
 
 @pytest.mark.parametrize("scale", [0.5, 1, 2])
 def test_colour_conversion_agrees_with_float(cat, scale):
-    code = fernboard.load(fernboard.encode(cat, quality=40))
+    code = fernboard.load(codes.version_1(cat, quality=40))
     exact = fernboard.decode(code, backend="float", scale=scale).astype(int)
     error = np.abs(fernboard.decode(code, scale=scale) - exact)
     assert error.max() <= 3  # one level of Y, and 1.772 for one of Cb
@@ -207,7 +214,7 @@ def test_baharavs_code_has_the_papers_iterates(backend, iterations, row):
     assert fernboard.decode(codes.baharav(4), **options).tolist() == [row] * 8
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["native", "classic", "pyramid"])
 @pytest.mark.parametrize("backend", ALL)
 def test_zooming_in_then_averaging_gives_the_coarser_level(backend, kind):
     for seed in range(6):
@@ -217,7 +224,7 @@ def test_zooming_in_then_averaging_gives_the_coarser_level(backend, kind):
             fine = fernboard.decode(code, backend=backend, scale=2 * scale)
             averaged = fine.reshape(len(coarse), 2, -1, 2).mean(axis=(1, 3))
             assert np.abs(averaged - coarse).max() <= 1, (seed, scale)  # each was rounded
-        assert fine.std() > 3
+        assert fine.std() > (1 if kind == "pyramid" else 3)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -15,7 +15,7 @@ from fernboard_sim import clock, machine, probes, simulator
 
 @pytest.fixture(scope="module")
 def native(camera):
-    return fernboard.encode(camera)
+    return codes.version_1(camera)
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +109,7 @@ def test_the_1987_board_works_as_long_on_a_flat_block_as_on_a_mapped_one(native)
 
 @pytest.mark.parametrize("quality", [20, 50, 100])
 def test_a_photograph_meets_the_figures_in_cycles_a_pixel(camera, quality):
-    plan = plan_of(fernboard.encode(camera, quality=quality, effort=2))
+    plan = plan_of(codes.version_1(camera, quality=quality, effort=2))
     one, four = (figures(configure("modern", lanes=n), plan)["cycles_per_pixel"] for n in (1, 4))
     assert 1.33 < one <= 1.5 and 0.33 < four <= 0.5  # each level has a quarter of the next
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fernboard.api.decode import Options
 from fernboard.api.dispatch import Kind, PictureDecoder, decoder_for
-from fernboard.api.load import load
+from fernboard.api.load import unchecked
 from fernboard.api.opening import Source
 from fernboard.core.checks import FOR_SYSTEMS, MAX_PIXELS, refuse_options
 from fernboard.core.code import Code, Record, record_of
@@ -17,13 +17,14 @@ from fernboard.core.errors import FernError, OptionError, no_memory
 from fernboard.decoder import backends, gpus
 from fernboard.decoder.execution import is_for_cpu
 from fernboard.decoder.fastpath import routes
-from fernboard.formats.fern.container import STILL, header
+from fernboard.decoder.fastpath.batches import Route
 from fernboard.formats.reader import NOT_A_PICTURE
 from fernboard.formats.source import is_stored
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid.plan import AnyPlan, BadTile
 from fernboard_kernels.threads import available_cores, share
 
-_Loaded = tuple[PictureDecoder[Any], Plan | None]
+_Loaded = tuple[PictureDecoder[Any], AnyPlan | None]
 _NO_PICTURE = {
     Kind.SYSTEM: "a batch of global systems must be all Systems, as fernboard.load gives",
     Kind.SIGNAL: NOT_A_PICTURE,
@@ -115,34 +116,39 @@ class _Batch:
                 _for_each(functools.partial(self._finish, each, pixels), left, workers)
         except MemoryError:
             raise no_memory(shape) from None
+        except BadTile as fault:
+            with _Numbering(fault.picture), backends.parsing():
+                raise
         return gpus.upload(options.choice, pixels) if options.on_device else pixels
 
     def _finish(self, options: DecodeOptions, pixels: Pixels, number: int) -> None:
         decoder, plan = self._fitting(number)
-        if plan is None or gpus.takes(options.choice):
-            pixels[number] = decoder.decode(options)
-        else:
-            backends.executor(options.choice.host)(plan, pixels[number], options.threads)
+        with _Numbering(number):
+            if plan is None or gpus.takes(options.choice):
+                pixels[number] = decoder.decode(options)
+            else:
+                backends.execute(options.choice.host, plan, pixels[number], options.threads)
 
-    def _known_route(self) -> routes.Route | None:
+    def _known_route(self) -> Route | None:
         first = self._sources[0]
-        data = header(first.layout, STILL) if isinstance(first, Record) else first
+        data = routes.header_of(first) if isinstance(first, Record) else first
         return routes.find(data, self._options) if type(data) is bytes else None
 
-    def _new_route(self, out: Pixels) -> routes.Route | None:
+    def _new_route(self, out: Pixels) -> Route | None:
         self._keep(0)
         (decoder, plan), options = self._kept[0], self._options
         in_memory = type(self._sources[0]) is bytes or not is_stored(self._sources[0])
         if not (in_memory and plan and routes.is_plain(decoder.loaded, options)):
             return None
-        backends.executor("cpu")(plan, out, 1)
+        with _Numbering(0):
+            backends.execute("cpu", plan, out, 1)
         return routes.learn(decoder.loaded, options)
 
     def _load(self, number: int) -> _Loaded:
         source = self._sources[number]
         with _Numbering(number):
             if is_stored(source):
-                source = load(source, max_pixels=self._options.max_pixels)
+                source = unchecked(source, None, None, self._options.max_pixels)
             if not isinstance(decoder := decoder_for(source), PictureDecoder):
                 raise FernError(_NO_PICTURE[decoder.kind])
             return decoder, decoder.plan(self._options)

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from fernboard.api.dispatch import decoder_for
-from fernboard.api.load import load
-from fernboard.api.opening import Source, read_model
+from fernboard.api.load import unchecked
+from fernboard.api.opening import Source
 from fernboard.core.checks import (
     MAX_PIXELS,
+    flag,
 )
 from fernboard.core.code import Code
-from fernboard.core.decode_options import DecodeOptions, decode_options
+from fernboard.core.decode_options import decode_options
 from fernboard.core.files import naming, path_of
 from fernboard.decoder.execution import is_for_cpu
 from fernboard.decoder.fastpath import routes
-from fernboard.formats.fern.container import is_still, read_fern
+from fernboard.formats.fern.container import is_pyramid, is_still
 from fernboard.formats.fern.signature import SIGNATURE
 from fernboard_kernels.plan import Pixels
 
@@ -44,11 +45,19 @@ class Options(TypedDict, total=False):
 
 @overload
 def decode(
-    source: Source, *, on_device: Literal[False] = False, **options: Unpack[Options]
+    source: Source,
+    *,
+    on_device: Literal[False] = False,
+    partial: bool = False,
+    **options: Unpack[Options],
 ) -> Pixels: ...
 @overload
 def decode(
-    source: "Source | Signal", *, on_device: bool = False, **options: Unpack[Options]
+    source: "Source | Signal",
+    *,
+    on_device: bool = False,
+    partial: bool = False,
+    **options: Unpack[Options],
 ) -> Any: ...
 def decode(
     source: Any,
@@ -64,6 +73,7 @@ def decode(
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
+    partial: bool = False,
     **drawing: Any,
 ) -> Any:
     """Decode a picture to a fresh uint8 array of shape (h, w) or (h, w, channels).
@@ -72,7 +82,7 @@ def decode(
     scale: any number above 0. Sides are rounded up.
     size: in place of a scale, (width, height).
     region: (x, y, width, height): the part of the scaled picture to decode.
-    deblock: smooth the seams between blocks, but not true edges.
+    deblock: smooth the seams between blocks, but not true edges. Version 2 has no seams.
     backend: "auto", "cuda", "opencl", "cpu", "reference" or "float".
     device: an id that `devices` lists, such as "opencl:1"; or its number, if `backend` is given.
     on_device: return a CuPy or PyOpenCL array, in place of a NumPy one.
@@ -81,6 +91,7 @@ def decode(
         only the top level of a classic code.
     threads: the most that "cpu" uses on a large picture; by default, one for each core.
     max_pixels: the largest picture to accept, stored or decoded.
+    partial: accept a version 2 picture that is cut short, and give what has arrived, at full size.
 
     For a global system the method is "chaos", the default, or "iterate"; and the size is 512 × 512
     times the scale. It also takes:
@@ -101,25 +112,19 @@ def decode(
         max_pixels,
     )  # fmt: skip
     options = decode_options(given, drawing)
+    partial = partial is not False and flag("partial", partial)
     if name is None and type(source) is Code:
         return decoder_for(source).decode(options)
     is_fern = name is None and type(source) is bytes and source.startswith(SIGNATURE)
-    if is_fern and not drawing and is_for_cpu(options.choice):
-        route = routes.find(source, options)
-        if route and (pixels := route.decode(source)) is not None:
-            return pixels
-        if is_still(source):
-            return _leaving_a_route(source, options)
-    decoder = decoder_for(load(source, name=name, max_pixels=options.max_pixels))
-    if (path := path_of(source)) is None:
-        return decoder.decode(options)
-    with naming(path):
-        return decoder.decode(options)
-
-
-def _leaving_a_route(data: bytes, options: DecodeOptions) -> Any:
-    """Decode on the general path, so that the next picture like this can take the fast one."""
-    pixels = decoder_for(code := read_fern(data, options.max_pixels, read_model)).decode(options)
-    if routes.is_plain(code, options):
-        routes.learn(code, options)
+    is_fast = is_fern and not drawing and is_for_cpu(options.choice)
+    route = routes.find(source, options) if is_fast else None
+    if route and (pixels := route.decode(source)) is not None:
+        return pixels
+    decoder = decoder_for(unchecked(source, None, name, options.max_pixels, partial))
+    if (path := path_of(source)) is not None:
+        with naming(path):
+            return decoder.decode(options)
+    pixels = decoder.decode(options)
+    if is_fast and is_still(source) and not is_pyramid(source):  # which leaves a route for itself
+        routes.learn(decoder.loaded, options)
     return pixels

@@ -10,15 +10,18 @@ from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
-from fernboard.core.code import Code, CodeRecord, ModelRecord, Record, record_of
+from fernboard.core.code import Code, CodeRecord, ModelRecord, PyramidRecord, Record, record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import SAMPLINGS
-from fernboard.decoder import planner, residual
-from fernboard.decoder.execution import decode_code
-from fernboard_kernels.plan import BRANCH, MAPPED, MAX_SIZE, Plan
+from fernboard.decoder import execution, residual
+from fernboard_kernels.plan import BRANCH, MAPPED, MAX_SIZE
+from fernboard_kernels.pyramid.plan import AnyPlan
+from fernboard_kernels.pyramid.syntax import RANGE
 
 _Loaded = TypeVar("_Loaded")
+_Planned = TypeVar("_Planned", bound=CodeRecord | PyramidRecord)
+_RANGE_BITS = RANGE.bit_length() - 1
 
 
 class Kind(enum.Enum):
@@ -59,12 +62,15 @@ class PictureDecoder(Decoder[_Loaded]):
         """Return the options with a backend that can do the job, or refuse them."""
 
     @abc.abstractmethod
-    def plan(self, options: DecodeOptions) -> Plan | None:
+    def plan(self, options: DecodeOptions) -> AnyPlan | None:
         """Return the Plan, if an executor can make the pixels from that alone."""
 
     @abc.abstractmethod
-    def code(self, refusal: str) -> CodeRecord:
+    def code(self, refusal: str) -> CodeRecord | PyramidRecord:
         """Return the maps, for a job that needs them; or refuse, with a model's name for {}."""
+
+    def check(self) -> None:
+        """Refuse a fault in what is parsed only when a decode needs it."""
 
     @abc.abstractmethod
     def map_counts(self) -> Any:
@@ -75,26 +81,49 @@ class PictureDecoder(Decoder[_Loaded]):
         """Return what `info` gives for this kind alone."""
 
 
-class _CodeDecoder(PictureDecoder[CodeRecord]):
+class _PlannedDecoder(PictureDecoder[_Planned]):
+    """What runs on the executors."""
+
     __slots__ = ()
     host_backend = "cpu"
 
-    def decode(self, options: DecodeOptions) -> Any:
-        return decode_code(self.loaded, options)
-
     def shape(self, options: DecodeOptions) -> tuple[int, ...]:
-        return planner.plan(self.loaded, options).shape
+        return execution.plan(self.loaded, options).shape
 
     def settled(self, options: DecodeOptions) -> DecodeOptions:
         return options
 
-    def plan(self, options: DecodeOptions) -> Plan | None:
+    def plan(self, options: DecodeOptions) -> AnyPlan | None:
         if residual.applies(self.loaded, options.request):
             return None
-        return planner.plan(self.loaded, options)
+        return execution.plan(self.loaded, options)
 
-    def code(self, refusal: str) -> CodeRecord:
+    def code(self, refusal: str) -> _Planned:
         return self.loaded
+
+
+class _PyramidDecoder(_PlannedDecoder[PyramidRecord]):
+    __slots__ = ()
+
+    def decode(self, options: DecodeOptions) -> Any:
+        return execution.decode_pyramid(self.loaded, options)
+
+    def check(self) -> None:
+        execution.count_maps(self.loaded)
+
+    def map_counts(self) -> Any:
+        counts = execution.count_maps(self.loaded)
+        return np.array([counts.get(size - _RANGE_BITS, 0) for size in range(MAX_SIZE + 1)])
+
+    def facts(self) -> dict[str, Any]:
+        return {}
+
+
+class _CodeDecoder(_PlannedDecoder[CodeRecord]):
+    __slots__ = ()
+
+    def decode(self, options: DecodeOptions) -> Any:
+        return execution.decode_code(self.loaded, options)
 
     def map_counts(self) -> Any:
         code = self.loaded
@@ -169,6 +198,8 @@ def decoder_for(loaded: object) -> Decoder[Any]:
     """Return the Decoder of a Code or its record, of a System or of a Signal."""
     if isinstance(loaded, Code):
         loaded = record_of(loaded)
+    if isinstance(loaded, PyramidRecord):
+        return _PyramidDecoder(loaded)
     if isinstance(loaded, CodeRecord):
         return _CodeDecoder(loaded)
     if isinstance(loaded, ModelRecord):

@@ -18,6 +18,8 @@ from fernboard.core.errors import FernError, OptionError
 from fernboard.encoder.classic import Classic
 from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.picture import PictureEncoder
+from fernboard.encoder.pyramid.picture import PyramidEncoder
+from fernboard.encoder.pyramid.tunings import LOSSLESS
 from fernboard.formats.fern.container import read_code
 from fernboard.images.alpha import to_encode
 from fernboard.images.read import PictureSource, keeps_samples, read_picture
@@ -34,6 +36,7 @@ def encode(
     bpp: float | None = None,
     lossless: bool = False,
     effort: int = option_values.DEFAULT_EFFORT,
+    tune: str = option_values.TUNES[0],
     classic: bool = False,
     block: int | None = None,
     sampling: str | None = None,
@@ -58,6 +61,8 @@ def encode(
     bpp: in place of quality, a budget for the whole file in bits a pixel. It is never passed.
     lossless: in place of either, add what gives the pixels back exactly at scale 1.
     effort: from 0, the quickest, to 9, the most thorough.
+    tune: "visual" spends bits where the eye sees errors; "psnr" minimises the squared error, as a
+        classic code and a model always do.
     classic: write the papers' kind of code, with one grid of blocks of side `block` (default 8).
     sampling: how a classic code shrinks domains: "average", the default, or "point".
     min_scale, max_scale: bounds, up to 2, on the magnitudes of a classic code's scales; by default
@@ -77,7 +82,7 @@ def encode(
     """
     quality, kind, recipe = check_all(
         model, search, domains, eventually_contractive, basis, quantiser, block,
-        quality=quality, bpp=bpp, lossless=lossless, effort=effort, classic=classic,
+        quality=quality, bpp=bpp, lossless=lossless, effort=effort, tune=tune, classic=classic,
         sampling=sampling, min_scale=min_scale, max_scale=max_scale, threads=threads,
         max_pixels=max_pixels,
     )  # fmt: skip
@@ -92,7 +97,12 @@ def encode(
             warnings.warn(note, RuntimeWarning, stacklevel=2)
         report(0.0)
         work, coded = (EFFORTS[effort], threads, report), to_encode(picture.pixels, lossless)
-        if recipe is None:
+        encoder: PyramidEncoder | PictureEncoder
+        if recipe is None and kind is None:
+            encoder = PyramidEncoder(
+                coded, profile, LOSSLESS if lossless else tune, effort, *work[1:]
+            )
+        elif recipe is None:
             encoder = PictureEncoder(coded, profile, kind, *work)
         else:
             from fernboard.models.pictures.encoder import ModelEncoder
@@ -159,6 +169,7 @@ def check_options(
     bpp: object,
     lossless: object,
     effort: object,
+    tune: object,
     classic: object,
     block: object,
     sampling: object,
@@ -179,6 +190,8 @@ def check_options(
     if bpp is not None and not 0 < real_number(bpp) < math.inf:
         raise OptionError(f"bpp must be a number above 0, not {bpp!r}")
     whole_number("effort", effort, 0, option_values.MAX_EFFORT)
+    if not (isinstance(tune, str) and tune in option_values.TUNES):
+        raise OptionError(f"tune must be {' or '.join(option_values.TUNES)}, not {tune!r}")
     if block is not None and not classic:
         raise OptionError("block goes with classic; a native code chooses its own blocks")
     kind = _classic(block, sampling, min_scale, max_scale) if classic else None

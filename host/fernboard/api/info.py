@@ -35,13 +35,15 @@ def _picture_facts(reader: Reader) -> dict[str, Any]:
     exact = True
     for code, is_key in reader.walk():
         exact = exact and code.lossless
-        counts += decoder_for(code).map_counts()
+        with reader.naming():
+            counts += decoder_for(code).map_counts()
         frames, keys, halved = frames + 1, keys + is_key, halved and code.layout.half_chroma
     width, height, channels, _ = code.layout
     means = {str(1 << size): round(int(count) / frames) for size, count in enumerate(counts)}
     blocks = {side: count for side, count in means.items() if count}
     facts = {
         "format": "mars" if code.kind == "mars" else "fern",
+        "version": None if code.kind == "mars" else code.version,
         "kind": code.kind,
         "lossless": exact,
         "sampling": SAMPLINGS[0],

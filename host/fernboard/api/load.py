@@ -3,10 +3,13 @@
 import contextlib
 from typing import TYPE_CHECKING, Any
 
+from fernboard.api.dispatch import decoder_for
 from fernboard.api.opening import Source, open_source, read_model
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.code import Code
-from fernboard.formats.fern.container import is_still, read_fern
+from fernboard.core.files import naming, path_of
+from fernboard.formats.fern.container import is_pyramid, is_still, read_fern
+from fernboard.formats.fern.pyramid_file import read_pyramid
 
 if TYPE_CHECKING:
     from fernboard.models.signals.signal_file import Signal
@@ -26,8 +29,23 @@ def load(
     "builtin:fern" is one of the paper's. A file from `fit` gives a Signal. A Code, a System or a
     Signal is returned as it is. Anything unusable raises FernError.
     """
-    if frame is name is None and isinstance(source, bytes) and is_still(source):
-        return Code(read_fern(source, max_pixels, read_model))
-    with contextlib.closing(open_source(source, max_pixels)) as found:
-        loaded = found.load(frame, name)
-    return source if isinstance(source, Code) else loaded
+    loaded = unchecked(source, frame, name, max_pixels)
+    if isinstance(source, Code):
+        return source
+    if isinstance(loaded, Code):
+        with naming(path_of(source)):
+            decoder_for(loaded).check()
+    return loaded
+
+
+def unchecked(
+    source: object, frame: int | None, name: str | None, max_pixels: int, partial: bool = False
+) -> Any:
+    """Do `load` for one decode, which will check the tiles that it needs, and only those."""
+    if frame is name is None and isinstance(source, bytes):
+        if is_pyramid(source):
+            return Code(read_pyramid(source, max_pixels, partial))
+        if is_still(source):
+            return Code(read_fern(source, max_pixels, read_model))
+    with contextlib.closing(open_source(source, max_pixels, partial)) as found:
+        return found.load(frame, name)

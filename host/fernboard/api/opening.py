@@ -41,7 +41,7 @@ class Opened(NamedTuple):
         return Code(self.content.only() if frame is None else self.content.code(frame))
 
 
-def open_source(source: object, max_pixels: int) -> Opened:
+def open_source(source: object, max_pixels: int, partial: bool = False) -> Opened:
     """Open a file, or wrap what has been loaded from one. The caller closes the result."""
     if not is_stored(source):
         return _wrapped(source, max_pixels)
@@ -60,7 +60,7 @@ def open_source(source: object, max_pixels: int) -> Opened:
 
             return Opened(Kind.SIGNAL, read_signal(access.read(0, access.size), max_pixels))
         stack.pop_all()
-    return Opened(Kind.PICTURE, Reader(source, max_pixels, read_model, access))
+    return Opened(Kind.PICTURE, Reader(source, max_pixels, read_model, access, partial=partial))
 
 
 def open_drawable(source: object, max_pixels: int) -> Opened:

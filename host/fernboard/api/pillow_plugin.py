@@ -14,7 +14,7 @@ from fernboard.formats.fern.signature import SIGNATURE
 _FORMAT = "FERN"
 MODEL_OPTIONS = "model", "search", "domains", "eventually_contractive", "basis", "quantiser"
 _SAVE_OPTIONS = (
-    *("quality", "bpp", "lossless", "effort", "icc_profile", "max_pixels"),
+    *("quality", "bpp", "lossless", "effort", "tune", "icc_profile", "max_pixels"),
     *("classic", "block", "sampling", "min_scale", "max_scale"),
     *MODEL_OPTIONS,
 )
@@ -73,8 +73,10 @@ class FernImageFile(ImageFile.ImageFile):
     @as_os_errors()
     def verify(self) -> None:
         """Check every frame."""
-        for _ in self._reader.codes():
-            pass
+        from fernboard.api.dispatch import decoder_for
+
+        for code in self._reader.codes():
+            decoder_for(code).check()
         super().verify()
 
     def tell(self) -> int:

@@ -8,9 +8,9 @@ import numpy as np
 from fernboard.api.dispatch import decoder_for
 from fernboard.board.bench import Bench
 from fernboard.board.parameters import BoardError, as_fern_errors
-from fernboard.core.code import Record
+from fernboard.core.code import PyramidRecord, Record
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.core.errors import OptionError
+from fernboard.core.errors import FernError, OptionError
 from fernboard.core.request import ratio
 from fernboard.decoder import planner, residual
 from fernboard.decoder.view_planner import exact_level
@@ -21,6 +21,7 @@ from fernboard_kernels.plan import Pixels, Plan
 from fernboard_sim import report, simulator
 
 _NO_MODELS = "the model {} runs only on the backend float, and not on the board"
+_NO_PYRAMIDS = "the board does not decode format version 2; it takes a clip, or a --classic picture"
 
 
 class Simulation:
@@ -50,6 +51,8 @@ class Simulation:
     ) -> Pixels:
         with self._reader.naming():
             code = decoder_for(record).code(_NO_MODELS)
+            if isinstance(code, PyramidRecord):
+                raise FernError(_NO_PYRAMIDS)
             plan = planner.plan(code, self._options)
         run = run_program(assemble(plan, self._board))
         pixels = reference.merge(plan, run.planes)

@@ -8,6 +8,7 @@ from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.code import CodeRecord
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import planner
+from fernboard.encoder.picture import encode_quadtree
 from fernboard.formats.fern.container import read_code
 from fernboard.ifs.drawing import Drawing
 from fernboard.images.grey_square import grey_square
@@ -44,9 +45,13 @@ class Specimen:
         )
 
     def plan(self, block: int | None, method: str, iterations: int | None) -> Plan:
-        """Plan a decode of the classic code with this block, or with None, of the native one."""
+        """Plan a decode of the classic code with this block, or with None, of a quadtree."""
         if block not in self._codes:
-            data = encode(self.pixels, classic=block is not None, block=block)
+            data = (
+                encode(self.pixels, classic=True, block=block)
+                if block
+                else encode_quadtree(self.pixels)
+            )
             self._codes[block] = read_code(data, MAX_PIXELS)
         return planner.plan(self._codes[block], DecodeOptions(method=method, iterations=iterations))
 

@@ -64,7 +64,7 @@ def _paths(facts: Mapping[str, Any]) -> list[str]:
             )
         lines.append(f"The rest {harm}; -o PICTURE shows where they are.")
     if not (cycles := facts["cycles"]):
-        return [*lines, "Limit cycles: none; every pixel leads back to a flat block."]
+        return [*lines, "Limit cycles: none; every pixel leads back to one with no map."]
     lengths = [cycle["length"] for cycle in cycles]
     return [
         *lines,

@@ -76,6 +76,13 @@ for _command in (
     "--lossless", is_flag=True, help="Give every pixel back exactly at scale 1; it still zooms."
 )
 @arguments.effort
+@click.option(
+    "--tune",
+    type=click.Choice(option_values.TUNES),
+    default=option_values.TUNES[0],
+    show_default=True,
+    help="Optimise a still picture for the eye, or for the squared error.",
+)
 @click.option("--classic", is_flag=True, help="Write the papers' code: one grid of blocks.")
 @click.option(
     "--block",
@@ -174,6 +181,9 @@ def encode(source: str, target: str, fps: Any, square_pixels: bool, **settings: 
     help="Write the steps of a global system's iteration: on one sheet, or as frames.",
 )
 @click.option("--length", type=int, metavar="N", help="Of a signal. Default: as it was fitted.")
+@click.option(
+    "--partial", is_flag=True, help="Accept a picture that is cut short: show what has arrived."
+)
 @arguments.decoding
 @reports.compiling_notice()
 def decode(source: str, target: str, which: slice, length: int | None, **settings: Any) -> None:
@@ -189,7 +199,8 @@ def decode(source: str, target: str, which: slice, length: int | None, **setting
     from fernboard.api.dispatch import Kind
 
     arguments.check_target(source, target)
-    with streams.opened(source, settings["max_pixels"], signals=True) as (kind, content):
+    opening = {"signals": True, **arguments.taken(settings, "partial")}
+    with streams.opened(source, settings["max_pixels"], **opening) as (kind, content):
         if kind is Kind.SIGNAL:
             refuse_options("a clip", frames=None if which == slice(0, None) else which)
             arguments.only_for_systems(settings, *arguments.DRAWING, "steps")

@@ -97,9 +97,10 @@ def rows(facts: Mapping[str, Any]) -> dict[str, str]:
         "picture": f"{facts['width']}x{facts['height']}, {colours}",
         "frames": str(facts["frames"]),
         "code": facts["kind"]
+        + f", format version {facts['version']}" * bool(facts["version"])
         + ", point-sampled" * (facts["sampling"] == "point")
         + ", lossless" * facts["lossless"],
-        "maps": f"{facts['maps']:,} ({blocks})",
+        "maps": f"{facts['maps']:,}" + f" ({blocks})" * bool(blocks),
         "size": f"{facts['bytes']:,} bytes, {facts['bpp']:.3f} bpp",
     }
     if facts["fps"]:

@@ -1,6 +1,7 @@
 """What the commands read and write: files, or with the name "-", the standard streams."""
 
 import contextlib
+import functools
 import itertools
 import sys
 from collections.abc import Iterable, Iterator
@@ -34,11 +35,13 @@ def source(name: str) -> Iterator[str | IO[bytes]]:
 
 
 @contextlib.contextmanager
-def opened(name: str, max_pixels: int, signals: bool = False) -> Iterator["Opened"]:
+def opened(
+    name: str, max_pixels: int, signals: bool = False, partial: bool = False
+) -> Iterator["Opened"]:
     """Give a file as what its content shows it to be."""
     from fernboard.api.opening import open_drawable, open_source
 
-    open_ = open_source if signals else open_drawable
+    open_ = functools.partial(open_source, partial=partial) if signals else open_drawable
     with source(name) as stored, contextlib.closing(open_(stored, max_pixels)) as found:
         yield found
 

@@ -3,23 +3,28 @@
 import contextlib
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fernboard.api.dispatch import decoder_for
 from fernboard.api.opening import Source, open_pictures
+from fernboard.convergence.quadtrees import Quadtrees
 from fernboard.core.checks import whole_number
-from fernboard.core.code import Code, CodeRecord
+from fernboard.core.code import Code, CodeRecord, PyramidRecord
 from fernboard.core.errors import FernError
 from fernboard.core.files import naming
 from fernboard.core.option_values import MAX_COMPOUNDED, MAX_MEASURED
-from fernboard.decoder.contraction import paths, spectrum
-from fernboard.decoder.contraction.links import ALMOST_ONE, Reals, grain_of, links, plane_of
+from fernboard.decoder.contraction import paths
+from fernboard.decoder.contraction.links import ALMOST_ONE, Reals
 from fernboard.formats.reader import Reader
 from fernboard.images.read import PictureSource, read_picture
 from fernboard_kernels.plan import Pixels
 
+if TYPE_CHECKING:
+    from fernboard.convergence.pyramids import Pyramids
+
+_Analysable = CodeRecord | PyramidRecord
 ITERATIONS = (1, 2, 4, 8, 16)  # those of Kominek's table 2
 
 
@@ -38,7 +43,8 @@ def analyze(
     """
     with _analysing(source, frame, max_pixels) as code:
         originals = None if original is None else _originals(code, original, max_pixels)
-        planes = [_plane_facts(code, number) for number in range(code.layout.channels)]
+        analysed = _analysed(code)
+        planes = [_plane_facts(analysed, number) for number in range(code.layout.channels)]
         radius, pixels = max(each["radius"] for each in planes), _total(planes, "pixels")
         partial = {name: _total(planes, name) / pixels for name in (*map(str, ITERATIONS), "limit")}
         facts = {
@@ -58,9 +64,10 @@ def analyze(
             "collage": None,
         }
         if originals:
-            from fernboard.convergence.collage import collage
+            from fernboard.convergence.collage import worst
 
-            facts["collage"] = collage(code, originals, radius < ALMOST_ONE)
+            rows = [analysed.collage(*each, radius < ALMOST_ONE) for each in enumerate(originals)]
+            facts["collage"] = worst(rows, [each.size for each in originals])
     return facts
 
 
@@ -80,10 +87,7 @@ def contractivity(
         iterations = whole_number("iterations", iterations, 1, MAX_COMPOUNDED)
     with _analysing(source, frame, max_pixels) as code:
         number = whole_number("plane", plane, 0, code.layout.channels - 1)
-        level, (width, height) = (
-            links(plane_of(code, number), 0),
-            code.layout.plane_sizes()[number],
-        )
+        level, (width, height) = _analysed(code).links(number), code.layout.plane_sizes()[number]
         if iterations is None:
             return paths.cycles(level).limits()[:height, :width]
         return paths.compound(level, iterations)[:height, :width]
@@ -111,21 +115,20 @@ def matrix_form(
     after row. Any more are samples that the decoder needs too: those that pad the plane to whole
     blocks, and the coarser levels of a native code.
     """
-    from fernboard.convergence import matrices
-
     with _analysing(source, frame, max_pixels) as code:
-        form = matrices.native_form if code.kind == "native" else matrices.classic_form
-        return form(plane_of(code, whole_number("plane", plane, 0, code.layout.channels - 1)))
+        number = whole_number("plane", plane, 0, code.layout.channels - 1)
+        return _analysed(code).matrix_form(number)
 
 
-def analysable(reader: Reader, frame: int) -> CodeRecord:
+def analysable(reader: Reader, frame: int) -> _Analysable:
     decoder = decoder_for(reader.code(frame))
     with reader.naming():
+        decoder.check()
         return decoder.code("analysis is for native, classic and Mars codes, not {}")
 
 
 @contextlib.contextmanager
-def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[CodeRecord]:
+def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[_Analysable]:
     with contextlib.closing(open_pictures(source, max_pixels, "analysis")) as reader:
         code = analysable(reader, frame)
     try:
@@ -134,7 +137,15 @@ def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[CodeReco
         raise FernError("there is not enough memory to analyse the code") from None
 
 
-def _originals(code: CodeRecord, original: PictureSource, max_pixels: int) -> list[Any]:
+def _analysed(code: _Analysable) -> "Quadtrees | Pyramids":
+    if isinstance(code, PyramidRecord):
+        from fernboard.convergence.pyramids import Pyramids
+
+        return Pyramids(code)
+    return Quadtrees(code)
+
+
+def _originals(code: _Analysable, original: PictureSource, max_pixels: int) -> list[Any]:
     from fernboard.convergence.collage import original_planes
 
     pixels = read_picture(original, max_pixels).pixels
@@ -146,10 +157,9 @@ def _total(planes: list[dict[str, Any]], name: str) -> int:
     return sum(int(each[name]) for each in planes)
 
 
-def _plane_facts(code: CodeRecord, number: int) -> dict[str, Any]:
-    plane = plane_of(code, number)
-    inside = np.s_[: plane.schedule.height, : plane.schedule.width]
-    level, coarsest = links(plane, 0), links(plane, grain_of(plane))
+def _plane_facts(analysed: "Quadtrees | Pyramids", number: int) -> dict[str, Any]:
+    level, (width, height) = analysed.links(number), analysed.layout.plane_sizes()[number]
+    inside = np.s_[:height, :width]
     cycles = paths.cycles(level)
     measures = ((str(count), paths.compound(level, count)) for count in ITERATIONS)
     counts = {name: np.count_nonzero(each[inside] < ALMOST_ONE) for name, each in measures}
@@ -158,17 +168,15 @@ def _plane_facts(code: CodeRecord, number: int) -> dict[str, Any]:
     y, x = np.divmod(cycles.members, level.scales.shape[1])
     columns = (each.tolist() for each in (x, y, cycles.lengths, cycles.contractivities, basins[1:]))
     names = "x", "y", "length", "contractivity", "pixels"
-    # The embedded function, whose dimension this bounds, is the same for both kinds of sampling.
-    unsigned = coarsest._replace(scales=np.abs(coarsest.scales), picks=False)
-    return counts | {
-        "pixels": plane.schedule.width * plane.schedule.height,
-        # A native level is made from coarser ones alone, so a power of its F is zero.
-        "radius": spectrum.radius(coarsest) if code.terms else 0.0,
-        "scale": float(unsigned.scales.max()),
-        "dimension": spectrum.dimension(spectrum.radius(unsigned), 2),
-        "cycles": [
-            {"plane": number} | dict(zip(names, row, strict=True))
-            for row in zip(*columns, strict=True)
-            if row[-1]
-        ],
-    }
+    return (
+        counts
+        | analysed.measures(number)
+        | {
+            "pixels": width * height,
+            "cycles": [
+                {"plane": number} | dict(zip(names, row, strict=True))
+                for row in zip(*columns, strict=True)
+                if row[-1]
+            ],
+        }
+    )

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.core.code import CodeRecord
+from fernboard.core.code import CodeRecord, Record
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import MODES
 from fernboard.decoder.contraction.links import Reals, domain_quarters, grain_of, links, plane_of
@@ -22,7 +22,7 @@ from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
 from fernboard_kernels.plan import Pixels, PlanePlan
 
 
-def original_planes(code: CodeRecord, pixels: Pixels) -> list[Level]:
+def original_planes(code: Record, pixels: Pixels) -> list[Level]:
     """Return the planes that the encoder made of a picture. A grey code takes its luma."""
     height, width, channels = pixels.shape
     own = code.layout
@@ -30,16 +30,14 @@ def original_planes(code: CodeRecord, pixels: Pixels) -> list[Level]:
         raise FernError(f"it is {width}x{height}, but the code is {own.width}x{own.height}")
     if own.channels not in (1, channels):
         raise FernError(f"it is {MODES[channels - 1]}, but the code is {MODES[own.channels - 1]}")
-    planes = split_planes(to_encode(pixels, bool(code.residuals)))[: own.channels]
+    planes = split_planes(to_encode(pixels, code.lossless))[: own.channels]
     if code.layout.half_chroma:
         planes[1:3] = map(halve_chroma, planes[1:3])
     return planes
 
 
-def collage(code: CodeRecord, originals: list[Level], converges: bool) -> dict[str, Any]:
+def worst(rows: list[dict[str, Any]], sizes: list[int]) -> dict[str, Any]:
     """Return the errors and bounds of the worst plane, in grey levels; the RMS is over them all."""
-    rows = [_plane(code, number, each, converges) for number, each in enumerate(originals)]
-    sizes = [each.size for each in originals]
     facts: dict[str, float | None] = {}
     for name in rows[0]:
         values = [row[name] for row in rows]
@@ -52,7 +50,7 @@ def collage(code: CodeRecord, originals: list[Level], converges: bool) -> dict[s
     return facts
 
 
-def _plane(code: CodeRecord, number: int, original: Level, converges: bool) -> dict[str, Any]:
+def of_plane(code: CodeRecord, number: int, original: Level, converges: bool) -> dict[str, Any]:
     plane, native = plane_of(code, number), code.kind == "native"
     schedule, (height, width) = plane.schedule, original.shape
     padded = canvas_pyramid(original, schedule.top, *schedule.shape_at(schedule.top))[0]

@@ -4,12 +4,13 @@ Readers make records, and the inner layers work on them. Users get one wrapped i
 """
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.plan import Loose, Maps, Plan
+from fernboard_kernels.pyramid.plan import Stream
 
 # The size of a plane's largest blocks, and the width and height of its canvas.
 Outline = tuple[int, int, int]
@@ -73,6 +74,7 @@ class CodeRecord:
     last_plan: tuple[Any, Plan] | None = None  # with the options that it is for
     addresses: bytes | None = None  # of the tables, once the fast path has them
     converges: bool = False
+    version: ClassVar[int] = 1
 
     @property
     def lossless(self) -> bool:
@@ -104,14 +106,43 @@ class ModelRecord(NamedTuple):
     def lossless(self) -> bool:
         return False
 
+    @property
+    def version(self) -> int:
+        return 1
 
-Record = CodeRecord | ModelRecord
+
+@dataclasses.dataclass(slots=True, eq=False)
+class PyramidRecord:
+    """A picture of version 2. Its container has been checked; a tile is, when it is parsed."""
+
+    layout: Layout
+    stream: Stream
+    residual_spans: tuple[tuple[int, int], ...]  # for each channel, if it is lossless and whole
+    icc_profile: bytes | None
+    kind: ClassVar[str] = "native"
+    version: ClassVar[int] = 2
+
+    @property
+    def lossless(self) -> bool:
+        return bool(self.residual_spans)
+
+    @property
+    def file_size(self) -> int:
+        return len(self.stream.data)
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        for name, value in state[1].items():
+            setattr(self, name, value)
+        self.stream.tiles.setflags(write=False)
+
+
+Record = CodeRecord | PyramidRecord | ModelRecord
 
 
 class Code:
     """A fractal picture that has been read and checked. `fernboard.load` returns one.
 
-    It holds maps, never pixels. It can be shared between threads, and pickled.
+    It holds a file's symbols or maps, never pixels. It can be shared between threads, and pickled.
     """
 
     __slots__ = ("_record",)

@@ -12,6 +12,7 @@ DEFAULT_QUALITY = 50
 MAX_QUALITY = 100
 DEFAULT_EFFORT = 5
 MAX_EFFORT = 9
+TUNES = ("visual", "psnr")
 DEFAULT_BLOCK = 8
 BLOCKS = (2, 4, 8, 16, 32, 64)
 SAMPLINGS = ("average", "point")

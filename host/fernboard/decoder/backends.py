@@ -1,15 +1,35 @@
-"""Finds the executors that run on the host."""
+"""Runs a Plan on one of the host's executors."""
 
+import contextlib
 import functools
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+from fernboard.formats.fern.fields import BAD_TILE, invalid
 from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.pyramid.plan import AnyPlan, BadTile
 
 _MODULES = {"cpu": "cpu.executor", "reference": "reference", "float": "floating"}
 
 
+def execute(backend: str, plan: AnyPlan, out: Pixels, threads: int | None) -> None:
+    """Decode a picture of either version into `out`."""
+    try:
+        _executor(backend, type(plan) is Plan)(plan, out, threads)
+    except BadTile:
+        raise invalid(BAD_TILE) from None
+
+
 @functools.cache
-def executor(backend: str) -> Callable[[Plan, Pixels, int | None], None]:
-    """Return the `execute(plan, out, threads)` of a backend of the host, importing it first."""
-    return importlib.import_module(f"fernboard_kernels.{_MODULES[backend]}").execute
+def _executor(backend: str, is_quadtree: bool) -> Callable[[AnyPlan, Pixels, int | None], None]:
+    package = "fernboard_kernels" if is_quadtree else "fernboard_kernels.pyramid"
+    return importlib.import_module(f"{package}.{_MODULES[backend]}").execute
+
+
+@contextlib.contextmanager
+def parsing() -> Iterator[None]:
+    """Surround anything else that parses tiles."""
+    try:
+        yield
+    except BadTile:
+        raise invalid(BAD_TILE) from None

@@ -4,47 +4,85 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.core.code import CodeRecord
+from fernboard.core.code import CodeRecord, PyramidRecord
 from fernboard.core.decode_options import Choice, DecodeOptions
 from fernboard.core.errors import no_memory
 from fernboard.core.option_values import HOST_BACKENDS
-from fernboard.decoder import backends, gpus, planner, residual
-from fernboard_kernels.plan import Plan
+from fernboard.decoder import backends, gpus, planner, pyramid_planner, residual
+from fernboard.decoder.fastpath import routes
+from fernboard.formats.fern.fields import NO_MEMORY, invalid
+from fernboard.formats.fern.pyramid_file import read_residuals
+from fernboard_kernels.pyramid.plan import AnyPlan
 
 _STORED = DecodeOptions().request
 
 
-def decode_code(code: CodeRecord, options: DecodeOptions) -> Any:
+def plan(code: CodeRecord | PyramidRecord, options: DecodeOptions) -> AnyPlan:
+    if isinstance(code, PyramidRecord):
+        return pyramid_planner.plan(code, options)
+    return planner.plan(code, options)
+
+
+def decode_code(code: CodeRecord | PyramidRecord, options: DecodeOptions) -> Any:
     """Return a fresh array."""
-    if not (code.residuals and residual.applies(code, options.request)):
-        return execute(planner.plan(code, options), options.choice, options.threads)
+    if not (code.lossless and residual.applies(code, options.request)):
+        return execute(plan(code, options), options.choice, options.threads)
     wanted, choice, threads = options.request, options.choice, options.threads
     x, y, width, height = wanted.part(*code.layout[:2])
+    residuals = read_residuals(code) if isinstance(code, PyramidRecord) else code.residuals
     # The residual completes the integer picture, and the float one may be a grey level off.
     exact = Choice("reference" if choice.backend == "float" else choice.backend, choice.number)
     stored = options if wanted == _STORED else DecodeOptions(max_pixels=options.max_pixels)
-    pixels = execute(planner.plan(code, stored), exact, threads)
+    pixels = execute(plan(code, stored), exact, threads)
     try:
-        residual.restore(pixels, code.residuals)
+        residual.restore(pixels, residuals)
         pixels = pixels[y : y + height, x : x + width].copy() if wanted.region else pixels
     except MemoryError:
         raise no_memory(pixels.shape) from None
     return gpus.upload(choice, pixels) if choice.on_device else pixels
 
 
+def decode_pyramid(code: PyramidRecord, options: DecodeOptions) -> Any:
+    """Do the same, by the fast path if an earlier picture has left a route."""
+    if not is_for_cpu(options.choice):
+        return decode_code(code, options)
+    route = routes.find(code.stream.data, options)
+    if route and (pixels := route.decode(code.stream.data, is_loaded=True)) is not None:
+        return pixels
+    pixels = decode_code(code, options)
+    if not route:
+        routes.learn(code, options)
+    return pixels
+
+
+def count_maps(code: PyramidRecord) -> dict[int, int]:
+    """Check all that a decode could read, and return how many maps each level has."""
+    from fernboard_kernels.pyramid import symbols
+
+    try:
+        with backends.parsing():
+            counts = symbols.count_maps(pyramid_planner.whole_plan(code))
+    except MemoryError:
+        raise invalid(NO_MEMORY) from None
+    read_residuals(code)
+    return counts
+
+
 def is_for_cpu(choice: Choice) -> bool:
     return choice.backend == "cpu" or (choice.backend == "auto" and not gpus.takes(choice))
 
 
-def execute(plan: Plan, choice: Choice, threads: int | None) -> Any:
+def execute(plan: AnyPlan, choice: Choice, threads: int | None) -> Any:
     """Run a Plan on the chosen backend, and return a fresh array."""
     try:
         if (backend := choice.backend) not in HOST_BACKENDS:
-            if gpus.takes(choice) and (out := gpus.decode(choice, [plan], plan.shape)) is not None:
-                return out
+            if gpus.takes(choice):
+                with backends.parsing():
+                    if (out := gpus.decode(choice, [plan], plan.shape)) is not None:
+                        return out
             backend = choice.host
         out = np.empty(plan.shape, np.uint8)
-        backends.executor(backend)(plan, out, threads)
+        backends.execute(backend, plan, out, threads)
     except MemoryError:
         raise no_memory(plan.shape) from None
     return out

@@ -14,7 +14,8 @@ from fernboard.core.errors import FernError
 from fernboard.core.option_values import GPU_BACKENDS
 from fernboard_kernels.gpu.driver import DeviceError, Listing, TooLarge
 from fernboard_kernels.gpu.executor import Executor
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid.plan import AnyPlan
 
 _FORKED = (
     "its driver was started before this process was forked, and does not survive that;"
@@ -133,7 +134,7 @@ def takes(choice: Choice) -> bool:
     return choice.on_device or not _registry.no_gpu
 
 
-def decode(choice: Choice, plans: Sequence[Plan], shape: tuple[int, ...]) -> Any:
+def decode(choice: Choice, plans: Sequence[AnyPlan], shape: tuple[int, ...]) -> Any:
     """Return an array of this shape that holds the pictures; or None, to leave them to `cpu`."""
     return run(choice, lambda executor: executor.decode(plans, shape, choice.on_device))
 

@@ -7,7 +7,6 @@ from fernboard.core.checks import check_pixels
 from fernboard.core.code import CodeRecord, Layout, Outline, Terms
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError
-from fernboard.core.option_values import MAX_SCALE
 from fernboard.core.request import Region, Request
 from fernboard.decoder import view_planner
 from fernboard.decoder.schedules import schedule
@@ -17,8 +16,6 @@ from fernboard_kernels.plan import Plan, PlanePlan, Schedule, View, side_at
 
 # Of a level, whatever the pixel limit: its size in bytes then fits an int64.
 _LONGEST_SIDE = 1 << 28
-_LONGEST_VIEW = 1 << 20  # pixels along a side, for each of which a view has taps
-_MOST_STRETCH = 1 << 16  # of one side against the other
 # A view traces its window from a level of at most so many samples, or else from the stored size.
 _KNOWN_SAMPLES = 1 << 22
 
@@ -71,7 +68,7 @@ def _outline(
     """Return all of a Plan but its maps: codes of one shape share it."""
     whole, region = wanted.whole(*layout[:2]), wanted.part(*layout[:2])
     check_pixels(*region[2:], max_pixels, "the decoded picture")
-    pitches = _pitches(layout, wanted, whole)
+    pitches = view_planner.pitches(layout, wanted, whole)
     # 4:2:0 chroma has enough samples of its own for a reduced picture, and need not be doubled.
     doubled = layout.half_chroma and max(pitches) <= 1
     merged = _with_margin(region, whole) if doubled else region
@@ -87,19 +84,6 @@ def _outline(
         schedules.append(_plane(outline, own, across, down, gate, wanted, max_pixels))
     shape = region[:1:-1] + (layout.channels,) * (layout.channels > 1)
     return schedules, (shape, doubled, (region[0] - merged[0], region[1] - merged[1]))
-
-
-def _pitches(layout: Layout, wanted: Request, whole: tuple[int, int]) -> list[Fraction]:
-    """Return the stored pixels that a decoded one spans, across and down."""
-    pitch = Fraction(*wanted.scale[::-1])
-    if wanted.size is None and view_planner.exact_level(pitch) is not None:
-        return [pitch, pitch]
-    pitches = [Fraction(layout[axis], whole[axis]) for axis in range(2)]
-    if min(pitches) * MAX_SCALE < 1:
-        raise FernError(f"the size is past the limit of {MAX_SCALE:,} times the stored one")
-    if max(pitches) > min(pitches) * _MOST_STRETCH:
-        raise FernError(f"the size stretches one side over {_MOST_STRETCH:,} times the other")
-    return pitches
 
 
 def _with_margin(region: Region, whole: tuple[int, int]) -> Region:
@@ -146,8 +130,7 @@ def _plane(
         for axis in (across, down)
     )
     if runs or not is_level:
-        if max(size) > _LONGEST_VIEW:
-            raise FernError(f"a side of this picture may have at most {_LONGEST_VIEW:,} pixels")
+        view_planner.check_sides(*size)
         view = view_planner.view(across, down, level, runs, bool(terms and terms.picks))
         if wanted.method == "pyramid":  # plain iteration needs the whole of its level
             level = _known_level(outline, view)

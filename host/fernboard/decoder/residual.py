@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.core.code import CodeRecord, Residual, Residuals
+from fernboard.core.code import Record, Residual, Residuals
 from fernboard.core.request import Request
 from fernboard.formats.fern.residual import GUIDE_WEIGHTS, OWN_WEIGHTS
 from fernboard_kernels.jit import kernel
@@ -23,9 +23,9 @@ WEIGHT_BITS = 8
 _LANES = 8
 
 
-def applies(code: CodeRecord, wanted: Request) -> bool:
+def applies(code: Record, wanted: Request) -> bool:
     """Say whether a decode is of the stored picture itself, or of a region of it."""
-    if not code.residuals or wanted.iterations is not None:
+    if not code.lossless or wanted.iterations is not None:
         return False
     return wanted.size == code.layout[:2] or (wanted.size is None and wanted.scale == (1, 1))
 

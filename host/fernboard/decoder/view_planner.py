@@ -10,7 +10,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fernboard.core.code import Layout
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import MAX_SCALE
+from fernboard.core.request import Request
 from fernboard_kernels.arithmetic import GREY_LEVEL, UNIT_SCALE
 from fernboard_kernels.plan import Taps, View
 
@@ -20,6 +25,9 @@ _OVERSAMPLING = 2
 # Samples in all for a pixel of an enlarged picture. Only a very uneven stretch would want more.
 _MOST_SAMPLES = 64
 _EDGE_BITS = 16  # of the fraction of a pixel's edge, in samples
+EDGE_UNIT = 1 << _EDGE_BITS
+_LONGEST_VIEW = 1 << 20  # pixels along a side, for each of which a view has taps
+_MOST_STRETCH = 1 << 16  # of one side against the other
 
 _DISTANCES = (16, 8, 4, 2, 1)  # in samples, at which the filter may smooth
 _WIDEST_REACH = 8  # stored pixels
@@ -39,6 +47,25 @@ def exact_level(pitch: Fraction) -> int | None:
     """Return the level whose samples have this pitch, if there is one."""
     level = pitch.numerator.bit_length() - pitch.denominator.bit_length()
     return level if pitch == Fraction(2) ** level else None
+
+
+def pitches(layout: Layout, wanted: Request, whole: tuple[int, int]) -> list[Fraction]:
+    """Return the stored pixels that a decoded one spans, across and down."""
+    pitch = Fraction(*wanted.scale[::-1])
+    if wanted.size is None and exact_level(pitch) is not None:
+        return [pitch, pitch]
+    both = [Fraction(layout[axis], whole[axis]) for axis in range(2)]
+    if min(both) * MAX_SCALE < 1:
+        raise FernError(f"the size is past the limit of {MAX_SCALE:,} times the stored one")
+    if max(both) > min(both) * _MOST_STRETCH:
+        raise FernError(f"the size stretches one side over {_MOST_STRETCH:,} times the other")
+    return both
+
+
+def check_sides(width: int, height: int) -> None:
+    """Refuse a result whose taps would take too much memory."""
+    if max(width, height) > _LONGEST_VIEW:
+        raise FernError(f"a side of this picture may have at most {_LONGEST_VIEW:,} pixels")
 
 
 def level_for(across: Axis, down: Axis) -> int:
@@ -84,17 +111,23 @@ def view(
     return View(level, left, top, width, height, runs, columns, rows)
 
 
-def _window(axis: Axis, level: int, margin: int, picks: bool) -> tuple[int, int, Taps]:
-    """Return the window's first sample along an axis, how many it has, and the taps."""
+def edges(axis: Axis, level: int, margin: int) -> tuple[int, NDArray[np.int64]]:
+    """Return the first sample of a window with a margin, and the pixels' edges from there on."""
     unit = Fraction(2) ** (_EDGE_BITS - level)
     pitch, end = axis.pitch * unit, math.floor(axis.length * unit)
     start = max((math.floor(axis.first * pitch) >> _EDGE_BITS) - margin, 0)
     numbers = np.arange(axis.first, axis.first + axis.pixels + 1)
     if max(int(numbers[-1]) * pitch.numerator, end) >> 62:
         numbers = numbers.astype(object)
-    edges = np.minimum(numbers * pitch.numerator // pitch.denominator, end)
-    edges = (edges - (start << _EDGE_BITS)).astype(np.int64)
-    low, high = edges[:-1], edges[:-1] + 1 if picks else edges[1:]
+    places = np.minimum(numbers * pitch.numerator // pitch.denominator, end)
+    return start, (places - (start << _EDGE_BITS)).astype(np.int64)
+
+
+def _window(axis: Axis, level: int, margin: int, picks: bool) -> tuple[int, int, Taps]:
+    """Return the window's first sample along an axis, how many it has, and the taps."""
+    start, places = edges(axis, level, margin)
+    end = math.floor(axis.length * Fraction(2) ** (_EDGE_BITS - level))
+    low, high = places[:-1], places[:-1] + 1 if picks else places[1:]
     first, last = low >> _EDGE_BITS, high - 1 >> _EDGE_BITS
     count = min(int(last[-1]) + 1 + margin, -(-end >> _EDGE_BITS) - start)
     taps = int((last - first).max()) + 1

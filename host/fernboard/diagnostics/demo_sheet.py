@@ -44,7 +44,7 @@ def draw_sheet(
     size = right - left, bottom - top
     details = [
         (f"{ZOOM}x: original, bicubic", source.resize(size, Image.Resampling.BICUBIC, box)),
-        (f"{ZOOM}x: fernboard, from its maps", Image.fromarray(enlarged[top:bottom, left:right])),
+        (f"{ZOOM}x: fernboard", Image.fromarray(enlarged[top:bottom, left:right])),
         (f"{ZOOM}x: JPEG, bicubic", theirs.resize(size, Image.Resampling.BICUBIC, box)),
     ]
     return arrange([(column, whole), (cell, pyramid), (column, details)])

@@ -30,7 +30,11 @@ class Trial(NamedTuple):
         return [
             load(random_file(seed, kind, style, self.size, self.channels))
             for number, kind in enumerate(FILE_KINDS)
-            for style in (STYLES if number < 2 else [STYLES[(seed + number) % len(STYLES)]])
+            for style in (
+                STYLES
+                if kind in ("native", "classic", "pyramid")
+                else [STYLES[(seed + number) % len(STYLES)]]
+            )
             if kind != "mars" or (self.channels == 1 and max(self.size) < _LONGEST_MARS)
         ]
 

@@ -12,14 +12,18 @@ from fernboard.formats.fern.container import write_fern
 from fernboard.formats.fern.domains import CHOSEN_MAP, WINDOWS
 from fernboard.formats.fern.native_reader import largest_top
 from fernboard.formats.fern.native_writer import Layer, write_native
+from fernboard.formats.fern.pyramid_file import write_pyramid
+from fernboard.formats.fern.pyramid_writer import PlaneSymbols, Symbols
 from fernboard.formats.mars.header import FIELD_BITS, LIMIT_UNIT, Header
 from fernboard.ifs.system import System, as_maps
 from fernboard_kernels.arithmetic import OFFSET_LIMIT, SAMPLE_LIMIT, UNIT_SCALE
 from fernboard_kernels.plan import FLAT, MAPPED, TRANSPOSE
+from fernboard_kernels.pyramid import syntax
 
 SYSTEM_KINDS = ("plain", "linked", "condensed")
-# Besides the two kinds of `.fern` code: classic ones that are point-sampled, and files from Mars.
-FILE_KINDS = ("native", "classic", "point", "mars")
+# The two kinds of version 1 code; classic ones that are point-sampled; and files from Mars.
+BLOCK_KINDS = ("native", "classic", "point", "mars")
+FILE_KINDS = (*BLOCK_KINDS, "pyramid")  # and version 2
 # "calm" stays clear of black and white, and so decodes linearly. "wild" uses every field's range.
 # "worst" has every scale and value at a limit. "slow" has scales of one sign at their limit and
 # small values, so that rounding errors pile up and are not clamped away.
@@ -72,6 +76,43 @@ def _native(rng: Generator, width: int, height: int, style: str) -> bytes:
     layers = random_layers(rng, top, rows, columns, style)
     step = rng.choice([0, 300, 3000, 0xFFFF]) if style == "wild" else rng.integers(0, 200)
     return write_native(roots, layers, int(step))[0]
+
+
+def random_symbols(rng: Generator, layout: Layout, style: str) -> Symbols:
+    """Return what a version 2 file says. "slow" has a map of the largest scale in every range."""
+    size, is_mild = layout[:2], style in ("calm", "slow")
+    shapes = [syntax.level_shape(*size, n + 1) for n in range(syntax.top_level(*size))]
+
+    def counts(shape: tuple[int, int]) -> NDArray[np.int16]:
+        most = 3 if is_mild else syntax.LARGEST_COUNT
+        if style == "worst":
+            return rng.choice([-most, most], (3, *shape)).astype(np.int16)
+        sizes = rng.integers(-most, most + 1, (3, *shape)) >> rng.integers(
+            0, 1 if is_mild else 11, shape
+        )
+        return (sizes * (rng.random(shape) < rng.choice([0, 0.003, 0.1, 0.5, 1]))).astype(np.int16)
+
+    def maps(shape: tuple[int, int]) -> NDArray[np.int16]:
+        words = rng.integers(0, syntax.IS_MAP, [-(-side // syntax.RANGE) for side in shape])
+        if style in ("worst", "slow"):
+            return (words | syntax.IS_MAP | 3).astype(np.int16)
+        return ((words | syntax.IS_MAP) * (rng.random(words.shape) < rng.random())).astype(np.int16)
+
+    grades, reach = (30, 2000) if is_mild else (256, 1 << 15)
+    planes = [
+        PlaneSymbols(
+            bool(rng.random() < 0.3),
+            int(rng.integers(-reach, reach)),
+            rng.integers(0, grades, syntax.GRADED_LEVELS).tolist(),
+            [counts(shape) for shape in shapes],
+        )
+        for _ in range(layout.channels)
+    ]
+    blocks = rng.integers(-16, 16, (syntax.BLOCK_FIELDS, *shapes[syntax.BLOCK_LEVEL - 1]), np.int8)
+    blocks[0] &= 3 if is_mild else syntax.COARSENESSES - 1
+    blocks[1:] *= layout.channels >= 3
+    blocks *= (rng.random(blocks.shape[1:]) < 0.7) & (rng.random((len(blocks), 1, 1)) < 0.8)
+    return Symbols(planes, dict(enumerate(map(maps, shapes[: syntax.MAP_LEVELS]), 1)), blocks)
 
 
 def _classic(rng: Generator, width: int, height: int, style: str, picks: bool) -> bytes:
@@ -146,6 +187,9 @@ def random_file(
     if kind == "mars":
         return _mars(rng, width, height, style)
     channels = channels or int(rng.choice([1, 1, 2, 3, 4]))
+    if kind == "pyramid":
+        layout = Layout(width, height, channels, False)
+        return write_pyramid(layout, random_symbols(rng, layout, style))
     layout = Layout(width, height, channels, channels >= 3 and bool(rng.random() < 0.7))
     sizes = layout.plane_sizes()
     if kind == "native":

@@ -8,11 +8,11 @@ import numpy as np
 from fernboard.core.checks import MAX_SIDE
 from fernboard.core.code import Layout
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.core.errors import FernError
-from fernboard.core.option_values import DEFAULT_QUALITY
+from fernboard.core.option_values import DEFAULT_EFFORT, DEFAULT_QUALITY
 from fernboard.decoder import planner
 from fernboard.encoder import rate_search
 from fernboard.encoder.classic import Classic, ClassicPlane
+from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.lasting_plane import LastingPlane, of_size_one
 from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import halve_chroma, halving_error, split_planes
@@ -104,7 +104,7 @@ class PictureEncoder:
         """Return a file of at most `budget` bytes, and as near to that as can be."""
         smallest = self._write(rate_search.SMALLEST)
         if len(smallest) > budget:
-            raise self._too_small(budget, len(smallest))
+            raise rate_search.too_small(budget, len(smallest), self.layout, self._icc_profile)
 
         def steer(start: Setting) -> Setting:
             return rate_search.approach(self._write, budget, start, 0.08).setting
@@ -168,10 +168,20 @@ class PictureEncoder:
     def _write(self, setting: Setting) -> bytes:
         return self._file(self._write_planes(setting))
 
-    def _too_small(self, budget: int, smallest: int) -> FernError:
-        enough = rate_search.enough_bpp(smallest, self.layout.width * self.layout.height)
-        profile = ", with its ICC profile," if self._icc_profile else ""
-        return FernError(
-            f"the budget is {budget} bytes, but the smallest possible size for this picture"
-            f"{profile} is {smallest} bytes ({enough} bpp)"
-        )
+
+def encode_quadtree(
+    pixels: Pixels,
+    quality: float = DEFAULT_QUALITY,
+    bpp: float | None = None,
+    effort: int = DEFAULT_EFFORT,
+    lossless: bool = False,
+    icc_profile: bytes | None = None,
+) -> bytes:
+    """Return a native picture of version 1, as a clip's key frames are, and as the board takes."""
+    pixels = np.atleast_3d(pixels)
+    encoder = PictureEncoder(pixels, icc_profile, None, EFFORTS[effort], None, lambda _done: None)
+    if lossless:
+        return encoder.exactly(pixels)
+    return (
+        encoder.within(int(bpp * pixels[..., 0].size / 8)) if bpp else encoder.at_quality(quality)
+    )

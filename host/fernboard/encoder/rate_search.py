@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from fernboard.core.code import Layout
+from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_QUALITY
 from fernboard.formats.fern.fields import MAX_STEP
 from fernboard_kernels.arithmetic import GREY_LEVEL
@@ -53,6 +55,14 @@ def enough_bpp(size: int, pixels: int) -> str:
     bpp = 8 * size / pixels
     digits = max(3 - math.floor(math.log10(bpp)), 0)
     return f"{math.ceil(bpp * 10**digits + 1e-6) / 10**digits:.{digits}f}"
+
+
+def too_small(budget: int, smallest: int, layout: Layout, icc_profile: bytes | None) -> FernError:
+    profile = ", with its ICC profile," if icc_profile else ""
+    return FernError(
+        f"the budget is {budget} bytes, but the smallest possible size for this picture"
+        f"{profile} is {smallest} bytes ({enough_bpp(smallest, layout.width * layout.height)} bpp)"
+    )
 
 
 def approach(write: Writer, budget: int, start: Setting, slack: float) -> Outcome:

@@ -18,10 +18,12 @@ from fernboard.formats.fern.container import (
     ModelReader,
     check_signature,
     is_clip,
+    is_pyramid,
     is_signal,
     read_container,
     read_still,
 )
+from fernboard.formats.fern.pyramid_file import read_pyramid
 from fernboard.formats.source import Access, Stored
 
 if TYPE_CHECKING:
@@ -40,10 +42,11 @@ class Reader:
         read_model: ModelReader,
         access: Access | None = None,
         path: FilePath | None = None,
+        partial: bool = False,
     ) -> None:
         """If the source has been opened already, this takes its `access` over.
 
-        `path` is where a record came from.
+        `path` is where a record came from. With `partial`, a version 2 picture may be cut short.
         """
         self._path = source if isinstance(source, str | os.PathLike) else path
         self._access: Access | None = None
@@ -61,7 +64,14 @@ class Reader:
             access = stack.enter_context(contextlib.closing(access or Access(source)))
             self.size = access.size
             check_signature(header := access.read(0, HEADER.size))
-            if is_clip(header):
+            if is_pyramid(header):
+                code = read_pyramid(access.read(0, access.size), max_pixels, partial)
+                self.layout, self.icc_profile, self._still = (
+                    code.layout,
+                    code.icc_profile,
+                    lambda: code,
+                )
+            elif is_clip(header):
                 from fernboard.formats.fern import clip_file
 
                 self._clip = clip = clip_file.ClipFile(access.read, access.size, max_pixels)

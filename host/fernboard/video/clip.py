@@ -149,12 +149,14 @@ class Clip:
 
     def _in_order(self, codes: Iterator[Record]) -> Iterator[Any]:
         pixels, cores = self.width * self.height, self._options.threads or available_cores()
+        if self._reader.is_still:
+            return map(self._decode, codes)
         if gpus.takes(self._options.choice):
             return self._on_gpu(codes, min(max(_BATCH_PIXELS // pixels, 1), _BATCH_FRAMES))
         if cores > 1 and pixels in _SIDE_BY_SIDE:
             decode = functools.partial(self._decode, options=self._options.changed(threads=1))
             return _side_by_side(codes, decode, min(cores, _MOST_AHEAD))
-        if self._options.choice.host == "cpu":  # which a model never settles on
+        if self._options.choice.host == "cpu":
             ahead = _READ_AHEAD if pixels < _SIDE_BY_SIDE.start else 1
             run = itertools.chain.from_iterable(_batches(codes, ahead))
             return self._on_cpu(cast(Iterator[CodeRecord], run))

@@ -50,8 +50,9 @@ class ClipWriter:
         or the threads of the Dask cluster.
     progress: called now and then with the number of frames that are done.
 
-    The other options are those of `encode`; `bpp` holds for the whole file. The bytes do not depend
-    on `threads`, `executor`, `scheduler` or `workers`.
+    The other options are those of `encode`; `bpp` holds for the whole file, and either `tune`
+    minimises the squared error. The bytes do not depend on `threads`, `executor`, `scheduler`
+    or `workers`.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class ClipWriter:
         bpp: float | None = None,
         lossless: bool = False,
         effort: int = option_values.DEFAULT_EFFORT,
+        tune: str = option_values.TUNES[0],
         classic: bool = False,
         block: int | None = None,
         sampling: str | None = None,
@@ -77,7 +79,7 @@ class ClipWriter:
         max_pixels: int = MAX_PIXELS,
         progress: Callable[[float], None] | None = None,
     ) -> None:
-        manner = classic, block, sampling, min_scale, max_scale
+        manner = tune, classic, block, sampling, min_scale, max_scale
         quality, kind = check_options(quality, bpp, lossless, effort, *manner, threads, max_pixels)
         check_profile(icc_profile)
         self._fps, self._profile, self._max_pixels = frame_rate(fps), icc_profile, max_pixels

@@ -96,13 +96,18 @@ def _by_tile(wanted: Value, then: Value, otherwise: Value) -> Value:
 
 def multiply(samples: Value, scale: Value | int) -> Value:
     """Do `arithmetic.multiply`."""
-    scales = samples.like(scale)
+    return high_product(samples + samples, scale)
+
+
+def high_product(samples: Value, factor: Value | int) -> Value:
+    """Multiply by a factor with 15 bits of fraction, and round. They must not both be −32768."""
+    factors = samples.like(factor)
     for lanes, feature, name in _ROUNDING_MULTIPLY:
         if lanes <= samples.lanes and target_has(feature):
             parts = samples.lanes // lanes
-            pairs = zip((samples + samples).split(parts), scales.split(parts), strict=True)
-            return join([twice.call(name, factor) for twice, factor in pairs])
-    return ((samples.to(INT32) * scales.to(INT32) + UNIT_SCALE // 2) >> SCALE_BITS).to(INT16)
+            pairs = zip(samples.split(parts), factors.split(parts), strict=True)
+            return join([own.call(name, other) for own, other in pairs])
+    return ((samples.to(INT32) * factors.to(INT32) + UNIT_SCALE) >> SCALE_BITS + 1).to(INT16)
 
 
 def round_to_pixels(samples: Value, offset: Value | int = 0) -> Value:

@@ -3,18 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard_kernels.arithmetic import SCALE_BITS, UNIT_SCALE
 from fernboard_kernels.cpu import tracing
+from fernboard_kernels.cpu.averaging import PIXELS, RUN, average_across, average_down, in_runs
 from fernboard_kernels.cpu.levels import LANES, Area, round_row
 from fernboard_kernels.cpu.tracing import Index, Integers, Samples
 from fernboard_kernels.jit import helper, kernel
 from fernboard_kernels.plan import Pixels, PlanePlan, Taps
 from fernboard_kernels.simd import (
-    INT16,
-    INT32,
     Memory,
     Value,
-    Variable,
     native_lanes,
     simd_function,
     span,
@@ -23,7 +20,6 @@ from fernboard_kernels.threads import available_cores, share
 
 _TILE_WIDTH, _TILE_HEIGHT = 512, 256  # samples: two of these fit the second cache
 _SHARED_SAMPLES = 1 << 20
-_PIXELS, _RUN = 8, 4  # a row is averaged for so many pixels, and so many taps of each, at once
 
 FACTS = np.dtype(
     [
@@ -63,7 +59,7 @@ def show(
     first, (pixels, taps) = view.across.first, view.across.weights.shape
     is_cut = taps == 1 and first[-1] - first[0] == pixels - 1
     facts = np.array([(*view[:5], *sizes, 0 if is_cut else taps)], FACTS)
-    across = _in_runs(view.across)
+    across = in_runs(view.across)
 
     def work(part: int, parts: int) -> None:
         tiles = np.zeros((2, (height + 2 * margin + 1) * stride), np.int16)
@@ -76,15 +72,6 @@ def show(
 
     shared = view.width * view.height >= _SHARED_SAMPLES
     share(work, (threads or available_cores()) if shared else 1)
-
-
-def _in_runs(taps: Taps) -> tuple[Index, Samples]:
-    """Return the first samples, and the weights as [run, pixel, tap], with pixels to spare."""
-    pixels, length = taps.weights.shape
-    first = np.zeros(pixels + _PIXELS, np.int32)
-    weights = np.zeros((len(first), length + -length % _RUN), np.int16)
-    first[:pixels], weights[:pixels, :length] = taps
-    return first, np.ascontiguousarray(weights.reshape(len(first), -1, _RUN).swapaxes(0, 1))
 
 
 def _tiling(taps: Taps, samples: int, wanted: int) -> tuple[int, int]:
@@ -114,7 +101,7 @@ def _show_tiles(
 ) -> None:
     facts, number = table[0], -1
     margin, stride, pitch = facts["margin"], facts["tile_stride"], out.shape[1]
-    runs, weights, pixels = len(across), across.reshape(-1), len(lefts) - _PIXELS
+    runs, weights, pixels = len(across), across.reshape(-1), len(lefts) - PIXELS
     for y in range(0, len(tops), facts["rows"]):
         rows = min(facts["rows"], len(tops) - y)
         top = max(tops[y] - margin, 0)
@@ -135,14 +122,12 @@ def _show_tiles(
             tile = tiles[len(smoothing) & 1]
             for row in range(y, y + rows):
                 at = (tops[row] - top) * stride + margin + lefts[x] - left
-                _average_down(
-                    tile, at, stride, down[row], down.shape[1], lines[0], reach - lefts[x]
-                )
+                average_down(tile, at, stride, down[row], down.shape[1], lines[0], reach - lefts[x])
                 if facts["taps"]:
-                    _average_across(
+                    average_across(
                         lines[0],
                         lefts[x:],
-                        weights[_RUN * x :],
+                        weights[RUN * x :],
                         runs,
                         len(lefts),
                         lines[1],
@@ -187,38 +172,3 @@ def _smooth_row(
             room = (own.like(gate) - (abs(bend) >> 2)).maximum(0)
             total += bend.clamp(room * -1, room)
         target.store(at, own + (total >> 3))
-
-
-@simd_function
-def _average_down(
-    tile: Memory, at: Value, stride: Value, weights: Memory, taps: Value, line: Memory, width: Value
-) -> None:
-    lanes = native_lanes()
-    for x in span(0, width, lanes):
-        total = Variable(x.constant(INT32, [UNIT_SCALE // 2] * lanes))
-        for tap in span(0, taps):
-            samples = tile.load(at + tap * stride + x, lanes).to(INT32)
-            total.set(total.get() + samples * weights[tap])
-        line.store(x, (total.get() >> SCALE_BITS).to(INT16))
-
-
-@simd_function
-def _average_across(
-    source: Memory, firsts: Memory, weights: Memory, runs: Value, pixels: Value, target: Memory,
-    count: Value,
-) -> None:  # fmt: skip
-    """Average a line that starts at the first pixel's first tap, eight pixels at a time."""
-    for x in span(0, count, _PIXELS):
-        starts = firsts.load(x, _PIXELS) - firsts[0]
-        starts = (x.constant(INT32, range(_PIXELS)) < (count - x).to(INT32)).choose(starts, 0)
-        total = Variable(x.constant(INT32, [UNIT_SCALE // 4] * 2 * _PIXELS))
-        for run in span(0, runs):
-            samples = source.after(run * _RUN).gather(starts, _RUN).to(INT32)
-            own = weights.load((run * pixels + x) * _RUN, _PIXELS * _RUN).to(INT32)
-            total.set(total.get() + _pair_sums(samples * own))
-        target.store(x, (_pair_sums(total.get()) >> SCALE_BITS).to(INT16))
-
-
-def _pair_sums(numbers: Value) -> Value:
-    even, odd = (numbers.shuffle(range(first, numbers.lanes, 2)) for first in (0, 1))
-    return even + odd

@@ -3,15 +3,19 @@
 A GPU decodes a small picture in less time than a few lines of Python take, so this works on arrays.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from fernboard_kernels.gpu.driver import Limits, TooLarge
 from fernboard_kernels.gpu.program import Stage, lower
+from fernboard_kernels.gpu.pyramid_parts import PyramidPart
 from fernboard_kernels.gpu.records import BLOCK, CACHE_LINE, GROUPS_LENGTH, PLANE, aligned
 from fernboard_kernels.plan import MAP, Pixels, Plan, Schedule
+from fernboard_kernels.pyramid.plan import AnyPlan
 
 _MOST_ROWS = 1 << 29  # that a cell of the index can name
 
@@ -24,6 +28,7 @@ class Part:
         self.pictures, self.shape = len(plans), plans[0].shape
         self.merged = len(self.shape) > 2  # or else a plane is written straight to the result
         self.planes = [plane for plan in plans for plane in plan.planes]
+        self.depth = len(self.planes)  # of a grid
         self.tables = [plane.maps for plane in self.planes]
         schedules: dict[Schedule, int] = {}
         which = [schedules.setdefault(plane.schedule, len(schedules)) for plane in self.planes]
@@ -85,15 +90,31 @@ class Part:
         return [(number, Stage(kernel, *size)) for (number, kernel), size in sorted(sizes.items())]
 
 
+AnyPart = Part | PyramidPart
+
+
 def _margins(plan: Plan) -> tuple[int, int, int, int]:
     (left, top), (height, width) = plan.corner, plan.merged_shape[:2]
     return left, top, width - left - plan.shape[1], height - top - plan.shape[0]
 
 
-def split(plans: Sequence[Plan], limits: Limits, most: int, first: int = 0) -> list[Part]:
-    """Return a batch in parts, whose buffers are within `most` bytes but for a single picture's."""
-    whole = Part(plans, first)
-    count = max(-(-max(whole.sizes) // most), -(-len(whole.planes) // limits.grid[1]))
+def split(plans: Sequence[AnyPlan], limits: Limits, most: int) -> list[AnyPart]:
+    """Return a batch in parts, whose buffers are within `most` bytes but for a single picture's.
+
+    The pictures of a part are of one version.
+    """
+    parts: list[AnyPart] = []
+    for kind, run in itertools.groupby(plans, type):
+        first = parts[-1].first + parts[-1].pictures if parts else 0
+        parts += _split(Part if kind is Plan else PyramidPart, list(run), limits, most, first)
+    return parts
+
+
+def _split(
+    kind: type[AnyPart], plans: list[Any], limits: Limits, most: int, first: int
+) -> list[AnyPart]:
+    whole = kind(plans, first)
+    count = max(-(-max(whole.sizes) // most), -(-whole.depth // limits.grid[1]))
     if count == 1:
         return [whole]
     if len(plans) == 1:
@@ -103,13 +124,13 @@ def split(plans: Sequence[Plan], limits: Limits, most: int, first: int = 0) -> l
     return [
         part
         for start in range(0, len(plans), length)
-        for part in split(plans[start : start + length], limits, most, first + start)
+        for part in _split(kind, plans[start : start + length], limits, most, first + start)
     ]
 
 
-def _check(picture: Part, limits: Limits) -> None:
+def _check(picture: AnyPart, limits: Limits) -> None:
     largest, total = max(picture.sizes), sum(picture.sizes)
-    if any(len(maps) > _MOST_ROWS for maps in picture.tables):
+    if isinstance(picture, Part) and any(len(maps) > _MOST_ROWS for maps in picture.tables):
         raise TooLarge("a plane has more maps than the kernels can count")
     if largest > limits.allocation:
         raise TooLarge(

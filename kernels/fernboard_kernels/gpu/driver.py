@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid.plan import BadTile
 
 Buffer = Any  # memory on the device
 Event = Any  # a command that has been queued
@@ -88,7 +89,7 @@ def translating(
     """Turn any error into a DeviceError: libraries raise all sorts, and `auto` must go on."""
     try:
         yield
-    except DeviceError:
+    except (DeviceError, BadTile):
         raise
     except Exception as error:
         if isinstance(error, MemoryError) or lacks_memory(error):

@@ -4,18 +4,20 @@ import contextlib
 import dataclasses
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fernboard_kernels.gpu.batch_parts import Part, split
+from fernboard_kernels.gpu.batch_parts import AnyPart, Part, split
 from fernboard_kernels.gpu.driver import Buffer, DeviceError, Driver, Event, TooLarge
 from fernboard_kernels.gpu.plane_store import Store
 from fernboard_kernels.gpu.program import Stage
+from fernboard_kernels.gpu.pyramid_parts import PyramidPart
 from fernboard_kernels.gpu.records import GROUP_THREADS, TILE
 from fernboard_kernels.gpu.staging import Staging
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid.plan import AnyPlan
 
 # The largest buffer that is kept from call to call. There are six, so a part is also held to a
 # sixteenth of the device.
@@ -43,6 +45,7 @@ class _Log:
     launches: list[Event] = dataclasses.field(default_factory=list)
     downloads: list[Event] = dataclasses.field(default_factory=list)
     bytes_up: int = 0
+    awaited: Event | None = None  # the upload that the next launch must wait for
 
 
 class Executor:
@@ -63,7 +66,7 @@ class Executor:
 
     def decode(
         self,
-        plans: Sequence[Plan],
+        plans: Sequence[AnyPlan],
         shape: tuple[int, ...],
         on_device: bool = False,
         traffic: Traffic | None = None,
@@ -112,7 +115,11 @@ class Executor:
                 self.driver.finish()
 
     def _attempt(
-        self, parts: list[Part], shape: tuple[int, ...], out: Pixels | None, traffic: Traffic | None
+        self,
+        parts: list[AnyPart],
+        shape: tuple[int, ...],
+        out: Pixels | None,
+        traffic: Traffic | None,
     ) -> Any:
         driver, log = self.driver, _Log()
         result, target = out, None
@@ -138,10 +145,10 @@ class Executor:
             raise
         return result
 
-    def _run(self, parts: list[Part], out: Pixels | None, target: Buffer, log: _Log) -> None:
+    def _run(self, parts: list[AnyPart], out: Pixels | None, target: Buffer, log: _Log) -> None:
         """Queue each part before collecting the one before, so that transfers overlap kernels."""
         size = math.prod(parts[0].shape)
-        queued: list[tuple[Part, Buffer, Event]] = []
+        queued: list[tuple[AnyPart, Buffer, Event]] = []
 
         def collect() -> None:
             part, buffer, done = queued.pop(0)
@@ -155,7 +162,10 @@ class Executor:
             buffer, start = target, part.first * size
             if out is not None:
                 buffer, start = self._buffer(f"out {number % 2}", part.out), 0
-            self._queue(part, f"inbox {number % 2}", buffer, start, log)
+            if isinstance(part, Part):
+                self._queue(part, f"inbox {number % 2}", buffer, start, log)
+            else:
+                self._queue_pyramids(part, f"inbox {number % 2}", buffer, start, log)
             queued.append((part, buffer, log.launches[-1]))
             if number:
                 collect()
@@ -169,34 +179,50 @@ class Executor:
         inbox, store = self._buffer(inbox_name, sent), self._store.buffer
         scratch = self._buffer("scratch", part.scratch)
         pixels = self._buffer("planes", part.pixels) if part.merged else out
-        log.uploads += self._staging.send(pieces, inbox)
-        log.bytes_up += sent
-
-        after = log.uploads[-1]
-
-        def launch(kernel: str, grid: tuple[int, int, int], *arguments: Any) -> None:
-            nonlocal after
-            log.launches.append(self.driver.launch(kernel, grid, self._group, arguments, after))
-            after = None
-
-        def cover(stage: Stage, depth: int, *arguments: Any) -> None:
-            across = -(-stage.width // (TILE * self._group[0]))
-            down, most = -(-stage.height // (TILE * self._group[1])), self.driver.limits.grid[0]
-            for skipped in range(0, down, most):
-                grid = across, min(down - skipped, most), depth
-                launch(stage.kernel, grid, *arguments, np.int32(skipped))
-
+        self._send(pieces, sent, inbox, log)
         if new:
             rows = max(len(part.tables[number]) for number in new)
-            grid = -(-rows // math.prod(self._group)), 1, len(part.planes)
-            launch("install_maps", grid, inbox, store)
+            grid = -(-rows // math.prod(self._group)), 1, part.depth
+            self._launch(log, "install_maps", grid, inbox, store)
         for number, stage in part.stages():
-            cover(stage, len(part.planes), inbox, store, scratch, pixels, np.int32(number))
+            self._cover(
+                log, stage, TILE, part.depth, inbox, store, scratch, pixels, np.int32(number)
+            )
         if part.merged:
             height, width, channels = part.shape
             sizes = np.int64(start), np.int32(width), np.int32(height), np.int32(channels)
             stage = Stage("merge_planes", width + part.margin, height + part.margin)
-            cover(stage, part.pictures, inbox, pixels, out, *sizes)
+            self._cover(log, stage, TILE, part.pictures, inbox, pixels, out, *sizes)
+
+    def _queue_pyramids(
+        self, part: PyramidPart, inbox_name: str, out: Buffer, start: int, log: _Log
+    ) -> None:
+        """Do the same for version 2."""
+        inbox, scratch = self._buffer(inbox_name, part.sent), self._buffer("scratch", part.scratch)
+        self._send(part.inbox(), part.sent, inbox, log)
+        for number, stage in part.stages():
+            self._cover(log, stage, 1, part.depth, inbox, scratch, np.int32(number))
+        height, width = part.shape[:2]
+        sizes = np.int64(start), np.int32(width), np.int32(height)
+        stage = Stage("pyramid_pixels", width, height)
+        self._cover(log, stage, 1, part.depth, inbox, scratch, out, *sizes)
+
+    def _send(self, pieces: Iterable[Pixels], size: int, inbox: Buffer, log: _Log) -> None:
+        log.uploads += self._staging.send(pieces, inbox)
+        log.bytes_up += size
+        log.awaited = log.uploads[-1]
+
+    def _launch(self, log: _Log, kernel: str, grid: tuple[int, int, int], *arguments: Any) -> None:
+        log.launches.append(self.driver.launch(kernel, grid, self._group, arguments, log.awaited))
+        log.awaited = None
+
+    def _cover(self, log: _Log, stage: Stage, side: int, depth: int, *arguments: Any) -> None:
+        """Launch a thread for each square of this side, in several grids if one is too low."""
+        across = -(-stage.width // (side * self._group[0]))
+        down, most = -(-stage.height // (side * self._group[1])), self.driver.limits.grid[0]
+        for skipped in range(0, down, most):
+            grid = across, min(down - skipped, most), depth
+            self._launch(log, stage.kernel, grid, *arguments, np.int32(skipped))
 
     def _buffer(self, name: str, size: int) -> Buffer:
         """Return the buffer of this name, grown to the size if need be. Growing loses its bytes."""

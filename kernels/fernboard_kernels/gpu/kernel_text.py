@@ -8,6 +8,7 @@ import numpy as np
 from fernboard_kernels import arithmetic, plan
 from fernboard_kernels.chaos import game
 from fernboard_kernels.gpu import records
+from fernboard_kernels.pyramid import syntax, transform
 
 KERNELS = (
     "install_maps",
@@ -17,21 +18,34 @@ KERNELS = (
     "plain_level",
     "view_level",
     "merge_planes",
+    "pyramid_details",
+    "pyramid_double",
+    "pyramid_pixels",
     "clear_counts",
     "play_orbits",
     "map_points",
 )
 
-_FILES = ("tiles.h", "index.h", "passes.h", "views.h", "colour.h", "kernels.h", "games.h")
+_FILES = (
+    "tiles.h",
+    "index.h",
+    "passes.h",
+    "views.h",
+    "colour.h",
+    "kernels.h",
+    "games.h",
+    "pyramid.h",
+)
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
 _RECORDS |= {"Sight": records.SIGHT, "Settings": game.SETTINGS, "Team": game.TEAM}
+_RECORDS |= {"Pyramid": records.PYRAMID, "Doubling": records.DOUBLING}
 
 
 def kernel_text(api: str) -> str:
     """Return the whole program for "cuda" or "opencl". The two differ only in one header."""
     constants = {
         name: value
-        for module in (arithmetic, plan, records, game)
+        for module in (arithmetic, plan, records, game, syntax, transform)
         for name, value in vars(module).items()
         if name.isupper() and isinstance(value, int)
     }

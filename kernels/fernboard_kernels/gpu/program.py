@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fernboard_kernels.gpu.driver import TooLarge
 from fernboard_kernels.gpu.records import CACHE_LINE, SIGHT, STEP, TILE, Action, aligned
-from fernboard_kernels.plan import Loose, Op, Pass, Schedule, View
+from fernboard_kernels.plan import Loose, Op, Pass, Schedule, Taps, View
 
 # One work-group gets through a level of this many samples in about the time of a launch.
 _SMALL_SAMPLES = 128 * 128
@@ -94,16 +94,21 @@ def lower(schedule: Schedule, whole_tiles: bool) -> Program:
         for head in heads
     )
     sizes_in_bytes = 2 * scratch.end, aligned(4 * cells), stride * schedule.height
-    sight = _sight(schedule.view, schedule.passes[-1].level) if schedule.view else []
+    sight = []
+    if view := schedule.view:
+        depth = schedule.passes[-1].level - view.level
+        sight = sight_of(view.across, view.down, view.left, view.top, depth)
     return Program(np.concatenate([table.view(np.uint8), *sight]), stages, *sizes_in_bytes)
 
 
-def _sight(view: View, known: int) -> list[NDArray[np.uint8]]:
-    """Return the bytes of a view's SIGHT, and of its taps."""
+def sight_of(
+    across: Taps, down: Taps, left: int = 0, top: int = 0, depth: int = 0
+) -> list[NDArray[np.uint8]]:
+    """Return the bytes of a SIGHT, and of its taps."""
     sight = np.zeros(1, SIGHT)
-    sight["left"], sight["top"], sight["depth"] = view.left, view.top, known - view.level
+    sight["left"], sight["top"], sight["depth"] = left, top, depth
     pieces = [sight.view(np.uint8)]
-    for axis, taps in enumerate((view.across, view.down)):
+    for axis, taps in enumerate((across, down)):
         sight["taps"][0, axis] = taps.weights.shape[1]
         for field, array in (("firsts", taps.first), ("weights", taps.weights)):
             sight[field][0, axis] = sum(map(len, pieces))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.plan import GROUPS_SHAPE
+from fernboard_kernels.pyramid.syntax import MOST_PLANES
 
 GROUPS_LENGTH = GROUPS_SHAPE[0] * GROUPS_SHAPE[1]  # the 64-bit words that go up before the maps
 TILE = 4  # the side of the square of samples that a thread works on
@@ -115,4 +116,26 @@ SIGHT = _record(
     ("depth", np.int32),  # the levels from its own to the one that is known
     # Across and down: the number of taps, and the bytes from here to the first samples and weights.
     *((name, np.int32, (2,)) for name in ("taps", "firsts", "weights")),
+)
+
+# A picture of version 2. The inbox begins with these. Places count bytes.
+PYRAMID = _record(
+    ("doublings", np.int64),  # in the inbox
+    ("symbols", np.int64),  # there too: the gains, and then each level's details and maps
+    ("scratch", np.int64),
+    ("stages", np.int32),  # with that for the pixels
+    ("roots", np.int16, (MOST_PLANES,)),
+    ("slopes", np.int16, (MOST_PLANES,)),
+)
+
+# One of its steps, or what its pixels are made from. Places count samples.
+THE_ROOT, ALL_BLACK = -1, -2  # in place of where a level is
+DOUBLING = _record(
+    ("source", np.int64),  # the means
+    ("guide", np.int64),  # those that details are predicted from: in an iteration, the old ones
+    *((name, np.int64) for name in ("source_size", "target", "stored", "maps")),
+    *((name, np.int32) for name in ("level", "planes", "source_stride")),
+    *((name, np.int32) for name in ("left", "top", "width", "height")),  # of the window
+    *((name, np.int32) for name in ("level_width", "level_height", "block_stride", "block_size")),
+    ("sight", np.int32),  # how many records come before the SIGHT, if there is one
 )

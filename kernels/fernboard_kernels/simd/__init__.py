@@ -17,7 +17,7 @@ from fernboard_kernels.simd.flow import (
     span,
     subroutine,
 )
-from fernboard_kernels.simd.memory import Arena, Memory, Record
+from fernboard_kernels.simd.memory import Arena, Memory, Record, fields, words_of
 from fernboard_kernels.simd.target import has_lookup, native_lanes, target_has
 from fernboard_kernels.simd.values import (
     FLOAT32,
@@ -47,6 +47,7 @@ __all__ = [
     "as_long_as",
     "call_at",
     "exported",
+    "fields",
     "give_up",
     "has_lookup",
     "interleave",
@@ -58,4 +59,5 @@ __all__ = [
     "subroutine",
     "target_has",
     "vector",
+    "words_of",
 ]

@@ -205,6 +205,15 @@ class Arena:
         return self._block.view(INT8).after(start).view(element).first(count)
 
 
+def fields(names: str) -> np.dtype[Any]:
+    """Return the type of a `Record`, given its names with spaces between."""
+    return np.dtype([(name, np.int64) for name in names.split()])
+
+
+def words_of(record: np.dtype[Any]) -> int:
+    return record.itemsize // 8
+
+
 class Record(NamedTuple):
     """One element of an array of records whose fields are all int64. It gives them by name."""
 

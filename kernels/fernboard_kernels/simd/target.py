@@ -11,6 +11,11 @@ LOOKUPS = [
     (16, "ssse3", "llvm.x86.ssse3.pshuf.b.128"),
     (16, "neon", "llvm.aarch64.neon.tbl1.v16i8"),
 ]
+# Those that narrow two vectors of so many words. Left to find them, LLVM adds slow shuffles.
+PACKS = [
+    (32, "avx512bw", "llvm.x86.avx512.packsswb.512"),
+    (16, "avx2", "llvm.x86.avx2.packsswb"),
+]
 
 
 @functools.cache

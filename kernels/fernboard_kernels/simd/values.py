@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 
 from fernboard_kernels import numba_internals
-from fernboard_kernels.simd.target import LOOKUPS, target_has
+from fernboard_kernels.simd.target import LOOKUPS, PACKS, target_has
 
 INT8, INT16, INT32, INT64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 FLOAT32 = ir.FloatType()
@@ -233,6 +233,10 @@ class Value(RunTime):
         first, second = self._only("saturating_add", "integer")._with(other)
         return first._generic("sadd.sat", second)
 
+    def saturating_subtract(self, other: Operand) -> Value:
+        first, second = self._only("saturating_subtract", "integer")._with(other)
+        return first._generic("ssub.sat", second)
+
     def minimum(self, other: Operand) -> Value:
         """Of floats, it gives `other` if either is NaN."""
         return (self < other).choose(self, other)
@@ -244,10 +248,14 @@ class Value(RunTime):
     def clamp(self, low: Operand, high: Operand) -> Value:
         return self.maximum(low).minimum(high)
 
-    def call(self, name: str, *others: Operand) -> Value:
-        """Call an LLVM intrinsic whose arguments and result all have this value's type."""
+    def call(self, name: str, *others: Operand, setting: int | None = None) -> Value:
+        """Call an LLVM intrinsic whose arguments and result all have this value's type.
+
+        A `setting` is a last argument, of one constant byte.
+        """
         arguments = [self.llvm, *(self._with(other)[1].llvm for other in others)]
-        signature = ir.FunctionType(self.llvm.type, [self.llvm.type] * len(arguments))
+        arguments += [] if setting is None else [INT8(setting)]
+        signature = ir.FunctionType(self.llvm.type, [each.type for each in arguments])
         function = numba_internals.get_or_insert_function(self.builder.module, signature, name)
         return self._new(self.builder.call(function, arguments))
 
@@ -376,6 +384,19 @@ class Value(RunTime):
             for n in range(self.lanes)
         )
         return (places < 0).choose(0, vector(*map(self._new, picked)))
+
+    def pack(self, second: Value) -> Value:
+        """Saturate words to bytes: eight of this vector's, eight of the second's, and so on."""
+        first, second = self._with(second)
+        if self.element != INT16 or self.lanes % 8:
+            raise TypeError(f"pack takes runs of eight 16-bit lanes, not {self!r}")
+        for lanes, feature, name in PACKS:
+            if lanes == self.lanes and target_has(feature):
+                kinds = ir.FunctionType(ir.VectorType(INT8, 2 * lanes), [self.llvm.type] * 2)
+                function = numba_internals.get_or_insert_function(self.builder.module, kinds, name)
+                return self._new(self.builder.call(function, [first.llvm, second.llvm]))
+        order = np.arange(2 * self.lanes).reshape(2, -1, 8).swapaxes(0, 1)
+        return first.shuffle(order.flat, second).clamp(-128, 127).to(INT8)
 
     def split(self, parts: int) -> list[Value]:
         """Cut a vector into equal pieces."""

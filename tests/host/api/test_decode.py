@@ -70,11 +70,12 @@ def test_each_decode_is_a_fresh_array(data):
 
 
 def test_a_code_cannot_be_changed(data):
-    original = fernboard.load(data)
-    for code in (original, pickle.loads(pickle.dumps(original))):
+    originals = [fernboard.load(data), fernboard.load(random_file(0, "native", "calm"))]
+    for pyramid, quadtree in (originals, pickle.loads(pickle.dumps(originals))):
         with pytest.raises(AttributeError):
-            code.width = 1
-        assert not any(array.flags.writeable for table in record_of(code).tables for array in table)
+            pyramid.width = 1
+        arrays = [array for table in record_of(quadtree).tables for array in table]
+        assert not any(each.flags.writeable for each in [*arrays, record_of(pyramid).stream.tiles])
 
 
 @pytest.mark.parametrize(
@@ -93,6 +94,7 @@ def test_sides_are_scaled_and_rounded_up(data, scale):
         *(("size", each) for each in (5, "12", (1, 2, 3))),
         *(("region", each) for each in (0, "0123", (0, 0, 5))),
         ("deblock", 1),
+        ("partial", "yes"),
         ("method", "fast"),
         ("backend", "abacus"),
         ("backend", None),
@@ -138,7 +140,7 @@ def test_a_picture_beyond_any_memory_is_an_error_too(data):
 @pytest.mark.parametrize("channels", [1, 2, 3])
 @pytest.mark.parametrize("backend", ["cpu", "cuda", "opencl"])
 def test_a_batch_is_its_pictures_in_order(backend, channels, threads):
-    kinds = ["native", "classic"] * 5
+    kinds = ["native", "classic", "pyramid", "pyramid"] * 3
     files = [random_file(n, kind, "wild", (45, 32), channels) for n, kind in enumerate(kinds)]
     sources = (fernboard.load(data) if n % 3 else data for n, data in enumerate(files))
     expected = [fernboard.decode(data, scale=2, backend="reference") for data in files]
@@ -191,6 +193,7 @@ def test_info_counts_the_papers_grid(camera):
     data = fernboard.encode(camera, classic=True)
     assert fernboard.info(data) == {
         "format": "fern",
+        "version": 1,
         "kind": "classic",
         "lossless": False,
         "sampling": "average",
@@ -212,7 +215,7 @@ def test_info_counts_the_papers_grid(camera):
 
 
 def test_the_maps_that_info_counts_tile_the_picture(camera):
-    blocks = fernboard.info(fernboard.encode(camera))["blocks"]
+    blocks = fernboard.info(codes.version_1(camera))["blocks"]
     assert sum(int(side) ** 2 * count for side, count in blocks.items()) == camera.size
 
 

@@ -8,6 +8,7 @@ import sys
 import termios
 from pathlib import Path
 
+import codes
 import numpy as np
 import pytest
 from PIL import Image, ImageCms
@@ -201,10 +202,11 @@ def test_a_failed_check_is_a_failure(run, stand_in):
 
 def test_lossless_gives_the_picture_back_from_the_decoder_and_from_the_board(run, cat):
     assert run("encode", "cat.png", "exact.fern", "--lossless")[0] == 0
-    assert "native, lossless" in run("info", "exact.fern")[1]
+    assert "native, format version 2, lossless" in run("info", "exact.fern")[1]
+    Path("old.fern").write_bytes(codes.version_1(cat, lossless=True))
     assert (
         run("decode", "exact.fern", "a.png")[0]
-        == run("simulate", "exact.fern", "-o", "b.png")[0]
+        == run("simulate", "old.fern", "-o", "b.png")[0]
         == 0
     )
     for name in ("a.png", "b.png"):
@@ -213,3 +215,19 @@ def test_lossless_gives_the_picture_back_from_the_decoder_and_from_the_board(run
     Image.fromarray(cat).convert("CMYK").save("print.tif")
     status, _, error = run("encode", "print.tif", "x.fern", "--lossless")
     assert status == 1 and error.startswith("fernboard: print.tif: lossless keeps 8-bit")
+
+
+def test_tune_and_partial_do_what_the_functions_do(run, cat):
+    assert run("encode", "cat.png", "a.fern", "--tune", "psnr")[0] == 0
+    data = Path("a.fern").read_bytes()
+    assert data == fernboard.encode(cat, tune="psnr") != fernboard.encode(cat)
+    Path("cut.fern").write_bytes(data[:300])
+    assert run("decode", "cut.fern", "a.png") == (
+        1,
+        "",
+        "fernboard: cut.fern: the file is cut short\n",
+    )
+    assert run("decode", "cut.fern", "a.png", "--partial", "--scale", "2")[0] == 0
+    expected = fernboard.decode(data[:300], partial=True, scale=2)
+    np.testing.assert_array_equal(Image.open("a.png"), expected)
+    assert run("encode", "cat.png", "b.fern", "--tune", "fast")[0] == 2

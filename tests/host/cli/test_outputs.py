@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import codes
 import numpy as np
 import pytest
 import routes
@@ -25,7 +26,7 @@ WRITERS = {
 @pytest.fixture(autouse=True)
 def sources(folder):
     fernboard.encode_clip([routes.ramp()] * 2, "clip.fern", effort=0)
-    Path("dot.fern").write_bytes(fernboard.encode(np.zeros((4, 4), np.uint8)))
+    Path("dot.fern").write_bytes(codes.baharav(2))
 
 
 @pytest.mark.parametrize("name", ["b.png", "B.JPG", "thesis.docx", "photo", "link.fern"])

@@ -8,7 +8,7 @@ import fernboard
 from fernboard import FernError
 from fernboard.core.code import record_of
 from fernboard.decoder.contraction.links import plane_of
-from fernboard.diagnostics.stress_files import FILE_KINDS, STEEP, random_file
+from fernboard.diagnostics.stress_files import BLOCK_KINDS, STEEP, random_file
 from fernboard_kernels import floating
 
 
@@ -29,7 +29,7 @@ def test_the_matrix_of_baharavs_code_is_the_chapters():
     assert facts["converges"] and facts["contractive_fraction"] == 1
 
 
-@pytest.mark.parametrize("kind", FILE_KINDS)
+@pytest.mark.parametrize("kind", BLOCK_KINDS)
 def test_the_matrixs_fixed_point_is_the_decoded_picture(kind):
     for seed in range(6):
         code = fernboard.load(random_file(seed, kind, "calm", (21, 30), 1))
@@ -50,7 +50,7 @@ def test_a_power_of_a_native_codes_matrix_is_zero():
     assert (facts["converges"], facts["spectral_radius"]) == (True, 0)
 
 
-@pytest.mark.parametrize("kind", FILE_KINDS[1:])
+@pytest.mark.parametrize("kind", BLOCK_KINDS[1:])
 def test_the_verdict_is_that_of_the_eigenvalues_and_decoding_obeys_it(kind):
     verdicts = set()
     for seed in range(30):

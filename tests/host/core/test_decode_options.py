@@ -16,7 +16,7 @@ FIELDS = {each.name: each.default for each in dataclasses.fields(DecodeOptions) 
 def test_a_public_signature_has_the_leading_fields_in_their_order(function):
     parameters = inspect.signature(function).parameters.values()
     named = [(each.name, each.default) for each in parameters if each.kind is each.KEYWORD_ONLY]
-    assert named == [*FIELDS.items()][:11]
+    assert named == [*FIELDS.items()][:11] + [("partial", False)] * (function is fernboard.decode)
 
 
 def test_the_typed_options_are_the_fields():

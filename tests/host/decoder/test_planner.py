@@ -23,12 +23,12 @@ def test_the_classic_pyramid_iterates_only_its_top_level():
 
 
 def test_the_native_pyramid_never_iterates_and_stops_at_the_wanted_level(camera):
-    schedule = plan(fernboard.encode(camera, effort=0), scale=1 / 4).planes[0].schedule
+    schedule = plan(codes.version_1(camera, effort=0), scale=1 / 4).planes[0].schedule
     assert {step.op for step in schedule.passes} == {Op.SEED, Op.CENTRE, Op.ZOOM}
     assert min(schedule.levels) == 2
 
 
 @pytest.mark.parametrize("scale, widths", [(1 / 2, [3, 3, 3]), (1, [5, 3, 3]), (4, [20, 10, 10])])
 def test_halved_chroma_ends_where_the_picture_does(scale, widths):
-    data = fernboard.encode(np.zeros((5, 5, 3), np.uint8))
+    data = codes.version_1(np.zeros((5, 5, 3), np.uint8))
     assert [plane.schedule.width for plane in plan(data, scale).planes] == widths

@@ -6,6 +6,7 @@ import codes
 import numpy as np
 import pytest
 import spec_decoder
+import spec_pyramid
 from PIL import Image
 
 import fernboard
@@ -69,8 +70,10 @@ def test_the_stored_size_is_exact_however_it_is_asked_for(exact, rgba):
     assert code.lossless and fernboard.info(exact)["lossless"]
 
 
-def test_it_zooms_as_the_file_of_the_default_quality_does(cat):
-    exact, lossy = fernboard.encode(cat, lossless=True), fernboard.encode(cat)
+def test_it_zooms_as_the_lossy_picture_that_it_holds_does(cat):
+    exact = fernboard.encode(cat, lossless=True)
+    (_, head), *sections, _ = codes.payloads(exact)
+    lossy = codes.with_payloads(exact, [("H", b"\0" + head[1:]), *sections])
     for scale in (0.5, 1.5, 4):
         zoomed = fernboard.decode(exact, scale=scale)
         np.testing.assert_array_equal(zoomed, fernboard.decode(lossy, scale=scale))
@@ -86,7 +89,8 @@ def test_photographs_are_smaller_than_as_png(camera, cat):
 
 def test_the_specification_gives_the_pixels_back(rgba):
     part = rgba[20:50, 60:100]
-    np.testing.assert_array_equal(spec_decoder.decode(fernboard.encode(part, lossless=True)), part)
+    np.testing.assert_array_equal(spec_pyramid.decode(fernboard.encode(part, lossless=True)), part)
+    np.testing.assert_array_equal(spec_decoder.decode(codes.version_1(part, lossless=True)), part)
 
 
 def test_pillow_saves_and_opens_it(rgba):
@@ -133,7 +137,7 @@ def test_what_cannot_be_kept_exactly_is_refused(cat):
 
 
 def test_a_few_bytes_that_claim_a_large_residual_are_refused():
-    data = fernboard.encode(np.zeros((512, 512), np.uint8), effort=0)
+    data = codes.version_1(np.zeros((512, 512), np.uint8), effort=0)
     *_, (_, _, frame) = spec_decoder.records(data)
     planes = [*spec_decoder.plane_bytes(frame, 1), bytes(60)]
     with pytest.raises(FernError, match="ends before"):

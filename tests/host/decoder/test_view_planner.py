@@ -3,6 +3,7 @@
 import tracemalloc
 
 import clips
+import codes
 import numpy as np
 import pytest
 from PIL import Image
@@ -62,7 +63,7 @@ def test_a_deep_region_averages_to_the_one_above_and_takes_little_memory(camera)
 def test_any_size_is_the_area_means_of_a_much_finer_level(camera, classic, size):
     code = fernboard.load(fernboard.encode(camera[40:88, 90:154], classic=classic, effort=0))
     exact = area_means(fernboard.decode(code, scale=16).astype(np.float32), size)
-    assert psnr(exact, fernboard.decode(code, size=size)) > 42
+    assert psnr(exact, fernboard.decode(code, size=size)) > 41
 
 
 @pytest.mark.parametrize("scale", [0.3, 1.1, 1.5, 7.3])
@@ -78,7 +79,7 @@ def test_no_seam_opens_between_blocks(scale):
 
 @pytest.mark.parametrize("scale", [0.6, 1.5])
 def test_halved_chroma_keeps_its_place_at_any_size(cat, scale):
-    data = fernboard.encode(cat, quality=40)
+    data = codes.version_1(cat, quality=40)
     pixels = fernboard.decode(data, scale=scale)
     finer = Image.fromarray(fernboard.decode(data, scale=8))
     assert fernboard.info(data)["chroma"] == "4:2:0"
@@ -95,18 +96,19 @@ def test_a_decimal_scale_is_taken_as_it_was_typed():
 def test_clips_and_batches_take_the_same_options():
     data = clips.random_clip(1, "calm", (21, 14), 3, "KCCKC")
     options = {"scale": 2.5, "region": (5, 3, 30, 21), "deblock": True}
-    codes = [fernboard.load(data, frame=number) for number in range(5)]
-    expected = [fernboard.decode(code, backend="reference", **options) for code in codes]
+    loaded = [fernboard.load(data, frame=number) for number in range(5)]
+    expected = [fernboard.decode(code, backend="reference", **options) for code in loaded]
     with fernboard.frames(data, **options) as clip:
         assert (clip.width, clip.height) == (30, 21)
         np.testing.assert_array_equal(list(clip), expected)
-    np.testing.assert_array_equal(fernboard.decode_batch(codes, **options), expected)
+    np.testing.assert_array_equal(fernboard.decode_batch(loaded, **options), expected)
 
 
 @pytest.mark.parametrize("backend", ["cpu", "cuda", "opencl"])
 def test_a_batch_brings_pictures_of_any_size_to_one(backend):
     sizes = (30, 20), (9, 41), (64, 64), (120, 7)
     files = [random_file(n, FILE_KINDS[n % 3], "calm", size, 3) for n, size in enumerate(sizes)]
+    files[2:2] = [random_file(n, "pyramid", "calm", size, 3) for n, size in enumerate(sizes)]
     options = {"size": (64, 64), "region": (1, 6, 40, 58)}
     expected = [fernboard.decode(data, backend="reference", **options) for data in files]
     np.testing.assert_array_equal(
@@ -116,7 +118,7 @@ def test_a_batch_brings_pictures_of_any_size_to_one(backend):
 
 @pytest.mark.parametrize("backend", ["cpu", "cuda", "opencl", "float"])
 def test_a_region_may_leave_out_just_the_margin_that_chroma_needs(cat, backend):
-    data = fernboard.encode(cat[:10, :13], quality=20)
+    data = codes.version_1(cat[:10, :13], quality=20)
     whole = fernboard.decode(data, backend=backend)
     assert fernboard.info(data)["chroma"] == "4:2:0"
     for x, y, right, bottom in np.ndindex(3, 3, 2, 2):
@@ -153,7 +155,12 @@ def deblocking_gain(pixels, data):
 @pytest.mark.parametrize("options", [{"quality": 30}, {}, {"classic": True, "block": 4}])
 def test_deblocking_raises_psnr(camera, cat, options):
     for pixels in (camera, cat):
-        assert deblocking_gain(pixels, fernboard.encode(pixels, **options)) > 0.03
+        write = fernboard.encode if "classic" in options else codes.version_1
+        assert deblocking_gain(pixels, write(pixels, **options)) > 0.03
+
+
+def test_version_2_has_no_seams_to_deblock(cat):
+    assert deblocking_gain(cat, fernboard.encode(cat)) == 0
 
 
 def test_deblocking_lowers_psnr_on_no_picture_of_the_corpus(corpus):
@@ -161,13 +168,14 @@ def test_deblocking_lowers_psnr_on_no_picture_of_the_corpus(corpus):
     assert paths
     for pixels in (np.asarray(Image.open(path)) for path in paths):
         for options in ({"bpp": 0.25}, {}, {"quality": 75}, {"classic": True}):
-            assert deblocking_gain(pixels, fernboard.encode(pixels, effort=1, **options)) >= 0
+            write = fernboard.encode if "classic" in options else codes.version_1
+            assert deblocking_gain(pixels, write(pixels, effort=1, **options)) >= 0
 
 
 @pytest.mark.parametrize("scale", [1, 4])
 def test_deblocking_softens_a_seam_and_spares_an_edge(scale):
     steps = np.repeat([[20, 220, 226, 226]], 16, axis=1).repeat(64, axis=0).astype(np.uint8)
-    data = fernboard.encode(steps, quality=55)
+    data = codes.version_1(steps, quality=55)
     plain, smooth = (
         np.diff(fernboard.decode(data, scale=scale, deblock=each)[0].astype(int))
         for each in (False, True)

@@ -10,6 +10,7 @@ from fractions import Fraction
 from multiprocessing import get_context
 
 import clips
+import codes
 import numpy as np
 import pytest
 import skimage.data
@@ -31,7 +32,7 @@ def scene(cat):
 
 
 def stills(frames, **options):
-    files = [fernboard.encode(frame, **options) for frame in frames]
+    files = [codes.version_1(frame, **options) for frame in frames]
     return sum(map(len, files)), psnr(np.stack(frames), fernboard.decode_batch(files))
 
 
@@ -81,7 +82,7 @@ def test_a_slow_fade_is_followed_by_new_means_alone(camera):
     frames = [(camera[64:192, 64:192] * 0.8 + number).astype(np.uint8) for number in range(40)]
     data = clips.encoded(frames)
     assert np.abs((clips.decoded(data) - np.array(frames, float)).mean(axis=(1, 2))).max() < 2.5
-    assert len(data) < 2.5 * len(fernboard.encode(frames[0]))
+    assert len(data) < 2.5 * len(codes.version_1(frames[0]))
 
 
 def test_a_cut_is_a_key_frame(cat):

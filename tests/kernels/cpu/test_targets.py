@@ -57,6 +57,10 @@ def decode_jobs():
                     yield "decode", codes.nonsense(data, rng), {"max_pixels": 100_000}
     for style in STYLES:
         for seed in range(10):
+            data = codes.random_bits(random_file(seed, "pyramid", style), rng)
+            yield "decode", data, {}
+            for length in rng.integers(1, len(data), 10):
+                yield "decode", data[:length], {"partial": True}
             yield "decode", (data := codes.random_lossless(seed, style)), {}
             for _ in range(10):
                 yield "decode", codes.nonsense(data, rng), {"max_pixels": 100_000}
@@ -83,7 +87,7 @@ def runs(tmp_path_factory, cat):
     jobs = [("encode", cat, {"bpp": 1}), ("encode", cat, {"classic": True, "effort": 9})]
     jobs += [("encode", cat, {"classic": True, "sampling": "point", "min_scale": 0.25})]
     jobs += [("encode", cat[:rows, :9].copy(), {"quality": 80}) for rows in (1, 2, 5)]
-    jobs += [("encode", cat, {"lossless": True})]
+    jobs += [("encode", cat, {"lossless": True}), ("encode", cat, {"tune": "psnr", "effort": 9})]
     scene = clips.passing_square(cat, 12)
     jobs += [("encode_clip", scene, {"bpp": 0.3}), ("encode_clip", scene[:4], {"quality": 90})]
     jobs += [("encode_clip", [frame[:rows, :35] for frame in scene], {}) for rows in (2, 3, 9)]

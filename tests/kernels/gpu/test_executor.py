@@ -2,6 +2,7 @@
 
 import gc
 
+import codes
 import numpy as np
 import pytest
 
@@ -73,7 +74,7 @@ def test_a_batch_takes_as_many_launches_as_one_picture(backend, channels, launch
 
 @on_gpus
 def test_maps_go_up_once_and_only_pixels_come_down(backend, camera):
-    code = fernboard.load(fernboard.encode(camera))
+    code = fernboard.load(codes.version_1(camera))
     first = traffic_of(backend, [code] * 3)
     assert map_bytes(code) < first.bytes_up < map_bytes(code) + 2000
     assert first.bytes_down == 3 * camera.size

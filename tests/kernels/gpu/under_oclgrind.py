@@ -44,7 +44,7 @@ def main(old=None, new=None):
             styles = ("calm", "wild") if seed % 2 else ("wild", "calm")
             files = [
                 random_file(seed, kind, style, size, channels)
-                for kind, style in zip(FILE_KINDS, styles * 2, strict=True)
+                for kind, style in zip(FILE_KINDS, styles * 3, strict=False)
                 if kind != "mars" or channels == 1
             ]
             executor._buffers.clear()

@@ -80,9 +80,13 @@ def operator_cases():
     yield "sum", lambda a, b: sum([a, b, a]), integers
 
 
-def saturated(a, b):
-    limits = np.iinfo(a.dtype)
-    return np.clip(a.astype(object) + b.astype(object), limits.min, limits.max).astype(a.dtype)
+def saturated(a, b, sign=1):
+    limits, exact = np.iinfo(a.dtype), a.astype(object) + sign * b.astype(object)
+    return np.clip(exact, limits.min, limits.max).astype(a.dtype)
+
+
+def packed(a, b):
+    return np.hstack([a.reshape(-1, 8), b.reshape(-1, 8)]).clip(-128, 127).astype(np.int8).ravel()
 
 
 def looked_up(table, places):
@@ -123,6 +127,7 @@ CASES = {name: (both, both, takes) for name, both, takes in operator_cases()} | 
         lambda a, b: a + b.to(INT8), lambda a, b: a + b.astype(np.int8), integers,
     ),
     "saturating_add": (Value.saturating_add, saturated, integers),
+    "saturating_subtract": (Value.saturating_subtract, lambda a, b: saturated(a, b, -1), integers),
     "minimum": (Value.minimum, lambda a, b: np.where(a < b, a, b), always),
     "maximum": (Value.maximum, lambda a, b: np.where(a < b, b, a), always),
     "clamp": (lambda a, _: a.clamp(-2, 7), lambda a, _: a.clip(-2, 7), integers),
@@ -200,6 +205,7 @@ CASES = {name: (both, both, takes) for name, both, takes in operator_cases()} | 
         lambda a, b: np.hstack([a, b])[:, 1::2],
         VECTORS,
     ),
+    "pack": (Value.pack, packed, only("int16", least_lanes=8)),
     "lookup": (
         lambda a, b: a.lookup((b < 0).choose(-1, b & 15)), looked_up, only("int8", least_lanes=16),
     ),

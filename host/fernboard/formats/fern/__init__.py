@@ -1,1 +1,1 @@
-"""The `.fern` format, as docs/format.md specifies it."""
+"""The `.fern` format, as docs/format.md and docs/format-1.md specify it."""

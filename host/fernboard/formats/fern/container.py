@@ -26,9 +26,10 @@ from fernboard.formats.fern.native_reader import read_native
 from fernboard.formats.fern.residual import read_residual
 from fernboard.formats.fern.signature import SIGNATURE
 
-VERSION = 1
+BLOCKS, PYRAMID = 1, 2  # the versions. Only a native still picture has the second.
 HEADER = struct.Struct("<4sBBHHB")  # signature, version, layout, width, height, content
-_START = SIGNATURE + bytes([VERSION])
+_START = SIGNATURE + bytes([BLOCKS])
+_PYRAMID_START = SIGNATURE + bytes([PYRAMID])
 HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
 _LAYOUTS = (1, 2, 3, 4, 3 | HALF_CHROMA, 4 | HALF_CHROMA)
 STILL, CLIP, SIGNAL = range(3)  # the contents
@@ -71,14 +72,16 @@ def profile_records(icc_profile: bytes | None) -> list[tuple[int, bytes]]:
     return [(PROFILE, zlib.compress(icc_profile, 9))] if icc_profile else []
 
 
-def header(layout: Layout, content: int) -> bytes:
+def header(layout: Layout, content: int, version: int = BLOCKS) -> bytes:
     flags = layout.channels | HALF_CHROMA * layout.half_chroma
-    return HEADER.pack(SIGNATURE, VERSION, flags, *layout[:2], content)
+    return HEADER.pack(SIGNATURE, version, flags, *layout[:2], content)
 
 
-def opening(layout: Layout, content: int, records: Sequence[tuple[int, bytes]]) -> bytes:
+def opening(
+    layout: Layout, content: int, records: Sequence[tuple[int, bytes]], version: int = BLOCKS
+) -> bytes:
     """Return a file's header and its first records, given their tags and payloads."""
-    data = header(layout, content)
+    data = header(layout, content, version)
     for number, (tag, payload) in enumerate(records):
         data += record(tag, payload, 0 if number else zlib.crc32(data))
     return data
@@ -99,8 +102,8 @@ def check_signature(data: bytes) -> None:
             raise FernError("not a .fern file")
     if len(data) < HEADER.size:
         raise FernError("the file is cut short")
-    if data[4] > VERSION:
-        raise newer(f"format version {data[4]} is newer than this fernboard's, {VERSION}")
+    if data[4] > PYRAMID:
+        raise newer(f"format version {data[4]} is newer than this fernboard's, {PYRAMID}")
 
 
 def content_of(data: bytes) -> int | None:
@@ -112,12 +115,16 @@ def is_still(data: bytes) -> bool:
     return data.startswith(SIGNATURE) and data.startswith(_STILL, _CONTENT_AT)
 
 
+def is_pyramid(data: bytes) -> bool:
+    return data.startswith(_PYRAMID_START)
+
+
 def is_clip(data: bytes) -> bool:
     return content_of(data) == CLIP
 
 
 def is_signal(data: bytes) -> bool:
-    return content_of(data) == SIGNAL
+    return content_of(data) == SIGNAL and not is_pyramid(data)
 
 
 def check_skippable(tag: int) -> None:
@@ -246,9 +253,11 @@ def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, i
 def read_header(data: bytes) -> tuple[Layout, _Sizes]:
     """Return the layout in a header whose checksum is right, and the sizes of its planes."""
     _, version, flags, width, height, content = HEADER.unpack(data)
-    if content not in (STILL, CLIP, SIGNAL):
+    if content not in ((STILL,) if version == PYRAMID else (STILL, CLIP, SIGNAL)):
         raise newer(f"the file has content ({content}) that is unknown here")
-    if not (version and width and height and flags in _LAYOUTS):
+    if not (
+        version and width and height and flags in _LAYOUTS[: 4 if version == PYRAMID else None]
+    ):
         raise invalid("the header makes no sense")
     layout = Layout(width, height, flags & 7, flags > HALF_CHROMA)
     return layout, layout.plane_sizes()

@@ -10,7 +10,7 @@ _FINEST_QUANTUM = 8
 
 # Why a compiled reader gave up.
 SOUND, BAD_CHOICE, RAN_OUT, BAD_DOMAIN, BAD_VALUE, BAD_COUNT, BAD_ENDING, BAD_SIZE = range(8)
-BAD_CHANGE, BAD_SCALES, BAD_FLIP, NO_MEMORY = range(8, 12)
+BAD_CHANGE, BAD_SCALES, BAD_FLIP, NO_MEMORY, BAD_TILE = range(8, 13)
 _FAULTS = {
     BAD_CHOICE: "a plane names a probability table that does not exist",
     RAN_OUT: "a plane's data ends before its maps do",
@@ -22,6 +22,7 @@ _FAULTS = {
     BAD_CHANGE: "a plane has a change that the frame before does not allow",
     BAD_SCALES: "a plane's sampling or its bounds on scales make no sense",
     BAD_FLIP: "a map flips a domain that is point-sampled",
+    BAD_TILE: "a tile's data does not end with its symbols",
 }
 
 

@@ -17,7 +17,7 @@ from fernboard.formats.fern.fields import varint
 
 @pytest.fixture(scope="module")
 def data(cat):
-    return fernboard.encode(cat[:40, :50], quality=40)
+    return codes.version_1(cat[:40, :50], quality=40)
 
 
 def changed(data, at, new):
@@ -69,7 +69,7 @@ def test_bytes_after_the_end_are_refused(data):
 def test_what_a_newer_version_may_write_says_so(data):
     frame = HEADER.size + 1 + len(varint(len(data) - 18))
     newer = [
-        data[:4] + b"\x02" + data[5:],  # whose checksum may be of another sort
+        data[:4] + b"\x03" + data[5:],  # whose checksum may be of another sort
         changed(data, 10, b"\x03"),
         changed(data, frame, b"\x07"),
         with_records(data, (b"X", b"new")),

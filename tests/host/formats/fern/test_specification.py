@@ -37,7 +37,8 @@ def test_the_specification_decodes_random_lossless_files_alike(style):
     ],
 )
 def test_the_specification_decodes_the_encoders_files_alike(cat, options):
-    data = fernboard.encode(cat, icc_profile=b"any bytes", **options)
+    write = fernboard.encode if "classic" in options else codes.version_1
+    data = write(cat, icc_profile=b"any bytes", **options)
     np.testing.assert_array_equal(fernboard.decode(data), spec_decoder.decode(data))
 
 

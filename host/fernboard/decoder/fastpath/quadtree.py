@@ -1,21 +1,23 @@
-"""The compiled part: checks a file, reads its planes, runs their steps and merges them."""
+"""The route of a native version 1 picture: reads its planes, runs their steps and merges them."""
 
+import struct
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numpy.typing import NDArray
 
+from fernboard.core.code import CodeRecord
+from fernboard.decoder.fastpath.batches import NOT_FOR_US, Route, Words, take_turns
 from fernboard.formats.fern import block_lists, container
 from fernboard.formats.fern.ans import ENTRIES, TABLES
 from fernboard.formats.fern.checksum import crc32
-from fernboard.formats.fern.native_reader import count_rows, read_rows
+from fernboard.formats.fern.native_reader import count_rows, read_native, read_rows
 from fernboard.formats.fern.symbol_reader import Coded, read_varint
 from fernboard_kernels.cpu import colour, passes
 from fernboard_kernels.cpu.levels import LANES
-from fernboard_kernels.cpu.program import STEP
-from fernboard_kernels.jit import hot_kernel
-from fernboard_kernels.plan import GROUPS_SHAPE, MAP, Pixels
+from fernboard_kernels.cpu.program import STEP, lower
+from fernboard_kernels.jit import address_in, hot_kernel
+from fernboard_kernels.plan import GROUPS_SHAPE, MAP, Pixels, Plan
 from fernboard_kernels.simd import (
     INT8,
     INT16,
@@ -26,92 +28,98 @@ from fernboard_kernels.simd import (
     Record,
     Value,
     Variable,
-    as_long_as,
     call_at,
+    fields,
     give_up,
     simd_function,
     span,
     subroutine,
+    words_of,
 )
 from fernboard_kernels.simd.allocation import Spare, borrowed
 
-Words = NDArray[np.int64]
-
-
-def _fields(names: str) -> np.dtype[Any]:
-    return np.dtype([(name, np.int64) for name in names.split()])
-
-
-def words_of(record: np.dtype[Any]) -> int:
-    return record.itemsize // 8
-
-
 # A route is words: a PICTURE, a PLANE for each channel, and then their steps.
-PICTURE = _fields(
+PICTURE = fields(
     "start finish"  # the first and the last eight bytes of the header
     " height width channels half_chroma"  # of the result
     " scratch canvases"  # the most samples that a plane's levels take; the bytes of all canvases
     " entries tables read run merge"  # addresses
 )
-PLANE = _fields("width height top steps length canvas stride")  # `steps` and `canvas` are places
+PLANE = fields("width height top steps length canvas stride")  # `steps` and `canvas` are places
 # A plane that has been read already: addresses, and the length of the table.
-LOADED = _fields("maps rows groups")
-
-# Threads share a batch through these words. After them comes where each picture starts in the data
-# and the last ends, and then room for the numbers of those that are declined.
-NEXT, COUNT, ARE_LOADED, OUT, FINISHED, DECLINED, STARTS = range(7)
-_PATIENCE = 200_000  # looks at FINISHED, which is about a tenth of a millisecond
+LOADED = fields("maps rows groups")
 
 _ROW = ir.ArrayType(INT8, MAP.itemsize)
 _GROUPS = GROUPS_SHAPE[0] * GROUPS_SHAPE[1]
 _MOST_PLANES = 4
-_NOT_FOR_US = 1
+_ROOM_FOR_MAPS = 8  # bytes a pixel; few photographs need two
+
+
+def suits(plan: Plan) -> bool:
+    programs = (lower(plane.schedule) for plane in plan.planes)
+    return len(plan.planes) != 2 and not any(each.last or each.large for each in programs)
+
+
+class QuadtreeRoute(Route):
+    def __init__(self, code: CodeRecord, plan: Plan) -> None:
+        self._like = code.kind, code.layout, code.outlines
+        programs = [lower(plane.schedule) for plane in plan.planes]
+        planes: list[int] = []
+        steps, canvases = words_of(PICTURE) + len(programs) * words_of(PLANE), 0
+        sizes = code.layout.plane_sizes()
+        for program, size, (top, *_) in zip(programs, sizes, code.outlines, strict=True):
+            height, width = program.canvas
+            planes += [*size, top, steps, len(program.steps), canvases, width]
+            steps, canvases = (
+                steps + program.steps.nbytes // 8,
+                canvases + height * width + colour.SPARE,
+            )
+        read_native(ENTRIES, TABLES, b"", 0, 0, 1, 1)  # a code may have come from another process
+        header = container.header(code.layout, container.STILL)
+        picture = [
+            *struct.unpack("<2q", header[:8] + header[-8:]),
+            *(*plan.shape[:2], code.layout.channels, plan.half_chroma),
+            scratch := max(program.scratch for program in programs),
+            0 if programs[0].canvas == plan.shape else canvases,
+            *(ENTRIES.ctypes.data, TABLES.ctypes.data),
+            address_in(read_native, read_rows),
+            address_in(passes.run_steps, passes.run),
+            address_in(colour.merge_rows, colour.merge) if code.layout.channels > 1 else 0,
+        ]
+        room = 2 * scratch + canvases + _ROOM_FOR_MAPS * min(plan.shape[0] * plan.shape[1], 1 << 19)
+        words = (program.steps.view(np.int64) for program in programs)
+        route = np.concatenate([picture, planes, *words], dtype=np.int64)
+        super().__init__(_decode_some, route, room, plan.shape)
+
+    def loaded(self, code: Any) -> bytes:
+        if type(code) is not CodeRecord or code.residuals:
+            return b""
+        if (code.kind, code.layout, code.outlines) != self._like:
+            return b""
+        if code.addresses is None:
+            words = [
+                (maps.ctypes.data, len(maps), groups.ctypes.data) for maps, groups in code.tables
+            ]
+            code.addresses = np.array(words, np.int64).tobytes()
+        return code.addresses
 
 
 @hot_kernel
-def decode_some(
-    route: Words, data: bytes, work: Words, waits: bool, spare: Pixels, out: Pixels
+def _decode_some(
+    route: Words, data: bytes, work: Words, flag: bool, spare: Pixels, out: Pixels
 ) -> int:
-    """Decode one file into `out`, which is flat, and return whether it was declined.
-
-    Or, given `work`, take pictures of a batch until none is left, and return how many all threads
-    have finished. One that `waits` first gives the others a moment.
-    """
     if len(work):
-        return _take_turns(route, data, work, waits, (spare, len(spare)))
-    return _decode_one(route, data, len(data), (spare, len(spare)), out)
-
-
-@simd_function
-def _decode_one(route: Memory, data: Memory, length: Value, spare: Spare, out: Memory) -> Value:
-    return _decode(route, data, length, length.like(0), spare, out)
+        return _take_turns(route, data, work, flag, (spare, len(spare)))
+    return _decode_one(route, data, len(data), flag, (spare, len(spare)), out)
 
 
 @simd_function
 def _take_turns(route: Memory, data: Memory, work: Memory, waits: Value, spare: Spare) -> Value:
-    picture, count, starts = Record.of(route, PICTURE, 0), work[COUNT], work.after(STARTS)
-    size, number = picture.height * picture.width * picture.channels, Variable(count)
-    out = Memory.from_address(work[OUT], INT8, count * size)
+    def decode(own: Memory, length: Value, loaded: Value, out: Memory) -> Value:
+        return _decode(route, own, length, loaded, spare, out)
 
-    def takes_another() -> Value:
-        number.set(work.after(NEXT).take_ticket())
-        return number.get() < count
-
-    with as_long_as(route.builder, takes_another):
-        start, end = starts[number.get()], starts[number.get() + 1]
-        own, pixels = (
-            data.after(start).first(end - start),
-            out.after(number.get() * size).first(size),
-        )
-        with (_decode(route, own, end - start, work[ARE_LOADED], spare, pixels) != 0).holds():
-            starts.store(count + 1 + work.after(DECLINED).take_ticket(), number.get())
-        work.after(FINISHED).take_ticket()
-    looks = Variable(waits * _PATIENCE)
-    with as_long_as(
-        route.builder, lambda: (work.after(FINISHED).latest() < count) & (looks.get() > 0)
-    ):
-        looks.add(-1)
-    return work.after(FINISHED).latest()
+    picture = Record.of(route, PICTURE, 0)
+    return take_turns(decode, picture.height * picture.width * picture.channels, data, work, waits)
 
 
 class _Room(NamedTuple):
@@ -139,9 +147,9 @@ def _decode(
     route: Memory, data: Memory, length: Value, loaded: Value, spare: Spare, out: Memory
 ) -> Value:
     picture, spans = Record.of(route, PICTURE, 0), route.local(3 * _MOST_PLANES)
-    give_up(length == 0, _NOT_FOR_US)
+    give_up(length == 0, NOT_FOR_US)
     with (loaded == 0).holds():
-        give_up(_find_planes(route, data, length, spans) != 0, _NOT_FOR_US)
+        give_up(_find_planes(route, data, length, spans) != 0, NOT_FOR_US)
     most = Variable(length.like(0))
     for number in span(0, picture.channels):
         with (loaded != 0).holds():
@@ -160,9 +168,12 @@ def _decode(
             arena.take(INT16, (picture.channels > 1).choose(lines, 0)),
         )
 
-    with borrowed(length.like(0), lay_out, _NOT_FOR_US, spare) as room:
+    with borrowed(length.like(0), lay_out, NOT_FOR_US, spare) as room:
         fault = _fill(route, data, spans, loaded, room, out)
     return fault
+
+
+_decode_one = simd_function(_decode)
 
 
 @subroutine
@@ -173,26 +184,26 @@ def _find_planes(route: Memory, data: Memory, length: Value, spans: Memory) -> V
         container.HEADER.size,
         length - container.CHECKSUM,
     )
-    give_up(last < header + 3, _NOT_FOR_US)
+    give_up(last < header + 3, NOT_FOR_US)
     start, finish = (data.load(at, 8).view(INT64).lane(0) for at in (0, header - 8))
-    give_up((start != picture.start) | (finish != picture.finish), _NOT_FOR_US)
+    give_up((start != picture.start) | (finish != picture.finish), NOT_FOR_US)
     size, frame = read_varint(data, length.like(header + 1), last)
-    give_up((data[header] != container.FRAME) | (frame + size != last), _NOT_FOR_US)
-    give_up(data[frame] != container.NATIVE, _NOT_FOR_US)
-    give_up(crc32(data, length) != container.SOUND, _NOT_FOR_US)
+    give_up((data[header] != container.FRAME) | (frame + size != last), NOT_FOR_US)
+    give_up(data[frame] != container.NATIVE, NOT_FOR_US)
+    give_up(crc32(data, length) != container.SOUND, NOT_FOR_US)
     end = Variable(frame + 1)
     for number in span(0, picture.channels):
         size, start = read_varint(data, end.get(), last)
         end.set(start + size)
-        give_up(end.get() > last, _NOT_FOR_US)
+        give_up(end.get() > last, NOT_FOR_US)
         spans.store(number * 3, start)
         spans.store(number * 3 + 1, end.get())
         plane, coded = _plane(route, number), _coded(route, data, spans, number)
         rows = count_rows(coded, plane.width, plane.height)
-        give_up(rows < 0, _NOT_FOR_US)
-        give_up(coded.byte(0) != plane.top, _NOT_FOR_US)
+        give_up(rows < 0, NOT_FOR_US)
+        give_up(coded.byte(0) != plane.top, NOT_FOR_US)
         spans.store(number * 3 + 2, rows)
-    return (end.get() != last).choose(_NOT_FOR_US, 0)
+    return (end.get() != last).choose(NOT_FOR_US, 0)
 
 
 @subroutine
@@ -207,7 +218,7 @@ def _fill(
             with reading:
                 coded, read = _coded(route, data, spans, number), call_at(picture.read, read_rows)
                 fault = read(coded, plane.width, plane.height, rows, room.maps, room.groups)
-                give_up(fault != 0, _NOT_FOR_US)
+                give_up(fault != 0, NOT_FOR_US)
                 addresses[0].set(room.maps.address)
                 addresses[1].set(room.groups.address)
             with known:

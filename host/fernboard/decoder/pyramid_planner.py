@@ -1,0 +1,125 @@
+"""Plans the decode of a version 2 picture: which level to make, and how much of each above it."""
+
+import functools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from fernboard.core.checks import MAX_SIDE, check_pixels
+from fernboard.core.code import Layout, PyramidRecord
+from fernboard.core.decode_options import DecodeOptions
+from fernboard.core.errors import FernError
+from fernboard.core.request import Request
+from fernboard.decoder import view_planner
+from fernboard.decoder.view_planner import Axis
+from fernboard_kernels.arithmetic import UNIT_SCALE
+from fernboard_kernels.plan import Taps, side_at
+from fernboard_kernels.pyramid import syntax
+from fernboard_kernels.pyramid.plan import Plan, Schedule, Step, Window
+
+_Span = tuple[int, int]  # the first sample along an axis, and the one past the last
+_LONGEST_SIDE = 1 << 28  # of a level, whatever the pixel limit
+# Nodes that a result depends on, beyond its own: a neighbour, and the patches of both one's maps.
+_REACH, _MAPS_REACH = 1, syntax.SEARCH_SIDE + 1
+_STORED = DecodeOptions(max_pixels=MAX_SIDE**2)
+
+
+def plan(code: PyramidRecord, options: DecodeOptions) -> Plan:
+    return Plan(code.stream, schedule(code.layout, options.request, options.max_pixels))
+
+
+def whole_plan(code: PyramidRecord) -> Plan:
+    """Return the Plan for the stored size, of a picture that is known to be within the limit."""
+    return plan(code, _STORED)
+
+
+@functools.lru_cache(maxsize=256)
+def schedule(layout: Layout, wanted: Request, max_pixels: int) -> Schedule:
+    """Return all of a Plan but the file."""
+    size, top = layout[:2], syntax.top_level(*layout[:2])
+    region = wanted.part(*size)
+    check_pixels(*region[2:], max_pixels, "the decoded picture")
+    pitches = view_planner.pitches(layout, wanted, wanted.whole(*size))
+    axes = [Axis(Fraction(size[n]), pitches[n], *region[n::2]) for n in range(2)]
+    level, taps = min(_level_for(pitches), top), None
+    if level < top and all(pitch == Fraction(2) ** level for pitch in pitches):
+        spans = [(axis.first, axis.first + axis.pixels) for axis in axes]
+        if max(region[2:]) > _LONGEST_SIDE:
+            raise FernError(f"there is not enough memory for a picture of {region[2]}x{region[3]}")
+    else:
+        view_planner.check_sides(*region[2:])
+        (across, columns), (down, rows) = (_area_taps(axis, level) for axis in axes)
+        spans, taps = [across, down], (columns, rows)
+    tiles = syntax.TILE_WIDTH, syntax.TILE_HEIGHT
+    nodes = (_nodes(spans[n], size, n, tiles[n], level) for n in range(2))
+    steps = [
+        Step(own, _window(*pair), _window(*map(_children, pair, size, (own, own))))
+        for own, pair in enumerate(zip(*nodes, strict=True), level + 1)
+    ]
+    iterations = None
+    if wanted.method != "pyramid":  # each one makes a further level exact
+        enough = len(steps) + 1
+        iterations = enough if wanted.iterations is None else min(wanted.iterations, enough)
+    shape = region[:1:-1] + (layout.channels,) * (layout.channels > 1)
+    return Schedule(*layout[:3], tuple(steps[::-1]), iterations, _window(*spans), taps, shape)
+
+
+def _level_for(pitches: list[Fraction]) -> int:
+    """Return the level that pixels are made from.
+
+    To reduce, it has a sample or more for each pixel. To enlarge, it has one at most.
+    """
+    least, most = min(pitches), max(pitches)
+    if least >= 1:
+        return int(least).bit_length() - 1
+    return -max(int(1 / most).bit_length() - 1, 0)
+
+
+def _window(across: _Span, down: _Span) -> Window:
+    return Window(across[0], down[0], across[1] - across[0], down[1] - down[0])
+
+
+def _children(nodes: _Span, side: int, level: int) -> _Span:
+    return 2 * nodes[0], min(2 * nodes[1], side_at(side, level - 1))
+
+
+def _nodes(shown: _Span, size: tuple[int, int], axis: int, tile: int, finest: int) -> list[_Span]:
+    """Return the nodes of each level above the finest that some of its samples depend on."""
+    spans, exact, made = [], shown, shown
+    for level in range(finest + 1, syntax.top_level(*size) + 1):
+        side, unit = side_at(size[axis], level), tile if level > 0 else 1
+        reach = _MAPS_REACH if syntax.has_maps(level, syntax.level_shape(*size, level)) else _REACH
+        exact = max(exact[0] // 2 - reach, 0), min(-(-exact[1] // 2) + reach, side)
+        # The level below is parsed in whole tiles, with contexts from its parents' neighbours.
+        first, last = min(exact[0], made[0] // 2 - 1), max(exact[1], -(-made[1] // 2) + 1)
+        made = max(first, 0) // unit * unit, min(-(-last // unit) * unit, side)
+        spans.append(made)
+    return spans
+
+
+def _area_taps(axis: Axis, level: int) -> tuple[_Span, Taps]:
+    """Return the samples that the pixels along an axis take, and the taps.
+
+    A pixel is the mean, over its own area, of a parabola in each sample that has the means of that
+    sample and of its neighbours. For half a sample, this is smooth doubling.
+    """
+    start, edges = view_planner.edges(axis, level, 1)
+    low, high = (each / view_planner.EDGE_UNIT for each in (edges[:-1], edges[1:]))
+    high = np.maximum(high, low + 1 / view_planner.EDGE_UNIT)
+    count = min(math.ceil(high[-1]) + 1, side_at(int(axis.length), level) - start)
+    first = np.maximum(low.astype(np.int64) - 1, 0)
+    taps = int((np.minimum(np.ceil(high) + 1, count) - first).max())
+    first = np.minimum(first, count - taps)
+
+    def share(edge: np.ndarray) -> np.ndarray:
+        """Return how much the samples up to each tap add to the integral as far as an edge."""
+        t = edge[:, None] - (first[:, None] + np.arange(taps))  # from the start of that sample
+        inside, after = t.clip(0, 1), (t - 1).clip(0, 1)
+        # Of a step down after that sample, whose parabolas differ from it in two samples only.
+        return np.minimum(t, 1) + (inside - inside**3 + after * (1 - after) * (2 - after)) / 6
+
+    shares = np.rint((share(high) - share(low)) / (high - low)[:, None] * UNIT_SCALE)
+    shares[:, -1] = UNIT_SCALE
+    weights = np.ascontiguousarray(np.diff(shares, axis=1, prepend=0), np.int16)
+    return (start, start + count), Taps(first.astype(np.int32), weights)

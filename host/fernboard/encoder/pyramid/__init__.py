@@ -1,0 +1,1 @@
+"""The encoder of format version 2."""

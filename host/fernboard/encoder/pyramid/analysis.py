@@ -1,0 +1,110 @@
+"""Takes a picture apart: into planes, and each plane into the means and details of its levels."""
+
+import itertools
+
+import numpy as np
+
+from fernboard.encoder.planes import split_planes
+from fernboard.formats.fern.pyramid_marks import Shorts
+from fernboard_kernels.arithmetic import SAMPLE_LIMIT, SCALE_BITS, UNIT_SCALE
+from fernboard_kernels.jit import inline, kernel
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid.syntax import top_level
+from fernboard_kernels.pyramid.transform import SLOPE
+
+_BAND_PIXELS = 1 << 16
+# A fine step and a usual one, each with the most of its cost that a drawing keeps if it is sharp.
+# A crisp photograph comes near to 1 at the first, and one of doubled pixels fails the second.
+_TRIALS = {300: 0.93, 1500: 1.05}
+_TRIAL_FACTORS = 0.5, 0.175, 0.063  # of the step, at the finest levels
+
+
+def planes_of(pixels: Pixels) -> list[Shorts]:
+    """Return `split_planes` in whole samples."""
+    height, width, channels = pixels.shape
+    planes = [np.empty((height, width), np.int16) for _ in range(channels)]
+    rows = max(_BAND_PIXELS // width, 1)
+    for top in range(0, height, rows):
+        for plane, band in zip(planes, split_planes(pixels[top : top + rows]), strict=True):
+            plane[top : top + rows] = np.rint(band)
+    return planes
+
+
+class Analysis:
+    """A plane's Haar pyramid. Lists have an entry for each level, from 1 up."""
+
+    def __init__(self, plane: Shorts) -> None:
+        self.means: list[Shorts] = []
+        self.details: list[Shorts] = []  # [3, y, x]
+        for _ in range(top_level(*plane.shape)):
+            shape = [(side + 1) // 2 for side in plane.shape]
+            self.means.append(np.empty(shape, np.int16))
+            self.details.append(np.empty((3, *shape), np.int16))
+            _split(plane, self.means[-1], self.details[-1])
+            plane = self.means[-1]
+        self.root = int(plane[0, 0])
+
+    def unpredicted(self, level: int, sharp: bool, means: Shorts | None = None) -> Shorts:
+        """Return the details that a level needs beyond smooth doubling of its means, or others."""
+        means = self.means[level - 1] if means is None else means
+        out = np.empty_like(details := self.details[level - 1])
+        _unpredicted(details, means, 0 if sharp else SLOPE, out)
+        return out
+
+    def is_drawn(self) -> bool:
+        """Say whether the plane would cost less without smooth doubling, as a screenshot does."""
+        bits = np.zeros((2, len(_TRIALS)))
+        for sharp, (level, factor) in itertools.product(range(2), enumerate(_TRIAL_FACTORS, 1)):
+            details = self.unpredicted(level, bool(sharp))
+            bits[sharp] += [_rough_bits(details, int(step * factor)) for step in _TRIALS]
+        return bool((bits[1] < bits[0] * [*_TRIALS.values()]).all())
+
+
+@kernel
+def _split(fine: Shorts, means: Shorts, details: Shorts) -> None:
+    height, width = fine.shape
+    for y in range(len(means)):
+        upper, lower = fine[2 * y], fine[min(2 * y + 1, height - 1)]
+        for x in range(means.shape[1]):
+            left, right = 2 * x, min(2 * x + 1, width - 1)
+            a, b, c, d = upper[left], upper[right], lower[left], lower[right]
+            means[y, x] = a + b + c + d + 1 + (x + y & 1) >> 2  # ties go both ways
+            details[0, y, x] = a - b + c - d + 2 >> 2
+            details[1, y, x] = a + b - c - d + 2 >> 2
+            details[2, y, x] = a - b - c + d + 2 >> 2
+
+
+@inline
+def _slope(difference: int, scale: int) -> int:
+    return difference * scale + UNIT_SCALE // 2 >> SCALE_BITS
+
+
+@inline
+def _held(value: int) -> int:
+    return max(-SAMPLE_LIMIT, min(value, SAMPLE_LIMIT))
+
+
+@kernel
+def _unpredicted(details: Shorts, means: Shorts, scale: int, out: Shorts) -> None:
+    height, width = means.shape
+    for y in range(height):
+        above, below = max(y - 1, 0), min(y + 1, height - 1)
+        for x in range(width):
+            out[1, y, x] = _held(
+                details[1, y, x] - _slope(means[above, x] - means[below, x], scale)
+            )
+        for x in range(width):
+            left, right = max(x - 1, 0), min(x + 1, width - 1)
+            out[0, y, x] = _held(details[0, y, x] - _slope(means[y, left] - means[y, right], scale))
+            twist = details[0, above, x] - details[0, below, x] + out[1, y, left] - out[1, y, right]
+            out[2, y, x] = _held(details[2, y, x] - _slope(twist, scale))
+
+
+@kernel
+def _rough_bits(details: Shorts, step: int) -> int:
+    """Count how many of one half, one, two and four steps the details pass."""
+    total, half = 0, step // 2
+    for detail in details.flat:
+        size = abs(detail)
+        total += int(2 * (size > half) + (size > 2 * half) + (size > 4 * half) + (size > 8 * half))
+    return total

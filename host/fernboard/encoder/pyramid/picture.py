@@ -1,0 +1,130 @@
+"""Encodes a picture as a smooth pyramid: luma first, and then what leans on it."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from fernboard.core.checks import MAX_SIDE
+from fernboard.core.code import Layout
+from fernboard.core.option_values import DEFAULT_QUALITY
+from fernboard.decoder import backends, pyramid_planner
+from fernboard.encoder import rate_search
+from fernboard.encoder.pyramid import blocks, tunings
+from fernboard.encoder.pyramid.plane import PlaneEncoder
+from fernboard.encoder.pyramid.weighing import weighed_planes
+from fernboard.encoder.rate_search import Setting
+from fernboard.encoder.residual import encode_residuals
+from fernboard.formats.fern.pyramid_file import read_pyramid, residual_record, write_pyramid
+from fernboard.formats.fern.pyramid_writer import PlaneSymbols, Symbols
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid import code_tables, syntax
+from fernboard_kernels.pyramid.code_tables import COARSENESS, GAIN, Tables
+from fernboard_kernels.threads import available_cores
+
+# The picture under a residual has this quality, or more if that leaves it under this rate. A better
+# one would cost more than it saves there.
+_LOSSLESS_QUALITY, _LOSSLESS_BPP = 34, 0.27
+_TRIMMED_STEP = 0.92
+_WRITTEN = 0.95  # of the work is done when the last trial is
+
+
+class PyramidEncoder:
+    """The planes of one picture. Only the training of the codes gives it other `tables`."""
+
+    def __init__(
+        self,
+        pixels: Pixels,
+        icc_profile: bytes | None,
+        tune: str,
+        effort: int,
+        threads: int | None,
+        progress: Callable[[float], None],
+        tables: Tables | None = None,
+    ) -> None:
+        height, width, channels = pixels.shape
+        self._layout, self._icc_profile = Layout(width, height, channels, False), icc_profile
+        self._threads, self._progress = int(threads or available_cores()), progress
+        self._tables, self._rounds = tables or code_tables.tables(), tunings.EFFORTS[effort]
+        self._planes, self._stretch = weighed_planes(pixels, tune), tunings.STRETCHES.get(tune, 1)
+        bits = self._tables.fields.lengths[COARSENESS]
+        self._coarseness = blocks.coarseness(self._planes[0].weights, bits)
+        self._done, self._share = 0.0, 1.0  # of the work; and of the rest, for the next trial
+
+    def at_quality(self, quality: float) -> bytes:
+        """Return the file for a quality."""
+        stretched = DEFAULT_QUALITY + (quality - DEFAULT_QUALITY) * self._stretch
+        return self._write(rate_search.for_quality(stretched))
+
+    def exactly(self, pixels: Pixels) -> bytes:
+        """Return the lossless file, given the pixels that it is to restore."""
+        self._share, trial = 0.3, rate_search.for_quality(_LOSSLESS_QUALITY)
+        bpp = 8 * len(write_pyramid(self._layout, self._rough(trial))) / pixels[..., 0].size
+        setting = rate_search.scaled(trial, min(max(bpp / _LOSSLESS_BPP, 0.4), 1))
+        data = write_pyramid(self._layout, self.symbols(setting), self._icc_profile, lossless=True)
+        self._planes = []  # they take much memory
+        plan = pyramid_planner.whole_plan(read_pyramid(data, MAX_SIDE**2, partial=True))
+        backends.execute("cpu", plan, decoded := np.empty(plan.shape, np.uint8), self._threads)
+        return data + residual_record(encode_residuals(pixels, decoded))
+
+    def within(self, budget: int) -> bytes:
+        """Return a file of at most `budget` bytes, and as near to that as can be."""
+
+        def rough(setting: Setting) -> bytes:
+            return write_pyramid(self._layout, self._rough(setting), self._icc_profile)
+
+        self._share, smallest = 0.2, write_pyramid(self._layout, self._flat(), self._icc_profile)
+        if len(smallest) > budget:
+            raise rate_search.too_small(budget, len(smallest), self._layout, self._icc_profile)
+        start = rate_search.approach(rough, budget, rate_search.for_quality(DEFAULT_QUALITY), 0.06)
+        return rate_search.fit(self._write, budget, start.setting) or smallest
+
+    def _flat(self) -> Symbols:
+        """Return what the smallest file says: each plane's mean."""
+        planes = [
+            PlaneSymbols(
+                False,
+                plane.analysis.root,
+                [0] * syntax.GRADED_LEVELS,
+                [np.zeros(each.shape, np.int16) for each in plane.analysis.details],
+            )
+            for plane in self._planes
+        ]
+        return Symbols(
+            planes, {}, np.zeros((syntax.BLOCK_FIELDS, *self._coarseness.shape), np.int8)
+        )
+
+    def _rough(self, setting: Setting) -> Symbols:
+        return self.symbols(setting, tunings.EFFORTS[0])
+
+    def symbols(self, setting: Setting, rounds: tuple[int, ...] = ()) -> Symbols:
+        """Return what the file for a setting says, by default after the effort's rounds."""
+        if setting.trim:  # or the part that is left of a regular pattern might not pay for its tree
+            setting = setting._replace(step=setting.step * _TRIMMED_STEP)
+        work = self._tables, self._threads
+        rounds, start = rounds or self._rounds, self._done
+        turns = itertools.count(1)
+
+        def tick() -> None:
+            part = next(turns) / (len(rounds) * len(self._planes))
+            self._done = start + (_WRITTEN - start) * self._share * part
+            self._progress(self._done)
+
+        luma = PlaneEncoder(self._planes[0], setting.step, self._coarseness, *work)
+        planes = [luma.run(rounds, setting.trim, tick)]
+        branches = luma.branches()
+        fields = np.zeros((syntax.BLOCK_FIELDS, *branches.shape), np.int8)
+        fields[0] = self._coarseness * branches
+        for number, plane in enumerate(self._planes[1:], 1):
+            encoder = PlaneEncoder(plane, setting.step, fields[0], *work)
+            if plane.chroma:
+                fields[number] = blocks.gains(
+                    encoder.wanted, luma.details, plane.weights, encoder.scales, branches,
+                    self._tables.fields.lengths[GAIN],
+                )  # fmt: skip
+                encoder.borrow(luma.details, fields[number])
+            planes.append(encoder.run((0,) * len(rounds), setting.trim, tick))
+        return Symbols(planes, luma.maps, fields)
+
+    def _write(self, setting: Setting) -> bytes:
+        return write_pyramid(self._layout, self.symbols(setting), self._icc_profile)

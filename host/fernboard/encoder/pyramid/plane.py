@@ -1,0 +1,180 @@
+"""Quantises one plane at one step, in rounds.
+
+A round goes up the levels to find what each subtree is worth, and then down them to decide. On the
+way down it decodes, so that each level makes up for the errors of those above it.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard.encoder.pyramid.analysis import Analysis
+from fernboard.encoder.pyramid.blocks import Blocks
+from fernboard.encoder.pyramid.decisions import Prices, Stakes, decide
+from fernboard.encoder.pyramid.map_search import find_maps
+from fernboard.encoder.pyramid.masking import Floats
+from fernboard.encoder.pyramid.tunings import PlaneTuning
+from fernboard.formats.fern.pyramid_marks import Shorts, marks_of
+from fernboard.formats.fern.pyramid_writer import PlaneSymbols
+from fernboard_kernels.arithmetic import SAMPLE_LIMIT, Words
+from fernboard_kernels.jit import kernel
+from fernboard_kernels.pyramid import reference, syntax, transform
+from fernboard_kernels.pyramid.code_tables import Tables
+from fernboard_kernels.pyramid.geometry import gains_at
+from fernboard_kernels.pyramid.plan import Window
+from fernboard_kernels.pyramid.syntax import BLOCK_LEVEL, GRADED_LEVELS, LARGEST_COUNT, QUANTA
+from fernboard_kernels.threads import share
+
+_THREADED_NODES = 1 << 14
+_NO_WORTHS = np.zeros((0, 0), np.float32)
+_FIRST_ROUNDING = 0.25  # for the counts that give the first round its contexts
+
+
+class Plane(NamedTuple):
+    """What is known of a plane at any step."""
+
+    analysis: Analysis
+    sharp: bool
+    tuning: PlaneTuning
+    weights: list[Floats]
+    step: float  # against the picture's
+    chroma: bool
+    rise: int
+    node_toll: float
+    map_toll: float
+
+
+class PlaneEncoder:
+    """One trial. Lists have an entry for each level, from 1 up."""
+
+    def __init__(
+        self, plane: Plane, step: float, coarseness: Blocks, tables: Tables, threads: int
+    ) -> None:
+        self._plane, self._tables, self._threads = plane, tables, threads
+        self._levels = levels = range(1, len(plane.analysis.means) + 1)
+        self._slope = 0 if plane.sharp else transform.SLOPE
+        factors = np.take(plane.tuning.steps, range(max(len(levels), GRADED_LEVELS)), mode="clip")
+        steps = [step * plane.step * own / 2**n for n, own in enumerate(factors.tolist(), 1)]
+        self._grades = [int(np.abs(QUANTA - each).argmin()) for each in steps[:GRADED_LEVELS]]
+        self.scales = [1 / (plane.tuning.price * steps[n - 1] ** 2) for n in levels]
+        self._stakes = [self._stakes_at(level, coarseness) for level in levels]
+        self.wanted = [plane.analysis.unpredicted(level, plane.sharp) for level in levels]
+        self.details: list[Shorts] = []  # as decoded, with what maps give
+        self.maps: dict[int, Shorts] = {}  # by level
+        self._counts = [np.zeros_like(each) for each in self.wanted]
+        self._marks: list[Shorts] = []
+        self._borrowed: list[Shorts] = []
+
+    def borrow(self, luma: list[Shorts], gains: Blocks) -> None:
+        """Have the details start from luma's, times these gains."""
+        for level in range(1, BLOCK_LEVEL if gains.any() else 0):
+            own = luma[level - 1]
+            spread = gains_at(gains, level, Window(0, 0, *own.shape[:0:-1]))
+            self._borrowed.append(transform.borrowed(own, spread).astype(np.int16))
+            self.wanted[level - 1] -= self._borrowed[-1]
+
+    def run(self, rounds: tuple[int, ...], trim: float, tick: Callable[[], None]) -> PlaneSymbols:
+        """Return the symbols. `rounds` has the isometries that each searches for maps with."""
+        for wanted, stakes, counts in zip(self.wanted, self._stakes, self._counts, strict=True):
+            _quantise(wanted, stakes.quanta, stakes.shift, counts)
+        self._marks = marks_of(self._counts)
+        worths: list[Floats] = [_NO_WORTHS]
+        worths += [np.zeros(each.shape[1:], np.float32) for each in self.wanted[1:]]
+        worths.append(np.zeros((1, 1), np.float32))
+        for isometries in rounds:
+            for level in self._levels[:-1]:
+                self._decide(level, worths, trim, final=False)
+            self._descend(worths, isometries if trim == 0 else 0, trim)
+            tick()
+        self.wanted = []
+        plane = self._plane
+        return PlaneSymbols(plane.sharp, plane.analysis.root, self._grades, self._counts)
+
+    def branches(self) -> NDArray[np.bool_]:
+        """Return which blocks have something live under them."""
+        height, width = self._counts[BLOCK_LEVEL - 1].shape[1:]
+        return marks_of(self._counts)[BLOCK_LEVEL - 1][1 : height + 1, 1 : width + 1] < 0
+
+    def _stakes_at(self, level: int, coarseness: Blocks) -> Stakes:
+        grade = self._grades[min(level, GRADED_LEVELS) - 1]
+        rises = self._plane.rise * coarseness.astype(int)
+        shift = BLOCK_LEVEL - level
+        if shift <= 0:
+            rises, shift = np.zeros((1, 1), int), 32
+        quanta = QUANTA.take(grade + rises, mode="clip")
+        weights, scale = self._plane.weights[level - 1], self.scales[level - 1]
+        return Stakes(weights, scale, quanta, shift, self._plane.node_toll)
+
+    def _parts(self, level: int) -> int:
+        return self._threads if self._counts[level - 1][0].size >= _THREADED_NODES else 1
+
+    def _decide(self, level: int, worths: list[Floats], trim: float, final: bool) -> None:
+        tables, at = self._tables, level - 1
+        which = syntax.context_class(self._plane.sharp, self._plane.chroma, level)
+        codes = tables.node_codes[which], tables.mask_codes[which]
+        prices = Prices(*codes, tables.nodes.lengths, tables.masks.lengths)
+        # Trimming takes the finest level away first, from its last row up.
+        allowed = math.ceil(min(level - trim * len(self._levels), 1) * worths[level].size)
+        if final:
+            self._counts[at].fill(0)
+            self._marks[at].fill(0)
+        work = functools.partial(
+            decide, self.wanted[at], self._stakes[at], prices, worths[at], self._marks[level],
+            allowed, final, self._counts[at], self._marks[at], worths[level],
+        )  # fmt: skip
+        share(work, self._parts(level))
+
+    def _descend(self, worths: list[Floats], isometries: int, trim: float) -> None:
+        analysis = self._plane.analysis
+        means, self.details = analysis.means[-1], []
+        for level in reversed(self._levels):
+            at, stakes = level - 1, self._stakes[level - 1]
+            wanted = self.wanted[at] = analysis.unpredicted(level, self._plane.sharp, means)
+            if (given := self._given(level, means, isometries)) is not None:
+                wanted -= given
+            self._decide(level, worths, trim, final=True)
+            if level == 1 and self._plane.chroma:  # nothing leans on it
+                break
+            details = np.empty_like(wanted)
+            _dequantise(self._counts[at], stakes.quanta, stakes.shift, details)
+            self.details.insert(0, details if given is None else transform.held(details + given))
+            if level > 1:
+                height, width = analysis.means[at - 1].shape
+                finer = transform.double(means, self.details[0], self._slope)
+                means = np.ascontiguousarray(finer[:height, :width])
+
+    def _given(self, level: int, means: Shorts, isometries: int) -> Words | None:
+        """Return the details that need not be stored: those from luma, or from maps."""
+        if level <= len(self._borrowed):
+            return self._borrowed[level - 1]
+        if isometries and syntax.has_maps(level, means.shape):
+            work = self._tables.fields.lengths, self._plane.map_toll, isometries, self._parts(level)
+            wanted, stakes = self.wanted[level - 1], self._stakes[level - 1]
+            self.maps[level] = find_maps(wanted, means, self._slope, stakes, *work)
+        if level not in self.maps:
+            return None
+        whole = Window(0, 0, *means.shape[::-1])
+        return reference.map_details(means, self.maps[level], whole, means.shape, self._slope)
+
+
+@kernel
+def _quantise(details: Shorts, quanta: Shorts, shift: int, counts: Shorts) -> None:
+    for band in range(3):
+        for y in range(details.shape[1]):
+            for x in range(details.shape[2]):
+                size, quantum = abs(details[band, y, x]), quanta[y >> shift, x >> shift]
+                if size > (1 - _FIRST_ROUNDING) * quantum:
+                    counts[band, y, x] = min(int(size / quantum + _FIRST_ROUNDING), LARGEST_COUNT)
+
+
+@kernel
+def _dequantise(counts: Shorts, quanta: Shorts, shift: int, details: Shorts) -> None:
+    for band in range(3):
+        for y in range(details.shape[1]):
+            for x in range(details.shape[2]):
+                detail = counts[band, y, x] * quanta[y >> shift, x >> shift]
+                details[band, y, x] = max(-SAMPLE_LIMIT, min(detail, SAMPLE_LIMIT))

@@ -1,0 +1,36 @@
+"""Sees what kind of picture it has, and sets up each plane with the tuning for that."""
+
+import numpy as np
+
+from fernboard.encoder.pyramid import masking, tunings
+from fernboard.encoder.pyramid.analysis import Analysis, planes_of
+from fernboard.encoder.pyramid.masking import Floats
+from fernboard.encoder.pyramid.plane import Plane
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid import syntax
+
+
+def weighed_planes(pixels: Pixels, tune: str) -> list[Plane]:
+    """Return luma; any chroma, which is sharp if luma is; and any alpha."""
+    luma, *others = (Analysis(plane) for plane in planes_of(pixels))
+    count, sharp = 1 + len(others), luma.is_drawn()
+    tuning, even = tunings.TUNINGS[tune][sharp], [np.ones(m.shape, np.float32) for m in luma.means]
+    activity = masking.activities(luma.details) if tuning.luma.masking else []
+
+    def weights(own: tunings.PlaneTuning) -> list[Floats]:
+        return masking.weights(activity, luma.means, own) if activity else even
+
+    kinds = [(luma, sharp, tuning.luma, weights(tuning.luma), 1.0)]
+    if count >= 3:
+        for analysis in others[:2] if activity else ():
+            for total, more in zip(activity, masking.activities(analysis.details), strict=True):
+                total += more
+        shared, steps = weights(tuning.chroma), (tuning.blue, tuning.red)
+        kinds += [(others[n], sharp, tuning.chroma, shared, step) for n, step in enumerate(steps)]
+    if len(kinds) < count:
+        kinds.append((others[-1], others[-1].is_drawn(), tunings.ALPHA, even, tunings.ALPHA_STEP))
+    tolls = tuning.node_toll, tuning.map_toll
+    return [
+        Plane(*kind, syntax.is_chroma(number, count), syntax.rise(number, count), *tolls)
+        for number, kind in enumerate(kinds)
+    ]

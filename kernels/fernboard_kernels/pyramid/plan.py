@@ -1,0 +1,107 @@
+"""The Plan of a version 2 picture: the file's own bytes, and the part of each level to decode.
+
+Executors check only that each tile ends where its symbols do. They rely on the planner for this:
+
+- The steps go down from the top, a level at a time. Each one's window lies within what the one
+  before has made, and at level 1 or above is whole tiles, as far as the level goes.
+- A window is wide enough that what lies beyond it cannot reach the result. So an executor may
+  treat the window as the whole level, or read on into what else it has.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard_kernels import plan
+from fernboard_kernels.arithmetic import SAMPLE_LIMIT
+from fernboard_kernels.plan import Taps
+from fernboard_kernels.pyramid import syntax
+from fernboard_kernels.pyramid.transform import SLOPE
+
+
+class BadTile(Exception):
+    """A tile does not end where its symbols do. `picture` is its place in a batch."""
+
+    picture = 0
+
+
+class Stream(NamedTuple):
+    """A file whose container has been checked."""
+
+    data: bytes
+    head: int  # where the first plane's bytes of the head are
+    # Where each tile starts and ends, coarsest level first. One that has not arrived is empty, and
+    # one that is cut short ends past the data.
+    tiles: NDArray[np.int64]
+
+    def root(self, plane: int) -> int:
+        at = self.head + plane * syntax.HEAD_BYTES + syntax.ROOT_AT
+        stored = int.from_bytes(self.data[at : at + 2], "little", signed=True)
+        return max(-SAMPLE_LIMIT, min(stored, SAMPLE_LIMIT))
+
+    def slope(self, plane: int, level: int) -> int:
+        """Return the scale of smooth doubling, from a level. Upscaling is always smooth."""
+        flags = self.data[self.head + plane * syntax.HEAD_BYTES + syntax.FLAGS_AT]
+        return 0 if flags & syntax.SHARP and level > 0 else SLOPE
+
+
+class Window(NamedTuple):
+    """Samples of a level."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        """Return the rows and columns that it has in an array of a larger one."""
+        left, top = self.left - outer.left, self.top - outer.top
+        return slice(top, top + self.height), slice(left, left + self.width)
+
+
+ROOT = Window(0, 0, 1, 1)
+
+
+class Step(NamedTuple):
+    """One level from the level above: parse its tiles, apply its maps, and double."""
+
+    level: int
+    nodes: Window
+    made: Window  # of the next finer level
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Schedule:
+    """All of a Plan but the file. Pictures of one shape share it.
+
+    If it has `iterations`, every level starts black, and each iteration runs the steps on the
+    levels that the one before has left, and moves them to the new means: `transform.shifted`.
+    """
+
+    width: int  # as stored
+    height: int
+    planes: int
+    steps: tuple[Step, ...]
+    iterations: int | None
+    shown: Window  # of the last level
+    taps: tuple[Taps, Taps] | None  # across and down, unless those samples are the pixels
+    shape: tuple[int, ...]  # of the result
+
+    @property
+    def windows(self) -> list[Window]:
+        """What there is of each level, from the top down."""
+        return [ROOT, *(step.made for step in self.steps)]
+
+
+class Plan(NamedTuple):
+    stream: Stream
+    schedule: Schedule
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.schedule.shape
+
+
+AnyPlan = Plan | plan.Plan  # of either version

@@ -1,0 +1,132 @@
+"""Walks the tiles of a step for the parser, and lays out what it keeps from level to level."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard_kernels.pyramid import syntax
+from fernboard_kernels.pyramid.parser import BAD_TILE, SPARE, Grid, Tile, parse_tile
+from fernboard_kernels.pyramid.plan import ROOT, Schedule, Window
+from fernboard_kernels.pyramid.syntax import BLOCK_LEVEL, TILE_HEIGHT, TILE_WIDTH
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    Memory,
+    Record,
+    Value,
+    fields,
+    give_up,
+    span,
+    words_of,
+)
+
+LANES = 32  # the most that a vector has
+
+
+# Places count 16-bit words of the parser's memory, and are those of the window's first node.
+TILING = fields(
+    "level planes left top width height level_width level_height has_maps"
+    " first_tile tiles_across"  # the number of the window's first tile; how many the level has
+    " parents parent_stride parent_size marks mark_stride mark_size"
+    " block_stride block_size"  # in bytes; the blocks of the whole picture come first
+)
+
+
+class Layout(NamedTuple):
+    """The parser's memory. It starts as zeros, but for a branch at each of the `roots`."""
+
+    tilings: NDArray[Any]  # for each step; only the first six fields are set at level 0 and below
+    size: int
+    roots: tuple[int, int]  # the first, and the distance to that of the next plane
+    blocks: tuple[int, int, int]  # their shape
+
+
+def whole(side: int, unit: int) -> int:
+    return -(-side // unit) * unit
+
+
+def stride_for(width: int) -> int:
+    """Return the length of a row of nodes: whole vectors, and one more, whose last is a border."""
+    stride = whole(width, LANES) + LANES
+    return stride + LANES * (stride % 256 == 0)  # or the rows would share a few sets of the cache
+
+
+@functools.lru_cache(maxsize=256)
+def lay_out(schedule: Schedule) -> Layout:
+    size = schedule.width, schedule.height
+    rows, columns = syntax.level_shape(*size, BLOCK_LEVEL)
+    end = whole(syntax.BLOCK_FIELDS * rows * columns + TILE_WIDTH + SPARE, 64) // 2
+
+    def marks_for(nodes: Window) -> tuple[int, int, int]:
+        nonlocal end
+        stride = stride_for(nodes.width)
+        own = (whole(nodes.height, 2) + 2) * stride
+        start, end = end + stride, end + own * schedule.planes
+        return start, stride, own
+
+    above, parents = ROOT, marks_for(ROOT)
+    roots, tilings = parents[::2], np.zeros(len(schedule.steps), TILING)
+    for number, (level, nodes, _) in enumerate(schedule.steps):
+        row = [level, schedule.planes, *nodes]
+        if level > 0:
+            shape, across = syntax.level_shape(*size, level), syntax.tile_grid(*size, level)[1]
+            tile = nodes.top // TILE_HEIGHT * across + nodes.left // TILE_WIDTH
+            row += [*shape[::-1], syntax.has_maps(level, shape)]
+            corner = (nodes.top // 2 - above.top) * parents[1] + nodes.left // 2 - above.left
+            row += [syntax.first_tile(*size, level) + tile, across]
+            row += [parents[0] + corner, *parents[1:]]
+            above, parents = nodes, marks_for(nodes) if level > 1 else (0, 0, 0)
+            row += [*parents, columns, rows * columns]
+        tilings[number] = (*row, *[0] * (words_of(TILING) - len(row)))
+    return Layout(tilings, end, roots, (syntax.BLOCK_FIELDS, rows, columns))
+
+
+class Source(NamedTuple):
+    """A `Stream`, in SIMD code."""
+
+    data: Memory
+    length: Value
+    head: Value
+    tiles: Memory
+
+
+def blocks_at(tiling: Record, memory: Memory, x: Value | int, y: Value) -> Grid:
+    """Return the blocks, from that of a node in the window of a level under theirs."""
+    shift = (BLOCK_LEVEL - tiling.level).maximum(0)
+    corner = (tiling.top + y >> shift) * tiling.block_stride + (tiling.left + x >> shift)
+    return Grid(memory.view(INT8).after(corner), tiling.block_stride, tiling.block_size)
+
+
+def parse_band(
+    source: Source, tiling: Record, memory: Memory, top: Value, details: Grid
+) -> Iterator[tuple[Value, Value, Value]]:
+    """Parse the row of tiles that starts at a row of the window, into `details` from their first.
+
+    It loops over the maps, each once its tile is parsed, and yields its first node in the window
+    and its word. At a bad tile it returns from the subroutine.
+    """
+    maps = memory.local(2 * syntax.RANGES, INT16)
+    spans = source.tiles.after(
+        (tiling.first_tile + top.over(TILE_HEIGHT) * tiling.tiles_across) * 2
+    )
+    for left in span(0, tiling.width, TILE_WIDTH):
+        parents = memory.after(tiling.parents + (top >> 1) * tiling.parent_stride + (left >> 1))
+        marks = memory.after(tiling.marks + top * tiling.mark_stride + left)
+        tile = Tile(
+            source.data.after(source.head), tiling.planes, tiling.level,
+            (tiling.width - left).minimum(TILE_WIDTH), (tiling.height - top).minimum(TILE_HEIGHT),
+            tiling.has_maps, Grid(parents, tiling.parent_stride, tiling.parent_size),
+            Grid(marks, tiling.mark_stride, tiling.mark_size),
+            details._replace(memory=details.memory.after(left)),
+            blocks_at(tiling, memory, left, top), maps,
+        )  # fmt: skip
+        start, end = (spans[left.over(TILE_WIDTH) * 2 + n] for n in range(2))
+        count = parse_tile(source.data, source.length, start, end, tile)
+        give_up(count == BAD_TILE, BAD_TILE)
+        for number in span(0, count):
+            place, word = maps.unsigned(number * 2), maps.unsigned(number * 2 + 1)
+            x, y = place & syntax.RANGES_ACROSS - 1, place.over(syntax.RANGES_ACROSS)
+            yield left + x * syntax.RANGE, top + y * syntax.RANGE, word

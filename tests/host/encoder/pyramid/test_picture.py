@@ -1,0 +1,86 @@
+import codes
+import corpus as pictures
+import numpy as np
+import pytest
+from PIL import Image
+from skimage import data
+from spec_pyramid import Picture
+from ssimulacra2 import compute_ssimulacra2
+
+import fernboard
+from fernboard.diagnostics.peers import pillow_bytes, pillow_pixels
+from fernboard.images.metrics import psnr
+
+
+@pytest.fixture(scope="module")
+def photograph():
+    """One that nothing was tuned on."""
+    return data.stereo_motorcycle()[0][100:356, 200:456]
+
+
+def within(pixels, size, **options):
+    return fernboard.decode(fernboard.encode(pixels, bpp=8 * size / pixels[..., 0].size, **options))
+
+
+def test_each_tune_wins_by_its_own_measure_and_beats_webp_by_it(photograph, tmp_path):
+    webp = pillow_bytes(photograph, "WEBP", quality=40)
+    decoded = {tune: within(photograph, len(webp), tune=tune) for tune in ("visual", "psnr")}
+    decoded["webp"] = pillow_pixels(webp, "RGB")
+    for name, pixels in (decoded | {"original": photograph}).items():
+        Image.fromarray(pixels).save(tmp_path / f"{name}.ppm")
+    paths = {name: str(tmp_path / f"{name}.ppm") for name in (*decoded, "original")}
+    scores = {name: compute_ssimulacra2(paths["original"], paths[name]) for name in decoded}
+    decibels = {name: psnr(photograph, pixels) for name, pixels in decoded.items()}
+    assert scores["visual"] > max(scores["psnr"], scores["webp"]) + 2
+    assert decibels["psnr"] > max(decibels["visual"], decibels["webp"])
+
+
+def test_a_drawing_is_coded_without_smooth_doubling_and_a_photograph_with_it(photograph):
+    drawing = pictures.drawing(100)[:256, :256]
+    for pixels, sharp in ((drawing, 1), (photograph, 0)):
+        for quality in (30, 50, 80):
+            assert Picture(fernboard.encode(pixels, quality=quality)).flags[0] & 1 == sharp
+    webp = pillow_bytes(drawing, "WEBP", quality=50)
+    assert psnr(drawing, within(drawing, len(webp))) > psnr(drawing, pillow_pixels(webp, "RGB"))
+
+
+def test_chroma_that_follows_luma_costs_little():
+    grey = data.camera()[100:356, 100:356]
+    tinted = np.rint(grey[..., None] * [1, 0.7, 0.4]).astype(np.uint8)
+    alone = np.asarray(Image.fromarray(tinted).convert("L"))
+    assert len(fernboard.encode(tinted, tune="psnr")) < 1.15 * len(
+        fernboard.encode(alone, tune="psnr")
+    )
+    assert psnr(tinted, fernboard.decode(fernboard.encode(tinted, tune="psnr"))) > 31
+
+
+def test_maps_pay_on_straight_edges():
+    y, x = np.indices((256, 256))
+    edges = (np.clip(40 * np.sin((x + 0.37 * y) / 17), -1, 1) * 90 + 128).astype(np.uint8)
+    with_maps, without = (fernboard.encode(edges, bpp=0.3, effort=n, tune="psnr") for n in (5, 1))
+    assert fernboard.info(without)["maps"] == 0 < fernboard.info(with_maps)["maps"]
+    assert psnr(edges, fernboard.decode(with_maps)) > psnr(edges, fernboard.decode(without)) + 1
+
+
+def test_a_quality_gives_about_the_size_that_it_does_in_version_1(photograph):
+    for quality in (30, 50, 70):
+        ratio = len(fernboard.encode(photograph, quality=quality)) / len(
+            codes.version_1(photograph, quality)
+        )
+        assert 0.7 < ratio < 1.3
+
+
+def test_a_lossless_photograph_is_no_larger_than_in_version_1(photograph):
+    for pixels in (photograph, data.chelsea()):
+        ours, old = (write(pixels, lossless=True) for write in (fernboard.encode, codes.version_1))
+        assert len(ours) <= len(old)
+
+
+def test_the_bytes_of_a_picture_that_threads_share_do_not_depend_on_them():
+    pixels = data.rocket()
+    assert len({fernboard.encode(pixels, threads=count) for count in (1, 2, 5)}) == 1
+
+
+def test_a_crisp_photograph_is_not_taken_for_a_drawing():
+    for pixels in (pictures.grey_square(data.brick()), data.page(), data.moon()):
+        assert not Picture(fernboard.encode(pixels, quality=20, effort=0)).flags[0] & 1
