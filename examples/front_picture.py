@@ -10,7 +10,7 @@ SIDE = 320
 data = fernboard.encode(astronaut(), bpp=0.5)
 panels = [
     fernboard.decode(data, size=(SIDE, SIDE)),
-    fernboard.decode(data, scale=4, region=(730, 320, SIDE, SIDE), deblock=True),
+    fernboard.decode(data, scale=4, region=(730, 320, SIDE, SIDE)),
     fernboard.decode("builtin:fern", size=(SIDE, SIDE), palette="black,green,#ccffcc"),
 ]
 gap = np.full((SIDE, 8, 3), 255, np.uint8)
