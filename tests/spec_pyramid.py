@@ -141,7 +141,9 @@ class Picture:
 
     def finer(self, samples, level):
         rows, columns = self.shape(level)
-        slopes = [0 if flags & 1 and level >= 1 else 1 / 8 for flags in self.flags]
+        slopes = [
+            0 if flags & 1 and level >= (2 if flags & 4 else 1) else 1 / 8 for flags in self.flags
+        ]
         details = self.details.get(level, np.zeros((self.planes, 3, rows, columns), int))
         for x, y, turn, place in self.maps.get(level, []):
             left = min(max(x - 8, 0), columns - 19) + place % 8

@@ -101,7 +101,7 @@ def random_symbols(rng: Generator, layout: Layout, style: str) -> Symbols:
     grades, reach = (30, 2000) if is_mild else (256, 1 << 15)
     planes = [
         PlaneSymbols(
-            bool(rng.random() < 0.3),
+            int(rng.choice([0, 0, 0, syntax.SHARP, syntax.SOFT, syntax.SHARP | syntax.SOFT])),
             int(rng.integers(-reach, reach)),
             rng.integers(0, grades, syntax.GRADED_LEVELS).tolist(),
             [counts(shape) for shape in shapes],

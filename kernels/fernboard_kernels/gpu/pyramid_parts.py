@@ -1,6 +1,7 @@
 """A part of a batch of version 2 pictures: its stages, and the upload that the host parses."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -26,77 +27,73 @@ from fernboard_kernels.pyramid.syntax import RANGE
 class _Program(NamedTuple):
     """What decodes pictures of one shape. Sizes are in bytes."""
 
-    records: (
-        Pixels  # a DOUBLING for the pixels, for each stage from the last, an empty one; a SIGHT
-    )
+    # A DOUBLING for the pixels, one for each stage from the last, an empty one, and any SIGHT.
+    records: Pixels
     stages: list[tuple[int, int, int]]  # from the last: the level, and its nodes across and down
     symbols: int
     scratch: int
 
 
-@functools.lru_cache(maxsize=256)
-def _lower(schedule: Schedule) -> _Program:
-    size, planes, steps = (schedule.width, schedule.height), schedule.planes, schedule.steps
-    areas = [step.nodes.width * step.nodes.height for step in steps]
-    # The details of the level at hand come first in the scratch, and then each level, twice over
-    # if they are iterated.
-    details = max(
-        (area for area, step in zip(areas, steps, strict=True) if step.level > 0), default=0
-    )
-    starts = np.cumsum([3 * planes * details + 1, *(4 * planes * area for area in areas)]).tolist()
-    copy = (starts[-1] - starts[0]) * (schedule.iterations is not None)
-    blocks = syntax.level_shape(*size, syntax.BLOCK_LEVEL)
+class _Layout:
+    """Where things are, in samples.
 
-    def reading(number: int, window: Window, run: int) -> dict[str, int]:
+    The scratch has the details of the level at hand, and then each level; twice over, if they are
+    iterated. The symbols are the gains, and then each level's details and maps.
+    """
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule, planes, steps = schedule, schedule.planes, schedule.steps
+        self._blocks = syntax.level_shape(schedule.width, schedule.height, syntax.BLOCK_LEVEL)
+        stored = [_lengths(step.nodes, planes) if step.level > 0 else (0, 0) for step in steps]
+        self._symbols = [*itertools.accumulate([2 * math.prod(self._blocks), *map(sum, stored)])]
+        levels = (4 * planes * step.nodes.width * step.nodes.height for step in steps)
+        self._starts = [*itertools.accumulate([max([1, *(own for own, _ in stored)]), *levels])]
+        self._copy = (self._starts[-1] - self._starts[0]) * (schedule.iterations is not None)
+        self.symbols, self.scratch = self._symbols[-1], self._starts[-1] + self._copy
+
+    def reading(self, number: int, window: Window, run: int) -> dict[str, int]:
         """Return the fields for a window of what a run has made before the step of this number."""
-        fields = {"planes": planes, "width": window.width, "height": window.height}
+        fields = {"planes": self._schedule.planes, "width": window.width, "height": window.height}
         if run < 0 or not number:
             return fields | {"source": ALL_BLACK if run < 0 else THE_ROOT}
-        down, across = window.within(steps[number - 1].made)
-        stride = 2 * steps[number - 1].nodes.width
-        start = starts[number - 1] + run % 2 * copy + down.start * stride + across.start
-        return fields | {
-            "source": start,
-            "source_stride": stride,
-            "source_size": 4 * areas[number - 1],
-        }
+        _, nodes, made = self._schedule.steps[number - 1]
+        (down, across), stride = window.within(made), 2 * nodes.width
+        start = self._target(number - 1, run) + down.start * stride + across.start
+        size = stride * 2 * nodes.height
+        return fields | {"source": start, "source_stride": stride, "source_size": size}
 
-    rows, runs = [], 1 if schedule.iterations is None else schedule.iterations
-    symbols = np.cumsum(
-        [
-            2 * math.prod(blocks),
-            *(sum(_lengths(step.nodes, planes)) * (step.level > 0) for step in steps),
-        ]
-    ).tolist()
-    for run in range(runs):
-        for number, (level, nodes, _) in enumerate(steps):
-            row = reading(number, nodes, run)
-            row["guide"] = reading(number, nodes, run - (schedule.iterations is not None))["source"]
-            row |= {"level": level, "target": starts[number] + run % 2 * copy}
-            if level > 0:
-                row |= zip(
-                    ("level_height", "level_width"), syntax.level_shape(*size, level), strict=True
-                )
-                row |= {
-                    "stored": symbols[number],
-                    "maps": symbols[number] + _lengths(nodes, planes)[0],
-                }
-                row |= {"left": nodes.left, "top": nodes.top}
-                row |= {"block_stride": blocks[1], "block_size": math.prod(blocks)}
-            rows.append(row)
-    stages = [(row["level"], row["width"], row["height"]) for row in reversed(rows)]
-    rows.append(reading(len(steps), schedule.shown, runs - 1))
-    table = np.zeros(len(rows) + 1, DOUBLING)
-    for number, row in enumerate(reversed(rows)):
+    def doubling(self, number: int, run: int) -> dict[str, int]:
+        """Return the fields of a step."""
+        schedule, (level, nodes, _) = self._schedule, self._schedule.steps[number]
+        guide = self.reading(number, nodes, run - (schedule.iterations is not None))["source"]
+        fields = {"level": level, "guide": guide, "target": self._target(number, run)}
+        if level > 0:
+            height, width = syntax.level_shape(schedule.width, schedule.height, level)
+            stored, details = self._symbols[number], _lengths(nodes, schedule.planes)[0]
+            fields |= {"stored": stored, "maps": stored + details}
+            fields |= {"left": nodes.left, "top": nodes.top}
+            fields |= {"level_width": width, "level_height": height}
+            fields |= {"block_stride": self._blocks[1], "block_size": math.prod(self._blocks)}
+        return self.reading(number, nodes, run) | fields
+
+    def _target(self, number: int, run: int) -> int:
+        return self._starts[number] + run % 2 * self._copy
+
+
+@functools.lru_cache(maxsize=256)
+def _lower(schedule: Schedule) -> _Program:
+    layout, count = _Layout(schedule), len(schedule.steps)
+    runs = 1 if schedule.iterations is None else schedule.iterations
+    rows = [layout.doubling(number, run) for run in range(runs) for number in range(count)][::-1]
+    table = np.zeros(len(rows) + 2, DOUBLING)
+    for number, row in enumerate([layout.reading(count, schedule.shown, runs - 1), *rows]):
         for field, value in row.items():
             table[field][number] = value
     table["sight"] = len(table) * bool(schedule.taps)
-    records = np.concatenate(
-        [table.view(np.uint8), *(sight_of(*schedule.taps) if schedule.taps else ())]
-    )
-    return _Program(
-        records, stages, aligned(2 * symbols[-1]), aligned(2 * (starts[-1] + copy), CACHE_LINE)
-    )
+    sight = sight_of(*schedule.taps) if schedule.taps else []
+    stages = [(row["level"], row["width"], row["height"]) for row in rows]
+    sizes = aligned(2 * layout.symbols), aligned(2 * layout.scratch, CACHE_LINE)
+    return _Program(np.concatenate([table.view(np.uint8), *sight]), stages, *sizes)
 
 
 def _lengths(nodes: Window, planes: int) -> tuple[int, int]:
@@ -121,7 +118,7 @@ class PyramidPart:
         for number, (stream, schedule) in enumerate(plans):
             program, planes = self._programs[schedule], range(schedule.planes)
             spare = [0] * (syntax.MOST_PLANES - schedule.planes)
-            own = [*map(stream.root, planes), *spare], [stream.slope(n, 1) for n in planes] + spare
+            own = [*map(stream.root, planes), *spare], [*map(stream.flags, planes), *spare]
             table[number] = places[schedule], inbox, self.scratch, len(program.stages) + 1, *own
             inbox, self.scratch = inbox + program.symbols, self.scratch + program.scratch
         self.out = len(plans) * math.prod(self.shape)

@@ -125,7 +125,7 @@ PYRAMID = _record(
     ("scratch", np.int64),
     ("stages", np.int32),  # with that for the pixels
     ("roots", np.int16, (MOST_PLANES,)),
-    ("slopes", np.int16, (MOST_PLANES,)),
+    ("flags", np.int16, (MOST_PLANES,)),
 )
 
 # One of its steps, or what its pixels are made from. Places count samples.

@@ -11,9 +11,7 @@ import numpy as np
 
 from fernboard_kernels.pyramid import code_tables, syntax
 from fernboard_kernels.pyramid.bits import Bits
-from fernboard_kernels.pyramid.code_tables import (
-    LONGEST_MASK,
-)
+from fernboard_kernels.pyramid.code_tables import LONGEST_MASK
 from fernboard_kernels.pyramid.nodes import (
     COARSENESS_AT,
     CONTEXT_AT,

@@ -36,15 +36,17 @@ class Stream(NamedTuple):
     # one that is cut short ends past the data.
     tiles: NDArray[np.int64]
 
+    def flags(self, plane: int) -> int:
+        return self.data[self.head + plane * syntax.HEAD_BYTES + syntax.FLAGS_AT]
+
     def root(self, plane: int) -> int:
         at = self.head + plane * syntax.HEAD_BYTES + syntax.ROOT_AT
         stored = int.from_bytes(self.data[at : at + 2], "little", signed=True)
         return max(-SAMPLE_LIMIT, min(stored, SAMPLE_LIMIT))
 
     def slope(self, plane: int, level: int) -> int:
-        """Return the scale of smooth doubling, from a level. Upscaling is always smooth."""
-        flags = self.data[self.head + plane * syntax.HEAD_BYTES + syntax.FLAGS_AT]
-        return 0 if flags & syntax.SHARP and level > 0 else SLOPE
+        """Return the scale of smooth doubling, from a level."""
+        return SLOPE * syntax.is_smooth(self.flags(plane), level)
 
 
 class Window(NamedTuple):

@@ -18,6 +18,7 @@ GRADED_LEVELS = 7  # coarser levels have the grade of this one
 HEAD_BYTES = GRADES_AT + GRADED_LEVELS
 SHARP = 1  # no smooth doubling, and the code tables for drawings
 VARIES = 2  # each block has a coarseness (the first plane) or a gain (Cb and Cr)
+SOFT = 4  # though it is sharp, level 1 is doubled smoothly, as suits anti-aliased edges
 
 # A *block* is a node of this level. Its coarseness and its gains hold for the levels under it.
 BLOCK_LEVEL = 5
@@ -94,5 +95,10 @@ def rise(plane: int, planes: int) -> int:
     return CHROMA_RISE if is_chroma(plane, planes) else 0 if plane else LUMA_RISE
 
 
-def context_class(sharp: bool, chroma: bool, level: int) -> int:
-    return (2 * sharp + chroma) * LEVEL_CLASSES + min(level, LEVEL_CLASSES) - 1
+def is_smooth(flags: int, level: int) -> bool:
+    """Say whether a level of a plane is doubled smoothly. Upscaling always is."""
+    return not flags & SHARP or level <= bool(flags & SOFT)
+
+
+def context_class(flags: int, chroma: bool, level: int) -> int:
+    return (2 * (flags & SHARP) + chroma) * LEVEL_CLASSES + min(level, LEVEL_CLASSES) - 1

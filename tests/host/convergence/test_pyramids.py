@@ -38,6 +38,4 @@ def test_a_picture_with_no_maps_has_no_paths(camera):
 def test_an_iteration_leaves_the_decoded_picture_where_it_is(camera):
     data = fernboard.encode(camera // 2 + 64)
     facts = fernboard.analyze(data, original=fernboard.decode(data))["collage"]
-    assert (
-        facts["error"] < 0.6 and facts["collage_rms"] < 0.4
-    )  # which is the rounding of the pixels
+    assert facts["error"] < 0.6 and facts["collage_rms"] < 0.4  # the rounding of the pixels

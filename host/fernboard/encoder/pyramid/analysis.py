@@ -9,13 +9,14 @@ from fernboard.formats.fern.pyramid_marks import Shorts
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT, SCALE_BITS, UNIT_SCALE
 from fernboard_kernels.jit import inline, kernel
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.pyramid.syntax import top_level
+from fernboard_kernels.pyramid.syntax import SHARP, SOFT, is_smooth, top_level
 from fernboard_kernels.pyramid.transform import SLOPE
 
 _BAND_PIXELS = 1 << 16
 # A fine step and a usual one, each with the most of its cost that a drawing keeps if it is sharp.
 # A crisp photograph comes near to 1 at the first, and one of doubled pixels fails the second.
 _TRIALS = {300: 0.93, 1500: 1.05}
+_EDGE = 1400  # a step at level 1 that only the details of edges pass
 _TRIAL_FACTORS = 0.5, 0.175, 0.063  # of the step, at the finest levels
 
 
@@ -44,20 +45,24 @@ class Analysis:
             plane = self.means[-1]
         self.root = int(plane[0, 0])
 
-    def unpredicted(self, level: int, sharp: bool, means: Shorts | None = None) -> Shorts:
+    def unpredicted(self, level: int, flags: int, means: Shorts | None = None) -> Shorts:
         """Return the details that a level needs beyond smooth doubling of its means, or others."""
         means = self.means[level - 1] if means is None else means
         out = np.empty_like(details := self.details[level - 1])
-        _unpredicted(details, means, 0 if sharp else SLOPE, out)
+        _unpredicted(details, means, SLOPE * is_smooth(flags, level), out)
         return out
 
-    def is_drawn(self) -> bool:
-        """Say whether the plane would cost less without smooth doubling, as a screenshot does."""
+    def best_flags(self) -> int:
+        """Say whether the plane costs less without smooth doubling, as a screenshot does."""
         bits = np.zeros((2, len(_TRIALS)))
-        for sharp, (level, factor) in itertools.product(range(2), enumerate(_TRIAL_FACTORS, 1)):
-            details = self.unpredicted(level, bool(sharp))
-            bits[sharp] += [_rough_bits(details, int(step * factor)) for step in _TRIALS]
-        return bool((bits[1] < bits[0] * [*_TRIALS.values()]).all())
+        for flags, (level, factor) in itertools.product((0, SHARP), enumerate(_TRIAL_FACTORS, 1)):
+            details = self.unpredicted(level, flags)
+            bits[flags] += [_rough_bits(details, int(step * factor)) for step in _TRIALS]
+        if not (bits[SHARP] < bits[0] * [*_TRIALS.values()]).all():
+            return 0
+        return min(
+            SHARP, SHARP | SOFT, key=lambda own: _rough_bits(self.unpredicted(1, own), _EDGE)
+        )
 
 
 @kernel

@@ -83,7 +83,7 @@ class PyramidEncoder:
         """Return what the smallest file says: each plane's mean."""
         planes = [
             PlaneSymbols(
-                False,
+                0,
                 plane.analysis.root,
                 [0] * syntax.GRADED_LEVELS,
                 [np.zeros(each.shape, np.int16) for each in plane.analysis.details],

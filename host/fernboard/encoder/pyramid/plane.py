@@ -38,7 +38,7 @@ class Plane(NamedTuple):
     """What is known of a plane at any step."""
 
     analysis: Analysis
-    sharp: bool
+    flags: int
     tuning: PlaneTuning
     weights: list[Floats]
     step: float  # against the picture's
@@ -56,13 +56,12 @@ class PlaneEncoder:
     ) -> None:
         self._plane, self._tables, self._threads = plane, tables, threads
         self._levels = levels = range(1, len(plane.analysis.means) + 1)
-        self._slope = 0 if plane.sharp else transform.SLOPE
         factors = np.take(plane.tuning.steps, range(max(len(levels), GRADED_LEVELS)), mode="clip")
         steps = [step * plane.step * own / 2**n for n, own in enumerate(factors.tolist(), 1)]
         self._grades = [int(np.abs(QUANTA - each).argmin()) for each in steps[:GRADED_LEVELS]]
         self.scales = [1 / (plane.tuning.price * steps[n - 1] ** 2) for n in levels]
         self._stakes = [self._stakes_at(level, coarseness) for level in levels]
-        self.wanted = [plane.analysis.unpredicted(level, plane.sharp) for level in levels]
+        self.wanted = [plane.analysis.unpredicted(level, plane.flags) for level in levels]
         self.details: list[Shorts] = []  # as decoded, with what maps give
         self.maps: dict[int, Shorts] = {}  # by level
         self._counts = [np.zeros_like(each) for each in self.wanted]
@@ -92,7 +91,7 @@ class PlaneEncoder:
             tick()
         self.wanted = []
         plane = self._plane
-        return PlaneSymbols(plane.sharp, plane.analysis.root, self._grades, self._counts)
+        return PlaneSymbols(plane.flags, plane.analysis.root, self._grades, self._counts)
 
     def branches(self) -> NDArray[np.bool_]:
         """Return which blocks have something live under them."""
@@ -109,12 +108,15 @@ class PlaneEncoder:
         weights, scale = self._plane.weights[level - 1], self.scales[level - 1]
         return Stakes(weights, scale, quanta, shift, self._plane.node_toll)
 
+    def _slope(self, level: int) -> int:
+        return transform.SLOPE * syntax.is_smooth(self._plane.flags, level)
+
     def _parts(self, level: int) -> int:
         return self._threads if self._counts[level - 1][0].size >= _THREADED_NODES else 1
 
     def _decide(self, level: int, worths: list[Floats], trim: float, final: bool) -> None:
         tables, at = self._tables, level - 1
-        which = syntax.context_class(self._plane.sharp, self._plane.chroma, level)
+        which = syntax.context_class(self._plane.flags, self._plane.chroma, level)
         codes = tables.node_codes[which], tables.mask_codes[which]
         prices = Prices(*codes, tables.nodes.lengths, tables.masks.lengths)
         # Trimming takes the finest level away first, from its last row up.
@@ -133,7 +135,7 @@ class PlaneEncoder:
         means, self.details = analysis.means[-1], []
         for level in reversed(self._levels):
             at, stakes = level - 1, self._stakes[level - 1]
-            wanted = self.wanted[at] = analysis.unpredicted(level, self._plane.sharp, means)
+            wanted = self.wanted[at] = analysis.unpredicted(level, self._plane.flags, means)
             if (given := self._given(level, means, isometries)) is not None:
                 wanted -= given
             self._decide(level, worths, trim, final=True)
@@ -144,7 +146,7 @@ class PlaneEncoder:
             self.details.insert(0, details if given is None else transform.held(details + given))
             if level > 1:
                 height, width = analysis.means[at - 1].shape
-                finer = transform.double(means, self.details[0], self._slope)
+                finer = transform.double(means, self.details[0], self._slope(level))
                 means = np.ascontiguousarray(finer[:height, :width])
 
     def _given(self, level: int, means: Shorts, isometries: int) -> Words | None:
@@ -154,11 +156,13 @@ class PlaneEncoder:
         if isometries and syntax.has_maps(level, means.shape):
             work = self._tables.fields.lengths, self._plane.map_toll, isometries, self._parts(level)
             wanted, stakes = self.wanted[level - 1], self._stakes[level - 1]
-            self.maps[level] = find_maps(wanted, means, self._slope, stakes, *work)
+            self.maps[level] = find_maps(wanted, means, self._slope(level), stakes, *work)
         if level not in self.maps:
             return None
         whole = Window(0, 0, *means.shape[::-1])
-        return reference.map_details(means, self.maps[level], whole, means.shape, self._slope)
+        return reference.map_details(
+            means, self.maps[level], whole, means.shape, self._slope(level)
+        )
 
 
 @kernel

@@ -13,22 +13,23 @@ from fernboard_kernels.pyramid import syntax
 def weighed_planes(pixels: Pixels, tune: str) -> list[Plane]:
     """Return luma; any chroma, which is sharp if luma is; and any alpha."""
     luma, *others = (Analysis(plane) for plane in planes_of(pixels))
-    count, sharp = 1 + len(others), luma.is_drawn()
-    tuning, even = tunings.TUNINGS[tune][sharp], [np.ones(m.shape, np.float32) for m in luma.means]
+    count, flags = 1 + len(others), luma.best_flags()
+    tuning = tunings.TUNINGS[tune][flags & syntax.SHARP]
+    even = [np.ones(means.shape, np.float32) for means in luma.means]
     activity = masking.activities(luma.details) if tuning.luma.masking else []
 
     def weights(own: tunings.PlaneTuning) -> list[Floats]:
         return masking.weights(activity, luma.means, own) if activity else even
 
-    kinds = [(luma, sharp, tuning.luma, weights(tuning.luma), 1.0)]
+    kinds = [(luma, flags, tuning.luma, weights(tuning.luma), 1.0)]
     if count >= 3:
         for analysis in others[:2] if activity else ():
             for total, more in zip(activity, masking.activities(analysis.details), strict=True):
                 total += more
         shared, steps = weights(tuning.chroma), (tuning.blue, tuning.red)
-        kinds += [(others[n], sharp, tuning.chroma, shared, step) for n, step in enumerate(steps)]
+        kinds += [(others[n], flags, tuning.chroma, shared, step) for n, step in enumerate(steps)]
     if len(kinds) < count:
-        kinds.append((others[-1], others[-1].is_drawn(), tunings.ALPHA, even, tunings.ALPHA_STEP))
+        kinds.append((others[-1], others[-1].best_flags(), tunings.ALPHA, even, tunings.ALPHA_STEP))
     tolls = tuning.node_toll, tuning.map_toll
     return [
         Plane(*kind, syntax.is_chroma(number, count), syntax.rise(number, count), *tolls)

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 HEAD, SECTION, RESIDUALS = b"HSX"
 LOSSLESS = 1  # a bit of the head's first byte
-PLANE_FLAGS = syntax.SHARP | syntax.VARIES
+PLANE_FLAGS = syntax.SHARP | syntax.VARIES | syntax.SOFT
 SECTION_LEVELS = (3, 2, 1)  # the finest in each section
 _LONGEST_RUN = 16  # of empty tiles. A smaller number before a tile is such a run, less one.
 CUT_SHORT = "the file is cut short"

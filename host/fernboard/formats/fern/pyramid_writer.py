@@ -30,7 +30,7 @@ from fernboard_kernels.pyramid.syntax import (
 class PlaneSymbols(NamedTuple):
     """What a file says of one plane. Lists have an entry for each level, from 1 up."""
 
-    sharp: bool
+    flags: int  # but for whether it varies
     root: int
     grades: list[int]
     counts: list[Shorts]  # [3, y, x]
@@ -57,9 +57,9 @@ _NO_TALLY = Tally(*(np.zeros((0,) * axes, np.int32) for axes in (3, 3, 2)))
 
 def write_head(symbols: Symbols) -> bytes:
     head = b""
-    for number, (sharp, root, grades, _) in enumerate(symbols.planes):
+    for number, (flags, root, grades, _) in enumerate(symbols.planes):
         varies = number < syntax.BLOCK_FIELDS and symbols.blocks[number].any()
-        head += bytes([syntax.SHARP * sharp | syntax.VARIES * bool(varies)])
+        head += bytes([flags | syntax.VARIES * bool(varies)])
         head += root.to_bytes(2, "little", signed=True) + bytes(grades)
     return head
 
@@ -87,7 +87,7 @@ def write_tiles(
                 parents = marks[0][level]
                 _blocks(symbols.blocks, varying, parents, row, tables.fields, tally.fields, *out)
             for number, (plane, own) in enumerate(zip(symbols.planes, marks, strict=True)):
-                which = syntax.context_class(plane.sharp, syntax.is_chroma(number, count), level)
+                which = syntax.context_class(plane.flags, syntax.is_chroma(number, count), level)
                 codes = tables.node_codes[which], tables.mask_codes[which]
                 _nodes(
                     plane.counts[level - 1], own[level - 1], own[level], row, *codes,

@@ -49,7 +49,8 @@ FUNCTION int sample_at(Field field, int x, int y) {
 }
 
 FUNCTION int slope_of(const GLOBAL Pyramid *pyramid, const GLOBAL Doubling *step, int plane) {
-    return step->level > 0 ? pyramid->slopes[plane] : SLOPE;
+    const int flags = pyramid->flags[plane];
+    return flags & SHARP && step->level > (flags & SOFT ? 1 : 0) ? 0 : SLOPE;
 }
 
 FUNCTION int mean_of(int first, int second) { return (first + second + 1) >> 1; }

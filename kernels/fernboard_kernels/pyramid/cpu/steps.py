@@ -109,7 +109,8 @@ class _Work(NamedTuple):
 
 def _slope(source: Source, step: Record, plane: Value | int) -> Value:
     flags = source.data.unsigned(source.head + plane * syntax.HEAD_BYTES + syntax.FLAGS_AT)
-    return ((flags & syntax.SHARP != 0) & (step.level > 0)).choose(0, 2 * SLOPE).to(INT16)
+    lowest = (flags & syntax.SOFT != 0).choose(1, 0)
+    return ((flags & syntax.SHARP != 0) & (step.level > lowest)).choose(0, 2 * SLOPE).to(INT16)
 
 
 def _repeat_ends(row: Memory, width: Value) -> None:

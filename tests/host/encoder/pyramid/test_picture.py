@@ -84,3 +84,10 @@ def test_the_bytes_of_a_picture_that_threads_share_do_not_depend_on_them():
 def test_a_crisp_photograph_is_not_taken_for_a_drawing():
     for pixels in (pictures.grey_square(data.brick()), data.page(), data.moon()):
         assert not Picture(fernboard.encode(pixels, quality=20, effort=0)).flags[0] & 1
+
+
+def test_only_an_anti_aliased_drawing_is_smoothed_at_its_finest_level():
+    hard = pictures.drawing(100)
+    soft = np.asarray(Image.fromarray(hard).resize((900, 675), Image.Resampling.BILINEAR))
+    flags = [Picture(fernboard.encode(own, quality=20, effort=0)).flags[0] for own in (hard, soft)]
+    assert [own & 5 for own in flags] == [1, 5]

@@ -81,7 +81,7 @@ def test_every_cut_and_every_flipped_bit_is_refused_at_any_size(cat, options):
 def test_records_must_be_those_of_the_specification_in_their_order(data):
     head, *sections = codes.payloads(data)
     profile, flags = ("P", zlib.compress(b"a profile")), bytearray(head[1])
-    flags[11] |= 4
+    flags[11] |= 8
     for records, cause in [
         ([*sections, head], "out of order"),
         ([head, profile, *sections], "out of order"),
