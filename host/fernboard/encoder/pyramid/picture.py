@@ -25,7 +25,7 @@ from fernboard_kernels.threads import available_cores
 # The picture under a residual has this quality, or more if that leaves it under this rate. A better
 # one would cost more than it saves there.
 _LOSSLESS_QUALITY, _LOSSLESS_BPP = 34, 0.27
-_TRIMMED_STEP = 0.92
+_TRIMMED_STEP = 0.8
 _WRITTEN = 0.95  # of the work is done when the last trial is
 
 
