@@ -21,9 +21,9 @@ user/bin/pip install --quiet "$(echo dist/*.whl)[video]"
 user/bin/fernboard decode out.fern - | user/bin/fernboard encode - clip.fern
 user/bin/fernboard decode clip.fern clip.mp4
 
-user/bin/fernboard decode clip.fern out.png --scale 2
+user/bin/fernboard decode clip.fern clip.png --scale 2
 user/bin/fernboard simulate clip.fern -o board.png --scale 2
-cmp out.png board.png
+cmp clip.png board.png
 user/bin/fernboard analyze out.fern --original in.png
 user/bin/fernboard encode in.png model.fern --model vines-orthonormal --basis k-means
 user/bin/fernboard decode model.fern model.png
