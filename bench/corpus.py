@@ -118,7 +118,8 @@ def training() -> list[Pixels]:
     """Return what version 2's code tables are trained on."""
     photographs = [*tuned_on("photos").values(), data.astronaut(), data.coffee()]
     halves = [np.asarray(Image.fromarray(each).reduce(2)) for each in photographs]
-    upright = [*photographs, *headline().values(), *tuned_on("screens").values()]
+    screens = [*tuned_on("screens").values()] * 10  # or their few nodes would earn no codes
+    upright = [*photographs, *headline().values(), *screens]
     return upright + [each.swapaxes(0, 1) for each in halves] + [drawing(n) for n in range(8)]
 
 
