@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
+import numpy.ma  # or Numba imports it in the first call, where a fork could catch it half done
 
 from fernboard_kernels import numba_internals
 from fernboard_kernels.cache import KernelCache
@@ -17,10 +18,10 @@ from fernboard_kernels.cache import KernelCache
 signed = cast(Callable[[Any], int], np.int64)
 
 if hasattr(os, "register_at_fork"):  # a child would wait for ever on another thread's compile
-    _lock = numba_internals.compiler_lock()
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
+    for _lock in numba_internals.llvm_lock(), numba_internals.compiler_lock():  # in reverse
+        os.register_at_fork(
+            before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+        )
 
 
 @contextlib.contextmanager

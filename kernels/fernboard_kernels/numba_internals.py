@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 import numba
 from llvmlite import ir
+from llvmlite.binding import ffi
 from numba import types
 from numba.core import event
 from numba.core.caching import NullCache
@@ -142,6 +143,11 @@ def symbol_address(compiled: Any, symbol: str) -> int:
 def compiler_lock() -> Any:
     """Return the re-entrant lock that a thread holds while it compiles."""
     return global_compiler_lock
+
+
+def llvm_lock() -> Any:
+    """Return the re-entrant lock round each call to LLVM, whether in a compile or not."""
+    return ffi.lib._lock._lock
 
 
 @contextlib.contextmanager

@@ -59,13 +59,13 @@ class Device:
 
 class _Registry:
     def __init__(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = threading.RLock()
         self.found: dict[str, list[Device] | str] = {}  # or the reason that there are none
         self.no_gpu = False  # `auto` has looked, and need not again
         self._inherited: list[list[Device]] = []
 
     def after_fork(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = threading.RLock()
         for backend, found in self.found.items():
             if isinstance(found, list):
                 self._inherited.append(found)  # even to free them would call the driver
@@ -73,8 +73,12 @@ class _Registry:
 
 
 _registry = _Registry()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _registry.after_fork())
+if hasattr(os, "register_at_fork"):  # a child would wait for ever on a half-imported driver
+    os.register_at_fork(
+        before=lambda: _registry.lock.acquire(),
+        after_in_parent=lambda: _registry.lock.release(),
+        after_in_child=lambda: _registry.after_fork(),
+    )
 
 
 def listed(backend: str) -> list[Device] | str:

@@ -41,20 +41,17 @@ def test_two_processes_fill_the_cache_together_with_only_what_a_decode_needs(col
     processes = [subprocess.Popen([*DECODE, name], **PIPES) for name in ("a.png", "b.png")]
     assert [each.communicate()[1] for each in processes] == [COMPILED] * 2
     assert decode("c.png") == (0, "")
-    assert all(map(is_right, ("a.png", "b.png", "c.png")))
     kernels = sorted(cold.iterdir())
-    assert [path.name.split(".")[-3] for path in kernels] == [
-        "read_native",
-        "merge_rows",
-        "run_steps",
-    ]
+    assert all(map(is_right, ("a.png", "b.png", "c.png")))
+    names = [path.name.split(".")[-3] for path in kernels]
+    assert names == ["_decode_some", "_find_tiles", "run_steps"]
     kernels[1].write_bytes(kernels[1].read_bytes()[:-100])
     assert decode("d.png") == (0, COMPILED) and is_right("d.png")
 
 
 def test_eight_threads_and_a_forked_child_decode_while_the_kernels_compile(cold):
     script = """
-import os, threading, time
+import faulthandler, os, signal, threading, time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 import fernboard
@@ -68,6 +65,8 @@ with ThreadPoolExecutor(8) as pool:
     outcomes = pool.map(work, range(8))
     time.sleep(1)
     if not (child := os.fork()):
+        faulthandler.register(signal.SIGALRM, chain=True)  # to say where it hangs, and end it
+        signal.alarm(150)
         os._exit(work(0) != {decode(data, backend="reference").tobytes()})
     print(set.union(*outcomes) == {decode(data, backend="reference").tobytes()})
 print(os.waitpid(child, 0)[1])
@@ -126,3 +125,32 @@ def test_ctrl_c_during_a_compile_is_one_line_and_leaves_a_sound_cache(cold, kern
         assert process.communicate()[1].strip() == "fernboard: interrupted"
     assert process.returncode == 130 and not Path("out.png").exists()
     assert decode("out.png") == (0, COMPILED) and is_right("out.png")
+
+
+@pytest.mark.parametrize("place", ["ma/core.py", "gpu/opencl.py", "symbol_address"])
+def test_a_fork_does_not_catch_another_thread_in_an_import_or_in_llvm(place):
+    script = """
+import os, signal, sys, threading, time, traceback
+from llvmlite.binding import ffi
+import fernboard
+
+begun, place = threading.Event(), sys.argv[1]
+def dawdle(is_there):
+    if is_there and not begun.is_set():
+        begun.set()
+        time.sleep(1)
+sys.addaudithook(lambda event, code: dawdle(event == "exec" and place in repr(code)))
+def in_llvm():
+    dawdle(any(frame.f_code.co_name == place for frame, _ in traceback.walk_stack(None)))
+ffi.register_lock_callback(in_llvm, bool)
+decode = fernboard.decode
+def work():
+    return [decode("cat.fern") for _ in range(3)]
+threading.Thread(target=work).start()
+assert begun.wait(100)
+if not (child := os.fork()):
+    signal.alarm(60)
+    os._exit(len(work()))
+print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script, place], timeout=200) == b"3\n"
