@@ -54,6 +54,7 @@ def main() -> None:
         # A library that is being imported may turn Ctrl-C into an error of its own.
         if not (interrupted or isinstance(error, click.Abort)):
             raise
+        exec("")  # clears a Ctrl-C that came in an `exec`, which CPython would die of at exit
         _fail("interrupted", 130)
 
 

@@ -154,3 +154,15 @@ if not (child := os.fork()):
 print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
 """
     assert subprocess.check_output([sys.executable, "-c", script, place], timeout=200) == b"3\n"
+
+
+def test_ctrl_c_inside_an_exec_gives_the_usual_status():
+    Path("sitecustomize.py").write_text("""
+import sys
+def interrupt(event, arguments):
+    if event == "open" and "cat.fern" in str(arguments[0]):
+        exec("import signal, time; signal.raise_signal(signal.SIGINT); time.sleep(9)")
+sys.addaudithook(interrupt)
+""")
+    status, said = decode("out.png", env=os.environ | {"PYTHONPATH": "."})
+    assert (status, said.strip()) == (130, "fernboard: interrupted")
