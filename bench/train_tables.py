@@ -44,6 +44,7 @@ _SYMBOLS = np.array(
         for n in range(syntax.ESCAPE)
         if max(n & 15, n >> 4 & 15, n >> 8 & 15) <= syntax.LONGEST_COUNT
     ]
+    + [syntax.REPEAT]
 )
 _COMMON = 400  # symbols that tell contexts apart
 _PRIOR = 30  # symbols that a context borrows from the wider ones that it is in
@@ -142,7 +143,7 @@ def counted(pictures: list[Pixels], tables: Tables) -> list[Counts]:
     totals: list[Any] = [0, 0, 0]
     for (tune, quality), weight in WEIGHTS.items():
         shapes = (
-            (_CLASSES, syntax.NODE_CONTEXTS, syntax.ESCAPE),
+            (_CLASSES, syntax.NODE_CONTEXTS, syntax.REPEAT + 1),
             (_CLASSES, syntax.MASK_CONTEXTS, MASKS),
             (len(FIELDS), max(FIELDS.values())),
         )

@@ -68,7 +68,7 @@ class Picture:
         # A live node, by (plane, level, x, y): its activity, its direction, whether it branches.
         self.nodes = {(n, self.top + 1, 0, 0): (1, 0, 1) for n in range(self.planes)}
         self.blocks = np.zeros((3, *self.shape(5)), int)
-        self.details, self.maps = {}, {}
+        self.details, self.maps, self.repeats = {}, {}, 0
         tiles = (tile for section in self.payloads["S"] for tile in tiles_of(section))
         for level in range(self.top, 0, -1):
             rows, columns = self.shape(level)
@@ -115,8 +115,10 @@ class Picture:
                     s = (mask >> (c ^ 1) & 1) + 2 * (mask >> (c ^ 2) & 1)
                     code = CODES["nodes"][CODES["node contexts"][kind][20 * a + 4 * t + s]]
                     live.append((code, 2 * x + c % 2, 2 * y + c // 2))
-            for each in live:
-                self.read_node(bits, plane, level, *each)
+            node = 0, [0, 0, 0], np.zeros(3, int)
+            for code, x, y in live:
+                node = self.read_node(bits, code) or node
+                self.store_node(plane, level, x, y, *node)
         if level <= 3 and min(self.shape(level)) >= 19:
             number = bits.symbol(CODES["gap"])
             while number <= 63:
@@ -126,18 +128,25 @@ class Picture:
                 )
                 number += bits.symbol(CODES["gap"]) + 1
 
-    def read_node(self, bits, plane, level, code, x, y):
-        if (symbol := bits.symbol(code)) == 8192:
+    def read_node(self, bits, code):
+        if (symbol := bits.symbol(code)) == 8193:
+            self.repeats += 1
+            return None
+        if symbol == 8192:
             symbol = bits.raw(13)
-        h, v, d = lengths = [min(symbol >> shift & 15, 10) for shift in (0, 4, 8)]
+        lengths = [min(symbol >> shift & 15, 10) for shift in (0, 4, 8)]
         fields = [(bits.raw(length), length) for length in lengths]
         counts = np.array([((1 << length) + f >> 1) * (-1) ** f for f, length in fields])
+        return symbol >> 12, lengths, counts
+
+    def store_node(self, plane, level, x, y, branch, lengths, counts):
+        h, v, d = lengths
         if y < self.shape(level)[0] and x < self.shape(level)[1]:
             coarseness = self.blocks[0, y >> 5 - level, x >> 5 - level] if level <= 4 else 0
             rise = 3 if plane in self.chroma else 0 if plane else 6
             grade = min(self.grades[min(level, 7) - 1][plane] + rise * coarseness, 240)
             self.details[level][plane, :, y, x] = clamp(counts * round(12 * 2 ** (grade / 24)))
-            self.nodes[plane, level, x, y] = h + v + d + (symbol >> 12), h - v, symbol >> 12
+            self.nodes[plane, level, x, y] = h + v + d + branch, h - v, branch
 
     def finer(self, samples, level):
         rows, columns = self.shape(level)

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.pyramid import syntax
-from fernboard_kernels.pyramid.syntax import ESCAPE, SYMBOL_BITS
+from fernboard_kernels.pyramid.syntax import ESCAPE, REPEAT, SYMBOL_BITS
 
 FILE = "code_tables.json"
 LONGEST_NODE, LONGEST_MASK, LONGEST_FIELD = 14, 8, 9  # bits in a code
 FIRST_BITS = 9  # of a node's code that one look-up takes; a second takes the rest
 LATER_BITS = LONGEST_NODE - FIRST_BITS
 _WORD_BITS = 32  # that a code and its raw bits must fit, for one look-up to do
+_NEVER = 255  # the length of a repeat, in a code that has none
 MASKS = 16
 # The fields that have one code each, and how many values they have.
 FIELDS = {
@@ -56,6 +57,7 @@ def _book(codes: list[Code], symbols: int) -> Book:
         rows = list(codewords(code))
         for _, length, word in filter(lambda row: row[0] == ESCAPE, rows):
             lengths[:], words[:] = length + SYMBOL_BITS, np.arange(symbols) << length | word
+            lengths[REPEAT] = _NEVER
         own = np.array([row for row in rows if row[0] != ESCAPE]).T
         lengths[own[0]], words[own[0]] = own[1:]
     return book
@@ -76,7 +78,7 @@ class Tables:
 
     @functools.cached_property
     def nodes(self) -> Book:
-        return _book(self._listed["nodes"], ESCAPE)
+        return _book(self._listed["nodes"], REPEAT + 1)
 
     @functools.cached_property
     def masks(self) -> Book:
@@ -98,10 +100,7 @@ class Tables:
             for symbol, length, word in codewords(code):
                 for first in range(word % (1 << FIRST_BITS), 1 << FIRST_BITS, 1 << length):
                     at = number << FIRST_BITS | first
-                    if (
-                        length <= min(FIRST_BITS, _WORD_BITS - raw_bits(symbol))
-                        and symbol != ESCAPE
-                    ):
+                    if symbol < ESCAPE and length <= min(FIRST_BITS, _WORD_BITS - raw_bits(symbol)):
                         lengths[at], symbols[at] = length + raw_bits(symbol), symbol
                         continue
                     if not symbols[at]:

@@ -58,6 +58,7 @@ def read_nodes(bits: Bits, which: Value, nodes: Nodes, start: Value, stop: Value
         first = codes.unsigned(nodes.entries.view(INT16).unsigned(number * 2 + 1)) << FIRST_BITS
         length = Variable(lengths.after(first).opaque().unsigned(index))
         symbol = Variable(meanings.unsigned(first + index))
+        raw = Variable(_raised(buffer, length.get()))
         with (length.get() == 0).holds(likely=False):
             rest = (buffer.word.get() >> FIRST_BITS).low_bits(LATER_BITS)
             later = symbol.get() << LATER_BITS | rest
@@ -69,11 +70,23 @@ def read_nodes(bits: Bits, which: Value, nodes: Nodes, start: Value, stop: Value
                 sizes = [(plain >> n & 15).minimum(LONGEST_COUNT) << n for n in (0, 4, 8)]
                 symbol.set(sum(sizes, plain & syntax.BRANCHES))
             buffer.refill()
-            length.set(code_tables.raw_bits(symbol.get()))
+            with (symbol.get() == syntax.REPEAT).branches() as (repeated, new):
+                with repeated:
+                    before = (number - 1).maximum(0)
+                    symbol.set((number > 0).choose(nodes.symbols.unsigned(before), 0))
+                    raw.set(nodes.raws[before])
+                with new:
+                    length.set(code_tables.raw_bits(symbol.get()))
+                    raw.set(_raised(buffer, length.get()))
         nodes.symbols.store(number, symbol.get().to(INT16))
-        nodes.raws.store(number, buffer.word.get().to(INT32).shift_up(-length.get() & 31))
+        nodes.raws.store(number, raw.get())
         buffer.drop(length.get())
     bits.place.set(buffer.place())
+
+
+def _raised(buffer: Buffer, length: Value) -> Value:
+    """Return a word whose highest bits are the next ones."""
+    return buffer.word.get().to(INT32).shift_up(-length & 31)
 
 
 def _in_bytes(words: np.ndarray) -> np.ndarray:

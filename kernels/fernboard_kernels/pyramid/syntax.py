@@ -35,6 +35,7 @@ LUMA_RISE, CHROMA_RISE = 6, 3  # grades for each unit of coarseness
 BRANCHES = 1 << 12
 SYMBOL_BITS = 13
 ESCAPE = 1 << SYMBOL_BITS  # the symbol follows as raw bits
+REPEAT = ESCAPE + 1  # the node is like the one before it, as along the straight edges of a drawing
 LONGEST_COUNT = 10  # bits
 LARGEST_COUNT = (1 << LONGEST_COUNT) - 1
 

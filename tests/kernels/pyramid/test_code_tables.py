@@ -19,7 +19,8 @@ def test_every_code_is_complete_and_can_write_every_value(name):
         assert sum(len(row) / 2**length for length, row in enumerate(code, 1)) == 1
         assert len(code) <= LIMITS.get(name, code_tables.LONGEST_FIELD)
         if name == "nodes":
-            assert len(set(symbols)) == len(symbols) and max(symbols) == syntax.ESCAPE
+            assert len(set(symbols)) == len(symbols) and syntax.ESCAPE in symbols
+            assert max(symbols) <= syntax.REPEAT
             assert (
                 max(each >> n & 15 for each in symbols for n in (0, 4, 8)) <= syntax.LONGEST_COUNT
             )

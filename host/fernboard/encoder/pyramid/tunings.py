@@ -43,11 +43,10 @@ _PHOTOGRAPH = Tuning(
     map_toll=24.0,
 )
 _DRAWING = Tuning(
-    PlaneTuning((1.0, 0.7, 0.48, 0.3, 0.3, 0.36, 0.42), 0.05, 0.33, 0.15, 0.9),
-    PlaneTuning((1.0, 0.85, 0.7, 0.56, 0.45, 0.44, 0.5), 0.12, 0.08, 0.3, 0.3, 0.5),
-    blue=1.2,
-    red=1.35,
-    node_toll=0.5,
+    PlaneTuning((1.0, 0.78, 0.55, 0.36, 0.33, 0.36, 0.42), 0.04, 0.33, 0.15, 0.7),
+    PlaneTuning((1.0, 0.85, 0.7, 0.56, 0.45, 0.44, 0.5), 0.12, dark=0.5),
+    blue=0.9,
+    red=0.9,
     map_toll=8.0,
 )
 # Under a residual, which mends the finest errors cheaply, only the smaller sizes need care.

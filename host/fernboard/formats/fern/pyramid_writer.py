@@ -22,6 +22,7 @@ from fernboard_kernels.pyramid.syntax import (
     RANGE,
     RANGES,
     RANGES_ACROSS,
+    REPEAT,
     TILE_HEIGHT,
     TILE_WIDTH,
 )
@@ -89,9 +90,10 @@ def write_tiles(
             for number, (plane, own) in enumerate(zip(symbols.planes, marks, strict=True)):
                 which = syntax.context_class(plane.flags, syntax.is_chroma(number, count), level)
                 codes = tables.node_codes[which], tables.mask_codes[which]
+                repeats = bool(plane.flags & syntax.SHARP)
                 _nodes(
                     plane.counts[level - 1], own[level - 1], own[level], row, *codes,
-                    tables.nodes, tables.masks, which, tally, *out,
+                    tables.nodes, tables.masks, which, repeats, tally, *out,
                 )  # fmt: skip
             if syntax.has_maps(level, (height, width)):
                 maps = symbols.maps.get(level, no_maps)
@@ -143,15 +145,27 @@ def _blocks(
                 last_y, last_x, used[column] = y, x, True
 
 
+@inline
+def _raw_bits(counts: Shorts, symbol: int) -> tuple[int, int]:
+    """Return the bits that follow a node's symbol, and how many they are."""
+    raw = length = 0
+    for band in range(3):
+        bits = symbol >> 4 * band & 15
+        raw |= (2 * abs(counts[band]) + (counts[band] < 0) & (1 << bits) - 1) << length
+        length += bits
+    return raw, length
+
+
 @kernel
 def _nodes(
     counts: Shorts, marks: Shorts, parents: Shorts, row: int, node_codes: NDArray[np.uint8],
-    mask_codes: NDArray[np.uint8], nodes: Book, masks: Book, which: int, tally: Tally,
-    room: NDArray[np.uint8], ends: NDArray[np.int64], used: NDArray[np.bool_],
+    mask_codes: NDArray[np.uint8], nodes: Book, masks: Book, which: int, repeats: bool,
+    tally: Tally, room: NDArray[np.uint8], ends: NDArray[np.int64], used: NDArray[np.bool_],
 ) -> None:  # fmt: skip
+    """Only drawings have `repeats`: photographs would lose more time by them than they gain."""
     top, (_, height, width) = row * TILE_HEIGHT // 2, counts.shape
     for column in range(len(ends)):
-        left, tile, end = column * TILE_WIDTH // 2, room[column], ends[column]
+        left, tile, end, last = column * TILE_WIDTH // 2, room[column], ends[column], (0, 0)
         for has_masks in range(2):
             for y in range(top, min(top + TILE_HEIGHT // 2, height + 1 >> 1)):
                 for x in range(left, min(left + TILE_WIDTH // 2, width + 1 >> 1)):
@@ -174,19 +188,16 @@ def _nodes(
                         symbol = symbol_of(abs(own[0]), abs(own[1]), abs(own[2]))
                         if marks[2 * y + (child >> 1) + 1, 2 * x + (child & 1) + 1] < 0:
                             symbol |= BRANCHES
-                        code = node_codes[first + siblings(mask, child)]
-                        length = signed(nodes.lengths[code, symbol])
-                        end = _put(tile, end, nodes.words[code, symbol], length)
-                        raw = length = 0
-                        for band in range(3):
-                            bits = symbol >> 4 * band & 15
-                            raw |= (
-                                2 * abs(own[band]) + (own[band] < 0) & (1 << bits) - 1
-                            ) << length
-                            length += bits
-                        end = _put(tile, end, raw, length)
+                        raw, bits = _raw_bits(own, symbol)
+                        is_same, last = repeats and (symbol, raw) == last, (symbol, raw)
+                        context = first + siblings(mask, child)
                         if len(tally.nodes):
-                            tally.nodes[which, first + siblings(mask, child), symbol] += 1
+                            tally.nodes[which, context, REPEAT if is_same else symbol] += 1
+                        lengths = nodes.lengths[node_codes[context]]
+                        if is_same and lengths[REPEAT] < signed(lengths[symbol]) + bits:
+                            symbol, raw, bits = REPEAT, 0, 0
+                        word = nodes.words[node_codes[context], symbol]
+                        end = _put(tile, _put(tile, end, word, signed(lengths[symbol])), raw, bits)
         ends[column] = end
 
 

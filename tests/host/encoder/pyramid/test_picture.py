@@ -44,6 +44,16 @@ def test_a_drawing_is_coded_without_smooth_doubling_and_a_photograph_with_it(pho
     assert psnr(drawing, within(drawing, len(webp))) > psnr(drawing, pillow_pixels(webp, "RGB"))
 
 
+def test_only_a_drawing_has_repeats_and_they_run_along_its_rules(photograph):
+    rules = np.full((256, 256), 230, np.uint8)
+    rules[5::11] = 20
+    data = fernboard.encode(rules, quality=80)
+    ruled = Picture(data)
+    assert ruled.repeats > 0.9 * len(ruled.nodes)
+    assert psnr(rules, fernboard.decode(data)) > 40
+    assert Picture(fernboard.encode(photograph)).repeats == 0
+
+
 def test_chroma_that_follows_luma_costs_little():
     grey = data.camera()[100:356, 100:356]
     tinted = np.rint(grey[..., None] * [1, 0.7, 0.4]).astype(np.uint8)

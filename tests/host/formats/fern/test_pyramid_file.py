@@ -64,6 +64,19 @@ def test_tiles_of_random_bits_are_what_the_specification_says(backend):
         np.testing.assert_array_equal(fernboard.decode(data, backend=backend), expected)
 
 
+@pytest.mark.parametrize("backend", ["cpu", "reference"])
+def test_a_repeat_takes_nothing_from_another_plane_or_tile(backend):
+    """Small drawings have few nodes in a tile, so many of their repeats come first."""
+    rng, drawing = np.random.default_rng(0), np.full((16, 16, 4), 40, np.uint8)
+    drawing[8:, 4:] = 200, 90, 30, 255
+    model = fernboard.encode(drawing)
+    assert all(flags & 1 for flags in spec_pyramid.Picture(model).flags)
+    for _ in range(40):
+        data = codes.random_bits(model, rng)
+        expected = spec_pyramid.decode(data)
+        np.testing.assert_array_equal(fernboard.decode(data, backend=backend), expected)
+
+
 @pytest.mark.parametrize("options", [{}, {"icc_profile": b"a profile"}, {"lossless": True}])
 def test_every_cut_and_every_flipped_bit_is_refused_at_any_size(cat, options):
     whole = fernboard.encode(cat[:9, :14] if "lossless" in options else cat[:30, :40], **options)
