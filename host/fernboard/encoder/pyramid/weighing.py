@@ -14,6 +14,8 @@ def weighed_planes(pixels: Pixels, tune: str) -> list[Plane]:
     """Return luma; any chroma, which is sharp if luma is; and any alpha."""
     luma, *others = (Analysis(plane) for plane in planes_of(pixels))
     count, flags = 1 + len(others), luma.best_flags()
+    if tune == tunings.LOSSLESS:  # or a residual would have to mend the ringing beside each edge
+        flags &= ~syntax.SOFT
     tuning = tunings.TUNINGS[tune][flags & syntax.SHARP]
     even = [np.ones(means.shape, np.float32) for means in luma.means]
     activity = masking.activities(luma.details) if tuning.luma.masking else []

@@ -9,6 +9,7 @@ from ssimulacra2 import compute_ssimulacra2
 
 import fernboard
 from fernboard.diagnostics.peers import pillow_bytes, pillow_pixels
+from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.metrics import psnr
 
 
@@ -52,6 +53,14 @@ def test_only_a_drawing_has_repeats_and_they_run_along_its_rules(photograph):
     assert ruled.repeats > 0.9 * len(ruled.nodes)
     assert psnr(rules, fernboard.decode(data)) > 40
     assert Picture(fernboard.encode(photograph)).repeats == 0
+
+
+@pytest.mark.parametrize("seed", [100, 101])
+def test_a_lossless_drawing_is_no_larger_than_in_version_1(seed):
+    drawing = pictures.drawing(seed)[:256, :256]
+    data = fernboard.encode(drawing, lossless=True)
+    np.testing.assert_array_equal(fernboard.decode(data), drawing)
+    assert len(data) <= len(encode_quadtree(drawing, lossless=True))
 
 
 def test_chroma_that_follows_luma_costs_little():
