@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from fernboard.encoder.planes import split_planes
+from fernboard.encoder.pyramid.bands import bands
 from fernboard.formats.fern.pyramid_marks import Shorts
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT, SCALE_BITS, UNIT_SCALE
 from fernboard_kernels.jit import inline, kernel
@@ -12,7 +13,6 @@ from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid.syntax import SHARP, SOFT, is_smooth, top_level
 from fernboard_kernels.pyramid.transform import SLOPE
 
-_BAND_PIXELS = 1 << 16
 # A fine step and a usual one, each with the most of its cost that a drawing keeps if it is sharp.
 # A crisp photograph comes near to 1 at the first, and one of doubled pixels fails the second.
 _TRIALS = {300: 0.93, 1500: 1.05}
@@ -24,10 +24,9 @@ def planes_of(pixels: Pixels) -> list[Shorts]:
     """Return `split_planes` in whole samples."""
     height, width, channels = pixels.shape
     planes = [np.empty((height, width), np.int16) for _ in range(channels)]
-    rows = max(_BAND_PIXELS // width, 1)
-    for top in range(0, height, rows):
-        for plane, band in zip(planes, split_planes(pixels[top : top + rows]), strict=True):
-            plane[top : top + rows] = np.rint(band)
+    for rows in bands(height, width):
+        for plane, band in zip(planes, split_planes(pixels[rows]), strict=True):
+            plane[rows] = np.rint(band)
     return planes
 
 

@@ -5,13 +5,14 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from fernboard.encoder.pyramid.bands import bands
 from fernboard.encoder.pyramid.decisions import Stakes
 from fernboard.encoder.pyramid.masking import Floats
 from fernboard.formats.fern.pyramid_marks import Shorts
 from fernboard_kernels.jit import allocating_kernel, helper, signed
 from fernboard_kernels.pyramid import transform
 from fernboard_kernels.pyramid.code_tables import PLACE, TURN
-from fernboard_kernels.pyramid.syntax import IS_MAP, LEAD, PLACES, RANGE, SEARCH_SIDE
+from fernboard_kernels.pyramid.syntax import IS_MAP, LEAD, PLACES, RANGE, RING, SEARCH_SIDE
 from fernboard_kernels.simd import FLOAT32, Memory, Value, Variable, simd_function, span
 from fernboard_kernels.threads import share
 
@@ -38,7 +39,10 @@ def find_maps(
     threads: int,
 ) -> Shorts:
     """Return a word for each range, or 0 where no map saves more bits than it costs."""
-    pool = np.ascontiguousarray(transform.details_of(means, slope, 1), np.float32)
+    more = 2 * RING + 1  # samples that a cell and its ring have beyond the first, each way
+    pool = np.empty((3, *(side - more for side in means.shape)), np.float32)
+    for rows in bands(*pool.shape[1:]):
+        pool[:, rows] = transform.details_of(means[rows.start : rows.stop + more], slope, 1)
     maps = np.zeros([-(-side // RANGE) for side in means.shape], np.int16)
     share(functools.partial(_search, wanted, pool, stakes, bits, isometries, toll, maps), threads)
     return maps

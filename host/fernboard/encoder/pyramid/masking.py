@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from fernboard.encoder.pyramid.bands import bands
 from fernboard.encoder.pyramid.tunings import PlaneTuning
 from fernboard.formats.fern.pyramid_marks import Shorts
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL
@@ -27,14 +28,20 @@ def _powers(exponent: float) -> Floats:
 
 def power(bases: Floats, exponent: float) -> Floats:
     """Return a rough power of positive numbers."""
-    places = (bases.view(np.int32) >> _DROPPED_BITS) - (_ONE - _REACH)
-    return _powers(exponent).take(places, mode="clip")
+    out = np.empty_like(bases)
+    for rows in bands(*bases.shape):
+        places = (bases[rows].view(np.int32) >> _DROPPED_BITS) - (_ONE - _REACH)
+        out[rows] = _powers(exponent).take(places, mode="clip")
+    return out
 
 
 def _blurred(values: Floats) -> Floats:
-    wide = np.pad(values, 1, mode="edge")
-    rows = wide[:-2] + wide[2:] + 2 * wide[1:-1]
-    return (rows[:, :-2] + rows[:, 2:] + 2 * rows[:, 1:-1]) * np.float32(1 / 16)
+    padded, out = np.pad(values, 1, mode="edge"), np.empty_like(values)
+    for rows in bands(*values.shape):
+        wide = padded[rows.start : rows.stop + 2]
+        sums = wide[:-2] + wide[2:] + 2 * wide[1:-1]
+        out[rows] = (sums[:, :-2] + sums[:, 2:] + 2 * sums[:, 1:-1]) * np.float32(1 / 16)
+    return out
 
 
 def activities(details: list[Shorts]) -> list[Floats]:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.encoder.pyramid.analysis import Analysis
+from fernboard.encoder.pyramid.bands import bands
 from fernboard.encoder.pyramid.blocks import Blocks
 from fernboard.encoder.pyramid.decisions import Prices, Stakes, decide
 from fernboard.encoder.pyramid.map_search import find_maps
@@ -73,8 +74,10 @@ class PlaneEncoder:
         for level in range(1, BLOCK_LEVEL if gains.any() else 0):
             own = luma[level - 1]
             spread = gains_at(gains, level, Window(0, 0, *own.shape[:0:-1]))
-            self._borrowed.append(transform.borrowed(own, spread).astype(np.int16))
-            self.wanted[level - 1] -= self._borrowed[-1]
+            self._borrowed.append(given := np.empty_like(own))
+            for rows in bands(*spread.shape):
+                given[:, rows] = transform.borrowed(own[:, rows], spread[rows])
+            self.wanted[level - 1] -= given
 
     def run(self, rounds: tuple[int, ...], trim: float, tick: Callable[[], None]) -> PlaneSymbols:
         """Return the symbols. `rounds` has the isometries that each searches for maps with."""
