@@ -1,8 +1,10 @@
 """Takes a picture apart: into planes, and each plane into the means and details of its levels."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fernboard.encoder.planes import split_planes
 from fernboard.encoder.pyramid.bands import bands
@@ -12,6 +14,8 @@ from fernboard_kernels.jit import inline, kernel
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid.syntax import SHARP, SOFT, is_smooth, top_level
 from fernboard_kernels.pyramid.transform import SLOPE
+
+Flags = NDArray[np.bool_]
 
 # A fine step and a usual one, each with the most of its cost that a drawing keeps if it is sharp.
 # A crisp photograph comes near to 1 at the first, and one of doubled pixels fails the second.
@@ -30,10 +34,26 @@ def planes_of(pixels: Pixels) -> list[Shorts]:
     return planes
 
 
-class Analysis:
-    """A plane's Haar pyramid. Lists have an entry for each level, from 1 up."""
+def seen_nodes(alpha: Pixels) -> list[Flags]:
+    """Return, for each level, which nodes are not wholly clear, or lie beside one that is not."""
+    levels, own = [], alpha > 0
+    for _ in range(top_level(*alpha.shape)):
+        own = np.pad(own, [(0, side % 2) for side in own.shape])
+        own = own[::2, ::2] | own[::2, 1::2] | own[1::2, ::2] | own[1::2, 1::2]
+        wide = np.pad(own, 1)
+        rows = wide[:-2] | wide[1:-1] | wide[2:]
+        levels.append(rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:])
+    return levels
 
-    def __init__(self, plane: Shorts) -> None:
+
+class Analysis:
+    """A plane's Haar pyramid. Lists have an entry for each level, from 1 up.
+
+    If it is told which nodes are `seen`, the others need no details.
+    """
+
+    def __init__(self, plane: Shorts, seen: Sequence[Flags] = ()) -> None:
+        self.seen = seen
         self.means: list[Shorts] = []
         self.details: list[Shorts] = []  # [3, y, x]
         for _ in range(top_level(*plane.shape)):
@@ -49,15 +69,17 @@ class Analysis:
         means = self.means[level - 1] if means is None else means
         out = np.empty_like(details := self.details[level - 1])
         _unpredicted(details, means, SLOPE * is_smooth(flags, level), out)
+        if self.seen:
+            out *= self.seen[level - 1]
         return out
 
-    def best_flags(self) -> int:
+    def best_flags(self, leeway: float = 1.0) -> int:
         """Say whether the plane costs less without smooth doubling, as a screenshot does."""
         bits = np.zeros((2, len(_TRIALS)))
         for flags, (level, factor) in itertools.product((0, SHARP), enumerate(_TRIAL_FACTORS, 1)):
             details = self.unpredicted(level, flags)
             bits[flags] += [_rough_bits(details, int(step * factor)) for step in _TRIALS]
-        if not (bits[SHARP] < bits[0] * [*_TRIALS.values()]).all():
+        if not (bits[SHARP] < leeway * bits[0] * [*_TRIALS.values()]).all():
             return 0
         return min(
             SHARP, SHARP | SOFT, key=lambda own: _rough_bits(self.unpredicted(1, own), _EDGE)

@@ -25,7 +25,7 @@ from fernboard_kernels.threads import available_cores
 # The picture under a residual has this quality, or more if that leaves it under this rate. A better
 # one would cost more than it saves there.
 _LOSSLESS_QUALITY, _LOSSLESS_BPP = 34, 0.27
-_LOSSLESS_DRAWING = 80  # its quality for a drawing, whose flat areas should need no mending
+_LOSSLESS_DRAWING = 80  # a drawing tries this too, at which its flat areas need no mending
 _TRIMMED_STEP = 0.8
 _WRITTEN = 0.95  # of the work is done when the last trial is
 
@@ -59,13 +59,19 @@ class PyramidEncoder:
 
     def exactly(self, pixels: Pixels) -> bytes:
         """Return the lossless file, given the pixels that it is to restore."""
-        self._share, setting = 0.3, rate_search.for_quality(_LOSSLESS_DRAWING)
-        if not self._planes[0].flags & syntax.SHARP:
-            trial = rate_search.for_quality(_LOSSLESS_QUALITY)
-            bpp = 8 * len(write_pyramid(self._layout, self._rough(trial))) / pixels[..., 0].size
-            setting = rate_search.scaled(trial, min(max(bpp / _LOSSLESS_BPP, 0.4), 1))
-        data = write_pyramid(self._layout, self.symbols(setting), self._icc_profile, lossless=True)
+        self._share, trial = 0.3, rate_search.for_quality(_LOSSLESS_QUALITY)
+        bpp = 8 * len(write_pyramid(self._layout, self._rough(trial))) / pixels[..., 0].size
+        settings = [rate_search.scaled(trial, min(max(bpp / _LOSSLESS_BPP, 0.4), 1))]
+        if self._planes[0].flags & syntax.SHARP:
+            settings.append(rate_search.for_quality(_LOSSLESS_DRAWING))
+        files = [
+            write_pyramid(self._layout, self.symbols(each), self._icc_profile, lossless=True)
+            for each in settings
+        ]
         self._planes = []  # they take much memory
+        return min((self._mended(data, pixels) for data in files), key=len)
+
+    def _mended(self, data: bytes, pixels: Pixels) -> bytes:
         plan = pyramid_planner.whole_plan(read_pyramid(data, MAX_SIDE**2, partial=True))
         backends.execute("cpu", plan, decoded := np.empty(plan.shape, np.uint8), self._threads)
         return data + residual_record(encode_residuals(pixels, decoded))

@@ -33,6 +33,7 @@ class Tuning(NamedTuple):
 
 _EVEN = PlaneTuning(steps=(1.0, 0.95, 0.92, 0.9), price=0.11)
 ALPHA, ALPHA_STEP = _EVEN, 0.5
+ALPHA_LEEWAY = 1.55  # toward sharp: the rough count overrates shadows, and misses repeats
 _PSNR = Tuning(_EVEN, _EVEN, blue=0.96, red=1.1)
 _PHOTOGRAPH = Tuning(
     PlaneTuning((1.0, 0.7, 0.5, 0.39, 0.39, 0.42, 0.5), 0.07, 0.35, 0.15, 0.6, 0.2),

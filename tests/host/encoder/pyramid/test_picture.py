@@ -105,6 +105,26 @@ def test_a_crisp_photograph_is_not_taken_for_a_drawing():
         assert not Picture(fernboard.encode(pixels, quality=20, effort=0)).flags[0] & 1
 
 
+@pytest.mark.parametrize("options", [{"quality": 35}, {"lossless": True}])
+@pytest.mark.parametrize("radius", [50, 90])
+def test_a_photograph_that_is_cut_out_is_not_taken_for_a_drawing(radius, options):
+    y, x = np.indices((256, 256))
+    disc = np.rint(255 * (radius - np.hypot(x - 119, y - 100)).clip(0, 1)).astype(np.uint8)
+    flags = Picture(
+        fernboard.encode(np.dstack([data.astronaut()[::2, ::2], disc]), **options)
+    ).flags
+    assert [own & 1 for own in flags] == [0, 0, 0, 1]
+
+
+def test_what_is_clear_has_no_details_away_from_what_is_seen(photograph):
+    alpha = np.zeros((256, 256), np.uint8)
+    alpha[:, :100] = 255
+    details = Picture(fernboard.encode(np.dstack([photograph, alpha]), quality=90)).details
+    for level in range(1, 5):
+        beyond = (99 >> level) + 2
+        assert details[level][0, ..., :beyond].any() and not details[level][0, ..., beyond:].any()
+
+
 def test_only_an_anti_aliased_drawing_is_smoothed_at_its_finest_level():
     hard = pictures.drawing(100)
     soft = np.asarray(Image.fromarray(hard).resize((900, 675), Image.Resampling.BILINEAR))
