@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
-import numpy.ma  # or Numba imports it in the first call, where a fork could catch it half done
 
 from fernboard_kernels import numba_internals
 from fernboard_kernels.cache import KernelCache

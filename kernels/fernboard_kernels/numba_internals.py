@@ -11,6 +11,10 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numba
+
+# Numba would import these in a first call, under no lock, where a fork could catch it half done.
+import numba.core.typing.bufproto
+import numpy.ma  # noqa: F401
 from llvmlite import ir
 from llvmlite.binding import ffi
 from numba import types

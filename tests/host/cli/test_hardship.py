@@ -127,7 +127,27 @@ def test_ctrl_c_during_a_compile_is_one_line_and_leaves_a_sound_cache(cold, kern
     assert decode("out.png") == (0, COMPILED) and is_right("out.png")
 
 
-@pytest.mark.parametrize("place", ["ma/core.py", "gpu/opencl.py", "symbol_address"])
+def test_a_plain_decode_imports_nothing_but_under_a_lock_that_a_fork_waits_for(cold):
+    script = """
+import sys
+from pathlib import Path
+from fernboard import decode, decode_batch
+from fernboard.decoder import gpus
+from fernboard_kernels.numba_internals import compiler_lock
+
+def check(event, arguments):
+    if event == "import" and not (compiler_lock().is_locked() or gpus._registry.lock._is_owned()):
+        print(arguments[0])
+sys.addaudithook(check)
+data = Path("cat.fern").read_bytes()
+for source in ("cat.fern", data, data):
+    decode(source)
+    decode_batch([source] * 9)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], timeout=200) == b""
+
+
+@pytest.mark.parametrize("place", ["gpu/opencl.py", "symbol_address"])
 def test_a_fork_does_not_catch_another_thread_in_an_import_or_in_llvm(place):
     script = """
 import os, signal, sys, threading, time, traceback
