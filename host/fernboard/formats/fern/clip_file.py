@@ -23,7 +23,14 @@ from fernboard.formats.fern.clip_records import (
     RATE,
     seed_of,
 )
-from fernboard.formats.fern.container import CHECKSUM, HALF_CHROMA, HEADER, SOUND
+from fernboard.formats.fern.container import (
+    CHECKSUM,
+    CUT_SHORT,
+    DAMAGED,
+    HALF_CHROMA,
+    HEADER,
+    SOUND,
+)
 from fernboard.formats.fern.fields import invalid, read_varint
 
 # Returns so many bytes from a place in the file, or fewer at its end.
@@ -34,7 +41,6 @@ _USUAL_RECORD = 4096  # bytes that are read in the hope that one read will do
 _SHORTEST_RECORD = 2 + CHECKSUM
 _PIECE = 1 << 20  # bytes that are read at once, of a length that may be damaged
 _KEY_START = re.compile(bytes([KEY]) + rb"(?=[\x80-\xff]{0,4}[\x00-\x7f]" + re.escape(MARK) + b")")
-_CUT, _DAMAGED = "the file is cut short", "the file is damaged: its checksum is wrong"
 
 
 class Position(NamedTuple):
@@ -141,17 +147,17 @@ class ClipFile:
         length, start = read_varint(head, 1, len(head))
         whole = start + length + CHECKSUM
         if start > len(head) or at + whole > self.size:
-            raise FernError(_DAMAGED if self.indexed else _CUT)
+            raise FernError(DAMAGED if self.indexed else CUT_SHORT)
         seed = seed_of(number) if head[0] == CHANGED else seed
         if whole > _PIECE:  # take no memory on the word of a length alone
             checksum = seed
             for done in range(0, whole, _PIECE):
                 checksum = zlib.crc32(self._read(at + done, min(_PIECE, whole - done)), checksum)
             if checksum != SOUND:
-                raise FernError(_DAMAGED)
+                raise FernError(DAMAGED)
         data = head[:whole] if whole <= len(head) else self._read(at, whole)
         if zlib.crc32(data, seed) != SOUND:
-            raise FernError(_DAMAGED)
+            raise FernError(DAMAGED)
         return _Record(head[0], data, start, start + length)
 
     def _next_record(self, at: int, number: int) -> tuple[_Record, int] | None:
@@ -163,7 +169,7 @@ class ClipFile:
                 return record, at
             if record.tag == INDEX:
                 if at != self.size:
-                    raise FernError("the file is damaged: there are bytes after its end")
+                    raise FernError(container.TOO_LONG)
                 if not self.indexed or number != self._count:
                     raise invalid("the index does not match the frames")
                 return None
@@ -183,7 +189,7 @@ class ClipFile:
                     stated = _key_number(record)[0]
                     # A frame that was lost took up room, or else a few bytes could claim billions.
                     if not number <= stated <= end // _SHORTEST_RECORD:
-                        raise FernError(_DAMAGED)
+                        raise FernError(DAMAGED)
                     number = stated
             except FernError:
                 length = read_varint(head := self._read(at, _LONGEST_HEAD), 1, len(head))[0]
@@ -207,7 +213,7 @@ class ClipFile:
         length = int.from_bytes(self._read(self.size - tail, INDEX_LENGTH.size), "little")
         at = self.size - length
         if at <= self.beginning.at or self._read(at, 1) != bytes([INDEX]):
-            raise FernError(_DAMAGED)
+            raise FernError(DAMAGED)
         _, data, place, end = self._record(at)
         end -= INDEX_LENGTH.size
         count, place = read_varint(data, place, end)
@@ -218,7 +224,7 @@ class ClipFile:
             keys.append(Position(keys[-1].number + frames, keys[-1].at + stride))
         most = min(MAX_FRAMES, at // _SHORTEST_RECORD)
         if place != end or len(data) != length or not keys[-1].number < count <= most:
-            raise FernError(_DAMAGED)
+            raise FernError(DAMAGED)
         return keys, count
 
     def _changed(self, record: _Record, previous: CodeRecord | None) -> CodeRecord:

@@ -39,6 +39,8 @@ FRAME, PROFILE = b"FP"
 _SKIPPABLE = range(ord("a"), ord("z") + 1)  # records that a reader need not know
 CHECKSUM = 4  # bytes
 SOUND = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own CRC-32
+CUT_SHORT, DAMAGED = "the file is cut short", "the file is damaged: its checksum is wrong"
+TOO_LONG = "the file is damaged: there are bytes after its end"
 
 KINDS = ("native", "classic", *PICTURE_MODELS)  # by their number in a frame
 NATIVE = KINDS.index("native")
@@ -101,7 +103,7 @@ def check_signature(data: bytes) -> None:
         if not SIGNATURE.startswith(data):
             raise FernError("not a .fern file")
     if len(data) < HEADER.size:
-        raise FernError("the file is cut short")
+        raise FernError(CUT_SHORT)
     if data[4] > PYRAMID:
         raise newer(f"format version {data[4]} is newer than this fernboard's, {PYRAMID}")
 
@@ -223,30 +225,39 @@ def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, i
 
     Return its layout, its planes' sizes, where its frame starts and ends, and its ICC profile.
     """
-    checked, at = 0, HEADER.size  # the first record's checksum covers the header too
+    at = HEADER.size
     if not data.startswith(_START) or len(data) < at:
         check_signature(data)
     icc_profile = None
     while True:
         length, start = read_varint(data, at + 1, len(data))
         end = start + length
-        if end + CHECKSUM > len(data):
-            raise FernError("the file is cut short")
-        if zlib.crc32(data[checked : end + CHECKSUM]) != SOUND:
-            raise FernError("the file is damaged: its checksum is wrong")
-        if not checked:
-            layout, sizes = read_header(data[:at])
-            check_pixels(layout.width, layout.height, max_pixels)
+        check_record(data, at, end, max_pixels)
         if data[at] == FRAME:
             break
         if data[at] == PROFILE:
             icc_profile = read_profile(data[start:end], icc_profile)
         else:
             check_skippable(data[at])
-        checked = at = end + CHECKSUM
+        at = end + CHECKSUM
     if end + CHECKSUM != len(data):
-        raise FernError("the file is damaged: there are bytes after its end")
-    return layout, sizes, start, end, icc_profile
+        raise FernError(TOO_LONG)
+    return *read_header(data[: HEADER.size]), start, end, icc_profile
+
+
+def check_record(data: bytes, at: int, end: int, max_pixels: int) -> None:
+    """Refuse a still picture's record that is cut or damaged, given where its payload ends.
+
+    The first record's checksum covers the header too, which is then checked.
+    """
+    is_first = at == HEADER.size
+    if end + CHECKSUM > len(data):
+        raise FernError(CUT_SHORT)
+    if zlib.crc32(memoryview(data)[0 if is_first else at : end + CHECKSUM]) != SOUND:
+        raise FernError(DAMAGED)
+    if is_first:
+        layout, _ = read_header(data[:at])
+        check_pixels(layout.width, layout.height, max_pixels)
 
 
 @functools.lru_cache(maxsize=256)

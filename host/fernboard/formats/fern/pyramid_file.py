@@ -2,18 +2,16 @@
 
 import functools
 import itertools
-import zlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.core.checks import check_pixels
 from fernboard.core.code import Layout, PyramidRecord, Residuals
 from fernboard.core.errors import FernError
 from fernboard.formats.fern import container
-from fernboard.formats.fern.container import CHECKSUM, HEADER, PROFILE, SOUND, STILL
+from fernboard.formats.fern.container import CHECKSUM, HEADER, PROFILE, STILL
 from fernboard.formats.fern.fields import NO_MEMORY, invalid, read_varint, varint
 from fernboard.formats.fern.residual import read_residual
 from fernboard.formats.fern.symbol_reader import read_varint as vector_varint
@@ -38,7 +36,6 @@ LOSSLESS = 1  # a bit of the head's first byte
 PLANE_FLAGS = syntax.SHARP | syntax.VARIES | syntax.SOFT
 SECTION_LEVELS = (3, 2, 1)  # the finest in each section
 _LONGEST_RUN = 16  # of empty tiles. A smaller number before a tile is such a run, less one.
-CUT_SHORT = "the file is cut short"
 
 
 def write_pyramid(
@@ -83,26 +80,23 @@ def read_pyramid(data: bytes, max_pixels: int, partial: bool = False) -> Pyramid
     With `partial`, the file may end anywhere after its head.
     """
     container.check_signature(data)
-    checked, at, icc_profile = 0, HEADER.size, None
+    at, icc_profile = HEADER.size, None
     wanted = [HEAD]  # the tags to come
     found: list[tuple[int, int]] = []  # where the payloads of those that came start and end
     while wanted:
         length, start = read_varint(data, at + 1, len(data))
         end = start + length
-        if end + CHECKSUM > len(data):
-            if not (partial and found):
-                raise FernError(CUT_SHORT + " before the end of its head" * partial)
+        if partial and end + CHECKSUM > len(data):
+            if not found:
+                raise FernError(f"{container.CUT_SHORT} before the end of its head")
             if start <= len(data) and data[at] == wanted[0] == SECTION:
                 found.append((start, end))
             break
-        if zlib.crc32(memoryview(data)[checked : end + CHECKSUM]) != SOUND:
-            raise FernError("the file is damaged: its checksum is wrong")
-        if not checked:
-            layout = container.read_header(data[:at])[0]
-            check_pixels(layout.width, layout.height, max_pixels)
+        container.check_record(data, at, end, max_pixels)
         if data[at] == wanted[0]:
             found.append((start, end))
             if wanted.pop(0) == HEAD:
+                layout, _ = container.read_header(data[: HEADER.size])
                 lossless = _is_lossless(data[start:end], layout.channels)
                 wanted = [SECTION] * len(SECTION_LEVELS) + [RESIDUALS] * lossless
         elif data[at] == PROFILE and not found:
@@ -111,9 +105,9 @@ def read_pyramid(data: bytes, max_pixels: int, partial: bool = False) -> Pyramid
             raise invalid("its records are out of order")
         else:
             container.check_skippable(data[at])
-        checked = at = end + CHECKSUM
+        at = end + CHECKSUM
     if not wanted and at != len(data):
-        raise FernError("the file is damaged: there are bytes after its end")
+        raise FernError(container.TOO_LONG)
     (head, _), *rest = found
     firsts = section_tiles(layout.width, layout.height)
     tiles = np.zeros((firsts[-1], 2), np.int64)
