@@ -2,11 +2,7 @@
 
 from fernboard_kernels.pyramid import code_tables
 from fernboard_kernels.pyramid.code_tables import LONGEST_FIELD
-from fernboard_kernels.simd import INT64, Memory, Value, Variable
-
-
-def _word(data: Memory, at: Value) -> Value:
-    return data.load(at, 8).view(INT64).lane(0)
+from fernboard_kernels.simd import Memory, Value, Variable
 
 
 class Bits:
@@ -19,7 +15,7 @@ class Bits:
     def peek(self) -> Value:
         """Return the next 57 bits or more."""
         place = self.place.get()
-        return _word(self.copy, place.shift_down(3)).shift_down(place & 7)
+        return self.copy.word(place.shift_down(3)).shift_down(place & 7)
 
     def have_arrived(self) -> Value:
         """Say whether all that has been read is the tile's own."""
@@ -57,7 +53,7 @@ class Buffer:
     def refill(self) -> None:
         """Have 56 bits or more."""
         count = self._count.get()
-        self.word.set(self.word.get() | _word(self._copy, self._next.get()).shift_up(count))
+        self.word.set(self.word.get() | self._copy.word(self._next.get()).shift_up(count))
         self._next.add((count ^ 63).shift_down(3))
         self._count.set(count | 56)
 

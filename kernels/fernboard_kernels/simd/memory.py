@@ -105,6 +105,10 @@ class Memory(RunTime):
         address = self._address(index, ir.VectorType(self.element, lanes))
         return Value(self.builder, self.builder.load(address, align=1))
 
+    def word(self, index: int | Value) -> Value:
+        """Of bytes, return the eight from `index` on as one integer."""
+        return self.load(index, 8).view(INT64).lane(0)
+
     def unsigned(self, index: int | Value) -> Value:
         """Return an element as a 64-bit integer that is not negative."""
         return self[index].to(INT64, unsigned=True)

@@ -69,7 +69,7 @@ def crc32(data: Memory, length: Value) -> Value:
     remainder, whole = Variable(length.like(_ONES)), length & -_STRIDE
 
     def take(stride: Memory, earlier: Value) -> None:
-        first, total = stride.load(0, 8).view(INT64).lane(0) ^ earlier, length.like(0)
+        first, total = stride.word(0) ^ earlier, length.like(0)
         for place in reversed(range(_STRIDE)):  # only the first four wait for the last turn
             byte = first >> 8 * place & 255 if place < 4 else stride.unsigned(place)
             total ^= table.after(256 * (_STRIDE - 1 - place)).unsigned(byte)

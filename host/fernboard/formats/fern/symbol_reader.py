@@ -95,9 +95,7 @@ class Stream(NamedTuple):
 
     def peek(self, position: Value) -> Value:
         """Return at least 57 bits from a bit position on, the first of them lowest."""
-        return (
-            self.data.load(position.shift_down(3), 8).view(INT64).lane(0).shift_down(position & 7)
-        )
+        return self.data.word(position.shift_down(3)).shift_down(position & 7)
 
     def chosen(self, family: int, at: Value) -> Memory:
         """Return a table for each context, given where the plane has the choice; or give up."""

@@ -30,7 +30,7 @@ from fernboard_kernels.plan import (
     Loose,
     Maps,
 )
-from fernboard_kernels.simd import INT64, Memory, Value, simd_function
+from fernboard_kernels.simd import Memory, Value, simd_function
 
 Integers = NDArray[np.int64]
 Stream = NDArray[np.uint8]
@@ -100,7 +100,7 @@ def read_mars(first: Callable[[int], bytes], size: int, max_pixels: int) -> Code
 @simd_function
 def _peek(stream: Memory, position: Value, count: Value) -> Value:
     """Return the `count` bits at a bit position, the first of them lowest."""
-    return (stream.load(position >> 3, 8).view(INT64).lane(0) >> (position & 7)).low_bits(count)
+    return (stream.word(position >> 3) >> (position & 7)).low_bits(count)
 
 
 def _invalid(cause: str) -> MarsError:
