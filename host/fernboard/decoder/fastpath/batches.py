@@ -2,14 +2,27 @@
 
 import abc
 import itertools
+import math
+import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fernboard.formats.fern.container import HEADER
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.simd import INT8, Memory, Value, Variable, as_long_as
+from fernboard_kernels.simd import (
+    INT8,
+    Memory,
+    Record,
+    Value,
+    Variable,
+    as_long_as,
+    give_up,
+    simd_function,
+)
+from fernboard_kernels.simd.allocation import Spare
 from fernboard_kernels.threads import share
 
 Words = NDArray[np.int64]
@@ -29,7 +42,43 @@ _ALONE: Words = np.empty(0, np.int64)
 _spares: list[Pixels] = []
 
 
-def take_turns(
+def header_ends(header: bytes) -> tuple[int, int]:
+    """Return the `start` and the `finish` of a header: its first and its last eight bytes."""
+    return struct.unpack("<2q", header[:8] + header[-8:])
+
+
+def check_header(picture: Record, data: Memory) -> None:
+    """Decline a file, which is long enough for a header, if that is not the route's."""
+    start, finish = data.word(0), data.word(HEADER.size - 8)
+    give_up((start != picture.start) | (finish != picture.finish), NOT_FOR_US)
+
+
+def serving(decode: Callable[[Memory, Memory, Value, Value, Spare, Memory], Value]) -> Any:
+    """Return the body of a Route's kernel, given the subroutine that decodes one picture.
+
+    That takes the route's words, the data, its length, whether it is loaded, room and the pixels.
+    """
+
+    @simd_function
+    def serve(
+        words: Memory, data: Memory, length: Value, work: Memory, work_length: Value, flag: Value,
+        spare: Spare, out: Memory,
+    ) -> Value:  # fmt: skip
+        def one(own: Memory, length: Value, loaded: Value, pixels: Memory) -> Value:
+            return decode(words.after(1), own, length, loaded, spare, pixels)
+
+        result = Variable(length.like(0))
+        with (work_length == 0).branches() as (alone, shared):
+            with alone:
+                result.set(one(data, length, flag, out))
+            with shared:
+                result.set(_take_turns(one, words[0], data, work, flag))
+        return result.get()
+
+    return serve
+
+
+def _take_turns(
     decode: Callable[[Memory, Value, Value, Memory], Value],
     size: Value,
     data: Memory,
@@ -68,13 +117,14 @@ class Route(abc.ABC):
 
     The kernel takes the words, some data, a batch's work, a flag, room and the pixels. With no work
     it decodes one picture, which the flag says is loaded, and returns whether it declined.
-    Otherwise it does `take_turns`, and the flag says whether it waits.
+    Otherwise it does `_take_turns`, and the flag says whether it waits.
     """
 
     def __init__(
         self, kernel: Callable[..., int], words: Words, room: int, shape: tuple[int, ...]
     ) -> None:
-        self._kernel, self._words, self._room, self.shape = kernel, words, room, shape
+        self._kernel, self._room, self.shape = kernel, room, shape
+        self._words = np.insert(words, 0, math.prod(shape))
         self.decode(b"")  # so that the one wait for the compiler is in the first decode
 
     @abc.abstractmethod

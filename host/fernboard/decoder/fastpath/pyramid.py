@@ -1,13 +1,18 @@
 """The route of a version 2 picture: checks its records, finds its tiles and runs its steps."""
 
-import math
-import struct
 from typing import Any
 
 import numpy as np
 
 from fernboard.core.code import PyramidRecord
-from fernboard.decoder.fastpath.batches import NOT_FOR_US, Route, Words, take_turns
+from fernboard.decoder.fastpath.batches import (
+    NOT_FOR_US,
+    Route,
+    Words,
+    check_header,
+    header_ends,
+    serving,
+)
 from fernboard.formats.fern import container, pyramid_file
 from fernboard.formats.fern.checksum import crc32
 from fernboard.formats.fern.container import CHECKSUM, HEADER
@@ -33,7 +38,6 @@ from fernboard_kernels.simd import (
     fields,
     give_up,
     pass_on,
-    simd_function,
     span,
     subroutine,
     words_of,
@@ -44,7 +48,7 @@ _SECTIONS = len(pyramid_file.SECTION_LEVELS)
 # A route is a PICTURE, the number of each section's first tile and of all the tiles, and a program.
 _PICTURE = fields(
     "start finish"  # the first and the last eight bytes of the header
-    " planes size steps memory run"  # the result's bytes; the words to work in; an address
+    " planes steps memory run"  # the words to work in; an address
 )
 
 
@@ -57,8 +61,7 @@ class PyramidRoute(Route):
         header, program = code.stream.data[: HEADER.size], lower(schedule)
         tiles = pyramid_file.section_tiles(schedule.width, schedule.height)
         memory = program.shared + program.room
-        picture = [*struct.unpack("<2q", header[:8] + header[-8:]), schedule.planes]
-        picture += [math.prod(schedule.shape), len(schedule.steps), memory]
+        picture = [*header_ends(header), schedule.planes, len(schedule.steps), memory]
         picture += [address_in(steps.run_steps, steps.run), *tiles]
         room = 2 * memory + 16 * tiles[-1] + 4 * Arena.ALIGNMENT
         super().__init__(
@@ -67,23 +70,6 @@ class PyramidRoute(Route):
 
     def loaded(self, code: Any) -> bytes:
         return code.stream.data if type(code) is PyramidRecord else b""
-
-
-@hot_kernel
-def _decode_some(
-    route: Words, data: bytes, work: Words, flag: bool, spare: Pixels, out: Pixels
-) -> int:
-    if len(work):
-        return _take_turns(route, data, work, flag, (spare, len(spare)))
-    return _decode_one(route, data, len(data), flag, (spare, len(spare)), out)
-
-
-@simd_function
-def _take_turns(route: Memory, data: Memory, work: Memory, waits: Value, spare: Spare) -> Value:
-    def decode(own: Memory, length: Value, loaded: Value, out: Memory) -> Value:
-        return _decode(route, own, length, loaded, spare, out)
-
-    return take_turns(decode, Record.of(route, _PICTURE, 0).size, data, work, waits)
 
 
 @subroutine
@@ -113,7 +99,14 @@ def _decode(
     return fault.get()
 
 
-_decode_one = simd_function(_decode)
+_serve = serving(_decode)
+
+
+@hot_kernel
+def _decode_some(
+    route: Words, data: bytes, work: Words, flag: bool, spare: Pixels, out: Pixels
+) -> int:
+    return _serve(route, data, len(data), work, len(work), flag, (spare, len(spare)), out)
 
 
 @subroutine
@@ -125,8 +118,7 @@ def _find_records(
     One that is `loaded` has been checked, and may have a profile or other records before them.
     """
     give_up(length < HEADER.size, NOT_FOR_US)
-    start, finish = (data.load(at, 8).view(INT64).lane(0) for at in (0, HEADER.size - 8))
-    give_up((start != picture.start) | (finish != picture.finish), NOT_FOR_US)
+    check_header(picture, data)
     at, checked, found = (Variable(length.like(n)) for n in (HEADER.size, 0, 0))
     with as_long_as(data.builder, lambda: found.get() <= _SECTIONS):
         size, first = read_varint(data, at.get() + 1, length)

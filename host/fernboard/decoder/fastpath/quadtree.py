@@ -1,13 +1,19 @@
 """The route of a native version 1 picture: reads its planes, runs their steps and merges them."""
 
-import struct
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 
 from fernboard.core.code import CodeRecord
-from fernboard.decoder.fastpath.batches import NOT_FOR_US, Route, Words, take_turns
+from fernboard.decoder.fastpath.batches import (
+    NOT_FOR_US,
+    Route,
+    Words,
+    check_header,
+    header_ends,
+    serving,
+)
 from fernboard.formats.fern import block_lists, container
 from fernboard.formats.fern.ans import ENTRIES, TABLES
 from fernboard.formats.fern.checksum import crc32
@@ -31,7 +37,6 @@ from fernboard_kernels.simd import (
     call_at,
     fields,
     give_up,
-    simd_function,
     span,
     subroutine,
     words_of,
@@ -75,9 +80,8 @@ class QuadtreeRoute(Route):
                 canvases + height * width + colour.SPARE,
             )
         read_native(ENTRIES, TABLES, b"", 0, 0, 1, 1)  # a code may have come from another process
-        header = container.header(code.layout, container.STILL)
         picture = [
-            *struct.unpack("<2q", header[:8] + header[-8:]),
+            *header_ends(container.header(code.layout, container.STILL)),
             *(*plan.shape[:2], code.layout.channels, plan.half_chroma),
             scratch := max(program.scratch for program in programs),
             0 if programs[0].canvas == plan.shape else canvases,
@@ -102,24 +106,6 @@ class QuadtreeRoute(Route):
             ]
             code.addresses = np.array(words, np.int64).tobytes()
         return code.addresses
-
-
-@hot_kernel
-def _decode_some(
-    route: Words, data: bytes, work: Words, flag: bool, spare: Pixels, out: Pixels
-) -> int:
-    if len(work):
-        return _take_turns(route, data, work, flag, (spare, len(spare)))
-    return _decode_one(route, data, len(data), flag, (spare, len(spare)), out)
-
-
-@simd_function
-def _take_turns(route: Memory, data: Memory, work: Memory, waits: Value, spare: Spare) -> Value:
-    def decode(own: Memory, length: Value, loaded: Value, out: Memory) -> Value:
-        return _decode(route, own, length, loaded, spare, out)
-
-    picture = Record.of(route, PICTURE, 0)
-    return take_turns(decode, picture.height * picture.width * picture.channels, data, work, waits)
 
 
 class _Room(NamedTuple):
@@ -173,7 +159,14 @@ def _decode(
     return fault
 
 
-_decode_one = simd_function(_decode)
+_serve = serving(_decode)
+
+
+@hot_kernel
+def _decode_some(
+    route: Words, data: bytes, work: Words, flag: bool, spare: Pixels, out: Pixels
+) -> int:
+    return _serve(route, data, len(data), work, len(work), flag, (spare, len(spare)), out)
 
 
 @subroutine
@@ -185,8 +178,7 @@ def _find_planes(route: Memory, data: Memory, length: Value, spans: Memory) -> V
         length - container.CHECKSUM,
     )
     give_up(last < header + 3, NOT_FOR_US)
-    start, finish = (data.load(at, 8).view(INT64).lane(0) for at in (0, header - 8))
-    give_up((start != picture.start) | (finish != picture.finish), NOT_FOR_US)
+    check_header(picture, data)
     size, frame = read_varint(data, length.like(header + 1), last)
     give_up((data[header] != container.FRAME) | (frame + size != last), NOT_FOR_US)
     give_up(data[frame] != container.NATIVE, NOT_FOR_US)
