@@ -146,6 +146,13 @@ def test_more_effort_gives_a_better_picture():
     assert decibels == sorted(decibels) and decibels[-1] > decibels[0] + 0.2
 
 
+def test_more_effort_gives_a_better_picture_in_version_1():
+    bricks = data.brick()[::2, ::2]
+    files = [codes.version_1(bricks, bpp=0.3, effort=effort) for effort in (0, 3, 5)]
+    decibels = [psnr(bricks, fernboard.decode(each)) for each in files]
+    assert decibels == sorted(decibels) and decibels[-1] > decibels[0] + 0.5
+
+
 def test_a_classic_code_is_one_contractive_grid_and_finer_blocks_are_better(camera):
     decibels = []
     for block in (64, 32, 16, 8, 4, 2):

@@ -59,11 +59,15 @@ def test_a_deep_region_averages_to_the_one_above_and_takes_little_memory(camera)
 
 
 @pytest.mark.parametrize("size", [(96, 72), (20, 15), (150, 40), (7, 90), (1, 1)])
-@pytest.mark.parametrize("classic", [False, True])
-def test_any_size_is_the_area_means_of_a_much_finer_level(camera, classic, size):
-    code = fernboard.load(fernboard.encode(camera[40:88, 90:154], classic=classic, effort=0))
+@pytest.mark.parametrize("kind, decibels", [("native", 42), ("classic", 42), ("pyramid", 41)])
+def test_any_size_is_the_area_means_of_a_much_finer_level(camera, kind, decibels, size):
+    pixels = camera[40:88, 90:154]
+    if kind == "native":
+        code = fernboard.load(codes.version_1(pixels, effort=0))
+    else:
+        code = fernboard.load(fernboard.encode(pixels, classic=kind == "classic", effort=0))
     exact = area_means(fernboard.decode(code, scale=16).astype(np.float32), size)
-    assert psnr(exact, fernboard.decode(code, size=size)) > 41
+    assert psnr(exact, fernboard.decode(code, size=size)) > decibels
 
 
 @pytest.mark.parametrize("scale", [0.3, 1.1, 1.5, 7.3])
