@@ -115,10 +115,11 @@ def _photos(quick: bool, rounds: int) -> dict[str, Any]:
         _show(f"Photographs from {source}: bytes against JPEG's", photos.sizes_table(sizes))
     if both := [row for name, own in results.items() if "corpus" in name for row in own["sizes"]]:
         _show("All those of the corpus", photos.sizes_table(both))
-    if screens := corpus.held_out("screens") | corpus.tuned_on("screens"):
+    untuned = corpus.held_out("screens")
+    if screens := untuned | corpus.tuned_on("screens"):
         results["screens"] = rows = photos.sizes(screens, ["fernboard", "WebP", "AVIF"], [(0, 70)])
         _show("Screenshots: bytes against JPEG's", photos.sizes_table(rows))
-        held_out = [row for row in rows if row["picture"] in corpus.held_out("screens")]
+        held_out = [row for row in rows if row["picture"] in untuned]
         _show("Those that were held out", photos.sizes_table(held_out))
     return {"photos": results}
 

@@ -14,8 +14,6 @@ from fernboard.decoder.view_planner import Axis
 from fernboard_kernels.arithmetic import GREY_LEVEL, NEARLY_UNIT
 from fernboard_kernels.plan import Plan, PlanePlan, Schedule, View, side_at
 
-# Of a level, whatever the pixel limit: its size in bytes then fits an int64.
-_LONGEST_SIDE = 1 << 28
 # A view traces its window from a level of at most so many samples, or else from the stored size.
 _KNOWN_SAMPLES = 1 << 22
 
@@ -139,8 +137,7 @@ def _plane(
     if level < 0 and width * height > 4 * max_pixels and not (view and level > view.level):
         what = "the level to iterate" if view else "the decoded picture, in whole blocks,"
         check_pixels(width, height, max_pixels, what)
-    if max(width, height) > _LONGEST_SIDE:
-        raise FernError(f"there is not enough memory for a picture of {size[0]}x{size[1]}")
+    view_planner.check_level(max(width, height), size)
     shared = schedule(outline, terms, level, size, wanted.method, wanted.iterations)
     return shared.with_view(view) if view else shared
 

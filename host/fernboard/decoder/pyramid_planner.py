@@ -9,7 +9,6 @@ import numpy as np
 from fernboard.core.checks import MAX_SIDE, check_pixels
 from fernboard.core.code import Layout, PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.core.errors import FernError
 from fernboard.core.request import Request
 from fernboard.decoder import view_planner
 from fernboard.decoder.view_planner import Axis
@@ -19,7 +18,6 @@ from fernboard_kernels.pyramid import syntax
 from fernboard_kernels.pyramid.plan import Plan, Schedule, Step, Window
 
 _Span = tuple[int, int]  # the first sample along an axis, and the one past the last
-_LONGEST_SIDE = 1 << 28  # of a level, whatever the pixel limit
 # Nodes that a result depends on, beyond its own: a neighbour, and the patches of both one's maps.
 _REACH, _MAPS_REACH = 1, syntax.SEARCH_SIDE + 1
 _STORED = DecodeOptions(max_pixels=MAX_SIDE**2)
@@ -45,8 +43,7 @@ def schedule(layout: Layout, wanted: Request, max_pixels: int) -> Schedule:
     level, taps = min(_level_for(pitches), top), None
     if level < top and all(pitch == Fraction(2) ** level for pitch in pitches):
         spans = [(axis.first, axis.first + axis.pixels) for axis in axes]
-        if max(region[2:]) > _LONGEST_SIDE:
-            raise FernError(f"there is not enough memory for a picture of {region[2]}x{region[3]}")
+        view_planner.check_level(max(region[2:]), region[2:])
     else:
         view_planner.check_sides(*region[2:])
         (across, columns), (down, rows) = (_area_taps(axis, level) for axis in axes)

@@ -26,6 +26,8 @@ _OVERSAMPLING = 2
 _MOST_SAMPLES = 64
 _EDGE_BITS = 16  # of the fraction of a pixel's edge, in samples
 EDGE_UNIT = 1 << _EDGE_BITS
+# Of a level, whatever the pixel limit: its size in bytes then fits an int64.
+_LONGEST_SIDE = 1 << 28
 _LONGEST_VIEW = 1 << 20  # pixels along a side, for each of which a view has taps
 _MOST_STRETCH = 1 << 16  # of one side against the other
 
@@ -60,6 +62,12 @@ def pitches(layout: Layout, wanted: Request, whole: tuple[int, int]) -> list[Fra
     if max(both) > min(both) * _MOST_STRETCH:
         raise FernError(f"the size stretches one side over {_MOST_STRETCH:,} times the other")
     return both
+
+
+def check_level(side: int, size: tuple[int, int]) -> None:
+    """Refuse a result of this size, if it needs a level with so long a side."""
+    if side > _LONGEST_SIDE:
+        raise FernError(f"there is not enough memory for a picture of {size[0]}x{size[1]}")
 
 
 def check_sides(width: int, height: int) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT, SCALE_BITS, UNIT_SCALE, Words, multiply
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
-from fernboard_kernels.pyramid.syntax import GAIN_BITS, QUARTERS, RING
+from fernboard_kernels.pyramid.syntax import GAIN_BITS, QUARTERS, RANGE, RING
 
 SLOPE = UNIT_SCALE // 8  # the scale from two neighbours' difference to a detail
 _WORD = -(1 << 15), (1 << 15) - 1
@@ -64,6 +64,15 @@ def turned(details: Words, isometries: Words) -> Words:
     details = np.where(bits & FLIP_X, details[..., ::-1] * across, details)
     details = np.where(bits & FLIP_Y, details[..., ::-1, :] * down, details)
     return np.where(bits & TRANSPOSE, details[:, [1, 0, 2]].swapaxes(-1, -2), details)
+
+
+def turned_numbers() -> Words:
+    """Return which of a domain's details each of a range's is, from 1, and with what sign.
+
+    They are [isometry, band, node].
+    """
+    numbers = np.arange(1, 3 * RANGE**2 + 1).reshape(1, 3, RANGE, RANGE).repeat(8, 0)
+    return turned(numbers, np.arange(8)).reshape(8, 3, -1)
 
 
 def mapped(patches: Words, maps: Words, scale: int) -> Words:

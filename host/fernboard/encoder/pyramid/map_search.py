@@ -17,9 +17,7 @@ from fernboard_kernels.simd import FLOAT32, Memory, Value, Variable, simd_functi
 from fernboard_kernels.threads import share
 
 _DETAILS = 3 * RANGE * RANGE
-# For each isometry: which of a domain's details each of a range's is, from 1, and with what sign.
-_NUMBERS = np.arange(1, _DETAILS + 1).reshape(1, 3, RANGE, RANGE).repeat(8, 0)
-_TURNS = transform.turned(_NUMBERS, np.arange(8)).reshape(8, -1)
+_TURNS = transform.turned_numbers().reshape(8, _DETAILS)
 _ORDER = np.array([0, 3, 1, 2, 4, 7, 5, 6])  # the most useful first
 # About what a detail costs once it is coded, with its error, by quarters of a quantum.
 _CODED_BITS = np.round(3.8 + 1.6 * np.log2(1 + np.arange(256) / 4), 2)

@@ -62,10 +62,7 @@ def _run(
         if kernel(out.reshape(-1), (first, last, part, parts)):
             raise BadTile
 
-    if parts > 1:
-        share(work, parts)
-    else:
-        work(0, 1)
+    share(work, parts)
 
 
 def _iterate(plan: Plan, program: Program, memory: Samples, out: Pixels, parts: int) -> Samples:

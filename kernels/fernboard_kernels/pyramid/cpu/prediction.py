@@ -12,8 +12,7 @@ from fernboard_kernels.simd import INT8, INT16, Memory, Value, join, span
 
 _NODES = RANGE * RANGE
 _ROW = 16  # lanes for a row of the patch
-_NUMBERS = np.arange(1, 3 * _NODES + 1).reshape(1, 3, RANGE, RANGE).repeat(8, 0)
-_TURNED = transform.turned(_NUMBERS, np.arange(8)).reshape(8, 3, _NODES)
+_TURNED = transform.turned_numbers()
 
 
 def _byte_places() -> np.ndarray:

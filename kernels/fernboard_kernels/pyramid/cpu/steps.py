@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard_kernels.arithmetic import SAMPLE_LIMIT
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import syntax
@@ -90,7 +89,7 @@ def _begin(source: Source, picture: Record, memory: Memory) -> None:
     for plane in span(0, picture.planes):
         memory.store(picture.root_marks + plane * picture.root_mark_size, syntax.BRANCH_MARK + 1)
         at = source.head + plane * syntax.HEAD_BYTES + syntax.ROOT_AT
-        root = source.data.load(at, 2).view(INT16).clamp(-SAMPLE_LIMIT, SAMPLE_LIMIT)
+        root = doubling.held(source.data.load(at, 2).view(INT16))
         memory.store(picture.roots + plane * picture.root_size - 1, root.shuffle([0] * 4))
 
 
