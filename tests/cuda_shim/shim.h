@@ -20,6 +20,7 @@ static Index threadIdx, blockIdx, blockDim;
 struct alignas(4) short2 { short x, y; };
 struct alignas(8) short4 { short x, y, z, w; };
 struct alignas(4) uchar4 { unsigned char x, y, z, w; };
+struct alignas(8) uint2 { unsigned x, y; };
 struct alignas(16) uint4 { unsigned x, y, z, w; };
 inline short4 make_short4(short x, short y, short z, short w) { return {x, y, z, w}; }
 inline uchar4 make_uchar4(unsigned char x, unsigned char y, unsigned char z, unsigned char w) {
@@ -29,6 +30,8 @@ inline int min(int a, int b) { return a < b ? a : b; }
 inline int max(int a, int b) { return a > b ? a : b; }
 inline int atomicOr(int *address, int bits) { return std::exchange(*address, *address | bits); }
 inline int atomicAdd(int *address, int more) { return std::exchange(*address, *address + more); }
+inline int atomicMin(int *address, int own) { return std::exchange(*address, min(*address, own)); }
+inline int __popc(unsigned word) { return __builtin_popcount(word); }
 
 namespace shim {
 

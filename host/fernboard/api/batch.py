@@ -1,6 +1,8 @@
 """`decode_batch`: shares pictures of one shape among threads, or gives them to a GPU together."""
 
 import functools
+import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, Unpack, overload
 
@@ -11,17 +13,19 @@ from fernboard.api.dispatch import Kind, PictureDecoder, decoder_for
 from fernboard.api.load import unchecked
 from fernboard.api.opening import Source
 from fernboard.core.checks import FOR_SYSTEMS, MAX_PIXELS, refuse_options
-from fernboard.core.code import Code, Record, record_of
+from fernboard.core.code import Code, PyramidRecord, Record, record_of
 from fernboard.core.decode_options import DecodeOptions, decode_options
 from fernboard.core.errors import FernError, OptionError, no_memory
-from fernboard.decoder import backends, gpus
+from fernboard.decoder import backends, gpu_savings, gpus
 from fernboard.decoder.execution import is_for_cpu
 from fernboard.decoder.fastpath import routes
 from fernboard.decoder.fastpath.batches import Route
+from fernboard.decoder.fastpath.gathering import gather
+from fernboard.formats.fern.container import is_pyramid
 from fernboard.formats.reader import NOT_A_PICTURE
 from fernboard.formats.source import is_stored
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.pyramid.plan import AnyPlan, BadTile
+from fernboard_kernels.pyramid.plan import AnyPlan, BadTile, Plan
 from fernboard_kernels.threads import available_cores, share
 
 _Loaded = tuple[PictureDecoder[Any], AnyPlan | None]
@@ -99,32 +103,71 @@ class _Batch:
             self._keep(0)
         shape = len(left), *self._shape
         try:
-            if gpus.takes(options.choice):
-                _for_each(self._keep, left, workers if any(map(is_stored, self._sources)) else 1)
-                plans = [plan for number in left if (plan := self._kept[number][1])]
-                if len(plans) == len(left):
-                    if (out := gpus.decode(options.choice, plans, shape)) is not None:
-                        return out
-                    options = options.changed(backend=options.choice.host, on_device=False)
+            is_for_gpu = gpus.takes(options.choice, self._likely_saving(shape) if on_cpu else 0.0)
+            if is_for_gpu and (out := self._on_gpu(shape, cores)) is not None:
+                return out
             pixels = np.empty(shape, np.uint8)
             if route:
                 left = route.decode_batch(self._sources, pixels, workers)
             if on_cpu and 0 in left and (route := self._new_route(pixels[0])):
                 left = route.decode_batch(self._sources, pixels, workers)
             if left:
-                each = options.changed(on_device=False, threads=cores // workers)
+                each = options.changed(threads=cores // workers)
                 _for_each(functools.partial(self._finish, each, pixels), left, workers)
         except MemoryError:
             raise no_memory(shape) from None
+        return pixels
+
+    def _likely_saving(self, shape: tuple[int, ...]) -> float:
+        """Return what a GPU would save `auto`, if the files still unread are like the first."""
+        first = self._kept[0][0].loaded if self._kept else self._sources[0]
+        size = len(first) if type(first) is bytes else first.file_size
+        saving = gpu_savings.on_files(math.prod(shape), size * shape[0], self._options.threads)
+        return saving if saving > 0 and all(map(_may_be_pyramid, [first, *self._sources])) else 0.0
+
+    def _on_gpu(self, shape: tuple[int, ...], cores: int) -> Any:
+        """Return the result; or None, if `auto` finds that it is for `cpu` after all."""
+        files, left = gather(self._sources, self._options, self._shape)
+        items, options = self._completed(files, left, cores) if left else files, self._options
+        try:
+            return gpus.decode(options.choice, items, shape, options.threads)
         except BadTile as fault:
             with _Numbering(fault.picture), backends.parsing():
                 raise
-        return gpus.upload(options.choice, pixels) if options.on_device else pixels
+
+    def _completed(self, files: Sequence[Plan], left: list[int], cores: int) -> list[Any]:
+        """Return the executor's items, having read the sources that are left."""
+        items: list[Any] = list(files)
+        for number in left:
+            items[number] = None
+        workers = min(cores, len(left)) if any(is_stored(self._sources[n]) for n in left) else 1
+        each = self._options.changed(on_device=False, threads=cores // workers)
+        on_cpu = each.changed(backend="cpu", device=None)
+
+        def prepare(number: int) -> None:
+            decoder, plan = self._keep(number)
+            with _Numbering(number):
+                # The host has most of the work of a lossless picture in any case.
+                items[number] = plan or decoder.decode(on_cpu if decoder.loaded.lossless else each)
+
+        try:
+            _for_each(prepare, left, workers)
+        except FernError:
+            # An earlier picture may have a bad tile, which is then the error to give.
+            pixels = np.empty(self._shape, np.uint8)
+            for number, item in enumerate(
+                itertools.takewhile(lambda item: item is not None, items)
+            ):
+                if isinstance(item, Plan):
+                    with _Numbering(number):
+                        backends.execute("cpu", item, pixels, cores)
+            raise
+        return items
 
     def _finish(self, options: DecodeOptions, pixels: Pixels, number: int) -> None:
         decoder, plan = self._fitting(number)
         with _Numbering(number):
-            if plan is None or gpus.takes(options.choice):
+            if plan is None:
                 pixels[number] = decoder.decode(options)
             else:
                 backends.execute(options.choice.host, plan, pixels[number], options.threads)
@@ -167,8 +210,15 @@ class _Batch:
             )
         return decoder, plan
 
-    def _keep(self, number: int) -> None:
-        self._kept[number] = self._fitting(number)
+    def _keep(self, number: int) -> _Loaded:
+        self._kept[number] = loaded = self._fitting(number)
+        return loaded
+
+
+def _may_be_pyramid(source: object) -> bool:
+    if isinstance(source, Record):
+        return type(source) is PyramidRecord and not source.lossless
+    return type(source) is not bytes or is_pyramid(source)
 
 
 class _Numbering:

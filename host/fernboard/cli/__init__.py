@@ -61,6 +61,7 @@ def main() -> None:
 def _quieten_libraries() -> None:
     """They print the errors that we report, and remarks on metadata that we do not use."""
     warnings.filterwarnings("ignore", module="PIL")
+    warnings.formatwarning = lambda message, *_, **__: f"fernboard: warning: {printable(message)}\n"
     for name in ("distributed.client", "tifffile", "PIL.TiffImagePlugin"):
         logging.getLogger(name).disabled = True
     with contextlib.suppress(AttributeError, OSError):  # where Pillow does not show its libtiff

@@ -224,7 +224,6 @@ def _decode_frames(reader: "Reader", target: str, which: slice, settings: dict[s
     from fernboard.video.clip import Clip
 
     clip, numbers = Clip(reader, DecodeOptions(**settings)), streams.chosen(reader, which)
-    clip._expect_only(len(numbers))
     streams.check_frames(target, reader.layout.channels, len(numbers))
     with clip, reports.progress_bar("decoding", shown=target != streams.STANDARD) as progress:
         frames = reports.counted(clip[which], len(numbers), progress)

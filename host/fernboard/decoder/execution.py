@@ -31,7 +31,7 @@ def decode_code(code: CodeRecord | PyramidRecord, options: DecodeOptions) -> Any
     x, y, width, height = wanted.part(*code.layout[:2])
     residuals = read_residuals(code) if isinstance(code, PyramidRecord) else code.residuals
     # The residual completes the integer picture, and the float one may be a grey level off.
-    exact = Choice("reference" if choice.backend == "float" else choice.backend, choice.number)
+    exact = Choice("reference" if choice.backend == "float" else choice.host, choice.number)
     stored = options if wanted == _STORED else DecodeOptions(max_pixels=options.max_pixels)
     pixels = execute(plan(code, stored), exact, threads)
     try:
@@ -69,20 +69,19 @@ def count_maps(code: PyramidRecord) -> dict[int, int]:
 
 
 def is_for_cpu(choice: Choice) -> bool:
-    return choice.backend == "cpu" or (choice.backend == "auto" and not gpus.takes(choice))
+    """Say whether a small picture goes to `cpu`."""
+    return choice.host == "cpu" and not choice.on_device
 
 
 def execute(plan: AnyPlan, choice: Choice, threads: int | None) -> Any:
     """Run a Plan on the chosen backend, and return a fresh array."""
     try:
-        if (backend := choice.backend) not in HOST_BACKENDS:
-            if gpus.takes(choice):
-                with backends.parsing():
-                    if (out := gpus.decode(choice, [plan], plan.shape)) is not None:
-                        return out
-            backend = choice.host
+        if choice.backend not in HOST_BACKENDS:
+            with backends.parsing():
+                if (out := gpus.decode(choice, [plan], plan.shape, threads)) is not None:
+                    return out
         out = np.empty(plan.shape, np.uint8)
-        backends.execute(backend, plan, out, threads)
+        backends.execute(choice.host, plan, out, threads)
     except MemoryError:
         raise no_memory(plan.shape) from None
     return out

@@ -4,6 +4,7 @@ import functools
 import importlib
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
 from typing import Any
@@ -12,15 +13,18 @@ from fernboard.core import slow_notice
 from fernboard.core.decode_options import Choice
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import GPU_BACKENDS
-from fernboard_kernels.gpu.driver import DeviceError, Listing, TooLarge
+from fernboard.decoder import gpu_savings
+from fernboard_kernels.gpu.driver import DeviceError, Listing, OutOfMemory, TooLarge
 from fernboard_kernels.gpu.executor import Executor
+from fernboard_kernels.gpu.slabs import Item
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.pyramid.plan import AnyPlan
 
 _FORKED = (
     "its driver was started before this process was forked, and does not survive that;"
     ' start workers with the method "spawn"'
 )
+_FULL = "it has too little free memory to open ({}); try again once other programs have freed some"
+_ASK = "'fernboard devices' says why"
 _STARTING = "Starting {}. The first time, its driver compiles the kernels and keeps them."
 
 
@@ -33,19 +37,36 @@ class Device:
         self.fault: str | None = None  # why it would not open, or failed a job of `auto`'s
         self._open = functools.partial(api.Device, number)
         self._executor: Executor | None = None
+        self._is_full = False  # that fault is a lack of memory, which may pass
         self._has_worked = False
+        self._warned: set[bool] = set()
+
+    @property
+    def is_running(self) -> bool:
+        return self._executor is not None and self.fault is None
 
     def executor(self) -> Executor | None:
         """Open the device and compile the kernels, the first time. None means `fault`."""
         if self._executor is None:
             with _registry.lock:
-                if self._executor is None and self.fault is None:
+                if self._executor is None and (self.fault is None or self._is_full):
                     try:
                         with slow_notice.explained(_STARTING.format(self.id)):
                             self._executor = Executor(self._open())
+                        self.fault, self._is_full = None, False
                     except DeviceError as error:
-                        self.fault = str(error)
+                        self._is_full = isinstance(error, OutOfMemory)
+                        self.fault = _FULL.format(error) if self._is_full else str(error)
         return self._executor
+
+    def warn(self, reason: str | None = None) -> None:
+        """Say that `auto` does without it: once for its `fault`, and once for a lack of memory."""
+        is_for_good = reason is None and not self._is_full
+        if is_for_good not in self._warned:
+            self._warned.add(is_for_good)
+            until = "from now on" if is_for_good else "while it lacks memory"
+            message = f"the backend auto does without {self.id} {until}: {reason or self.fault}"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def do(self, job: Callable[[Executor], Any]) -> Any:
         """Do a job on the open device. Some drivers put off compiling until the first."""
@@ -61,7 +82,6 @@ class _Registry:
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.found: dict[str, list[Device] | str] = {}  # or the reason that there are none
-        self.no_gpu = False  # `auto` has looked, and need not again
         self._inherited: list[list[Device]] = []
 
     def after_fork(self) -> None:
@@ -90,18 +110,31 @@ def listed(backend: str) -> list[Device] | str:
                 try:
                     devices = [Device(api, backend, *each) for each in enumerate(api.listings())]
                     _registry.found[backend] = devices
+                except OutOfMemory as error:  # which may pass
+                    return _FULL.format(error)
                 except DeviceError as error:
                     _registry.found[backend] = str(error)
     return _registry.found[backend]
 
 
-def automatic() -> Iterator[Device]:
-    """Yield the GPUs that work, best first. A backend is not started until it is needed."""
+def _gpus(may_start: bool) -> Iterator[Device]:
+    """Yield the GPUs, best first. A backend is not started until it is needed."""
     for backend in GPU_BACKENDS:
-        found = listed(backend)
+        found = listed(backend) if may_start else _registry.found.get(backend)
         for device in found if isinstance(found, list) else []:
-            if device.listing.kind == "gpu" and device.executor() and not device.fault:
+            if device.listing.kind == "gpu" and (may_start or device.is_running):
                 yield device
+
+
+def automatic() -> Iterator[Device]:
+    """Yield those that work."""
+    return (device for device in _gpus(True) if device.executor() and not device.fault)
+
+
+def _worthwhile(choice: Choice, saving: float) -> Iterator[Device]:
+    """Yield those that `auto` would try for a job, on which a running GPU saves so many seconds."""
+    if choice.on_device or saving > 0:
+        yield from _gpus(choice.on_device or saving > gpu_savings.START)
 
 
 def numbered(backend: str, found: list[Device], number: int) -> Device:
@@ -129,47 +162,61 @@ def named(backend: str, number: int | None) -> Device:
     raise FernError(f"the device {found[0].id} cannot run: {found[0].fault}")
 
 
-def takes(choice: Choice) -> bool:
+def takes(choice: Choice, saving: float = 0.0) -> bool:
     """Return whether a job is one for `run`."""
     if choice.backend != "auto":
         return choice.backend in GPU_BACKENDS
-    if not _registry.no_gpu and not any(automatic()):
-        _registry.no_gpu = True
-    return choice.on_device or not _registry.no_gpu
+    return choice.on_device or (saving > 0 and any(_worthwhile(choice, saving)))
 
 
-def decode(choice: Choice, plans: Sequence[AnyPlan], shape: tuple[int, ...]) -> Any:
-    """Return an array of this shape that holds the pictures; or None, to leave them to `cpu`."""
-    return run(choice, lambda executor: executor.decode(plans, shape, choice.on_device))
+def decode(
+    choice: Choice, items: Sequence[Item], shape: tuple[int, ...], threads: int | None = None
+) -> Any:
+    """Return an array of this shape that holds the pictures; or None, to leave them to the host."""
+    is_open = choice.backend == "auto" and not choice.on_device
+    saving = gpu_savings.on_pictures(items, shape, threads) if is_open else 0.0
+    return run(choice, lambda executor: executor.decode(items, shape, choice.on_device), saving)
 
 
 def upload(choice: Choice, pixels: Pixels) -> Any:
-    """Return contiguous pixels as an array on the device, for a choice that is `on_device`."""
-    return run(choice, lambda executor: executor.upload(pixels))
+    """Return pixels as an array on the device, for a choice that is `on_device`."""
+    return decode(choice, [pixels], pixels.shape)
 
 
-def run(choice: Choice, job: Callable[[Executor], Any]) -> Any:
-    """Return the result of a job on the chosen device; or None, to leave it to `cpu`."""
+def run(choice: Choice, job: Callable[[Executor], Any], saving: float = 0.0) -> Any:
+    """Return the result of a job on the chosen device; or None, to leave it to the host."""
+    if not takes(choice, saving):
+        return None
     if choice.backend != "auto":
         device = named(choice.backend, choice.number)
         try:
             return device.do(job)
         except DeviceError as error:
             raise _failure(device, error) from error
-    failure = None
-    for device in automatic():
+    failure, result = None, None
+    passed: list[tuple[Device, str | None]] = []
+    for device in _worthwhile(choice, saving):
         try:
-            return device.do(job)
+            if device.executor() and not device.fault:
+                result = device.do(job)
+                break
+            passed.append((device, None))
         except DeviceError as error:
             failure = _failure(device, error)
             if not isinstance(error, TooLarge):
                 device.fault = str(error)
-    if choice.on_device:
+                passed.append((device, None))
+            elif isinstance(error, OutOfMemory):  # and not simply too small for the job
+                passed.append((device, str(error)))
+    if result is None and choice.on_device:
+        reasons = "; ".join(f"{device.id}: {device.fault}" for device, _ in passed)
         raise failure or FernError(
-            "on_device needs a GPU, and none works here: 'fernboard devices' says why;"
+            f"on_device needs a GPU, and none works here: {reasons or _ASK};"
             ' for OpenCL on the CPU, ask for backend="opencl"'
         )
-    return None
+    for device, reason in passed:
+        device.warn(reason)
+    return result
 
 
 def _failure(device: Device, error: DeviceError) -> FernError:

@@ -15,7 +15,7 @@ from fernboard.decoder.view_planner import Axis
 from fernboard_kernels.arithmetic import UNIT_SCALE
 from fernboard_kernels.plan import Taps, side_at
 from fernboard_kernels.pyramid import syntax
-from fernboard_kernels.pyramid.plan import Plan, Schedule, Step, Window
+from fernboard_kernels.pyramid.plan import SHAPES_KEPT, Plan, Schedule, Step, Window
 
 _Span = tuple[int, int]  # the first sample along an axis, and the one past the last
 # Nodes that a result depends on, beyond its own: a neighbour, and the patches of both one's maps.
@@ -32,7 +32,7 @@ def whole_plan(code: PyramidRecord) -> Plan:
     return plan(code, _STORED)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=SHAPES_KEPT)
 def schedule(layout: Layout, wanted: Request, max_pixels: int) -> Schedule:
     """Return all of a Plan but the file."""
     size, top = layout[:2], syntax.top_level(*layout[:2])
@@ -95,6 +95,7 @@ def _nodes(shown: _Span, size: tuple[int, int], axis: int, tile: int, finest: in
     return spans
 
 
+@functools.lru_cache(maxsize=SHAPES_KEPT)
 def _area_taps(axis: Axis, level: int) -> tuple[_Span, Taps]:
     """Return the samples that the pixels along an axis take, and the taps.
 

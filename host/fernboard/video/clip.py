@@ -28,7 +28,6 @@ _SIDE_BY_SIDE = range(1 << 18, 1 << 24)
 _MOST_AHEAD = 8  # frames
 _READ_AHEAD = 4  # small frames: the reader's code and the executor's then each stay in the cache
 _BATCH_PIXELS, _BATCH_FRAMES = 1 << 24, 64  # the most that a GPU is given at once
-_WORTH_A_DRIVER = 1 << 26  # pixels: the CPU decodes fewer in less time than one takes to start
 
 
 def frames(
@@ -137,11 +136,6 @@ class Clip:
 
     def __repr__(self) -> str:
         return f"<fernboard.Clip {self.width}x{self.height}x{self.channels}>"
-
-    def _expect_only(self, count: int) -> None:
-        """Spare a process that will decode just so many frames from starting a GPU's driver."""
-        if self._options.backend == "auto" and count * self.width * self.height < _WORTH_A_DRIVER:
-            self._options = self._options.changed(backend="cpu")
 
     def _decode(self, code: Record, options: DecodeOptions | None = None) -> Any:
         with self._reader.naming():

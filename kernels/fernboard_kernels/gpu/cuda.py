@@ -10,18 +10,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard_kernels.gpu.driver import Buffer, DeviceError, Limits, Listing, translating
+from fernboard_kernels.gpu.driver import (
+    Buffer,
+    DeviceError,
+    Limits,
+    Listing,
+    compiling,
+    translating,
+)
 from fernboard_kernels.gpu.kernel_text import KERNELS, kernel_text
 from fernboard_kernels.plan import Pixels
 
-_GET_CUPY = 'install the "cuda" extra, as in pip install ".[cuda]"'
+_GET_CUPY = 'install the "cuda" extra, or "cuda13" for CUDA 13, as in pip install ".[cuda]"'
 _GET_NVRTC = f"{_GET_CUPY}, and see that ~/.cupy or CUPY_CACHE_DIR is writable"
 _GET_A_DRIVER = "CUDA needs an NVIDIA GPU and a driver as new as CuPy's CUDA: see nvidia-smi"
 _MEND_THE_DRIVER = "check the GPU with nvidia-smi, or choose another device or backend"
 _OUT_OF_MEMORY = 2  # the status, in both the runtime's errors and the driver's
-_errors = functools.partial(
-    translating, lambda error: getattr(error, "status", 0) == _OUT_OF_MEMORY
-)
+
+
+def _lacks_memory(error: Exception) -> bool:
+    return getattr(error, "status", 0) == _OUT_OF_MEMORY
+
+
+_errors = functools.partial(translating, _lacks_memory)
 
 
 def _library() -> Any:
@@ -66,7 +77,7 @@ class Device:
             facts = cuda.runtime.getDeviceProperties(number)
             self._streams = [cuda.Stream(non_blocking=True) for _ in range(3)]
             self._up, self._work, self._down = self._streams
-            with _errors(_GET_NVRTC, "the kernels do not compile: "):
+            with compiling(_lacks_memory, _GET_NVRTC):
                 module = self._cupy.RawModule(code=kernel_text("cuda"))
                 self._kernels = {name: module.get_function(name) for name in KERNELS}
             self.limits = Limits(
@@ -79,13 +90,27 @@ class Device:
 
     @contextlib.contextmanager
     def current(self, timed: bool) -> Iterator[None]:
-        self._timed = timed
-        with _errors(_MEND_THE_DRIVER), self._cuda.Device(self._number):
-            yield
+        # Not `with Device(n)`: that ends by choosing the device that was current, which is 0 if none
+        # was, and since CUDA 12 to choose a device is to open a context on it. So a thread that
+        # has no context stays with ours.
+        self._timed, runtime = timed, self._cuda.runtime
+        with _errors(_MEND_THE_DRIVER):
+            outer = runtime.getDevice()
+            goes_back = outer != self._number and self._cuda.driver.ctxGetCurrent()
+            try:
+                runtime.setDevice(self._number)
+                yield
+            finally:
+                if goes_back:
+                    runtime.setDevice(outer)
 
     def allocate(self, size: int) -> Buffer:
         # Not from CuPy's pool, which may hand out what another stream has not yet finished with.
         return self._cuda.MemoryPointer(self._cuda.Memory(size), 0)
+
+    def release(self) -> None:
+        self._cupy.get_default_memory_pool().free_all_blocks()  # of the current device
+        self._cupy.get_default_pinned_memory_pool().free_all_blocks()
 
     def pin(self, size: int) -> Pixels:
         return np.frombuffer(self._cuda.alloc_pinned_memory(size), np.uint8, size)
@@ -102,7 +127,8 @@ class Device:
         start = stream.record() if self._timed else None
         with stream:
             command()
-        return _Event(start, stream.record(self._cuda.Event(disable_timing=not self._timed)))
+        end = self._cuda.Event(block=True, disable_timing=not self._timed)  # or a wait would spin
+        return _Event(start, stream.record(end))
 
     def upload(self, host: Pixels, buffer: Buffer, start: int) -> _Event:
         copy = (buffer + start).copy_from_host_async

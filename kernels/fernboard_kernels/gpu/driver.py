@@ -1,6 +1,7 @@
 """What a GPU API must offer: a few calls that allocate, copy, launch and wait."""
 
 import contextlib
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -9,6 +10,7 @@ from fernboard_kernels.pyramid.plan import BadTile
 
 Buffer = Any  # memory on the device
 Event = Any  # a command that has been queued
+_LOG_QUOTED = 600  # characters
 
 
 class DeviceError(Exception):
@@ -17,6 +19,10 @@ class DeviceError(Exception):
 
 class TooLarge(DeviceError):
     """The device is sound, but has too little memory for this job."""
+
+
+class OutOfMemory(TooLarge):
+    """The same, as the driver has found in the midst of the job. Another attempt may succeed."""
 
 
 class Listing(NamedTuple):
@@ -51,6 +57,9 @@ class Driver(Protocol):
 
     def allocate(self, size: int) -> Buffer: ...
 
+    def release(self) -> None:
+        """Give back to the device whatever the API has kept of arrays that are gone."""
+
     def pin(self, size: int) -> Pixels:
         """Return page-locked bytes of the host."""
 
@@ -73,7 +82,8 @@ class Driver(Protocol):
     ) -> Event:
         """Run a grid of work-groups. The arguments are buffers and NumPy scalars."""
 
-    def wait(self, event: Event) -> None: ...
+    def wait(self, event: Event) -> None:
+        """Sleep until a command is done."""
 
     def finish(self) -> None:
         """Wait for all three queues."""
@@ -93,8 +103,40 @@ def translating(
         raise
     except Exception as error:
         if isinstance(error, MemoryError) or lacks_memory(error):
-            raise TooLarge(first_line(error)) from error
+            raise OutOfMemory(first_line(error)) from error
         raise DeviceError(f"{cause}{first_line(error)}; {remedy}") from error
+
+
+@contextlib.contextmanager
+def compiling(lacks_memory: Callable[[Exception], bool], remedy: str) -> Iterator[None]:
+    """Do the same round a build. Both libraries put the compiler's log in their error."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, MemoryError) or lacks_memory(error):
+            raise OutOfMemory(first_line(error)) from error
+        raise DeviceError(f"the kernels do not compile: {_kept(error)}; {remedy}") from error
+
+
+def _kept(error: Exception) -> str:
+    """Return a log on one line. Of a long one, return the first errors and where the rest is."""
+    lines = [" ".join(line.split()) for line in str(error).splitlines() if line.strip("=^~ \t")]
+    if len(whole := " | ".join(lines).rstrip(".") or type(error).__name__) <= _LOG_QUOTED:
+        return whole
+    try:
+        with tempfile.NamedTemporaryFile(
+            "w",
+            encoding="utf-8",
+            errors="replace",
+            prefix="fernboard-",
+            suffix=".log",
+            delete=False,
+        ) as log:
+            log.write(str(error))
+    except OSError:
+        return whole
+    errors = " | ".join(line for line in lines if "error" in line.lower()) or whole
+    return f"{errors[:_LOG_QUOTED]} (the compiler's whole log is in {log.name})"
 
 
 def first_line(error: BaseException) -> str:

@@ -18,7 +18,8 @@ _TEAMS_AT_ONCE = 2048  # so that no launch is long enough to upset a display's w
 
 def play(executor: Executor, game: Game) -> Counts:
     """Return how many points fall in each pixel."""
-    with executor.borrowed() as (driver, staging):
+
+    def attempt(driver: Driver, staging: Staging) -> Counts:
         job = _Job(driver, staging)
         counts = job.allocate(4 * math.prod(game.shape))
         job.launch("clear_counts", math.prod(game.shape), counts)
@@ -31,15 +32,20 @@ def play(executor: Executor, game: Game) -> Counts:
             job.launch("play_orbits", orbits, *tables, counts, np.int32(first))
         return job.fetch(counts, game.shape, np.int32)
 
+    return executor.lend(attempt)
+
 
 def images(executor: Executor, game: Game, rows: range, points: Coordinates) -> Coordinates:
     """Return the images (rows, axes, n) of the points (axes, n) under some of the maps."""
-    with executor.borrowed() as (driver, staging):
+
+    def attempt(driver: Driver, staging: Staging) -> Coordinates:
         job = _Job(driver, staging)
         out = job.allocate(len(rows) * points.nbytes)
         tables = [job.send(each) for each in (settings(game), game.maps[rows], points)]
         job.launch("map_points", points.shape[1], *tables, out, np.int32(len(rows)))
         return job.fetch(out, (len(rows), *points.shape), np.int16)
+
+    return executor.lend(attempt)
 
 
 class _Job:

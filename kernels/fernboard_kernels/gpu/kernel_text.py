@@ -7,8 +7,8 @@ import numpy as np
 
 from fernboard_kernels import arithmetic, plan
 from fernboard_kernels.chaos import game
-from fernboard_kernels.gpu import records
-from fernboard_kernels.pyramid import syntax, transform
+from fernboard_kernels.gpu import code_book, records
+from fernboard_kernels.pyramid import code_tables, syntax, transform
 
 KERNELS = (
     "install_maps",
@@ -18,9 +18,13 @@ KERNELS = (
     "plain_level",
     "view_level",
     "merge_planes",
+    "pyramid_fill",
+    "pyramid_parse",
+    "pyramid_top",
     "pyramid_details",
     "pyramid_double",
-    "pyramid_pixels",
+    *(f"pyramid_finest_{planes}" for planes in range(1, syntax.MOST_PLANES + 1)),
+    "pyramid_resize",
     "clear_counts",
     "play_orbits",
     "map_points",
@@ -35,17 +39,22 @@ _FILES = (
     "kernels.h",
     "games.h",
     "pyramid.h",
+    "pyramid_parser.h",
+    "pyramid_doubling.h",
+    "pyramid_details.h",
+    "pyramid_pixels.h",
 )
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
 _RECORDS |= {"Sight": records.SIGHT, "Settings": game.SETTINGS, "Team": game.TEAM}
-_RECORDS |= {"Pyramid": records.PYRAMID, "Doubling": records.DOUBLING}
+_RECORDS |= {"Picture": records.PICTURE, "Program": records.PROGRAM, "Doubling": records.DOUBLING}
+_RECORDS |= {"Chunk": records.CHUNK, "Book": code_book.BOOK}
 
 
 def kernel_text(api: str) -> str:
     """Return the whole program for "cuda" or "opencl". The two differ only in one header."""
     constants = {
         name: value
-        for module in (arithmetic, plan, records, game, syntax, transform)
+        for module in (arithmetic, plan, records, game, syntax, transform, code_tables, code_book)
         for name, value in vars(module).items()
         if name.isupper() and isinstance(value, int)
     }

@@ -17,6 +17,8 @@ from fernboard_kernels.gpu.driver import (
     Event,
     Limits,
     Listing,
+    OutOfMemory,
+    compiling,
     first_line,
     translating,
 )
@@ -70,8 +72,20 @@ def _devices() -> list[Any]:
     return found
 
 
+def _means_no_memory(status: int) -> bool:
+    """A driver may give any of these, and at a launch, since it allocates a buffer on first use."""
+    codes = _library().status_code
+    lacks = codes.MEM_OBJECT_ALLOCATION_FAILURE, codes.OUT_OF_RESOURCES, codes.OUT_OF_HOST_MEMORY
+    return status in lacks
+
+
+def _lacks_memory(error: Exception) -> bool:
+    # An error that PyOpenCL raises from Python has no code, and its property then raises too.
+    return isinstance(error, _library().MemoryError) or _means_no_memory(getattr(error, "code", 0))
+
+
 def _errors() -> contextlib.AbstractContextManager[None]:
-    return translating(lambda error: isinstance(error, _library().MemoryError), _MEND_THE_DRIVER)
+    return translating(_lacks_memory, _MEND_THE_DRIVER)
 
 
 def _check(device: Any) -> None:
@@ -107,7 +121,8 @@ class Device:
             profiled = cl.command_queue_properties.PROFILING_ENABLE
             self._queues = [cl.CommandQueue(self._context, device, profiled) for _ in range(3)]
             self._up, self._work, self._down = self._queues
-            program = cl.Program(self._context, kernel_text("opencl")).build(["-cl-std=CL1.2"])
+            with compiling(_lacks_memory, _MEND_THE_DRIVER):
+                program = cl.Program(self._context, kernel_text("opencl")).build(["-cl-std=CL1.2"])
             self._kernels = {name: cl.Kernel(program, name) for name in KERNELS}
             threads = min(
                 kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)
@@ -125,6 +140,9 @@ class Device:
 
     def allocate(self, size: int) -> Buffer:
         return self._cl.Buffer(self._context, self._cl.mem_flags.READ_WRITE, size)
+
+    def release(self) -> None:
+        pass  # PyOpenCL pools nothing unless it is asked to
 
     def pin(self, size: int) -> Pixels:
         # OpenCL has no call for this: a mapped buffer of this sort is what drivers lock.
@@ -173,7 +191,12 @@ class Device:
         return event
 
     def wait(self, event: Event) -> None:
-        event.wait()
+        try:
+            event.wait()
+        except self._cl.Error as error:  # which says only that the command failed
+            if _means_no_memory(status := event.command_execution_status):
+                raise OutOfMemory(self._cl.status_code.to_string(status)) from error
+            raise
 
     def finish(self) -> None:
         for queue in self._queues:

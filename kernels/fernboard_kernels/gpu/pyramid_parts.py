@@ -1,152 +1,146 @@
-"""A part of a batch of version 2 pictures: its stages, and the upload that the host parses."""
+"""A part of a batch of version 2 pictures: its upload, which is the files, and its launches."""
 
-import functools
-import itertools
-import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fernboard_kernels.gpu.program import Stage, sight_of
+from fernboard_kernels.arithmetic import BLACK
+from fernboard_kernels.gpu.pyramid_program import PARSE, RESIZE, STEP_KERNELS, lower
 from fernboard_kernels.gpu.records import (
-    ALL_BLACK,
+    ALIGNMENT,
     CACHE_LINE,
-    DOUBLING,
-    PYRAMID,
-    THE_ROOT,
+    CHUNK,
+    FILL_CHUNKS,
+    PICTURE,
+    REPORT_BYTES,
+    SECTOR,
+    THE_TOP,
     aligned,
 )
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.pyramid import syntax
-from fernboard_kernels.pyramid.plan import BadTile, Plan, Schedule, Window
-from fernboard_kernels.pyramid.symbols import parse
-from fernboard_kernels.pyramid.syntax import RANGE
+from fernboard_kernels.pyramid.files import Files
+from fernboard_kernels.pyramid.plan import Plan
+
+NO_FAULT = np.iinfo(np.int32).max  # the report, unless a picture is bad
+_REPORT = np.full(REPORT_BYTES // 4, NO_FAULT, np.int32).view(np.uint8)
+_ZEROS = np.zeros(2 * ALIGNMENT, np.uint8)  # the parser looks so far past the last file
+_MOST_INBOX, _MOST_SCRATCH = 1 << 30, SECTOR << 32
+# A launch has as many threads for each picture as the largest needs. So that most are not idle, a
+# part counts as this share of what it would take if all its pictures were so large.
+_EVENNESS = 8
+_FILL, _TOP = "pyramid_fill", "pyramid_top"
+# Threads in a group. The parser's are few, so that a batch reaches many of the device's cores.
+_THREADS = {PARSE: 64, _TOP: 64, "pyramid_details": 64}
 
 
-class _Program(NamedTuple):
-    """What decodes pictures of one shape. Sizes are in bytes."""
-
-    # A DOUBLING for the pixels, one for each stage from the last, an empty one, and any SIGHT.
-    records: Pixels
-    stages: list[tuple[int, int, int]]  # from the last: the level, and its nodes across and down
-    symbols: int
-    scratch: int
-
-
-class _Layout:
-    """Where things are, in samples.
-
-    The scratch has the details of the level at hand, and then each level; twice over, if they are
-    iterated. The symbols are the gains, and then each level's details and maps.
-    """
-
-    def __init__(self, schedule: Schedule) -> None:
-        self._schedule, planes, steps = schedule, schedule.planes, schedule.steps
-        self._blocks = syntax.level_shape(schedule.width, schedule.height, syntax.BLOCK_LEVEL)
-        stored = [_lengths(step.nodes, planes) if step.level > 0 else (0, 0) for step in steps]
-        self._symbols = [*itertools.accumulate([2 * math.prod(self._blocks), *map(sum, stored)])]
-        levels = (4 * planes * step.nodes.width * step.nodes.height for step in steps)
-        self._starts = [*itertools.accumulate([max([1, *(own for own, _ in stored)]), *levels])]
-        self._copy = (self._starts[-1] - self._starts[0]) * (schedule.iterations is not None)
-        self.symbols, self.scratch = self._symbols[-1], self._starts[-1] + self._copy
-
-    def reading(self, number: int, window: Window, run: int) -> dict[str, int]:
-        """Return the fields for a window of what a run has made before the step of this number."""
-        fields = {"planes": self._schedule.planes, "width": window.width, "height": window.height}
-        if run < 0 or not number:
-            return fields | {"source": ALL_BLACK if run < 0 else THE_ROOT}
-        _, nodes, made = self._schedule.steps[number - 1]
-        (down, across), stride = window.within(made), 2 * nodes.width
-        start = self._target(number - 1, run) + down.start * stride + across.start
-        size = stride * 2 * nodes.height
-        return fields | {"source": start, "source_stride": stride, "source_size": size}
-
-    def doubling(self, number: int, run: int) -> dict[str, int]:
-        """Return the fields of a step."""
-        schedule, (level, nodes, _) = self._schedule, self._schedule.steps[number]
-        guide = self.reading(number, nodes, run - (schedule.iterations is not None))["source"]
-        fields = {"level": level, "guide": guide, "target": self._target(number, run)}
-        if level > 0:
-            height, width = syntax.level_shape(schedule.width, schedule.height, level)
-            stored, details = self._symbols[number], _lengths(nodes, schedule.planes)[0]
-            fields |= {"stored": stored, "maps": stored + details}
-            fields |= {"left": nodes.left, "top": nodes.top}
-            fields |= {"level_width": width, "level_height": height}
-            fields |= {"block_stride": self._blocks[1], "block_size": math.prod(self._blocks)}
-        return self.reading(number, nodes, run) | fields
-
-    def _target(self, number: int, run: int) -> int:
-        return self._starts[number] + run % 2 * self._copy
-
-
-@functools.lru_cache(maxsize=256)
-def _lower(schedule: Schedule) -> _Program:
-    layout, count = _Layout(schedule), len(schedule.steps)
-    runs = 1 if schedule.iterations is None else schedule.iterations
-    rows = [layout.doubling(number, run) for run in range(runs) for number in range(count)][::-1]
-    table = np.zeros(len(rows) + 2, DOUBLING)
-    for number, row in enumerate([layout.reading(count, schedule.shown, runs - 1), *rows]):
-        for field, value in row.items():
-            table[field][number] = value
-    table["sight"] = len(table) * bool(schedule.taps)
-    sight = sight_of(*schedule.taps) if schedule.taps else []
-    stages = [(row["level"], row["width"], row["height"]) for row in rows]
-    sizes = aligned(2 * layout.symbols), aligned(2 * layout.scratch, CACHE_LINE)
-    return _Program(np.concatenate([table.view(np.uint8), *sight]), stages, *sizes)
-
-
-def _lengths(nodes: Window, planes: int) -> tuple[int, int]:
-    """Return how many stored details a window has, and how many ranges."""
-    return 3 * planes * nodes.width * nodes.height, -(-nodes.width // RANGE) * -(
-        -nodes.height // RANGE
-    )
+class Launch(NamedTuple):
+    kernel: str
+    grid: tuple[int, int, int]
+    threads: int
+    arguments: tuple[Any, ...]
 
 
 class PyramidPart:
     """Pictures that are decoded by the same launches. Sizes are in bytes."""
 
-    def __init__(self, plans: Sequence[Plan], first: int) -> None:
-        self.first, self.pictures, self.shape = first, len(plans), plans[0].shape
-        self.depth = len(plans)  # of a grid
-        self._plans = plans
-        self._programs = {plan.schedule: _lower(plan.schedule) for plan in plans}
-        self._table = table = np.zeros(len(plans), PYRAMID)
-        ends = np.cumsum([table.nbytes, *(len(each.records) for each in self._programs.values())])
-        places = dict(zip(self._programs, ends.tolist(), strict=False))
-        inbox, self.scratch = int(ends[-1]), 0
-        for number, (stream, schedule) in enumerate(plans):
-            program, planes = self._programs[schedule], range(schedule.planes)
-            spare = [0] * (syntax.MOST_PLANES - schedule.planes)
-            own = [*map(stream.root, planes), *spare], [*map(stream.flags, planes), *spare]
-            table[number] = places[schedule], inbox, self.scratch, len(program.stages) + 1, *own
-            inbox, self.scratch = inbox + program.symbols, self.scratch + program.scratch
-        self.out = len(plans) * math.prod(self.shape)
-        self.sent = inbox
-        self.sizes = self.scratch, self.out, inbox
+    def __init__(self, plans: Sequence[Plan], slots: NDArray[np.int64]) -> None:
+        """`slots` are their places among the pictures that share a result."""
+        self._files = files = Files.of(plans)
+        self.depth = len(files)  # of a grid
+        schedules = {each: number for number, each in enumerate(dict.fromkeys(files.schedules))}
+        self._programs = programs = list(map(lower, schedules))
+        self._shape = files.schedules[0].shape
+        iterations = [each.iterations for each in schedules if each.iterations is not None]
+        # Once a picture has settled, more iterations leave it as it is.
+        self._iterations = max(iterations, default=None)
 
-    def inbox(self) -> Iterator[Pixels]:
-        """Yield the pieces of the upload, parsing each picture when its turn comes."""
-        yield self._table.view(np.uint8)
-        yield from (program.records for program in self._programs.values())
-        for number, plan in enumerate(self._plans, self.first):
-            try:
-                levels, blocks = parse(plan)
-            except BadTile as fault:
-                fault.picture = number
-                raise
-            pieces = [
-                blocks[1:].astype(np.int16),
-                *(own for level in levels.values() for own in level),
-            ]
-            yield from (np.ascontiguousarray(piece).reshape(-1).view(np.uint8) for piece in pieces)
-            yield np.zeros(-sum(piece.nbytes for piece in pieces) % aligned(1), np.uint8)
+        self._pieces: list[Pixels] = []
+        self.sent = REPORT_BYTES + len(files) * PICTURE.itemsize
+        places: dict[int, int] = {}  # pictures of one width or height share the taps for it
+        rows = []
+        for schedule, program in zip(schedules, programs, strict=True):
+            for taps in schedule.taps or ():
+                if id(taps) not in places:
+                    places[id(taps)] = self._add(*taps)
+            own = [places[id(taps)] for taps in schedule.taps] if schedule.taps else [0, 0]
+            rows.append((self._add(program.records), *own, program.cleared, program.own))
+        which = list(map(schedules.__getitem__, files.schedules))
+        program, across, down, cleared, own = np.array(rows)[which].T
+        lengths = np.array(list(map(len, files.data)))
+        tiles = self._add(np.minimum(files.tiles, NO_FAULT).astype(np.int32))
+        self._cleared = CACHE_LINE + int(cleared.sum())  # the zeros of every empty range come first
 
-    def stages(self) -> Iterator[tuple[int, Stage]]:
-        """Yield the launches before that for the pixels, each with its number from the end."""
-        lists = [program.stages for program in self._programs.values()]
-        for number in reversed(range(max(map(len, lists)))):
-            own = (stages[number] for stages in lists if number < len(stages))
-            level, width, height = map(max, zip(*own, strict=True))
-            for kernel in ("pyramid_details", "pyramid_double")[level <= 0 :]:
-                yield number + 1, Stage(kernel, width, height)
+        self._table = table = np.zeros(len(files), PICTURE)
+        table["program"], table["taps"][:, 0], table["taps"][:, 1] = program, across, down
+        table["file"], table["length"] = self.sent + lengths.cumsum() - lengths, lengths
+        table["tiles"], table["head"] = tiles + 8 * files.firsts[:-1], files.heads
+        table["slot"] = slots
+        table["cleared"] = (CACHE_LINE + cleared.cumsum() - cleared) // SECTOR
+        table["own"] = (self._cleared + own.cumsum() - own) // SECTOR
+        self.sent += int(lengths.sum()) + len(_ZEROS)
+        self.scratch = self._cleared + int(own.sum())
+        self.sizes = max(self.scratch, len(files) * int(own.max()) // _EVENNESS), self.sent
+        self.is_countable = self.sent <= _MOST_INBOX and self.scratch <= _MOST_SCRATCH
+
+    def _add(self, *arrays: np.ndarray) -> int:
+        """Put arrays in the upload, end to end, and return where they start."""
+        start, size = self.sent, sum(array.nbytes for array in arrays)
+        self._pieces += [array.reshape(-1).view(np.uint8) for array in arrays]
+        self._pieces.append(_ZEROS[: aligned(size) - size])
+        self.sent += aligned(size)
+        return start
+
+    def inbox(self) -> list[Pixels]:
+        """Return the pieces of the upload."""
+        files = np.frombuffer(b"".join(self._files.data), np.uint8)
+        return [_REPORT, self._table.view(np.uint8), *self._pieces, files, _ZEROS]
+
+    def launches(self, buffers: tuple[Any, ...], start: int, most: int) -> Iterator[Launch]:
+        """Yield them in order, with no more threads in a group than `most`.
+
+        The buffers are the inbox, the scratch, the code book and the result, which has slot 0 at
+        `start`.
+        """
+        inbox, scratch, book, out = buffers
+
+        def launch(kernel: str, groups: int, *arguments: Any) -> Launch:
+            threads = min(_THREADS.get(kernel, most), most)
+            return Launch(kernel, (groups, 1, self.depth), threads, (inbox, scratch, *arguments))
+
+        def parse(number: int, tiles: int) -> Launch:
+            threads, counts = min(_THREADS[PARSE], most), map(np.int32, (number, tiles, self.depth))
+            grid = -(-tiles * self.depth // threads), 1, 1
+            return Launch(PARSE, grid, threads, (inbox, scratch, book, *counts))
+
+        def fill(first: int, end: int, sample: int) -> Launch:
+            first, end = first // CHUNK.itemsize, end // CHUNK.itemsize
+            arguments = scratch, np.int64(first), np.int64(end), np.uint32(sample % 65536 * 65537)
+            return Launch(_FILL, (-(-(end - first) // FILL_CHUNKS), 1, 1), most, arguments)
+
+        steps = _largest(item for each in self._programs for item in each.launches.items())
+        order = sorted(steps, key=lambda key: (-key[0], STEP_KERNELS.index(key[1])))
+        runs = 1 if self._iterations is None else self._iterations
+        if self._iterations is not None:
+            yield fill(self._cleared, self.scratch, BLACK)
+        for run in map(np.int32, range(runs)):  # maps add to the details, so each parses afresh
+            yield fill(0, self._cleared, 0)
+            yield parse(THE_TOP, 1)
+            yield launch(_TOP, 1, run)
+            for number, kernel in order:
+                count = steps[number, kernel]
+                if kernel == PARSE:
+                    yield parse(number, count)
+                else:
+                    yield launch(kernel, count, np.int32(number), run)
+        result = out, np.int64(start), np.int32(self._shape[1]), np.int32(self._shape[0])
+        for kernel, count in _largest(each.last for each in self._programs).items():
+            yield launch(kernel, count, *result, *[np.int32(runs - 1)] * (kernel == RESIZE))
+
+
+def _largest(counts: Iterator[tuple[Any, int]]) -> dict[Any, int]:
+    largest: dict[Any, int] = {}
+    for key, count in counts:
+        largest[key] = max(largest.get(key, 0), count)
+    return largest

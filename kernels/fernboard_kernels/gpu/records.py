@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.plan import GROUPS_SHAPE
-from fernboard_kernels.pyramid.syntax import MOST_PLANES
+from fernboard_kernels.pyramid.syntax import RANGE, TILE_HEIGHT, TILE_WIDTH
+from fernboard_kernels.pyramid.tiling import TILING
 
 GROUPS_LENGTH = GROUPS_SHAPE[0] * GROUPS_SHAPE[1]  # the 64-bit words that go up before the maps
 TILE = 4  # the side of the square of samples that a thread works on
@@ -42,7 +43,7 @@ def aligned(size: _Size, unit: int = ALIGNMENT) -> _Size:
     return -(-size // unit) * unit
 
 
-def _record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
+def record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
     packed = np.dtype(list(fields), align=True)
     names = packed.names or ()
     formats = [packed[name] for name in names]
@@ -51,7 +52,7 @@ def _record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
 
 
 # A row of the table of maps, as the store keeps it.
-BLOCK = _record(
+BLOCK = record(
     ("domain_x", np.uint16),
     ("domain_y", np.uint16),
     ("scale", np.int16),
@@ -62,7 +63,7 @@ BLOCK = _record(
 )
 
 # One plane of a batch. The inbox begins with these. Places, the 64-bit fields, count bytes.
-PLANE = _record(
+PLANE = record(
     # These follow from its schedule.
     ("steps", np.int64),  # in the inbox
     ("stages", np.int32),
@@ -81,10 +82,11 @@ PLANE = _record(
     ("arrival", np.int64),  # its groups and maps in the inbox, or 0 if the store has them
     ("scratch", np.int64),
     ("pixels", np.int64),
+    ("result", np.int64),  # where its picture is, if that has several planes
 )
 
 # Places count samples from the start of the plane's scratch.
-STEP = _record(
+STEP = record(
     *((name, np.int32) for name in ("action", "level", "top", "low", "high")),
     *((name, np.int32) for name in ("target", "target_stride", "width", "height")),
     *((name, np.int32) for name in ("source", "source_stride", "source_width", "source_height")),
@@ -110,7 +112,7 @@ STEP = _record(
 )
 
 # A View. It follows the steps; for its own steps, `first` is how many come before it.
-SIGHT = _record(
+SIGHT = record(
     ("left", np.int64),
     ("top", np.int64),
     ("depth", np.int32),  # the levels from its own to the one that is known
@@ -118,24 +120,46 @@ SIGHT = _record(
     *((name, np.int32, (2,)) for name in ("taps", "firsts", "weights")),
 )
 
-# A picture of version 2. The inbox begins with these. Places count bytes.
-PYRAMID = _record(
-    ("doublings", np.int64),  # in the inbox
-    ("symbols", np.int64),  # there too: the gains, and then each level's details and maps
-    ("scratch", np.int64),
-    ("stages", np.int32),  # with that for the pixels
-    ("roots", np.int16, (MOST_PLANES,)),
-    ("flags", np.int16, (MOST_PLANES,)),
+# The rest is for version 2.
+AREA_WIDTH, AREA_HEIGHT = 64, 32  # nodes or pixels that a work-group takes
+FILL_CHUNKS = 4096  # that a work-group fills
+SECTOR = 32  # bytes: the least that a GPU's memory moves
+RANGE_SECTORS = 2 * 3 * RANGE**2 // SECTOR  # for the details of a range
+LIST_LENGTH = TILE_WIDTH * TILE_HEIGHT + 8  # entries for a tile's live nodes; one more is touched
+THE_TOP = -1  # in place of a step's number
+CHUNK = record(("words", np.uint32, (4,)))
+
+# The inbox begins with a word in which the parser reports, and then has one of these for each picture.
+REPORT_BYTES = ALIGNMENT
+PICTURE = record(
+    *((name, np.int32) for name in ("file", "tiles", "program")),  # bytes into the inbox
+    ("taps", np.int32, (2,)),  # likewise: across and down
+    ("length", np.int32),  # of the file
+    ("head", np.int32),  # see `pyramid.plan.Stream`
+    # The parser sets this: a bit for each plane that is smooth below level 1, at it, and above it.
+    ("smooth", np.int32),
+    ("slot", np.int32),  # its place in the part's result
+    *((name, np.uint32) for name in ("cleared", "own")),  # sectors into the scratch
 )
 
-# One of its steps, or what its pixels are made from. Places count samples.
-THE_ROOT, ALL_BLACK = -1, -2  # in place of where a level is
-DOUBLING = _record(
-    ("source", np.int64),  # the means
-    ("guide", np.int64),  # those that details are predicted from: in an iteration, the old ones
-    *((name, np.int64) for name in ("source_size", "target", "stored", "maps")),
-    *((name, np.int32) for name in ("level", "planes", "source_stride")),
-    *((name, np.int32) for name in ("left", "top", "width", "height")),  # of the window
-    *((name, np.int32) for name in ("level_width", "level_height", "block_stride", "block_size")),
-    ("sight", np.int32),  # how many records come before the SIGHT, if there is one
+# What decodes pictures of one shape. A DOUBLING follows for each step, and one for the root.
+PROGRAM = record(
+    ("copy", np.int64),  # samples from the levels to their second copy, or 0 if there is none
+    ("lists", np.int64),  # bytes into the picture's own scratch
+    *((name, np.int32) for name in ("planes", "steps")),
+    *((name, np.int32) for name in ("parsed", "doubled")),  # steps, by the launches for the top
+    ("fused", np.int32),  # steps that the launch for the pixels does: the last two, or none
+    *((name, np.int32) for name in ("left", "top")),  # of what is shown, in the last level
+    ("taps", np.int32, (2,)),  # for each pixel, across and down; or zeros
+)
+
+DOUBLING = record(
+    *((name, np.int64) for name in ("target", "target_size")),  # samples into the levels; a plane's
+    ("maps", np.int64),  # bytes into the picture's own scratch
+    ("details", np.uint32),  # sectors into that
+    ("index", np.int32),  # words into the scratch that is cleared
+    *((name, np.int32) for name in ("target_stride", "ranges", "ranges_across")),
+    *((name, np.int32) for name in ("tiles", "tiles_wide")),  # of the window
+    *((name, np.int32) for name in ("x", "y")),  # its corner, in the target of the step above
+    *((name, np.int32) for name in TILING.names or ()),
 )

@@ -19,13 +19,13 @@ class Staging:
         self._down = [driver.pin(self._size) for _ in range(2)]
         self._sent: list[Event | None] = [None, None]  # the last use of each slice of `_up`
 
-    def send(self, pieces: Iterable[Pixels], buffer: Buffer) -> list[Event]:
-        """Start to upload arrays of bytes, end to end."""
+    def send(self, pieces: Iterable[Pixels], buffer: Buffer, first: int = 0) -> list[Event]:
+        """Start to upload arrays of bytes, end to end, from this place in the buffer."""
         events: list[Event] = []
         filled = 0
 
         def dispatch() -> None:
-            start = len(events) * self._size
+            start = first + len(events) * self._size
             events.append(self._driver.upload(self._up[0][:filled], buffer, start))
             self._up.reverse()
             self._sent = [self._sent[1], events[-1]]
@@ -43,6 +43,10 @@ class Staging:
         if filled:
             dispatch()
         return events
+
+    def forget(self) -> None:
+        """Wait for no earlier upload, which may have failed. The device must be idle."""
+        self._sent = [None, None]
 
     def fetch(self, out: Pixels, buffer: Buffer, after: Event) -> list[Event]:
         """Fill a flat array from the start of a buffer, once a command is done."""

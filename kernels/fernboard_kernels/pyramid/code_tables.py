@@ -88,6 +88,10 @@ class Tables:
     def fields(self) -> Book:
         return _book([self._listed[name] for name in FIELDS], max(FIELDS.values()))
 
+    def codes(self) -> list[Code]:
+        """Return the codes of the nodes, then those of the masks, and then the fields'."""
+        return [*self._listed["nodes"], *self._listed["masks"], *map(self._listed.get, FIELDS)]
+
     def node_lookup(self) -> tuple[NDArray[np.uint8], NDArray[np.int16]]:
         """Return a length and a symbol for the next `FIRST_BITS` bits under each code.
 

@@ -20,6 +20,8 @@ from fernboard_kernels.plan import Taps
 from fernboard_kernels.pyramid import syntax
 from fernboard_kernels.pyramid.transform import SLOPE
 
+SHAPES_KEPT = 1024  # by each cache of what follows from a shape: a data set has many
+
 
 class BadTile(Exception):
     """A tile does not end where its symbols do. `picture` is its place in a batch."""

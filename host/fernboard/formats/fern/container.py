@@ -256,8 +256,13 @@ def check_record(data: bytes, at: int, end: int, max_pixels: int) -> None:
     if zlib.crc32(memoryview(data)[0 if is_first else at : end + CHECKSUM]) != SOUND:
         raise FernError(DAMAGED)
     if is_first:
-        layout, _ = read_header(data[:at])
-        check_pixels(layout.width, layout.height, max_pixels)
+        checked_layout(data[:at], max_pixels)
+
+
+def checked_layout(header: bytes, max_pixels: int) -> Layout:
+    layout, _ = read_header(header)
+    check_pixels(layout.width, layout.height, max_pixels)
+    return layout
 
 
 @functools.lru_cache(maxsize=256)

@@ -35,7 +35,7 @@ HEAD, SECTION, RESIDUALS = b"HSX"
 LOSSLESS = 1  # a bit of the head's first byte
 PLANE_FLAGS = syntax.SHARP | syntax.VARIES | syntax.SOFT
 SECTION_LEVELS = (3, 2, 1)  # the finest in each section
-_LONGEST_RUN = 16  # of empty tiles. A smaller number before a tile is such a run, less one.
+LONGEST_RUN = 16  # of empty tiles. A smaller number before a tile is such a run, less one.
 
 
 def write_pyramid(
@@ -61,10 +61,10 @@ def join_tiles(tiles: Sequence[bytes]) -> bytes:
     pieces = []
     for is_full, group in itertools.groupby(tiles, bool):
         if is_full:
-            pieces += [varint(len(tile) + _LONGEST_RUN - 1) + tile for tile in group]
+            pieces += [varint(len(tile) + LONGEST_RUN - 1) + tile for tile in group]
         else:
-            runs, rest = divmod(len(list(group)), _LONGEST_RUN)
-            pieces.append(bytes([_LONGEST_RUN - 1] * runs + [rest - 1] * (rest > 0)))
+            runs, rest = divmod(len(list(group)), LONGEST_RUN)
+            pieces.append(bytes([LONGEST_RUN - 1] * runs + [rest - 1] * (rest > 0)))
     return b"".join(pieces)
 
 
@@ -156,10 +156,10 @@ def find_tiles(
     with as_long_as(data.builder, lambda: (at.get() < last) & (number.get() < count)):
         size, first = vector_varint(data, at.get(), last)
         give_up(first > last, (end <= length).choose(1, 0))
-        at.set(first + (size - (_LONGEST_RUN - 1)).maximum(0))
+        at.set(first + (size - (LONGEST_RUN - 1)).maximum(0))
         tiles.store(number.get() * 2, first)
         tiles.store(number.get() * 2 + 1, at.get())
-        number.add((size < _LONGEST_RUN).choose(size + 1, 1))
+        number.add((size < LONGEST_RUN).choose(size + 1, 1))
     fills = (at.get() == end) & (number.get() == count)
     may_fill = (end > length) & (at.get() < end) & (number.get() < count)
     return (fills | may_fill).choose(0, 1)

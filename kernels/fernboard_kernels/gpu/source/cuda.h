@@ -4,15 +4,19 @@
 #define FUNCTION static __device__ __forceinline__
 #define GLOBAL
 #define SHARED __shared__
+#define LOCAL  // what points into that
+#define UNROLLED _Pragma("unroll")
 #define RESTRICT __restrict__
 #define ALIGNED(bytes) __align__(bytes)
 
+typedef signed char i8;
 typedef unsigned char u8;
 typedef short i16;
 typedef unsigned short u16;
 typedef int i32;
 typedef unsigned int u32;
 typedef long long i64;
+typedef unsigned long long u64;
 
 #define X x
 #define Y y
@@ -23,6 +27,8 @@ typedef long long i64;
 #define group_barrier() __syncthreads()
 #define set_low_bit(address) atomicOr(address, 1)
 #define count_one(address) atomicAdd(address, 1)
+#define keep_least(address, value) atomicMin(address, value)
+#define count_ones(word) __popc(word)
 
 // Four integers side by side, with the operators + - * >> and with min and max.
 struct Four { int x, y, z, w; };
@@ -43,13 +49,69 @@ LANEWISE(operator>>, a >> b) WITH_SCALAR(operator>>)
 LANEWISE(min, min(a, b))
 LANEWISE(max, max(a, b))
 
-// The address is a multiple of two samples for a load, and of four for the rest.
+// Eight samples side by side, s0 to s7, with the operators + - & >>, min and max, add_sat and
+// sub_sat. Only those two may be given values whose result passes 16 bits.
+struct Eight { int s0, s1, s2, s3, s4, s5, s6, s7; };
+FUNCTION Eight eight(int a, int b, int c, int d, int e, int f, int g, int h) {
+    return Eight{a, b, c, d, e, f, g, h};
+}
+FUNCTION Eight all_eight(int a) { return eight(a, a, a, a, a, a, a, a); }
+
+#define EIGHTWISE(name, lane)                                                    \
+    FUNCTION Eight name(Eight p, Eight q) {                                      \
+        const auto f = [](int a, int b) { return lane; };                        \
+        return eight(f(p.s0, q.s0), f(p.s1, q.s1), f(p.s2, q.s2), f(p.s3, q.s3), \
+                     f(p.s4, q.s4), f(p.s5, q.s5), f(p.s6, q.s6), f(p.s7, q.s7)); \
+    }
+EIGHTWISE(operator+, a + b)
+EIGHTWISE(operator-, a - b)
+EIGHTWISE(operator&, a & b)
+EIGHTWISE(operator>>, a >> b)
+EIGHTWISE(min, min(a, b))
+EIGHTWISE(max, max(a, b))
+EIGHTWISE(add_sat, min(max(a + b, -32768), 32767))
+EIGHTWISE(sub_sat, min(max(a - b, -32768), 32767))
+EIGHTWISE(products, (a * b + UNIT_SCALE / 2) >> SCALE_BITS)
+FUNCTION Eight operator>>(Eight p, int q) { return p >> all_eight(q); }
+FUNCTION Eight scaled(int scale, Eight values) { return products(all_eight(scale), values); }
+
+// An address is a multiple of all that is moved there; but of two samples for load_samples, and of
+// anything for load_anywhere and store_bytes. The space is GLOBAL or LOCAL.
 FUNCTION Four load_samples(const i16 *address) {
     const short2 left = *(const short2 *)address, right = *(const short2 *)(address + 2);
     return four(left.x, left.y, right.x, right.y);
 }
-FUNCTION void store_samples(i16 *address, Four values) {
+FUNCTION Four load_anywhere(const i16 *at) { return four(at[0], at[1], at[2], at[3]); }
+#define load_four(space, address) load_aligned(address)
+#define store_four(space, address, values) store_aligned(address, values)
+FUNCTION Four load_aligned(const i16 *address) {
+    const short4 samples = *(const short4 *)address;
+    return four(samples.x, samples.y, samples.z, samples.w);
+}
+FUNCTION void store_aligned(i16 *address, Four values) {
     *(short4 *)address = make_short4(values.x, values.y, values.z, values.w);
+}
+#define load_eight(space, address) load_together(address)
+#define load_halves(space, first, second) joined(load_aligned(first), load_aligned(second))
+#define store_eight(space, address, values) store_together(address, values)
+FUNCTION Eight joined(Four p, Four q) { return eight(p.x, p.y, p.z, p.w, q.x, q.y, q.z, q.w); }
+FUNCTION Eight load_together(const i16 *address) {
+    const uint4 w = *(const uint4 *)address;
+    return eight((i16)w.x, (int)w.x >> 16, (i16)w.y, (int)w.y >> 16, (i16)w.z, (int)w.z >> 16,
+                 (i16)w.w, (int)w.w >> 16);
+}
+FUNCTION void store_together(i16 *address, Eight v) {
+    const auto pair = [](u32 low, u32 high) { return (low & 0xFFFF) | high << 16; };
+    *(uint4 *)address = {pair(v.s0, v.s1), pair(v.s2, v.s3), pair(v.s4, v.s5), pair(v.s6, v.s7)};
+}
+FUNCTION void store_bytes(u8 *at, Eight v) {
+    if ((u64)at % 8) {
+        at[0] = v.s0, at[1] = v.s1, at[2] = v.s2, at[3] = v.s3;
+        at[4] = v.s4, at[5] = v.s5, at[6] = v.s6, at[7] = v.s7;
+        return;
+    }
+    const auto word = [](u32 a, u32 b, u32 c, u32 d) { return a | b << 8 | c << 16 | d << 24; };
+    *(uint2 *)at = {word(v.s0, v.s1, v.s2, v.s3), word(v.s4, v.s5, v.s6, v.s7)};
 }
 FUNCTION Four load_pixels(const u8 *address) {
     const uchar4 pixels = *(const uchar4 *)address;
@@ -59,8 +121,12 @@ FUNCTION void store_pixels(u8 *address, Four values) {
     *(uchar4 *)address = make_uchar4(values.x, values.y, values.z, values.w);
 }
 
-// Reads a record of 16 bytes, at once. Left alone, NVRTC fetches each field when it is needed.
+// Read and write a record of 16 bytes, at once. Left alone, NVRTC fetches each field when it is needed.
 template <class Record> FUNCTION Record load_whole(const Record *address) {
     union { uint4 words; Record record; } whole = {*(const uint4 *)address};
     return whole.record;
+}
+template <class Record> FUNCTION void store_whole(Record *address, Record record) {
+    union { Record record; uint4 words; } whole = {record};
+    *(uint4 *)address = whole.words;
 }

@@ -108,9 +108,7 @@ KERNEL small_levels(STAGE_PARAMETERS) {
 }
 
 KERNEL merge_planes(const GLOBAL u8 *RESTRICT inbox, const GLOBAL u8 *RESTRICT pixels,
-                    GLOBAL u8 *RESTRICT out, i64 start, i32 width, i32 height, i32 channels,
-                    i32 skipped) {
+                    GLOBAL u8 *RESTRICT out, i32 width, i32 height, i32 channels, i32 skipped) {
     const GLOBAL Plane *planes = (const GLOBAL Plane *)inbox + group_in_grid(Z) * channels;
-    GLOBAL u8 *picture = out + start + (i64)group_in_grid(Z) * width * height * channels;
-    merge_tile(planes, pixels, picture, width, height, channels, OWN_X, OWN_Y);
+    merge_tile(planes, pixels, out + planes->result, width, height, channels, OWN_X, OWN_Y);
 }

@@ -4,15 +4,19 @@
 #define FUNCTION static inline __attribute__((always_inline))
 #define GLOBAL global
 #define SHARED local
+#define LOCAL local  // what points into that
+#define UNROLLED _Pragma("unroll")
 #define RESTRICT restrict
 #define ALIGNED(bytes) __attribute__((aligned(bytes)))
 
+typedef char i8;
 typedef uchar u8;
 typedef short i16;
 typedef ushort u16;
 typedef int i32;
 typedef uint u32;
 typedef long i64;
+typedef ulong u64;
 
 #define X 0
 #define Y 1
@@ -23,6 +27,8 @@ typedef long i64;
 #define group_barrier() barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)
 #define set_low_bit(address) atomic_or(address, 1)
 #define count_one(address) atomic_inc(address)
+#define keep_least(address, value) atomic_min(address, value)
+#define count_ones(word) ((int)popcount(word))
 
 // Four integers side by side, with the operators + - * >> and with min and max.
 typedef int4 Four;
@@ -30,11 +36,30 @@ typedef int4 Four;
 // The condition is small and not negative. Were the lanes of the mask equal, LLVM would branch.
 #define either(condition, yes, no) select(no, yes, (int4)(condition) * (int4)(-1, -2, -3, -4))
 
-// The address is a multiple of two samples for a load, and of four for the rest.
+// Eight samples side by side, s0 to s7, with the operators + - & >>, min and max, add_sat and
+// sub_sat. Only those two may be given values whose result passes 16 bits.
+typedef short8 Eight;
+#define eight(a, b, c, d, e, f, g, h) ((short8)(a, b, c, d, e, f, g, h))
+#define all_eight(value) ((short8)((short)(value)))
+#define scaled(scale, values) \
+    convert_short8((convert_int8(values) * (scale) + UNIT_SCALE / 2) >> SCALE_BITS)
+
+// An address is a multiple of all that is moved there; but of two samples for load_samples, and of
+// anything for load_anywhere and store_bytes. The space is GLOBAL or LOCAL.
 #define load_samples(address) convert_int4(vload4(0, address))
-#define store_samples(address, values) (*(global short4 *)(address) = convert_short4(values))
+#define load_anywhere(address) convert_int4(vload4(0, address))
+#define load_four(space, address) convert_int4(*(const space short4 *)(address))
+#define store_four(space, address, values) (*(space short4 *)(address) = convert_short4(values))
+#define load_eight(space, address) (*(const space short8 *)(address))
+#define load_halves(space, first, second) \
+    ((short8)(*(const space short4 *)(first), *(const space short4 *)(second)))
+#define store_eight(space, address, values) (*(space short8 *)(address) = (values))
+#define store_bytes(address, values)                                                        \
+    ((size_t)(address) % 8 ? vstore8(convert_uchar8(values), 0, address)                    \
+                           : (void)(*(global uchar8 *)(address) = convert_uchar8(values)))
 #define load_pixels(address) convert_int4(*(const global uchar4 *)(address))
 #define store_pixels(address, values) (*(global uchar4 *)(address) = convert_uchar4(values))
 
-// Reads a record of 16 bytes.
+// Read and write a record of 16 bytes.
 #define load_whole(address) (*(address))
+#define store_whole(address, record) (*(address) = (record))

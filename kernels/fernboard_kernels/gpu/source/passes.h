@@ -270,7 +270,7 @@ FUNCTION void do_reduce(const Job *job, int x, int y) {
         return;
     }
     for (int row = y; row < y + 4; row++)
-        store_samples(job->target + row * job->step->target_stride + x,
+        store_four(GLOBAL, job->target + row * job->step->target_stride + x,
                       ROW_BY_SAMPLES(reduce_sample, job, x, row));
 }
 

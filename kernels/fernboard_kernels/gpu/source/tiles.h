@@ -50,10 +50,10 @@ FUNCTION Tile load_tile(const GLOBAL i16 *at, int stride) {
 }
 
 FUNCTION void store_tile(GLOBAL i16 *at, int stride, Tile tile) {
-    store_samples(at, tile.a);
-    store_samples(at + stride, tile.b);
-    store_samples(at + 2 * stride, tile.c);
-    store_samples(at + 3 * stride, tile.d);
+    store_four(GLOBAL, at, tile.a);
+    store_four(GLOBAL, at + stride, tile.b);
+    store_four(GLOBAL, at + 2 * stride, tile.c);
+    store_four(GLOBAL, at + 3 * stride, tile.d);
 }
 
 // Averages four quads, given the sums of their columns.

@@ -1,30 +1,26 @@
-"""Splits a batch into parts that fit the device, and writes what each part sends up.
+"""A part of a batch of version 1 pictures: its upload, which is their maps, and its stages.
 
 A GPU decodes a small picture in less time than a few lines of Python take, so this works on arrays.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fernboard_kernels.gpu.driver import Limits, TooLarge
 from fernboard_kernels.gpu.program import Stage, lower
-from fernboard_kernels.gpu.pyramid_parts import PyramidPart
 from fernboard_kernels.gpu.records import BLOCK, CACHE_LINE, GROUPS_LENGTH, PLANE, aligned
 from fernboard_kernels.plan import MAP, Pixels, Plan, Schedule
-from fernboard_kernels.pyramid.plan import AnyPlan
 
 _MOST_ROWS = 1 << 29  # that a cell of the index can name
 
 
-class Part:
+class BlockPart:
     """Pictures that are decoded by the same launches. Sizes are in bytes."""
 
-    def __init__(self, plans: Sequence[Plan], first: int) -> None:
-        self.first = first  # its first picture's number in the batch
+    def __init__(self, plans: Sequence[Plan], slots: NDArray[np.int64]) -> None:
+        """`slots` are their places among the pictures that share a result."""
         self.pictures, self.shape = len(plans), plans[0].shape
         self.merged = len(self.shape) > 2  # or else a plane is written straight to the result
         self.planes = [plane for plan in plans for plane in plan.planes]
@@ -38,7 +34,7 @@ class Part:
         templates, sizes = [], []
         for schedule, program in zip(schedules, self._programs, strict=True):
             facts = len(program.stages), *schedule.canvas, schedule.top
-            templates.append((self._arrivals, *facts, 0, 0, 0, 0, 0, 0, 0))
+            templates.append((self._arrivals, *facts, 0, 0, 0, 0, 0, 0, 0, 0))
             sizes.append((program.levels, program.pixels, program.index_size))
             self._arrivals += len(program.steps)
         chosen = np.array(which)
@@ -47,6 +43,9 @@ class Part:
         table["rows"] = rows = np.array(list(map(len, self.tables)), np.int64)
         scratch = levels + aligned(2 * rows, CACHE_LINE)  # a map's offset is two bytes
         table["scratch"], table["pixels"] = scratch.cumsum() - scratch, pixels.cumsum() - pixels
+        results = np.repeat(slots, self.depth // self.pictures) * math.prod(self.shape)
+        self._results = "result" if self.merged else "pixels"  # the field that has them
+        table[self._results] = results
         if self.merged:
             table["half_chroma"] = np.repeat([plan.half_chroma for plan in plans], self.shape[2])
         self.margin = 0  # a picture is at most so much wider or taller than its result
@@ -56,22 +55,21 @@ class Part:
 
         self.stored: list[int] = (rows * BLOCK.itemsize + index).tolist()  # by each plane
         self.scratch, self.pixels = int(scratch.sum()), int(pixels.sum()) * self.merged
-        self.out = len(plans) * math.prod(self.shape)
         inbox = self._arrivals + 8 * GROUPS_LENGTH * len(rows) + int(rows.sum()) * MAP.itemsize
         # The most that it could need of each buffer.
-        self.sizes = self.scratch, self.pixels, self.out, inbox, sum(self.stored)
+        self.sizes = self.scratch, self.pixels, inbox, sum(self.stored)
+        self.is_countable = rows.max() <= _MOST_ROWS
 
     def inbox(self, blocks: Sequence[int], new: Sequence[int], start: int) -> list[Pixels]:
         """Return the pieces of the upload: the planes, their programs, and the new maps.
 
         blocks: where each plane is in the store.
         new: the planes that are not there yet.
-        start: where the part's pictures begin in the result.
+        start: where slot 0 is in the result.
         """
         table = self._table.copy()
         table["blocks"] = blocks
-        if start and not self.merged:
-            table["pixels"] += start
+        table[self._results] += start
         pieces = [table.view(np.uint8), *(program.steps for program in self._programs)]
         arrivals, end = table["arrival"], self._arrivals
         for number in new:
@@ -90,52 +88,6 @@ class Part:
         return [(number, Stage(kernel, *size)) for (number, kernel), size in sorted(sizes.items())]
 
 
-AnyPart = Part | PyramidPart
-
-
 def _margins(plan: Plan) -> tuple[int, int, int, int]:
     (left, top), (height, width) = plan.corner, plan.merged_shape[:2]
     return left, top, width - left - plan.shape[1], height - top - plan.shape[0]
-
-
-def split(plans: Sequence[AnyPlan], limits: Limits, most: int) -> list[AnyPart]:
-    """Return a batch in parts, whose buffers are within `most` bytes but for a single picture's.
-
-    The pictures of a part are of one version.
-    """
-    parts: list[AnyPart] = []
-    for kind, run in itertools.groupby(plans, type):
-        first = parts[-1].first + parts[-1].pictures if parts else 0
-        parts += _split(Part if kind is Plan else PyramidPart, list(run), limits, most, first)
-    return parts
-
-
-def _split(
-    kind: type[AnyPart], plans: list[Any], limits: Limits, most: int, first: int
-) -> list[AnyPart]:
-    whole = kind(plans, first)
-    count = max(-(-max(whole.sizes) // most), -(-whole.depth // limits.grid[1]))
-    if count == 1:
-        return [whole]
-    if len(plans) == 1:
-        _check(whole, limits)
-        return [whole]
-    length = max(len(plans) // count, 1)
-    return [
-        part
-        for start in range(0, len(plans), length)
-        for part in _split(kind, plans[start : start + length], limits, most, first + start)
-    ]
-
-
-def _check(picture: AnyPart, limits: Limits) -> None:
-    largest, total = max(picture.sizes), sum(picture.sizes)
-    if isinstance(picture, Part) and any(len(maps) > _MOST_ROWS for maps in picture.tables):
-        raise TooLarge("a plane has more maps than the kernels can count")
-    if largest > limits.allocation:
-        raise TooLarge(
-            f"a picture needs a buffer of {largest:,} bytes,"
-            f" and the device allows {limits.allocation:,}"
-        )
-    if total > limits.memory:
-        raise TooLarge(f"a picture needs {total:,} bytes, and the device has {limits.memory:,}")

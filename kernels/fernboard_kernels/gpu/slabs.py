@@ -1,0 +1,71 @@
+"""Splits a batch into slabs that fit the device. A slab has a part for each version, however they mix."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fernboard_kernels import plan
+from fernboard_kernels.gpu.block_parts import BlockPart
+from fernboard_kernels.gpu.driver import Limits, TooLarge
+from fernboard_kernels.gpu.pyramid_parts import PyramidPart
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid.files import Files
+from fernboard_kernels.pyramid.plan import AnyPlan, Plan
+
+Item = AnyPlan | Pixels
+
+
+class Slab:
+    """Pictures that follow one another in a batch. A picture's place among them is its *slot*."""
+
+    def __init__(self, items: Sequence[Item], first: int) -> None:
+        self.first, self.count, self._size = first, len(items), math.prod(items[0].shape)
+        self.out = self.count * self._size  # bytes
+        self.parts: list[BlockPart | PyramidPart] = []
+        self.ready: list[tuple[int, Pixels]] = []
+        if isinstance(items, Files):
+            self.parts.append(PyramidPart(items, np.arange(self.count)))
+        else:
+            for part, kind in ((PyramidPart, Plan), (BlockPart, plan.Plan)):
+                if own := {slot: item for slot, item in enumerate(items) if type(item) is kind}:
+                    plans: list[Any] = list(own.values())
+                    self.parts.append(part(plans, np.array(list(own))))
+            self.ready = [(n, item) for n, item in enumerate(items) if isinstance(item, np.ndarray)]
+        # The most that it could need of each buffer.
+        self.sizes = [self.out, *(size for part in self.parts for size in part.sizes)]
+
+    def place(self, slot: int) -> int:
+        """Return where a slot starts in the batch's result."""
+        return (self.first + slot) * self._size
+
+
+def split(items: Sequence[Item], limits: Limits, most: int, first: int = 0) -> list[Slab]:
+    """Return slabs whose buffers are within `most` bytes, but for those of a single picture."""
+    whole = Slab(items, first)
+    depths = (-(-part.depth // limits.grid[1]) for part in whole.parts)
+    count = max([-(-max(whole.sizes) // most), *depths])
+    if len(items) == 1:
+        _check(whole, limits)
+    if count == 1 or len(items) == 1:
+        return [whole]
+    length = max(len(items) // count, 1)
+    return [
+        slab
+        for start in range(0, len(items), length)
+        for slab in split(items[start : start + length], limits, most, first + start)
+    ]
+
+
+def _check(picture: Slab, limits: Limits) -> None:
+    largest, total = max(picture.sizes), sum(picture.sizes)
+    if largest > limits.allocation:
+        raise TooLarge(
+            f"a picture needs a buffer of {largest:,} bytes,"
+            f" and the device allows {limits.allocation:,}"
+        )
+    if total > limits.memory:
+        raise TooLarge(f"a picture needs {total:,} bytes, and the device has {limits.memory:,}")
+    if not all(part.is_countable for part in picture.parts):
+        raise TooLarge("a picture has more maps or bytes than the kernels can count")

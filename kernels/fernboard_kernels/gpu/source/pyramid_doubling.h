@@ -1,0 +1,217 @@
+// Version 2's smooth doubling (pyramid/transform.py). An item is 4x2 nodes. An Eight holds one value
+// for each of them, in raster order; or else a row of the 8x4 samples that they give.
+
+#define ITEMS_ACROSS (AREA_WIDTH / 4)
+
+typedef struct { Eight a, b, c, d; } Rows;
+
+FUNCTION Rows rows_of(Eight a, Eight b, Eight c, Eight d) {
+    Rows rows;
+    rows.a = a, rows.b = b, rows.c = c, rows.d = d;
+    return rows;
+}
+
+FUNCTION Eight held_eight(Eight samples) {
+    return HELD(samples, all_eight(-SAMPLE_LIMIT), all_eight(SAMPLE_LIMIT));
+}
+
+// What an item needs to know of its step, in registers.
+typedef struct {
+    int width, height;
+    const GLOBAL u8 *memory;
+    const GLOBAL u32 *index;
+    int ranges, ranges_across, has_details;  // the last is all ones, or 0
+    int smooth;                              // a bit for each plane
+} Level;
+
+FUNCTION Level level_of(const Work *work, const GLOBAL Doubling *step) {
+    Level level;
+    level.width = step->width, level.height = step->height, level.memory = work->memory;
+    level.index = index_of(work, step, 0), level.has_details = -(step->level > 0);
+    level.ranges = step->ranges, level.ranges_across = step->ranges_across;
+    level.smooth = smooth_planes(work, step);
+    return level;
+}
+
+// Where an item's neighbours are. The edges of a window repeat.
+typedef struct {
+    int west, east;           // items to its sides, in nodes from its own; or 0 at an edge
+    int north, lower, south;  // rows: the one above it, its second, and the one below it
+    Eight has_left, has_right;  // all ones, for each node that has such a neighbour
+    int range, row;           // its range's number, and its first row's in that
+} Spot;
+
+FUNCTION Spot spot_at(const Level *level, int x, int y) {
+    const Eight columns = eight(0, 1, 2, 3, 0, 1, 2, 3);
+    const int rows_below = level->height - 1 - y;
+    Spot spot;
+    spot.west = x > 0 ? -4 : 0, spot.east = x + 4 < level->width ? 4 : 0;
+    spot.north = -(y > 0), spot.lower = min(rows_below, 1), spot.south = min(rows_below, 2);
+    spot.has_left = (all_eight(-min(x, 1)) - columns) >> 15;
+    spot.has_right = (columns - all_eight(min(level->width - 1 - x, 4))) >> 15;
+    spot.range = (y >> 2) * level->ranges_across + (x >> 2), spot.row = y & 2;
+    return spot;
+}
+
+// Returns the details of the range that has the node at so many columns and rows from an item.
+FUNCTION const GLOBAL i16 *details_near(const Level *level, int plane, Spot spot, int x, int y) {
+    const int range = spot.range + ((spot.row + y) >> 2) * level->ranges_across + (x >> 2);
+    const u32 entry = level->index[(plane * level->ranges + range) & level->has_details];
+    return (const GLOBAL i16 *)(level->memory + (i64)entry * SECTOR) + ((spot.row + y) & 3) * RANGE;
+}
+
+// Two rows of an item, and of the items to its sides.
+typedef struct { Eight west, own, east; } Lines;
+
+FUNCTION Lines lines_of(Eight west, Eight own, Eight east) {
+    Lines lines;
+    lines.west = west, lines.own = own, lines.east = east;
+    return lines;
+}
+
+// This is MULTIPLY(SLOPE, difference), within 16 bits. The mask is 0 where the slope is.
+FUNCTION Eight sloped(Eight difference, Eight mask) {
+    return ((difference >> 2) + all_eight(1)) >> 1 & mask;
+}
+
+typedef struct { Eight even, odd; } Columns;
+
+FUNCTION Columns doubled_across(Lines lines, Eight details, Spot spot, Eight smooth) {
+    const Eight w = lines.west, own = lines.own, e = lines.east;
+    const Eight left = eight(w.s3, own.s0, own.s1, own.s2, w.s7, own.s4, own.s5, own.s6);
+    const Eight right = eight(own.s1, own.s2, own.s3, e.s0, own.s5, own.s6, own.s7, e.s4);
+    const Eight difference = ((left - own) & spot.has_left) + ((own - right) & spot.has_right);
+    const Eight side = sloped(difference, smooth) + details;
+    Columns columns;
+    columns.even = own + side, columns.odd = own - side;
+    return columns;
+}
+
+// Doubles an item's even or odd columns down. Returns the upper samples and the lower as a and b.
+FUNCTION Rows doubled_down(Eight above, Eight below, Eight details, Eight smooth) {
+    const Eight own =
+        eight(above.s4, above.s5, above.s6, above.s7, below.s0, below.s1, below.s2, below.s3);
+    const Eight side = sloped(sub_sat(above, below), smooth) + details;
+    return rows_of(held_eight(add_sat(own, side)), held_eight(sub_sat(own, side)), own, own);
+}
+
+FUNCTION Eight first_in_turns(Eight p, Eight q) {
+    return eight(p.s0, q.s0, p.s1, q.s1, p.s2, q.s2, p.s3, q.s3);
+}
+FUNCTION Eight last_in_turns(Eight p, Eight q) {
+    return eight(p.s4, q.s4, p.s5, q.s5, p.s6, q.s6, p.s7, q.s7);
+}
+
+// The means are those of the item's nodes, moved up a row, and moved down.
+FUNCTION Rows doubled(const Level *level, int plane, Spot spot, Lines upper, Lines lower) {
+    const Eight smooth = all_eight(-(level->smooth >> plane & 1));
+    const GLOBAL i16 *own = details_near(level, plane, spot, 0, 0);
+    const GLOBAL i16 *north = details_near(level, plane, spot, 0, spot.north);
+    const GLOBAL i16 *south = details_near(level, plane, spot, 0, spot.south);
+    const Lines down = lines_of(load_eight(GLOBAL, details_near(level, plane, spot, spot.west, 0) + BAND),
+                                load_eight(GLOBAL, own + BAND),
+                                load_eight(GLOBAL, details_near(level, plane, spot, spot.east, 0) + BAND));
+    const Columns above = doubled_across(upper, load_halves(GLOBAL, north, own), spot, smooth);
+    const Columns below =
+        doubled_across(lower, load_halves(GLOBAL, own + spot.lower * RANGE, south), spot, smooth);
+    const Columns highs = doubled_across(down, load_eight(GLOBAL, own + 2 * BAND), spot, smooth);
+    const Rows even = doubled_down(above.even, below.even, highs.even, smooth);
+    const Rows odd = doubled_down(above.odd, below.odd, highs.odd, smooth);
+    return rows_of(first_in_turns(even.a, odd.a), first_in_turns(even.b, odd.b),
+                   last_in_turns(even.a, odd.a), last_in_turns(even.b, odd.b));
+}
+
+// OpenCL 1.2 has no pointer to either kind of memory, so these are macros.
+#define LINES(space, first, second, spot)                                       \
+    lines_of(load_halves(space, first + spot.west, second + spot.west),         \
+             load_halves(space, first, second),                                 \
+             load_halves(space, first + spot.east, second + spot.east))
+#define DOUBLED(level, plane, spot, space, at, stride)                          \
+    doubled(level, plane, spot, LINES(space, at + spot.north * stride, at, spot), \
+            LINES(space, at + spot.lower * stride, at + spot.south * stride, spot))
+#define STORE_ROWS(space, at, stride, rows)                                     \
+    (store_eight(space, at, rows.a), store_eight(space, at + stride, rows.b),   \
+     store_eight(space, at + 2 * stride, rows.c), store_eight(space, at + 3 * stride, rows.d))
+
+// Levels in global memory, from the first node of a step's window or the first sample that it makes.
+typedef struct {
+    GLOBAL i16 *first;
+    i64 size;  // of a plane
+    int stride;
+} Samples;
+
+FUNCTION Samples made_by(const GLOBAL Doubling *step, GLOBAL i16 *levels) {
+    Samples samples;
+    samples.first = levels + step->target;
+    samples.size = step->target_size, samples.stride = step->target_stride;
+    return samples;
+}
+
+FUNCTION GLOBAL i16 *sample_at(Samples samples, int plane, int x, int y) {
+    return samples.first + plane * samples.size + (i64)y * samples.stride + x;
+}
+
+FUNCTION Samples means_of(const GLOBAL Doubling *step, GLOBAL i16 *levels) {
+    Samples samples = made_by(step + 1, levels);
+    samples.first = sample_at(samples, 0, step->x, step->y);
+    return samples;
+}
+
+FUNCTION Rows doubled_from_global(const Level *level, Samples means, int plane, int x, int y) {
+    const GLOBAL i16 *at = sample_at(means, plane, x, y);
+    const Spot spot = spot_at(level, x, y);
+    return DOUBLED(level, plane, spot, GLOBAL, at, means.stride);
+}
+
+// Doubles the items of every plane in some columns and rows of nodes, within global memory.
+FUNCTION void double_area(const Work *work, const GLOBAL Doubling *step, int left, int top) {
+    const Level level = level_of(work, step);
+    const Samples guides = means_of(step, work->guides), means = means_of(step, work->levels);
+    const Samples target = made_by(step, work->levels);
+    const int planes = work->program->planes, is_iterated = work->program->copy != 0;
+    EACH_ITEM(item, ITEMS_ACROSS * ((min(level.height - top, AREA_HEIGHT) + 1) / 2)) {
+        const int x = left + item % ITEMS_ACROSS * 4, y = top + item / ITEMS_ACROSS * 2;
+        for (int plane = 0; plane < planes && x < level.width; plane++) {
+            Rows rows = doubled_from_global(&level, guides, plane, x, y);
+            if (is_iterated) {  // transform.shifted
+                const GLOBAL i16 *now = sample_at(means, plane, x, y);
+                const GLOBAL i16 *before = sample_at(guides, plane, x, y);
+                const int lower = (y + 1 < level.height) * means.stride;
+                const Eight change = load_halves(GLOBAL, now, now + lower) -
+                                     load_halves(GLOBAL, before, before + lower);
+                const Eight first = first_in_turns(change, change), last = last_in_turns(change, change);
+                rows = rows_of(held_eight(add_sat(rows.a, first)), held_eight(add_sat(rows.b, first)),
+                               held_eight(add_sat(rows.c, last)), held_eight(add_sat(rows.d, last)));
+            }
+            GLOBAL i16 *at = sample_at(target, plane, 2 * x, 2 * y);
+            STORE_ROWS(GLOBAL, at, target.stride, rows);
+        }
+    }
+}
+
+// Writes the root, and does the first steps, which are small. One group takes a picture, so a
+// barrier does for a launch.
+KERNEL pyramid_top(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 run) {
+    const Work work = work_for(inbox, memory, group_in_grid(Z), run);
+    const int steps = work.program->steps;
+    EACH_ITEM(plane, work.program->planes) {
+        const GLOBAL u8 *root = head_of(&work, plane) + ROOT_AT;
+        store_eight(GLOBAL, sample_at(made_by(step_of(&work, steps), work.levels), plane, 0, 0),
+                    held_eight(all_eight((i16)(root[0] | root[1] << 8))));
+    }
+    for (int number = steps - 1; number >= steps - work.program->doubled; number--) {
+        group_barrier();
+        double_area(&work, step_of(&work, number), 0, 0);
+    }
+}
+
+// Does one step. A group takes an area of nodes.
+KERNEL pyramid_double(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 number, i32 run) {
+    const Work work = work_for(inbox, memory, group_in_grid(Z), run);
+    const GLOBAL Program *program = work.program;
+    if (number < program->fused || number >= program->steps - program->doubled) return;
+    const GLOBAL Doubling *step = step_of(&work, number);
+    const int across = (step->width + AREA_WIDTH - 1) / AREA_WIDTH;
+    double_area(&work, step, group_in_grid(X) % across * AREA_WIDTH,
+                group_in_grid(X) / across * AREA_HEIGHT);
+}
