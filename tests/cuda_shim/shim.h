@@ -32,6 +32,7 @@ inline int atomicOr(int *address, int bits) { return std::exchange(*address, *ad
 inline int atomicAdd(int *address, int more) { return std::exchange(*address, *address + more); }
 inline int atomicMin(int *address, int own) { return std::exchange(*address, min(*address, own)); }
 inline int __popc(unsigned word) { return __builtin_popcount(word); }
+inline int __popcll(unsigned long long word) { return __builtin_popcountll(word); }
 
 namespace shim {
 

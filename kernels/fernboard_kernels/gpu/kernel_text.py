@@ -21,7 +21,7 @@ KERNELS = (
     "pyramid_fill",
     "pyramid_parse",
     "pyramid_top",
-    "pyramid_details",
+    "pyramid_maps",
     "pyramid_double",
     *(f"pyramid_finest_{planes}" for planes in range(1, syntax.MOST_PLANES + 1)),
     "pyramid_resize",
@@ -41,13 +41,13 @@ _FILES = (
     "pyramid.h",
     "pyramid_parser.h",
     "pyramid_doubling.h",
-    "pyramid_details.h",
+    "pyramid_maps.h",
     "pyramid_pixels.h",
 )
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
 _RECORDS |= {"Sight": records.SIGHT, "Settings": game.SETTINGS, "Team": game.TEAM}
 _RECORDS |= {"Picture": records.PICTURE, "Program": records.PROGRAM, "Doubling": records.DOUBLING}
-_RECORDS |= {"Chunk": records.CHUNK, "Book": code_book.BOOK}
+_RECORDS |= {"Mapping": records.MAPPING, "Chunk": records.CHUNK, "Book": code_book.BOOK}
 
 
 def kernel_text(api: str) -> str:

@@ -1,6 +1,9 @@
 """The OpenCL driver, through PyOpenCL."""
 
 import contextlib
+import ctypes
+import math
+import mmap
 import os
 import shutil
 import sys
@@ -29,6 +32,7 @@ _GET_A_DRIVER = (
     'install your GPU\'s OpenCL driver, or the "pocl" extra to run OpenCL on the CPU,'
     ' as in pip install ".[pocl]"'
 )
+_HUGE = 1 << 22  # bytes
 _MEND_THE_DRIVER = "update the device's OpenCL driver, or choose another device or backend"
 
 
@@ -117,6 +121,7 @@ class Device:
         with _errors(), warnings.catch_warnings():
             warnings.simplefilter("ignore", cl.CompilerWarning)  # some drivers always log a line
             _check(device)
+            self._on_cpu = device.type == cl.device_type.CPU
             self._context = cl.Context([device])
             profiled = cl.command_queue_properties.PROFILING_ENABLE
             self._queues = [cl.CommandQueue(self._context, device, profiled) for _ in range(3)]
@@ -139,7 +144,18 @@ class Device:
         return _errors()
 
     def allocate(self, size: int) -> Buffer:
-        return self._cl.Buffer(self._context, self._cl.mem_flags.READ_WRITE, size)
+        cl = self._cl
+        buffer = cl.Buffer(self._context, cl.mem_flags.READ_WRITE, size)
+        if self._on_cpu and size >= _HUGE and sys.platform == "linux":
+            # The buffer is the host's own memory. Ask for huge pages, as NumPy does for its arrays:
+            # to fault small ones in and to free them takes a third as long as decoding.
+            access = cl.map_flags.WRITE_INVALIDATE_REGION
+            view = cl.enqueue_map_buffer(self._work, buffer, access, 0, size, np.uint8)[0]
+            skipped = -view.ctypes.data % mmap.PAGESIZE
+            span = map(ctypes.c_size_t, (view.ctypes.data + skipped, size - skipped))
+            ctypes.CDLL(None).madvise(*span, mmap.MADV_HUGEPAGE)
+            view.base.release(self._work).wait()
+        return buffer
 
     def release(self) -> None:
         pass  # PyOpenCL pools nothing unless it is asked to
@@ -154,8 +170,8 @@ class Device:
     def array(self, shape: tuple[int, ...]) -> tuple[Any, Buffer]:
         import pyopencl.array
 
-        array = pyopencl.array.empty(self._work, shape, np.uint8)
-        return array, array.data
+        buffer = self.allocate(math.prod(shape))
+        return pyopencl.array.Array(self._work, shape, np.uint8, data=buffer), buffer
 
     def upload(self, host: Pixels, buffer: Buffer, start: int) -> Event:
         event = self._cl.enqueue_copy(self._up, buffer, host, dst_offset=start, is_blocking=False)

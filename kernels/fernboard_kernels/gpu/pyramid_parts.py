@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.arithmetic import BLACK
-from fernboard_kernels.gpu.pyramid_program import PARSE, RESIZE, STEP_KERNELS, lower
+from fernboard_kernels.gpu.pyramid_program import MAPS, PARSE, RESIZE, STEP_KERNELS, lower
 from fernboard_kernels.gpu.records import (
     ALIGNMENT,
     CACHE_LINE,
@@ -32,7 +32,7 @@ _MOST_INBOX, _MOST_SCRATCH = 1 << 30, SECTOR << 32
 _EVENNESS = 8
 _FILL, _TOP = "pyramid_fill", "pyramid_top"
 # Threads in a group. The parser's are few, so that a batch reaches many of the device's cores.
-_THREADS = {PARSE: 64, _TOP: 64, "pyramid_details": 64}
+_THREADS = {PARSE: 64, _TOP: 64, MAPS: 64}
 
 
 class Launch(NamedTuple):
@@ -133,7 +133,7 @@ class PyramidPart:
                 if kernel == PARSE:
                     yield parse(number, count)
                 else:
-                    yield launch(kernel, count, np.int32(number), run)
+                    yield launch(kernel, count, np.int32(number), run, *[np.int32(count)] * (kernel == MAPS))
         result = out, np.int64(start), np.int32(self._shape[1]), np.int32(self._shape[0])
         for kernel, count in _largest(each.last for each in self._programs).items():
             yield launch(kernel, count, *result, *[np.int32(runs - 1)] * (kernel == RESIZE))

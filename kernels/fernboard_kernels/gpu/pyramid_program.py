@@ -16,6 +16,7 @@ from fernboard_kernels.gpu.records import (
     CACHE_LINE,
     DOUBLING,
     LIST_LENGTH,
+    MAPPING,
     PROGRAM,
     RANGE_SECTORS,
     SECTOR,
@@ -23,13 +24,14 @@ from fernboard_kernels.gpu.records import (
 )
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid.plan import ROOT, SHAPES_KEPT, Schedule, Window
-from fernboard_kernels.pyramid.syntax import BLOCK_LEVEL, RANGE, RANGES, TILE_HEIGHT, TILE_WIDTH
+from fernboard_kernels.pyramid.syntax import RANGE, RANGES, TILE_HEIGHT, TILE_WIDTH
 from fernboard_kernels.pyramid.tiling import TILING, lay_out
 
 # A step's launches, in order.
-STEP_KERNELS = PARSE, DETAILS, DOUBLE = "pyramid_parse", "pyramid_details", "pyramid_double"
+STEP_KERNELS = PARSE, MAPS, DOUBLE = "pyramid_parse", "pyramid_maps", "pyramid_double"
 _FINEST, RESIZE = "pyramid_finest", "pyramid_resize"
 _FUSED = 2  # steps
+_TILES_OF_MAPS = 8  # for each work-group: a photograph has about two maps in a tile
 
 
 class Program(NamedTuple):
@@ -62,7 +64,7 @@ def lower(schedule: Schedule) -> Program:
     table[list(TILING.names or ())][1:] = layout.tilings
     table["left"], table["top"], table["width"], table["height"] = np.transpose(windows)
     left, top, width, height = np.array(windows).T
-    level, stored = table["level"], table["level"] > 0
+    stored = table["level"] > 0
     table["x"][1:], table["y"][1:] = left[1:] - 2 * left[:-1], top[1:] - 2 * top[:-1]
     table["tiles_wide"] = wide = -(-width // TILE_WIDTH)
     table["tiles"] = tiles = wide * -(-height // TILE_HEIGHT) * stored
@@ -77,16 +79,18 @@ def lower(schedule: Schedule) -> Program:
         return int(ends[-1])
 
     # The last line stays all zeros. It is the index of a level that has no details.
-    cleared = place("index", 4 * planes * ranges, aligned(2 * layout.size, CACHE_LINE), 4)
+    cleared = place("index", 4 * (planes * ranges + 1), aligned(2 * layout.size, CACHE_LINE), 4)
+    table["index"] += 1  # past the count of maps
     table["index"][~stored] = cleared // 4
     levels = place("target", 2 * planes * table["target_size"], 0, 2)
     copy = levels * (schedule.iterations is not None)
     # A resize reads a little past the last level, so something must follow that.
     lists = aligned(4 * LIST_LENGTH * max(int(tiles.max()), 1), CACHE_LINE)
-    own = place("maps", 4 * (RANGES + 1) * tiles * table["has_maps"], levels + copy + lists, 1)
-    own = place("details", SECTOR * RANGE_SECTORS * planes * ranges, own, SECTOR)
+    own = place("maps", MAPPING.itemsize * ranges * table["has_maps"], levels + copy + lists, 1)
+    room = SECTOR * RANGE_SECTORS * planes * np.minimum(ranges, RANGES)  # for a tile
+    own = place("details", tiles * room, own, SECTOR)
 
-    adds = (table["has_maps"] > 0) | (stored & (level < BLOCK_LEVEL) & (planes >= 3))
+    adds = table["has_maps"] > 0
     parsed = int((tiles[1:] == 1).cumprod().sum())
     doubled = min(int((~adds[1:]).cumprod().sum()), parsed, steps - fused)
     launches = {}
@@ -94,7 +98,7 @@ def lower(schedule: Schedule) -> Program:
         if count and row > parsed:
             launches[steps - row, PARSE] = count
         if has_more:
-            launches[steps - row, DETAILS] = count
+            launches[steps - row, MAPS] = -(-count // _TILES_OF_MAPS)
         if doubled < row <= steps - fused:
             launches[steps - row, DOUBLE] = _areas(*windows[row][2:])
 

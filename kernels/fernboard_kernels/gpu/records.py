@@ -153,6 +153,13 @@ PROGRAM = record(
     ("taps", np.int32, (2,)),  # for each pixel, across and down; or zeros
 )
 
+MAPS_AT_ONCE = 16  # that a work-group takes
+MAPPING = record(
+    *((name, np.int32) for name in ("left", "top")),  # its patch, in what the step above has made
+    ("entry", np.uint32),  # its range's, in the index
+    ("turn", np.int32),
+)
+
 DOUBLING = record(
     *((name, np.int64) for name in ("target", "target_size")),  # samples into the levels; a plane's
     ("maps", np.int64),  # bytes into the picture's own scratch

@@ -28,7 +28,7 @@ typedef unsigned long long u64;
 #define set_low_bit(address) atomicOr(address, 1)
 #define count_one(address) atomicAdd(address, 1)
 #define keep_least(address, value) atomicMin(address, value)
-#define count_ones(word) __popc(word)
+#define count_ones(word) (sizeof(word) > 4 ? __popcll(word) : __popc((u32)(word)))
 
 // Four integers side by side, with the operators + - * >> and with min and max.
 struct Four { int x, y, z, w; };
@@ -49,8 +49,8 @@ LANEWISE(operator>>, a >> b) WITH_SCALAR(operator>>)
 LANEWISE(min, min(a, b))
 LANEWISE(max, max(a, b))
 
-// Eight samples side by side, s0 to s7, with the operators + - & >>, min and max, add_sat and
-// sub_sat. Only those two may be given values whose result passes 16 bits.
+// Eight samples side by side, s0 to s7, with the operators + - * & >>, min and max, and two
+// that saturate. Only those may be given values whose result passes 16 bits.
 struct Eight { int s0, s1, s2, s3, s4, s5, s6, s7; };
 FUNCTION Eight eight(int a, int b, int c, int d, int e, int f, int g, int h) {
     return Eight{a, b, c, d, e, f, g, h};
@@ -65,6 +65,7 @@ FUNCTION Eight all_eight(int a) { return eight(a, a, a, a, a, a, a, a); }
     }
 EIGHTWISE(operator+, a + b)
 EIGHTWISE(operator-, a - b)
+EIGHTWISE(operator*, a * b)
 EIGHTWISE(operator&, a & b)
 EIGHTWISE(operator>>, a >> b)
 EIGHTWISE(min, min(a, b))

@@ -36,13 +36,21 @@ typedef int4 Four;
 // The condition is small and not negative. Were the lanes of the mask equal, LLVM would branch.
 #define either(condition, yes, no) select(no, yes, (int4)(condition) * (int4)(-1, -2, -3, -4))
 
-// Eight samples side by side, s0 to s7, with the operators + - & >>, min and max, add_sat and
-// sub_sat. Only those two may be given values whose result passes 16 bits.
+// Eight samples side by side, s0 to s7, with the operators + - * & >>, min and max, and two
+// that saturate. Only those may be given values whose result passes 16 bits.
 typedef short8 Eight;
 #define eight(a, b, c, d, e, f, g, h) ((short8)(a, b, c, d, e, f, g, h))
 #define all_eight(value) ((short8)((short)(value)))
 #define scaled(scale, values) \
     convert_short8((convert_int8(values) * (scale) + UNIT_SCALE / 2) >> SCALE_BITS)
+#ifdef __has_builtin
+#if __has_builtin(__builtin_elementwise_add_sat) && defined(__x86_64__)  // PoCL's take six operations
+#undef add_sat
+#undef sub_sat
+#define add_sat __builtin_elementwise_add_sat
+#define sub_sat __builtin_elementwise_sub_sat
+#endif
+#endif
 
 // An address is a multiple of all that is moved there; but of two samples for load_samples, and of
 // anything for load_anywhere and store_bytes. The space is GLOBAL or LOCAL.

@@ -45,12 +45,6 @@ FUNCTION int smooth_planes(const Work *work, const GLOBAL Doubling *step) {
     return work->picture->smooth >> MOST_PLANES * HELD(step->level, 0, 2);
 }
 
-// Returns the bytes of one field of the blocks, from the row that has a node of a step's window.
-FUNCTION GLOBAL i8 *blocks_of(const Work *work, const GLOBAL Doubling *step, int field, int y) {
-    const int row = (step->top + y) >> (BLOCK_LEVEL - step->level);
-    return (GLOBAL i8 *)work->cleared + field * step->block_size + row * step->block_stride;
-}
-
 // Most ranges have no details, so a plane has an index, with an entry for each range. That is the
 // sector at which its details are, as [H, V or D][y][x]; or 0, where there are zeros.
 FUNCTION GLOBAL u32 *index_of(const Work *work, const GLOBAL Doubling *step, int plane) {
@@ -62,14 +56,12 @@ FUNCTION GLOBAL i16 *details_at(GLOBAL u8 *memory, u32 entry) {
     return (GLOBAL i16 *)(memory + (i64)entry * SECTOR);
 }
 
-// Returns the entry that a plane's first range has if it has details. Others follow it.
-FUNCTION u32 first_entry(const Work *work, const GLOBAL Doubling *step, int plane) {
-    return work->picture->own + step->details + (u32)plane * step->ranges * RANGE_SECTORS;
+// A step's maps are listed in any order. The word before its index says how many there are.
+FUNCTION GLOBAL Mapping *maps_of(const Work *work, const GLOBAL Doubling *step) {
+    return (GLOBAL Mapping *)(work->own + step->maps);
 }
-
-// Returns a tile's list of maps: their number, and then each one's word, with its range above it.
-FUNCTION GLOBAL i32 *maps_of(const Work *work, const GLOBAL Doubling *step, int tile) {
-    return (GLOBAL i32 *)(work->own + step->maps) + tile * (RANGES + 1);
+FUNCTION GLOBAL i32 *map_count(const Work *work, const GLOBAL Doubling *step) {
+    return (GLOBAL i32 *)index_of(work, step, 0) - 1;
 }
 
 FUNCTION Four held(Four samples) { return HELD(samples, same(-SAMPLE_LIMIT), same(SAMPLE_LIMIT)); }

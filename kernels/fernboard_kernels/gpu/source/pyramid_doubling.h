@@ -22,6 +22,8 @@ typedef struct {
     const GLOBAL u32 *index;
     int ranges, ranges_across, has_details;  // the last is all ones, or 0
     int smooth;                              // a bit for each plane
+    const GLOBAL i8 *gains;                  // of Cb, from the block of the window's first node
+    int block_shift, block_stride, block_size;  // the shift is 0 where chroma takes nothing
 } Level;
 
 FUNCTION Level level_of(const Work *work, const GLOBAL Doubling *step) {
@@ -30,11 +32,18 @@ FUNCTION Level level_of(const Work *work, const GLOBAL Doubling *step) {
     level.index = index_of(work, step, 0), level.has_details = -(step->level > 0);
     level.ranges = step->ranges, level.ranges_across = step->ranges_across;
     level.smooth = smooth_planes(work, step);
+    const bool borrows = step->level > 0 && step->level < BLOCK_LEVEL;
+    level.block_shift = borrows ? BLOCK_LEVEL - step->level : 0;
+    level.block_stride = step->block_stride, level.block_size = step->block_size;
+    level.gains = (const GLOBAL i8 *)work->cleared + step->block_size +
+                  (borrows ? (step->top >> level.block_shift) * step->block_stride +
+                                 (step->left >> level.block_shift) : 0);
     return level;
 }
 
 // Where an item's neighbours are. The edges of a window repeat.
 typedef struct {
+    int x, y;
     int west, east;           // items to its sides, in nodes from its own; or 0 at an edge
     int north, lower, south;  // rows: the one above it, its second, and the one below it
     Eight has_left, has_right;  // all ones, for each node that has such a neighbour
@@ -45,6 +54,7 @@ FUNCTION Spot spot_at(const Level *level, int x, int y) {
     const Eight columns = eight(0, 1, 2, 3, 0, 1, 2, 3);
     const int rows_below = level->height - 1 - y;
     Spot spot;
+    spot.x = x, spot.y = y;
     spot.west = x > 0 ? -4 : 0, spot.east = x + 4 < level->width ? 4 : 0;
     spot.north = -(y > 0), spot.lower = min(rows_below, 1), spot.south = min(rows_below, 2);
     spot.has_left = (all_eight(-min(x, 1)) - columns) >> 15;
@@ -67,6 +77,65 @@ FUNCTION Lines lines_of(Eight west, Eight own, Eight east) {
     Lines lines;
     lines.west = west, lines.own = own, lines.east = east;
     return lines;
+}
+
+// What doubling an item takes: H of its nodes moved up a row and moved down, V, and D.
+typedef struct {
+    Eight upper, lower;
+    Lines down;
+    Eight diagonal;
+} Details;
+
+FUNCTION Details stored_details(const Level *level, int plane, Spot spot) {
+    const GLOBAL i16 *own = details_near(level, plane, spot, 0, 0);
+    const GLOBAL i16 *north = details_near(level, plane, spot, 0, spot.north);
+    const GLOBAL i16 *south = details_near(level, plane, spot, 0, spot.south);
+    const GLOBAL i16 *west = details_near(level, plane, spot, spot.west, 0);
+    const GLOBAL i16 *east = details_near(level, plane, spot, spot.east, 0);
+    Details details;
+    details.upper = load_halves(GLOBAL, north, own);
+    details.lower = load_halves(GLOBAL, own + spot.lower * RANGE, south);
+    details.down = lines_of(load_eight(GLOBAL, west + BAND), load_eight(GLOBAL, own + BAND),
+                            load_eight(GLOBAL, east + BAND));
+    details.diagonal = load_eight(GLOBAL, own + 2 * BAND);
+    return details;
+}
+
+// Adds transform.borrowed, which is in two products so as to stay within 16 bits.
+FUNCTION Eight with_luma(Eight stored, Eight luma, Eight gains) {
+    const Eight fraction = (luma & all_eight((1 << GAIN_BITS) - 1)) * gains;
+    const Eight rounded = (fraction + all_eight(1 << (GAIN_BITS - 1))) >> GAIN_BITS;
+    return held_eight(stored + (luma >> GAIN_BITS) * gains + rounded);
+}
+
+// Returns the details of Cb or Cr. A block is two nodes wide and high, or more.
+FUNCTION Details chroma_details(const Level *level, int plane, Spot spot, Details luma) {
+    Details own = stored_details(level, plane, spot);
+    const int shift = level->block_shift, stride = level->block_stride;
+    if (!shift) return own;
+    const GLOBAL i8 *gains = level->gains + (plane - 1) * level->block_size;
+    const GLOBAL i8 *row = gains + (spot.y >> shift) * stride;
+    const GLOBAL i8 *north = gains + ((spot.y + spot.north) >> shift) * stride;
+    const GLOBAL i8 *south = gains + ((spot.y + spot.south) >> shift) * stride;
+    const int left = spot.x >> shift, right = (spot.x + 2) >> shift;
+    const i16 a = north[left], b = north[right], c = row[left], d = row[right];
+    const i16 e = south[left], f = south[right];
+    const Eight middle = eight(c, c, d, d, c, c, d, d);
+    const Eight west = all_eight(row[(spot.x + spot.west / 4) >> shift]);
+    const Eight east = all_eight(row[(spot.x + spot.east) >> shift]);
+    own.upper = with_luma(own.upper, luma.upper, eight(a, a, b, b, c, c, d, d));
+    own.lower = with_luma(own.lower, luma.lower, eight(c, c, d, d, e, e, f, f));
+    own.down = lines_of(with_luma(own.down.west, luma.down.west, west),
+                        with_luma(own.down.own, luma.down.own, middle),
+                        with_luma(own.down.east, luma.down.east, east));
+    own.diagonal = with_luma(own.diagonal, luma.diagonal, middle);
+    return own;
+}
+
+// Returns those of any plane.
+FUNCTION Details details_of(const Level *level, int plane, int planes, Spot spot) {
+    if (planes < 3 || plane == 0 || plane == 3) return stored_details(level, plane, spot);
+    return chroma_details(level, plane, spot, stored_details(level, 0, spot));
 }
 
 // This is MULTIPLY(SLOPE, difference), within 16 bits. The mask is 0 where the slope is.
@@ -103,18 +172,12 @@ FUNCTION Eight last_in_turns(Eight p, Eight q) {
 }
 
 // The means are those of the item's nodes, moved up a row, and moved down.
-FUNCTION Rows doubled(const Level *level, int plane, Spot spot, Lines upper, Lines lower) {
+FUNCTION Rows doubled(const Level *level, int plane, Spot spot, Details details, Lines upper,
+                      Lines lower) {
     const Eight smooth = all_eight(-(level->smooth >> plane & 1));
-    const GLOBAL i16 *own = details_near(level, plane, spot, 0, 0);
-    const GLOBAL i16 *north = details_near(level, plane, spot, 0, spot.north);
-    const GLOBAL i16 *south = details_near(level, plane, spot, 0, spot.south);
-    const Lines down = lines_of(load_eight(GLOBAL, details_near(level, plane, spot, spot.west, 0) + BAND),
-                                load_eight(GLOBAL, own + BAND),
-                                load_eight(GLOBAL, details_near(level, plane, spot, spot.east, 0) + BAND));
-    const Columns above = doubled_across(upper, load_halves(GLOBAL, north, own), spot, smooth);
-    const Columns below =
-        doubled_across(lower, load_halves(GLOBAL, own + spot.lower * RANGE, south), spot, smooth);
-    const Columns highs = doubled_across(down, load_eight(GLOBAL, own + 2 * BAND), spot, smooth);
+    const Columns above = doubled_across(upper, details.upper, spot, smooth);
+    const Columns below = doubled_across(lower, details.lower, spot, smooth);
+    const Columns highs = doubled_across(details.down, details.diagonal, spot, smooth);
     const Rows even = doubled_down(above.even, below.even, highs.even, smooth);
     const Rows odd = doubled_down(above.odd, below.odd, highs.odd, smooth);
     return rows_of(first_in_turns(even.a, odd.a), first_in_turns(even.b, odd.b),
@@ -126,8 +189,8 @@ FUNCTION Rows doubled(const Level *level, int plane, Spot spot, Lines upper, Lin
     lines_of(load_halves(space, first + spot.west, second + spot.west),         \
              load_halves(space, first, second),                                 \
              load_halves(space, first + spot.east, second + spot.east))
-#define DOUBLED(level, plane, spot, space, at, stride)                          \
-    doubled(level, plane, spot, LINES(space, at + spot.north * stride, at, spot), \
+#define DOUBLED(level, plane, spot, details, space, at, stride)                          \
+    doubled(level, plane, spot, details, LINES(space, at + spot.north * stride, at, spot), \
             LINES(space, at + spot.lower * stride, at + spot.south * stride, spot))
 #define STORE_ROWS(space, at, stride, rows)                                     \
     (store_eight(space, at, rows.a), store_eight(space, at + stride, rows.b),   \
@@ -157,10 +220,10 @@ FUNCTION Samples means_of(const GLOBAL Doubling *step, GLOBAL i16 *levels) {
     return samples;
 }
 
-FUNCTION Rows doubled_from_global(const Level *level, Samples means, int plane, int x, int y) {
-    const GLOBAL i16 *at = sample_at(means, plane, x, y);
-    const Spot spot = spot_at(level, x, y);
-    return DOUBLED(level, plane, spot, GLOBAL, at, means.stride);
+FUNCTION Rows doubled_from_global(const Level *level, Samples means, int plane, Spot spot,
+                                  Details details) {
+    const GLOBAL i16 *at = sample_at(means, plane, spot.x, spot.y);
+    return DOUBLED(level, plane, spot, details, GLOBAL, at, means.stride);
 }
 
 // Doubles the items of every plane in some columns and rows of nodes, within global memory.
@@ -171,8 +234,11 @@ FUNCTION void double_area(const Work *work, const GLOBAL Doubling *step, int lef
     const int planes = work->program->planes, is_iterated = work->program->copy != 0;
     EACH_ITEM(item, ITEMS_ACROSS * ((min(level.height - top, AREA_HEIGHT) + 1) / 2)) {
         const int x = left + item % ITEMS_ACROSS * 4, y = top + item / ITEMS_ACROSS * 2;
-        for (int plane = 0; plane < planes && x < level.width; plane++) {
-            Rows rows = doubled_from_global(&level, guides, plane, x, y);
+        if (x >= level.width) continue;
+        const Spot spot = spot_at(&level, x, y);
+        for (int plane = 0; plane < planes; plane++) {
+            const Details details = details_of(&level, plane, planes, spot);
+            Rows rows = doubled_from_global(&level, guides, plane, spot, details);
             if (is_iterated) {  // transform.shifted
                 const GLOBAL i16 *now = sample_at(means, plane, x, y);
                 const GLOBAL i16 *before = sample_at(guides, plane, x, y);

@@ -35,6 +35,7 @@ FUNCTION int read_symbol(Bits *bits, const LOCAL Book *book, int code) {
 // A tile, and one of its planes.
 typedef struct {
     const GLOBAL Doubling *step;
+    int tile;                      // its number in the step's window
     int left, top, width, height;  // in nodes; the corner is in the step's window
     int plane, kind;               // the class of its contexts
     const GLOBAL i16 *parents;     // the first one's mark
@@ -84,6 +85,11 @@ FUNCTION bool next_branch(Walk *walk, const Part *part) {
     return true;
 }
 
+// Returns the blocks' coarseness, from the row that has a node of a step's window. Gains follow.
+FUNCTION GLOBAL i8 *blocks_of(const Work *work, const GLOBAL Doubling *step, int y) {
+    return (GLOBAL i8 *)work->cleared + ((step->top + y) >> (BLOCK_LEVEL - step->level)) * step->block_stride;
+}
+
 // Reads a field of a block, if its plane varies, and returns its value.
 FUNCTION int read_field(Bits *bits, const LOCAL Book *book, const Work *work, int field, int last,
                         GLOBAL i8 *block) {
@@ -99,7 +105,7 @@ FUNCTION void read_blocks(Bits *bits, const LOCAL Book *book, const Work *work, 
     const GLOBAL Doubling *step = part->step;
     int coarseness = 0, blue = 0, red = 0;
     for (Walk walk = start_walk(); next_branch(&walk, part);) {
-        GLOBAL i8 *block = blocks_of(work, step, 0, part->top + 2 * walk.y) +
+        GLOBAL i8 *block = blocks_of(work, step, part->top + 2 * walk.y) +
                            (step->left + part->left) / 2 + walk.x;
         coarseness = read_field(bits, book, work, 0, coarseness, block);
         blue = read_field(bits, book, work, 1, blue, block + step->block_size);
@@ -107,12 +113,44 @@ FUNCTION void read_blocks(Bits *bits, const LOCAL Book *book, const Work *work, 
     }
 }
 
+// The ranges of one plane of a tile. Those that have live nodes are packed in order, and those that
+// have only a map come after them.
+typedef struct {
+    GLOBAL u32 *index;  // of the first
+    u32 first, next;    // entries
+    u64 live;           // a bit for each
+} Ranges;
+
+FUNCTION Ranges ranges_of(const Work *work, const Part *part) {
+    const GLOBAL Doubling *step = part->step;
+    const u32 before = (u32)(part->plane * step->tiles + part->tile) * min(step->ranges, RANGES);
+    Ranges ranges;
+    ranges.index = index_of(work, step, part->plane) + part->top / RANGE * step->ranges_across +
+                   part->left / RANGE;
+    ranges.first = ranges.next = work->picture->own + step->details + before * RANGE_SECTORS;
+    ranges.live = 0;
+    return ranges;
+}
+
+FUNCTION u32 entry_of(const Ranges *ranges, int live) {
+    return ranges->first + count_ones(ranges->live & (((u64)1 << live) - 1)) * RANGE_SECTORS;
+}
+
+// Gives a range details, which are zeros, and returns its entry.
+FUNCTION u32 open_range(Ranges *ranges, const Work *work, const Part *part, u32 number) {
+    ranges->index[number / RANGES_ACROSS * part->step->ranges_across + number % RANGES_ACROSS] = ranges->next;
+    GLOBAL i16 *details = details_at(work->memory, ranges->next);
+    UNROLLED for (int n = 0; n < 3 * BAND; n += 8) store_eight(GLOBAL, details + n, all_eight(0));
+    return (ranges->next += RANGE_SECTORS) - RANGE_SECTORS;
+}
+
 // An entry of the list has the node's place in the tile, its coarseness, and its context.
 #define COARSENESS_AT 10
 #define CONTEXT_AT 16
 
-// Lists the live nodes, and returns how many there are.
-FUNCTION int read_masks(Bits *bits, const LOCAL Book *book, const Work *work, const Part *part) {
+// Lists the live nodes and opens their ranges. Returns how many there are.
+FUNCTION int read_masks(Bits *bits, const LOCAL Book *book, const Work *work, const Part *part,
+                        Ranges *ranges) {
     const GLOBAL Doubling *step = part->step;
     const int stride = step->parent_stride, shift = BLOCK_LEVEL - step->level;
     const int left = step->left + part->left;
@@ -127,7 +165,7 @@ FUNCTION int read_masks(Bits *bits, const LOCAL Book *book, const Work *work, co
         const int around = (west >> 15 & 1) | (east >> 15 & 2) | (north >> 15 & 4) | (south >> 15 & 8);
         const int x = 2 * walk.x, y = 2 * walk.y;
         const int coarseness =
-            shift > 0 ? blocks_of(work, step, 0, part->top + y)[(left + x) >> shift] : 0;
+            shift > 0 ? blocks_of(work, step, part->top + y)[(left + x) >> shift] : 0;
         const u32 first = (y * TILE_WIDTH + x) | coarseness << COARSENESS_AT |
                           (activity * DIRECTIONS + direction) * SIBLINGS << CONTEXT_AT;
         const int context = activity / 2 * NEIGHBOURHOODS + around;
@@ -137,39 +175,11 @@ FUNCTION int read_masks(Bits *bits, const LOCAL Book *book, const Work *work, co
             part->live[count] = first + child / 2 * TILE_WIDTH + child % 2 + (siblings << CONTEXT_AT);
             count += mask >> child & 1;
         }
+        ranges->live |= (u64)(mask != 0) << ((walk.y >> 1) * RANGES_ACROSS + (walk.x >> 1));
     }
+    for (u64 rest = ranges->live; rest; rest &= rest - 1)
+        open_range(ranges, work, part, count_ones(~rest & (rest - 1)));
     return count;
-}
-
-// The ranges of one plane of a tile.
-typedef struct {
-    GLOBAL u32 *index;
-    u32 first;  // the entry of the tile's first, if that has details
-    int stride;
-    u64 opened;  // a bit for each that has
-} Ranges;
-
-FUNCTION Ranges ranges_of(const Work *work, const Part *part, int plane, u64 opened) {
-    const GLOBAL Doubling *step = part->step;
-    const int corner = part->top / RANGE * step->ranges_across + part->left / RANGE;
-    Ranges ranges;
-    ranges.index = index_of(work, step, plane) + corner;
-    ranges.first = first_entry(work, step, plane) + (u32)corner * RANGE_SECTORS;
-    ranges.stride = step->ranges_across, ranges.opened = opened;
-    return ranges;
-}
-
-// Returns the details of a range. The first time, it sets them to zeros and enters them.
-FUNCTION GLOBAL i16 *open_range(Ranges *ranges, GLOBAL u8 *memory, int x, int y) {
-    const int number = y * ranges->stride + x;
-    const u32 entry = ranges->first + (u32)number * RANGE_SECTORS;
-    const u64 bit = (u64)1 << (y * RANGES_ACROSS + x);
-    GLOBAL i16 *details = details_at(memory, entry);
-    if (!(ranges->opened & bit)) {
-        ranges->opened |= bit, ranges->index[number] = entry;
-        UNROLLED for (int n = 0; n < 3 * BAND; n += 4) store_four(GLOBAL, details + n, same(0));
-    }
-    return details;
 }
 
 // Returns a detail, from the lowest of some raw bits.
@@ -181,9 +191,9 @@ FUNCTION int stored_detail(u32 raw, int length, int quantum) {
 
 FUNCTION int lengths_of(int symbol) { return (symbol & 15) + (symbol >> 4 & 15) + (symbol >> 8 & 15); }
 
-// Reads the nodes that are listed, and writes their details and marks. Returns the opened ranges.
-FUNCTION u64 read_nodes(Bits *bits, const LOCAL Book *book, const Work *work, const Part *part,
-                        int count) {
+// Reads the nodes that are listed, and writes their details and marks.
+FUNCTION void read_nodes(Bits *bits, const LOCAL Book *book, const Work *work, const Part *part,
+                         const Ranges *ranges, int count) {
     const GLOBAL Doubling *step = part->step;
     const int plane = part->plane, stride = step->mark_stride;
     const int grade = head_of(work, plane)[GRADES_AT + min(step->level, GRADED_LEVELS) - 1];
@@ -191,11 +201,10 @@ FUNCTION u64 read_nodes(Bits *bits, const LOCAL Book *book, const Work *work, co
     const LOCAL u8 *codes = book->node_codes[part->kind];
     GLOBAL i16 *marks = (GLOBAL i16 *)work->cleared + step->marks + plane * step->mark_size +
                         part->top * stride + part->left;
-    Ranges ranges = ranges_of(work, part, plane, 0);
     int symbol = 0;
     u32 raw = 0, later = part->live[0];
     for (int number = 1; number <= count && have_arrived(bits); number++) {
-        const int entry = later;
+        const u32 entry = later;
         later = part->live[number];  // a turn early, as it comes from far away
         const int read = read_symbol(bits, book, codes[entry >> CONTEXT_AT]);
         if (read != BOOK_REPEAT) {
@@ -214,34 +223,40 @@ FUNCTION u64 read_nodes(Bits *bits, const LOCAL Book *book, const Work *work, co
         const int h = symbol & 15, v = symbol >> 4 & 15, d = symbol >> 8 & 15;
         const int coarseness = entry >> COARSENESS_AT & (COARSENESSES - 1);
         const int quantum = book->quanta[min(grade + rise * coarseness, LARGEST_GRADE)];
-        GLOBAL i16 *node = open_range(&ranges, work->memory, x / RANGE, y / RANGE) +
-                           y % RANGE * RANGE + x % RANGE;
+        const u32 range = entry_of(ranges, (y >> 2) * RANGES_ACROSS + (x >> 2));
+        GLOBAL i16 *node = details_at(work->memory, range) + ((y & 3) * RANGE + (x & 3));
         node[0] = stored_detail(raw, h, quantum);
         node[BAND] = stored_detail(raw >> h, v, quantum);
         node[2 * BAND] = stored_detail(raw >> (h + v), d, quantum);
         if (stride)  // the finest level has no children
             marks[y * stride + x] =
-                h + v + d + (((h - v) & 127) << 8) + symbol / BRANCHES * (BRANCH_MARK + 1);
+                h + v + d + (((h - v) & 127) << 8) + (symbol >> 12) * (BRANCH_MARK + 1);
     }
-    return ranges.opened;
 }
 
-// Lists the maps whose ranges start inside the level, and returns how many there are.
-FUNCTION int read_maps(Bits *bits, const LOCAL Book *book, const Work *work, const Part *part,
-                       u64 opened, GLOBAL i32 *maps) {
-    Ranges ranges = ranges_of(work, part, 0, opened);
-    int count = 0;
+// Does geometry.patch_corners along one axis.
+FUNCTION int patch_corner(int node, int place, int start, int length, int side) {
+    const int first = HELD(start + node - LEAD, 0, side - SEARCH_SIDE);
+    return HELD(first + place - start, 0, length - PATCH);
+}
+
+// Lists the maps whose ranges start inside the level, unless the tile is cut short.
+FUNCTION void read_maps(Bits *bits, const LOCAL Book *book, const Work *work, const Part *part,
+                        Ranges *ranges, bool is_cut) {
+    const GLOBAL Doubling *step = part->step;
     for (int number = -1; have_arrived(bits);) {
         number += read_symbol(bits, book, FIELD_CODES + GAP) + 1;
         if (number >= RANGES) break;
-        const int turn = read_symbol(bits, book, FIELD_CODES + TURN);
+        Mapping map;
+        map.turn = read_symbol(bits, book, FIELD_CODES + TURN);
         const int place = read_symbol(bits, book, FIELD_CODES + PLACE);
-        const int x = number % RANGES_ACROSS, y = number / RANGES_ACROSS;
-        if (x * RANGE >= part->width || y * RANGE >= part->height) continue;
-        open_range(&ranges, work->memory, x, y);
-        maps[++count] = turn | place << 6 | number * IS_MAP;
+        const int x = number % RANGES_ACROSS * RANGE, y = number / RANGES_ACROSS * RANGE;
+        if (is_cut || x >= part->width || y >= part->height) continue;
+        map.left = step->x + patch_corner(part->left + x, place % PLACES, step->left, step->width, step->level_width);
+        map.top = step->y + patch_corner(part->top + y, place / PLACES, step->top, step->height, step->level_height);
+        map.entry = ranges->live >> number & 1 ? entry_of(ranges, number) : open_range(ranges, work, part, number);
+        store_whole(maps_of(work, step) + count_one(map_count(work, step)), map);
     }
-    return count;
 }
 
 // Parses a tile of a step's window, and returns whether it ends where its symbols do.
@@ -252,8 +267,6 @@ FUNCTION bool parse_tile(const Work *work, const LOCAL Book *book, const GLOBAL 
     const GLOBAL i32 *span = (const GLOBAL i32 *)(work->inbox + picture->tiles) +
                              2 * (step->first_tile + row * step->tiles_across + column);
     const int start = span[0], end = span[1];
-    GLOBAL i32 *maps = maps_of(work, step, tile);
-    if (step->has_maps) maps[0] = 0;
     if (start == end) return true;
     if (end - start > MOST_TILE_BYTES) return false;
 
@@ -262,22 +275,23 @@ FUNCTION bool parse_tile(const Work *work, const LOCAL Book *book, const GLOBAL 
     bits.words = (const GLOBAL u32 *)(work->inbox + (picture->file + start - skipped));
     bits.place = 8 * skipped, bits.end = 8 * (skipped + min(end, picture->length) - start);
     Part part;
-    part.step = step, part.left = column * TILE_WIDTH, part.top = row * TILE_HEIGHT;
+    part.step = step, part.tile = tile, part.left = column * TILE_WIDTH, part.top = row * TILE_HEIGHT;
     part.width = min(step->width - part.left, TILE_WIDTH);
     part.height = min(step->height - part.top, TILE_HEIGHT);
     part.live = (GLOBAL u32 *)(work->own + work->program->lists) + (i64)tile * LIST_LENGTH;
 
-    u64 opened = 0;
+    Ranges luma;
     for (int plane = 0; plane < work->program->planes; plane++) {
         choose_plane(&part, work, plane);
         if (plane == 0 && step->level == BLOCK_LEVEL - 1) read_blocks(&bits, book, work, &part);
-        const u64 own = read_nodes(&bits, book, work, &part, read_masks(&bits, book, work, &part));
-        opened = plane ? opened : own;
+        Ranges ranges = ranges_of(work, &part);
+        const int count = read_masks(&bits, book, work, &part, &ranges);
+        read_nodes(&bits, book, work, &part, &ranges, count);
+        if (plane == 0) luma = ranges;
     }
-    const int count = step->has_maps ? read_maps(&bits, book, work, &part, opened, maps) : 0;
-    // A tile that is cut short gives the nodes that it has, but must not end early.
-    if (end > picture->length) return !have_arrived(&bits);
-    if (count) maps[0] = count;
+    const bool is_cut = end > picture->length;
+    if (step->has_maps) read_maps(&bits, book, work, &part, &luma, is_cut);
+    if (is_cut) return !have_arrived(&bits);  // it gives the nodes that it has, but must not end early
     return have_arrived(&bits) && bits.place > bits.end - 8;
 }
 

@@ -62,9 +62,10 @@ FUNCTION void show_row(GLOBAL u8 *result, int width, int height, int planes, int
 #define MEANS_STRIDE (8 * MEANS_ACROSS)
 #define MEANS_SAMPLES (MEANS_STRIDE * 4 * MEANS_DOWN)
 
-FUNCTION Rows doubled_from_shared(const Level *level, int plane, Spot spot, const LOCAL i16 *means) {
+FUNCTION Rows doubled_from_shared(const Level *level, int plane, int planes, Spot spot,
+                                  const LOCAL i16 *means) {
     const LOCAL i16 *at = means + plane * MEANS_SAMPLES;
-    return DOUBLED(level, plane, spot, LOCAL, at, MEANS_STRIDE);
+    return DOUBLED(level, plane, spot, details_of(level, plane, planes, spot), LOCAL, at, MEANS_STRIDE);
 }
 
 // The nodes that a group takes, and those of the level above that give their means.
@@ -87,15 +88,17 @@ FUNCTION Area own_area(const Work *work, int width, int height) {
     return area;
 }
 
-FUNCTION void make_means(const Work *work, Area area, LOCAL i16 *means) {
+FUNCTION void make_means(const Work *work, Area area, LOCAL i16 *means, int planes) {
     const GLOBAL Doubling *step = step_of(work, 1);
     const Level level = level_of(work, step);
     const Samples source = means_of(step, work->levels);
-    const int planes = work->program->planes;
     EACH_ITEM(item, MEANS_ACROSS * (((area.south - area.north) >> 1) + 1)) {
         const int x = item % MEANS_ACROSS * 4, y = item / MEANS_ACROSS * 2;
-        for (int plane = 0; plane < planes && area.west + x <= area.east; plane++) {
-            const Rows rows = doubled_from_global(&level, source, plane, area.west + x, area.north + y);
+        if (area.west + x > area.east) continue;
+        const Spot spot = spot_at(&level, area.west + x, area.north + y);
+        UNROLLED for (int plane = 0; plane < planes; plane++) {
+            const Details details = details_of(&level, plane, planes, spot);
+            const Rows rows = doubled_from_global(&level, source, plane, spot, details);
             STORE_ROWS(LOCAL, means + plane * MEANS_SAMPLES + 2 * (y * MEANS_STRIDE + x), MEANS_STRIDE, rows);
         }
     }
@@ -112,13 +115,13 @@ FUNCTION void make_pixels(const Work *work, Area area, const LOCAL i16 *means, G
         if (x >= area.right) continue;
         const Spot spot = spot_at(&level, x, y);
         const LOCAL i16 *at = means + (corner + y * MEANS_STRIDE + x);
-        const Rows luma = doubled_from_shared(&level, 0, spot, at);
+        const Rows luma = doubled_from_shared(&level, 0, planes, spot, at);
         Rows cb = luma, cr = luma, alpha = luma;
         if (planes > 2) {
-            cb = doubled_from_shared(&level, 1, spot, at);
-            cr = doubled_from_shared(&level, 2, spot, at);
+            cb = doubled_from_shared(&level, 1, planes, spot, at);
+            cr = doubled_from_shared(&level, 2, planes, spot, at);
         }
-        if (planes % 2 == 0) alpha = doubled_from_shared(&level, planes - 1, spot, at);
+        if (planes % 2 == 0) alpha = doubled_from_shared(&level, planes - 1, planes, spot, at);
         const int u = 2 * x - left, v = 2 * y - top;
         show_row(result, width, height, planes, u, v, luma.a, cb.a, cr.a, alpha.a);
         show_row(result, width, height, planes, u, v + 1, luma.b, cb.b, cr.b, alpha.b);
@@ -135,7 +138,7 @@ FUNCTION void make_pixels(const Work *work, Area area, const LOCAL i16 *means, G
         const Work work = work_for(inbox, memory, group_in_grid(Z), 0);                        \
         const Area area = own_area(&work, width, height);                                      \
         const bool has_work = work.program->fused && area.top < area.bottom;                   \
-        if (has_work) make_means(&work, area, means);                                          \
+        if (has_work) make_means(&work, area, means, planes);                                  \
         group_barrier();                                                                       \
         GLOBAL u8 *result = result_of(&work, out + start, width, height);                      \
         if (has_work) make_pixels(&work, area, means, result, width, height, planes);          \
