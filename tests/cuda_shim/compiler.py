@@ -2,11 +2,12 @@
 
 import ctypes
 import functools
-import re
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
+
+from fernboard_kernels.gpu.kernel_text import KERNELS
 
 COMPILER = shutil.which("g++")
 _FLAGS = [
@@ -20,7 +21,7 @@ _FLAGS = [
 @functools.cache
 def library(text):
     """Return a library with `launch_NAME` for each kernel. Its calls keep the GIL."""
-    launchers = "".join(f"LAUNCHER({name})\n" for name in re.findall(r"(?m)^KERNEL (\w+)", text))
+    launchers = "".join(f"LAUNCHER({name})\n" for name in KERNELS)
     source = f"{Path(__file__).with_name('shim.h').read_text()}\n{text}\n{launchers}"
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/kernels.so"

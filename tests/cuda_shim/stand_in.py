@@ -32,22 +32,24 @@ class Machine:
         self.count, self.threads = count, threads
         self.properties = _PROPERTIES | properties
         self.free = free or self.properties["totalGlobalMem"]
-        self.failures = {}  # by the name of a call: an exception for it to raise
+        self.failures = {}  # by the name of a call: an exception to raise, or a list for the next calls
         self.queued = []  # the name, device and stream of each command, in order
         self.calls = collections.Counter()
         self.pinned, self.streams = [], []
+        self.contexts = set()  # the devices that one has been opened on
+        self.pooled = 0  # bytes of arrays that are gone, which CuPy would keep
         self.dice, self.lock = random.Random(0), threading.RLock()
         self.cupy = _module(self)
 
     def call(self, name):
         self.calls[name] += 1
-        if name in self.failures:
-            raise self.failures[name]
+        if failure := self.failures.get(name):
+            raise failure.pop(0) if isinstance(failure, list) else failure
 
 
 def _module(machine):
     class Current(threading.local):
-        device, stream = 0, None
+        device, stream, has_context = 0, None, False
 
     current = Current()
 
@@ -64,15 +66,16 @@ def _module(machine):
         assert 0 <= device < machine.count
         return dict(machine.properties)
 
-    class Device:
-        def __init__(self, device=None):
-            self._id = device
+    def getDevice():
+        return current.device
 
-        def __enter__(self):
-            self._outer, current.device = current.device, self._id
+    def setDevice(device):
+        assert 0 <= device < machine.count
+        current.device, current.has_context = device, True
+        machine.contexts.add(device)  # as CUDA does since version 12
 
-        def __exit__(self, *args):
-            current.device = self._outer
+    def ctxGetCurrent():
+        return 1 + current.device if current.has_context else 0
 
     class Event:
         def __init__(self, block=False, disable_timing=False, interprocess=False):
@@ -129,8 +132,23 @@ def _module(machine):
         assert start_event._timed and end_event._timed
         return 1e3 * (end_event._time - start_event._time)
 
-    def give_back(size):
-        machine.free += size
+    def give_back(size, to_pool):
+        machine.pooled += size * to_pool
+        machine.free += size * (not to_pool)
+
+    class MemoryPool:
+        def free_all_blocks(self):
+            machine.free, machine.pooled = machine.free + machine.pooled, 0
+
+    def get_default_memory_pool():
+        return MemoryPool()
+
+    class PinnedMemoryPool:
+        def free_all_blocks(self):
+            pass
+
+    def get_default_pinned_memory_pool():
+        return PinnedMemoryPool()
 
     class Memory:
         def __init__(self, size):
@@ -138,7 +156,7 @@ def _module(machine):
             if size > machine.free:
                 raise CUDARuntimeError(2)
             machine.free -= size
-            weakref.finalize(self, give_back, size)
+            self._end = weakref.finalize(self, give_back, size, False)
             room = np.full(size + 256, 0x5B, np.uint8)
             self._bytes, self._device = room[-room.ctypes.data % 256 :][:size], current.device
 
@@ -179,7 +197,11 @@ def _module(machine):
     class ndarray:
         def __init__(self, shape, dtype):
             self._layout = shape, dtype
-            self._pointer = pointer = MemoryPointer(Memory(math.prod(shape)), 0)
+            if (size := math.prod(shape)) > machine.free:  # the pool sees to its own needs
+                MemoryPool().free_all_blocks()
+            self._pointer = pointer = MemoryPointer(Memory(size), 0)
+            pointer._memory._end.detach()
+            weakref.finalize(pointer._memory, give_back, size, True)
             # The pool's memory may still be in use by work on the caller's stream.
             get_current_stream()._commands.append(lambda: pointer._memory._bytes.fill(7))
 
@@ -238,11 +260,15 @@ def _module(machine):
         vars(module).update({member.__name__: member for member in members}, **modules)
         return module
 
-    runtime = namespace("runtime", CUDARuntimeError, getDeviceCount, getDeviceProperties)
+    runtime = namespace(
+        "runtime", CUDARuntimeError, getDevice, setDevice, getDeviceCount, getDeviceProperties
+    )
     cuda = namespace(
         "cuda",
-        *(Device, Event, Stream, Memory, MemoryPointer),
+        *(Event, Stream, Memory, MemoryPointer, MemoryPool, PinnedMemoryPool),
         *(alloc_pinned_memory, get_current_stream, get_elapsed_time),
         runtime=runtime,
+        driver=namespace("driver", ctxGetCurrent),
     )
-    return namespace("cupy", RawKernel, RawModule, ndarray, empty, cuda=cuda)
+    pools = get_default_memory_pool, get_default_pinned_memory_pool
+    return namespace("cupy", RawKernel, RawModule, ndarray, empty, *pools, cuda=cuda)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, Unpack, overload
 
@@ -20,7 +21,7 @@ from fernboard.decoder import backends, gpu_savings, gpus
 from fernboard.decoder.execution import is_for_cpu
 from fernboard.decoder.fastpath import routes
 from fernboard.decoder.fastpath.batches import Route
-from fernboard.decoder.fastpath.gathering import gather
+from fernboard.decoder.fastpath.gathering import gather, shape_of
 from fernboard.formats.fern.container import is_pyramid
 from fernboard.formats.reader import NOT_A_PICTURE
 from fernboard.formats.source import is_stored
@@ -88,7 +89,10 @@ class _Batch:
 
     def __init__(self, sources: list[Any], options: DecodeOptions) -> None:
         _ = options.request  # a wrong option is no one picture's fault
-        self._sources = [record_of(each) if type(each) is Code else each for each in sources]
+        self._are_bytes = operator.countOf(map(type, sources), bytes) == len(sources)
+        self._sources = sources
+        if not self._are_bytes:
+            self._sources = [record_of(each) if type(each) is Code else each for each in sources]
         self._options = options
         self._kept: dict[int, _Loaded] = {}  # an open file can be read only once
         self._shape: tuple[int, ...] = ()
@@ -97,8 +101,11 @@ class _Batch:
         options, cores = self._options, self._options.threads or available_cores()
         left: Sequence[int] = range(len(self._sources))
         workers, on_cpu = min(cores, len(left)), is_for_cpu(options.choice)
+        first = self._sources[0]
         if route := self._known_route() if on_cpu else None:
             self._shape = route.shape
+        elif not on_cpu and gpus.takes(options.choice) and (seen := shape_of(first, options)):
+            self._shape = seen  # if the header is damaged, `gather` leaves the file to `_keep`
         else:
             self._keep(0)
         shape = len(left), *self._shape
@@ -127,7 +134,7 @@ class _Batch:
 
     def _on_gpu(self, shape: tuple[int, ...], cores: int) -> Any:
         """Return the result; or None, if `auto` finds that it is for `cpu` after all."""
-        files, left = gather(self._sources, self._options, self._shape)
+        files, left = gather(self._sources, self._are_bytes, self._options, self._shape)
         items, options = self._completed(files, left, cores) if left else files, self._options
         try:
             return gpus.decode(options.choice, items, shape, options.threads)

@@ -31,8 +31,8 @@ def on_files(samples: int, file_bytes: int, threads: int | None) -> float:
 
 def on_pictures(items: Sequence[Any], shape: tuple[int, ...], threads: int | None) -> float:
     """Return the saving on an executor's batch. There is none on what the host must parse."""
-    if isinstance(items, Files):
-        return on_files(math.prod(shape), sum(map(len, items.data)), threads)
+    if type(items) is Files:
+        return on_files(math.prod(shape), len(items.data), threads)
     if any(type(each) is not Plan for each in items):
         return 0.0
     return on_files(math.prod(shape), sum(len(each.stream.data) for each in items), threads)

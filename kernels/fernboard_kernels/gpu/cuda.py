@@ -152,6 +152,9 @@ class Device:
         compiled = self._kernels[kernel]
         return self._queue(self._work, after, lambda: compiled(grid, group, tuple(arguments)))
 
+    def submit(self) -> None:
+        pass  # CUDA needs no telling
+
     def wait(self, event: _Event) -> None:
         event.end.synchronize()
 

@@ -82,6 +82,9 @@ class Driver(Protocol):
     ) -> Event:
         """Run a grid of work-groups. The arguments are buffers and NumPy scalars."""
 
+    def submit(self) -> None:
+        """Send the launches on their way, which must be done before anything waits for one."""
+
     def wait(self, event: Event) -> None:
         """Sleep until a command is done."""
 

@@ -15,14 +15,16 @@ from fernboard_kernels.gpu.code_book import code_book
 from fernboard_kernels.gpu.driver import Buffer, DeviceError, Driver, Event, OutOfMemory, TooLarge
 from fernboard_kernels.gpu.plane_store import Store
 from fernboard_kernels.gpu.program import Stage
+from fernboard_kernels.gpu.pyramid_launches import SCRATCH, WITH_BOOK, WITH_RESULT, WORK
 from fernboard_kernels.gpu.pyramid_parts import NO_FAULT, PyramidPart
 from fernboard_kernels.gpu.records import GROUP_THREADS, TILE
 from fernboard_kernels.gpu.slabs import Item, Slab, split
-from fernboard_kernels.gpu.staging import Staging
+from fernboard_kernels.gpu.staging import Piece, Staging
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid.plan import BadTile
 
 _Result = TypeVar("_Result")
+_Sides = tuple[int, int, int]
 
 # The largest buffer that is kept from call to call. There are six that can be so large, so a slab
 # is also held to a sixteenth of the device.
@@ -88,12 +90,12 @@ class Executor:
             raise TooLarge(
                 f"the result has {size:,} bytes, and the device allows {limits.allocation:,}"
             )
-        slabs = split(items, limits, self._part_bytes)
+        slabs = split(items, size // len(items), limits, self._part_bytes)
         out = None if on_device else np.empty(shape, np.uint8)
 
         def shrink() -> bool:
             if largest := max((max(each.sizes) for each in slabs if each.count > 1), default=0):
-                slabs[:] = split(items, limits, max(largest // 2, 1))
+                slabs[:] = split(items, size // len(items), limits, max(largest // 2, 1))
             return bool(largest)
 
         return self._persist(lambda: self._attempt(slabs, shape, out, traffic), shrink, traffic)
@@ -175,6 +177,7 @@ class Executor:
             traffic.launches = len(log.launches)
             traffic.bytes_up, traffic.bytes_down = log.bytes_up, log.bytes_down
         self._trim()
+        self._staging.forget()
         return result
 
     def _run(self, slabs: list[Slab], out: Pixels | None, target: Buffer, log: _Log) -> None:
@@ -202,6 +205,7 @@ class Executor:
             for part in slab.parts:
                 queue: Any = self._queue if isinstance(part, BlockPart) else self._queue_pyramids
                 inbox = queue(part, f"inbox {turn % 2}", buffer, start, log)
+                self.driver.submit()
                 queued.append((slab, part, inbox, buffer, log.launches[-1]))
                 if turn:
                     collect()
@@ -241,11 +245,17 @@ class Executor:
         if is_new:
             self._send([code_book()], book, log)
         self._send(part.inbox(), inbox, log)
-        for each in part.launches((inbox, scratch, book, out), start, self._line):
-            self._launch(log, each.kernel, each.grid, (each.threads, 1, 1), each.arguments)
+        leading = {
+            SCRATCH: (scratch,),
+            WORK: (inbox, scratch),
+            WITH_BOOK: (inbox, scratch, book),
+            WITH_RESULT: (inbox, scratch, out, np.int64(start)),
+        }
+        for kernel, grid, group, which, own in part.launches(self._line):
+            self._launch(log, kernel, grid, group, leading[which] + own)
         return inbox
 
-    def _send(self, pieces: list[Pixels], buffer: Buffer, log: _Log, start: int = 0) -> None:
+    def _send(self, pieces: Sequence[Piece], buffer: Buffer, log: _Log, start: int = 0) -> None:
         log.uploads += self._staging.send(pieces, buffer, start)
         log.bytes_up += sum(map(len, pieces))
         log.awaited = log.uploads[-1]
@@ -254,8 +264,10 @@ class Executor:
         log.downloads += self._staging.fetch(out, buffer, after)
         log.bytes_down += len(out)
 
-    def _launch(self, log: _Log, *launch: Any) -> None:
-        log.launches.append(self.driver.launch(*launch, log.awaited))
+    def _launch(
+        self, log: _Log, kernel: str, grid: _Sides, group: _Sides, arguments: Sequence[Any]
+    ) -> None:
+        log.launches.append(self.driver.launch(kernel, grid, group, arguments, log.awaited))
         log.awaited = None
 
     def _cover(self, log: _Log, stage: Stage, depth: int, *arguments: Any) -> None:

@@ -73,5 +73,6 @@ class _Job:
 
     def fetch(self, buffer: Buffer, shape: Sequence[int], kind: type) -> NDArray[Any]:
         out: NDArray[Any] = np.empty(shape, kind)
+        self._driver.submit()
         self._staging.fetch(out.reshape(-1).view(np.uint8), buffer, self._launched)
         return out

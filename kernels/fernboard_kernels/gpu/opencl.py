@@ -2,7 +2,7 @@
 
 import contextlib
 import ctypes
-import math
+import functools
 import mmap
 import os
 import shutil
@@ -32,7 +32,7 @@ _GET_A_DRIVER = (
     'install your GPU\'s OpenCL driver, or the "pocl" extra to run OpenCL on the CPU,'
     ' as in pip install ".[pocl]"'
 )
-_HUGE = 1 << 22  # bytes
+_HUGE = 1 << 25  # bytes: the C library takes so much from the system afresh each time
 _MEND_THE_DRIVER = "update the device's OpenCL driver, or choose another device or backend"
 
 
@@ -101,6 +101,21 @@ def _check(device: Any) -> None:
         raise DeviceError("PoCL needs the linker ld, which is not on the PATH; install binutils")
 
 
+@functools.cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
+
+
+def _ask_for_huge_pages(address: int, size: int) -> None:
+    """Do for a CPU's buffer what NumPy does for its arrays.
+
+    To fault small pages in, and to free them, takes a third as long as the decoding.
+    """
+    skipped = -address % mmap.PAGESIZE
+    span = map(ctypes.c_size_t, (address + skipped, size - skipped))
+    _c_library().madvise(*span, mmap.MADV_HUGEPAGE)
+
+
 def listings() -> list[Listing]:
     """Return the devices of every platform. There is at least one."""
     types = _library().device_type
@@ -129,6 +144,8 @@ class Device:
             with compiling(_lacks_memory, _MEND_THE_DRIVER):
                 program = cl.Program(self._context, kernel_text("opencl")).build(["-cl-std=CL1.2"])
             self._kernels = {name: cl.Kernel(program, name) for name in KERNELS}
+            self._pattern: Any = None
+            self._typed: set[str] = set()
             threads = min(
                 kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)
                 for kernel in self._kernels.values()
@@ -144,17 +161,19 @@ class Device:
         return _errors()
 
     def allocate(self, size: int) -> Buffer:
+        buffer = self._new_buffer(size)
+        if self._on_cpu:
+            self._work.finish()  # it is unmapped before another queue uses it
+        return buffer
+
+    def _new_buffer(self, size: int) -> Buffer:
         cl = self._cl
         buffer = cl.Buffer(self._context, cl.mem_flags.READ_WRITE, size)
         if self._on_cpu and size >= _HUGE and sys.platform == "linux":
-            # The buffer is the host's own memory. Ask for huge pages, as NumPy does for its arrays:
-            # to fault small ones in and to free them takes a third as long as decoding.
-            access = cl.map_flags.WRITE_INVALIDATE_REGION
-            view = cl.enqueue_map_buffer(self._work, buffer, access, 0, size, np.uint8)[0]
-            skipped = -view.ctypes.data % mmap.PAGESIZE
-            span = map(ctypes.c_size_t, (view.ctypes.data + skipped, size - skipped))
-            ctypes.CDLL(None).madvise(*span, mmap.MADV_HUGEPAGE)
-            view.base.release(self._work).wait()
+            span = cl.map_flags.WRITE_INVALIDATE_REGION, 0, size, np.uint8
+            view, _ = cl.enqueue_map_buffer(self._work, buffer, *span, is_blocking=False)
+            _ask_for_huge_pages(view.ctypes.data, size)
+            view.base.release(self._work)
         return buffer
 
     def release(self) -> None:
@@ -168,10 +187,14 @@ class Device:
         return cl.enqueue_map_buffer(self._up, buffer, access, 0, size, np.uint8)[0]
 
     def array(self, shape: tuple[int, ...]) -> tuple[Any, Buffer]:
-        import pyopencl.array
+        import pyopencl.array as arrays
 
-        buffer = self.allocate(math.prod(shape))
-        return pyopencl.array.Array(self._work, shape, np.uint8, data=buffer), buffer
+        # To make an array like another takes a tenth of the time. The pattern has no real memory.
+        if self._pattern is None or self._pattern.shape != shape:
+            self._pattern = arrays.Array(self._work, shape, np.uint8, data=self._new_buffer(1))
+        array = arrays.empty_like(self._pattern, allocator=self._new_buffer)
+        array.allocator = None
+        return array, array.base_data
 
     def upload(self, host: Pixels, buffer: Buffer, start: int) -> Event:
         event = self._cl.enqueue_copy(self._up, buffer, host, dst_offset=start, is_blocking=False)
@@ -197,14 +220,16 @@ class Device:
         after: Event | None,
     ) -> Event:
         compiled = self._kernels[kernel]
-        for number, argument in enumerate(arguments):
-            compiled.set_arg(number, argument)
+        if kernel not in self._typed:  # or else PyOpenCL takes 12 microseconds over each scalar
+            compiled.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in arguments])
+            self._typed.add(kernel)
+        compiled.set_args(*arguments)
         threads = grid[0] * group[0], grid[1] * group[1], grid[2] * group[2]
-        event = self._cl.enqueue_nd_range_kernel(
-            self._work, compiled, threads, group, wait_for=None if after is None else [after]
-        )
+        waits = None if after is None else [after]
+        return self._cl.enqueue_nd_range_kernel(self._work, compiled, threads, group, None, waits)
+
+    def submit(self) -> None:
         self._work.flush()
-        return event
 
     def wait(self, event: Event) -> None:
         try:

@@ -22,7 +22,6 @@ from fernboard_kernels.gpu.records import (
     SECTOR,
     aligned,
 )
-from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid.plan import ROOT, SHAPES_KEPT, Schedule, Window
 from fernboard_kernels.pyramid.syntax import RANGE, RANGES, TILE_HEIGHT, TILE_WIDTH
 from fernboard_kernels.pyramid.tiling import TILING, lay_out
@@ -37,7 +36,7 @@ _TILES_OF_MAPS = 8  # for each work-group: a photograph has about two maps in a 
 class Program(NamedTuple):
     """What decodes pictures of one shape. Sizes are in bytes."""
 
-    records: Pixels  # a PROGRAM and its DOUBLINGs
+    records: bytes  # a PROGRAM and its DOUBLINGs
     cleared: int
     own: int
     # By a step's number, counted back from the last, and its kernel: the tiles or areas to take.
@@ -71,7 +70,9 @@ def lower(schedule: Schedule) -> Program:
     table["ranges_across"] = across = -(-width // RANGE)
     table["ranges"] = ranges = across * -(-height // RANGE) * stored
     table["target_stride"] = 2 * RANGE * across
-    table["target_size"] = 4 * RANGE * across * aligned(height, 2) * (np.arange(steps, -1, -1) >= fused)
+    table["target_size"] = (
+        4 * RANGE * across * aligned(height, 2) * (np.arange(steps, -1, -1) >= fused)
+    )
 
     def place(field: str, sizes: np.ndarray, start: int, unit: int) -> int:
         ends = start + aligned(sizes, CACHE_LINE).cumsum()
@@ -111,4 +112,4 @@ def lower(schedule: Schedule) -> Program:
     taps = [each.weights.shape[1] for each in schedule.taps] if schedule.taps else [0, 0]
     facts = copy // 2, levels + copy, planes, steps, parsed, doubled, fused, x, y, taps
     records = np.array([facts], PROGRAM).tobytes() + table[::-1].tobytes()
-    return Program(np.frombuffer(records, np.uint8), cleared + CACHE_LINE, own, launches, last)
+    return Program(records, cleared + CACHE_LINE, own, launches, last)

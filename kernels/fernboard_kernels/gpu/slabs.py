@@ -1,6 +1,5 @@
 """Splits a batch into slabs that fit the device. A slab has a part for each version, however they mix."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,12 +19,12 @@ Item = AnyPlan | Pixels
 class Slab:
     """Pictures that follow one another in a batch. A picture's place among them is its *slot*."""
 
-    def __init__(self, items: Sequence[Item], first: int) -> None:
-        self.first, self.count, self._size = first, len(items), math.prod(items[0].shape)
+    def __init__(self, items: Sequence[Item], size: int, first: int) -> None:
+        self.first, self.count, self._size = first, len(items), size
         self.out = self.count * self._size  # bytes
         self.parts: list[BlockPart | PyramidPart] = []
         self.ready: list[tuple[int, Pixels]] = []
-        if isinstance(items, Files):
+        if type(items) is Files:
             self.parts.append(PyramidPart(items, np.arange(self.count)))
         else:
             for part, kind in ((PyramidPart, Plan), (BlockPart, plan.Plan)):
@@ -41,9 +40,14 @@ class Slab:
         return (self.first + slot) * self._size
 
 
-def split(items: Sequence[Item], limits: Limits, most: int, first: int = 0) -> list[Slab]:
-    """Return slabs whose buffers are within `most` bytes, but for those of a single picture."""
-    whole = Slab(items, first)
+def split(
+    items: Sequence[Item], size: int, limits: Limits, most: int, first: int = 0
+) -> list[Slab]:
+    """Return slabs whose buffers are within `most` bytes, but for those of a single picture.
+
+    `size` is that of each picture's pixels.
+    """
+    whole = Slab(items, size, first)
     depths = (-(-part.depth // limits.grid[1]) for part in whole.parts)
     count = max([-(-max(whole.sizes) // most), *depths])
     if len(items) == 1:
@@ -54,7 +58,7 @@ def split(items: Sequence[Item], limits: Limits, most: int, first: int = 0) -> l
     return [
         slab
         for start in range(0, len(items), length)
-        for slab in split(items[start : start + length], limits, most, first + start)
+        for slab in split(items[start : start + length], size, limits, most, first + start)
     ]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from fernboard_kernels.gpu.driver import Buffer, Driver, Event
 from fernboard_kernels.plan import Pixels
 
+Piece = Pixels | bytes | memoryview  # flat bytes
 # Long enough to fill the bus, and short enough to stay in the host's cache.
 _SLICE = 1 << 21
 
@@ -19,8 +20,8 @@ class Staging:
         self._down = [driver.pin(self._size) for _ in range(2)]
         self._sent: list[Event | None] = [None, None]  # the last use of each slice of `_up`
 
-    def send(self, pieces: Iterable[Pixels], buffer: Buffer, first: int = 0) -> list[Event]:
-        """Start to upload arrays of bytes, end to end, from this place in the buffer."""
+    def send(self, pieces: Iterable[Piece], buffer: Buffer, first: int = 0) -> list[Event]:
+        """Start to upload some pieces, end to end, from this place in the buffer."""
         events: list[Event] = []
         filled = 0
 
@@ -30,12 +31,12 @@ class Staging:
             self._up.reverse()
             self._sent = [self._sent[1], events[-1]]
 
-        for piece in pieces:
+        for piece in map(memoryview, pieces):  # type: ignore[arg-type]
             while len(piece):
                 if not filled and self._sent[0] is not None:
                     self._driver.wait(self._sent[0])
                 count = min(len(piece), self._size - filled)
-                self._up[0][filled : filled + count] = piece[:count]
+                self._up[0].data[filled : filled + count] = piece[:count]
                 piece, filled = piece[count:], filled + count
                 if filled == self._size:
                     dispatch()
@@ -45,7 +46,7 @@ class Staging:
         return events
 
     def forget(self) -> None:
-        """Wait for no earlier upload, which may have failed. The device must be idle."""
+        """Wait for no earlier upload. The device must be idle."""
         self._sent = [None, None]
 
     def fetch(self, out: Pixels, buffer: Buffer, after: Event) -> list[Event]:

@@ -90,7 +90,8 @@ class Tables:
 
     def codes(self) -> list[Code]:
         """Return the codes of the nodes, then those of the masks, and then the fields'."""
-        return [*self._listed["nodes"], *self._listed["masks"], *map(self._listed.get, FIELDS)]
+        listed = self._listed
+        return [*listed["nodes"], *listed["masks"], *(listed[name] for name in FIELDS)]
 
     def node_lookup(self) -> tuple[NDArray[np.uint8], NDArray[np.int16]]:
         """Return a length and a symbol for the next `FIRST_BITS` bits under each code.

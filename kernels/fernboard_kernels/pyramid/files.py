@@ -1,4 +1,4 @@
-"""Many Plans as a few arrays. A GPU decodes a small picture in less time than it takes to make one."""
+"""Many Plans as a few arrays: a GPU decodes a small picture in less time than a Plan takes to make."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -9,35 +9,42 @@ from numpy.typing import NDArray
 
 from fernboard_kernels.pyramid.plan import Plan, Schedule, Stream
 
+Words = NDArray[np.int64]
 
-@dataclasses.dataclass(frozen=True, eq=False)
+
+@dataclasses.dataclass(eq=False)
 class Files(Sequence[Plan]):
-    """The fields of each Plan and of its Stream. Slices must have a step of 1."""
+    """Slices must have a step of 1. They share `data`, `tiles` and `schedules` with the whole."""
 
-    data: Sequence[bytes]
+    data: bytes  # the files, end to end
+    tiles: Words  # those of their Streams, likewise
     schedules: Sequence[Schedule]
-    heads: NDArray[np.int64]
-    tiles: NDArray[np.int64]  # of all the files, one after another
-    firsts: NDArray[np.int64]  # each file's first row of those, and then how many there are
+    # For each file: its first byte, and its first tile; and then where the last file's end.
+    starts: Words
+    first_tiles: Words
+    heads: Words
+    which: Words  # the number of each one's schedule
 
     @classmethod
     def of(cls, plans: Sequence[Plan]) -> Self:
-        if isinstance(plans, cls):
+        if type(plans) is cls:
             return plans
         streams, schedules = zip(*plans, strict=True)
         data, heads, tiles = zip(*streams, strict=True)
-        firsts = np.cumsum([0, *map(len, tiles)])
-        return cls(data, schedules, np.array(heads), np.concatenate(tiles), firsts)
+        numbers = {each: number for number, each in enumerate(dict.fromkeys(schedules))}
+        starts, firsts = (np.cumsum([0, *map(len, each)]) for each in (data, tiles))
+        own = starts, firsts, np.array(heads), np.array([numbers[each] for each in schedules])
+        return cls(b"".join(data), np.concatenate(tiles), list(numbers), *own)
 
     def __len__(self) -> int:
-        return len(self.data)
+        return len(self.heads)
 
     def __getitem__(self, which: Any) -> Any:
-        numbers = range(len(self))[which]
-        if isinstance(numbers, int):
-            tiles = self.tiles[self.firsts[numbers] : self.firsts[numbers + 1]]
-            stream = Stream(self.data[numbers], int(self.heads[numbers]), tiles)
-            return Plan(stream, self.schedules[numbers])
-        firsts = self.firsts[numbers.start : numbers.stop + 1]
-        own = self.data[which], self.schedules[which], self.heads[which]
-        return Files(*own, self.tiles[firsts[0] : firsts[-1]], firsts - firsts[0])
+        n = range(len(self))[which]
+        if isinstance(n, int):
+            data = self.data[self.starts[n] : self.starts[n + 1]]
+            tiles = self.tiles[self.first_tiles[n] : self.first_tiles[n + 1]]
+            return Plan(Stream(data, int(self.heads[n]), tiles), self.schedules[self.which[n]])
+        bounds = self.starts[n.start : n.stop + 1], self.first_tiles[n.start : n.stop + 1]
+        own = self.heads[which], self.which[which]
+        return Files(self.data, self.tiles, self.schedules, *bounds, *own)

@@ -1,6 +1,7 @@
 """Checks the containers of a batch of version 2 files in one call, for a GPU to parse the rest."""
 
 import functools
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,15 +14,25 @@ from fernboard.core.request import Request
 from fernboard.decoder import pyramid_planner
 from fernboard.decoder.fastpath.batches import Words
 from fernboard.decoder.fastpath.pyramid_records import FORM, check_file, form_of
-from fernboard.formats.fern import container, pyramid_file
+from fernboard.formats.fern import container
+from fernboard.formats.fern.pyramid_file import LONGEST_RUN
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.pyramid.files import Files
 from fernboard_kernels.pyramid.plan import SHAPES_KEPT, Schedule
-from fernboard_kernels.simd import Memory, Value, simd_function, span, subroutine, words_of
+from fernboard_kernels.simd import (
+    Memory,
+    Value,
+    Variable,
+    simd_function,
+    span,
+    subroutine,
+    words_of,
+)
 
 _HEADER = container.HEADER.size
-# The columns of the table that the kernel is given, which has a row for each file and one more.
-_START, _FIRST_TILE, _FORM, _IS_LOADED, _HEAD = _COLUMNS = range(5)
+_header_of = operator.itemgetter(slice(_HEADER))
+# The rows of the table that the kernels are given, which has a column for each file and one more.
+_START, _FIRST_TILE, _FORM, _IS_LOADED, _HEAD = _ROWS = range(5)
 
 
 class _Kind(NamedTuple):
@@ -34,39 +45,49 @@ class _Kind(NamedTuple):
 _DECLINED = _Kind(None, (0,) * words_of(FORM))
 
 
+def shape_of(source: object, options: DecodeOptions) -> tuple[int, ...] | None:
+    """Return the shape of a source's result, if its header is of version 2, and seems sound."""
+    data = source.stream.data if type(source) is PyramidRecord else source
+    if type(data) is not bytes:
+        return None
+    schedule = _kind(data[:_HEADER], options.request, options.max_pixels).schedule
+    return schedule and schedule.shape
+
+
 def gather(
-    sources: Sequence[Any], options: DecodeOptions, shape: tuple[int, ...]
+    sources: Sequence[Any], are_bytes: bool, options: DecodeOptions, shape: tuple[int, ...]
 ) -> tuple[Files, list[int]]:
     """Return the Plans of the sources, and the numbers of those whose Plans there are void.
 
     Those are for the general reader: all but the bytes or the records of sound, lossy pictures that
     come out in this shape.
     """
-    loaded = [type(each) is PyramidRecord for each in sources]
-    data = [
-        each if type(each) is bytes else each.stream.data if is_loaded else b""
-        for each, is_loaded in zip(sources, loaded, strict=True)
-    ]
-    headers = [each[:_HEADER] for each in data]
+    table, data = np.zeros((len(_ROWS), len(sources) + 1), np.int64), sources
+    if not are_bytes:
+        table[_IS_LOADED, :-1] = [type(each) is PyramidRecord for each in sources]
+        data = [each.stream.data if type(each) is PyramidRecord else each for each in sources]
+        data = [each if type(each) is bytes else b"" for each in data]
+    headers = list(map(_header_of, data))
     numbers = {header: number for number, header in enumerate(dict.fromkeys(headers))}
-    kinds = [_kind(header, options.request, options.max_pixels, shape) for header in numbers]
-    which, forms = list(map(numbers.__getitem__, headers)), np.array([each.form for each in kinds])
-    lengths, counts = np.array(list(map(len, data))), forms[which, -1]
-    counts[counts > pyramid_file.LONGEST_RUN * lengths] = 0  # a header that cannot be true
-
-    table = np.zeros((len(data) + 1, len(_COLUMNS)), np.int64)
-    table[1:, _START], table[1:, _FIRST_TILE] = lengths.cumsum(), counts.cumsum()
-    table[:-1, _FORM], table[:-1, _IS_LOADED] = which, loaded
-    tiles = np.zeros((table[-1, _FIRST_TILE], 2), np.int64)
-    if len(tiles):
-        _check_files(b"".join(data), forms, table, tiles)
-    schedules: list[Any] = [kinds[number].schedule for number in which]
-    files = Files(data, schedules, table[:-1, _HEAD], tiles, table[:, _FIRST_TILE])
-    return files, np.flatnonzero(files.heads == 0).tolist()
+    kinds = [_kind(header, options.request, options.max_pixels) for header in numbers]
+    kinds = [
+        each if each.schedule and each.schedule.shape == shape else _DECLINED for each in kinds
+    ]
+    forms = np.array([each.form for each in kinds], np.int64)
+    if len(kinds) > 1:
+        table[_FORM, :-1] = list(map(numbers.__getitem__, headers))
+    table[_START, 1:] = np.fromiter(map(len, data), np.int64, len(data))
+    joined = b"".join(data)
+    tiles = np.zeros((_lay_out(forms, table), 2), np.int64)
+    declined = _check_files(joined, forms, table, tiles)
+    schedules: list[Any] = [each.schedule for each in kinds]
+    own = table[_START], table[_FIRST_TILE], table[_HEAD, :-1], table[_FORM, :-1]
+    files = Files(joined, tiles, schedules, *own)
+    return files, np.flatnonzero(files.heads == 0).tolist() if declined else []
 
 
 @functools.lru_cache(maxsize=SHAPES_KEPT)
-def _kind(header: bytes, wanted: Request, max_pixels: int, shape: tuple[int, ...]) -> _Kind:
+def _kind(header: bytes, wanted: Request, max_pixels: int) -> _Kind:
     if len(header) < _HEADER or not container.is_pyramid(header):
         return _DECLINED
     try:
@@ -74,21 +95,35 @@ def _kind(header: bytes, wanted: Request, max_pixels: int, shape: tuple[int, ...
         schedule = pyramid_planner.schedule(layout, wanted, max_pixels)
     except FernError:
         return _DECLINED
-    return _Kind(schedule, form_of(header, layout)) if schedule.shape == shape else _DECLINED
+    return _Kind(schedule, form_of(header, layout))
+
+
+@hot_kernel
+def _lay_out(forms: Words, table: Words) -> int:
+    """Turn the files' lengths into their starts, place their tiles, and return how many there are."""
+    for number in range(table.shape[1] - 1):
+        length, count = table[_START, number + 1], forms[table[_FORM, number], -1]
+        table[_START, number + 1] += table[_START, number]
+        is_possible = count <= LONGEST_RUN * length  # a false header must not take memory
+        table[_FIRST_TILE, number + 1] = table[_FIRST_TILE, number] + count * is_possible
+    return table[_FIRST_TILE, -1]
 
 
 @hot_kernel
 def _check_files(data: bytes, forms: Words, table: Words, tiles: Words) -> int:
-    return _check_each(data, forms, table, len(table) - 1, tiles)
+    """Write the heads and the tiles, and return how many files are declined."""
+    return _check_each(data, forms, table, table.shape[1] - 1, tiles)
 
 
 @simd_function
 @subroutine
 def _check_each(data: Memory, forms: Memory, table: Memory, count: Value, tiles: Memory) -> Value:
-    for number in span(0, count):
-        row, later = table.after(number * len(_COLUMNS)), table.after((number + 1) * len(_COLUMNS))
-        with (later[_FIRST_TILE] > row[_FIRST_TILE]).holds():
-            length, form = later[_START] - row[_START], forms.after(row[_FORM] * words_of(FORM))
-            own = data.after(row[_START]).first(length), length, row[_IS_LOADED]
-            row.store(_HEAD, check_file(form, *own, tiles.after(row[_FIRST_TILE] * 2)))
-    return count
+    starts, firsts, which, loaded, heads = (table.after((count + 1) * row) for row in _ROWS)
+    declined = Variable(count.like(0))
+    for n in span(0, count):
+        with (firsts[n + 1] > firsts[n]).holds():
+            length, form = starts[n + 1] - starts[n], forms.after(which[n] * words_of(FORM))
+            own = data.after(starts[n]).first(length), length, loaded[n]
+            heads.store(n, check_file(form, *own, tiles.after(firsts[n] * 2)))
+        declined.add((heads[n] == 0).choose(1, 0))
+    return declined.get()

@@ -49,8 +49,8 @@ LANEWISE(operator>>, a >> b) WITH_SCALAR(operator>>)
 LANEWISE(min, min(a, b))
 LANEWISE(max, max(a, b))
 
-// Eight samples side by side, s0 to s7, with the operators + - * & >>, min and max, and two
-// that saturate. Only those may be given values whose result passes 16 bits.
+// Eight samples side by side, s0 to s7, with the operators + - & >>, min and max. Only add_sat and
+// sub_sat may be given values whose result passes 16 bits. `scaled` is MULTIPLY, by twice the scales.
 struct Eight { int s0, s1, s2, s3, s4, s5, s6, s7; };
 FUNCTION Eight eight(int a, int b, int c, int d, int e, int f, int g, int h) {
     return Eight{a, b, c, d, e, f, g, h};
@@ -65,16 +65,14 @@ FUNCTION Eight all_eight(int a) { return eight(a, a, a, a, a, a, a, a); }
     }
 EIGHTWISE(operator+, a + b)
 EIGHTWISE(operator-, a - b)
-EIGHTWISE(operator*, a * b)
 EIGHTWISE(operator&, a & b)
 EIGHTWISE(operator>>, a >> b)
 EIGHTWISE(min, min(a, b))
 EIGHTWISE(max, max(a, b))
 EIGHTWISE(add_sat, min(max(a + b, -32768), 32767))
 EIGHTWISE(sub_sat, min(max(a - b, -32768), 32767))
-EIGHTWISE(products, (a * b + UNIT_SCALE / 2) >> SCALE_BITS)
+EIGHTWISE(scaled, (a * b + UNIT_SCALE) >> (SCALE_BITS + 1))
 FUNCTION Eight operator>>(Eight p, int q) { return p >> all_eight(q); }
-FUNCTION Eight scaled(int scale, Eight values) { return products(all_eight(scale), values); }
 
 // An address is a multiple of all that is moved there; but of two samples for load_samples, and of
 // anything for load_anywhere and store_bytes. The space is GLOBAL or LOCAL.

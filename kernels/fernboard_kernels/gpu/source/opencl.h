@@ -36,20 +36,25 @@ typedef int4 Four;
 // The condition is small and not negative. Were the lanes of the mask equal, LLVM would branch.
 #define either(condition, yes, no) select(no, yes, (int4)(condition) * (int4)(-1, -2, -3, -4))
 
-// Eight samples side by side, s0 to s7, with the operators + - * & >>, min and max, and two
-// that saturate. Only those may be given values whose result passes 16 bits.
+// Eight samples side by side, s0 to s7, with the operators + - & >>, min and max. Only add_sat and
+// sub_sat may be given values whose result passes 16 bits. `scaled` is MULTIPLY, by twice the scales.
 typedef short8 Eight;
 #define eight(a, b, c, d, e, f, g, h) ((short8)(a, b, c, d, e, f, g, h))
 #define all_eight(value) ((short8)((short)(value)))
-#define scaled(scale, values) \
-    convert_short8((convert_int8(values) * (scale) + UNIT_SCALE / 2) >> SCALE_BITS)
-#ifdef __has_builtin
-#if __has_builtin(__builtin_elementwise_add_sat) && defined(__x86_64__)  // PoCL's take six operations
+#ifdef __SSSE3__  // PoCL's compiler does not find these instructions
 #undef add_sat
 #undef sub_sat
+#if __has_builtin(__builtin_elementwise_add_sat)
 #define add_sat __builtin_elementwise_add_sat
 #define sub_sat __builtin_elementwise_sub_sat
+#else
+#define add_sat __builtin_ia32_paddsw128
+#define sub_sat __builtin_ia32_psubsw128
 #endif
+#define scaled __builtin_ia32_pmulhrsw128
+#else
+#define scaled(twice, values) \
+    convert_short8((convert_int8(twice) * convert_int8(values) + UNIT_SCALE) >> (SCALE_BITS + 1))
 #endif
 
 // An address is a multiple of all that is moved there; but of two samples for load_samples, and of

@@ -18,7 +18,7 @@ FUNCTION Eight held_eight(Eight samples) {
 // What an item needs to know of its step, in registers.
 typedef struct {
     int width, height;
-    const GLOBAL u8 *memory;
+    GLOBAL u8 *memory;
     const GLOBAL u32 *index;
     int ranges, ranges_across, has_details;  // the last is all ones, or 0
     int smooth;                              // a bit for each plane
@@ -63,11 +63,15 @@ FUNCTION Spot spot_at(const Level *level, int x, int y) {
     return spot;
 }
 
-// Returns the details of the range that has the node at so many columns and rows from an item.
-FUNCTION const GLOBAL i16 *details_near(const Level *level, int plane, Spot spot, int x, int y) {
+// Returns the entry of the range that has the node at so many columns and rows from an item.
+FUNCTION u32 entry_near(const Level *level, int plane, Spot spot, int x, int y) {
     const int range = spot.range + ((spot.row + y) >> 2) * level->ranges_across + (x >> 2);
-    const u32 entry = level->index[(plane * level->ranges + range) & level->has_details];
-    return (const GLOBAL i16 *)(level->memory + (i64)entry * SECTOR) + ((spot.row + y) & 3) * RANGE;
+    return level->index[(plane * level->ranges + range) & level->has_details];
+}
+
+// Returns that node's row of H.
+FUNCTION const GLOBAL i16 *details_near(const Level *level, int plane, Spot spot, int x, int y) {
+    return details_at(level->memory, entry_near(level, plane, spot, x, y)) + ((spot.row + y) & 3) * RANGE;
 }
 
 // Two rows of an item, and of the items to its sides.
@@ -84,6 +88,7 @@ typedef struct {
     Eight upper, lower;
     Lines down;
     Eight diagonal;
+    bool are_stored;  // or else they are zeros
 } Details;
 
 FUNCTION Details stored_details(const Level *level, int plane, Spot spot) {
@@ -93,6 +98,9 @@ FUNCTION Details stored_details(const Level *level, int plane, Spot spot) {
     const GLOBAL i16 *west = details_near(level, plane, spot, spot.west, 0);
     const GLOBAL i16 *east = details_near(level, plane, spot, spot.east, 0);
     Details details;
+    details.are_stored = (entry_near(level, plane, spot, 0, 0) | entry_near(level, plane, spot, 0, spot.north) |
+                          entry_near(level, plane, spot, 0, spot.south) | entry_near(level, plane, spot, spot.west, 0) |
+                          entry_near(level, plane, spot, spot.east, 0)) != 0;
     details.upper = load_halves(GLOBAL, north, own);
     details.lower = load_halves(GLOBAL, own + spot.lower * RANGE, south);
     details.down = lines_of(load_eight(GLOBAL, west + BAND), load_eight(GLOBAL, own + BAND),
@@ -101,28 +109,28 @@ FUNCTION Details stored_details(const Level *level, int plane, Spot spot) {
     return details;
 }
 
-// Adds transform.borrowed, which is in two products so as to stay within 16 bits.
-FUNCTION Eight with_luma(Eight stored, Eight luma, Eight gains) {
-    const Eight fraction = (luma & all_eight((1 << GAIN_BITS) - 1)) * gains;
-    const Eight rounded = (fraction + all_eight(1 << (GAIN_BITS - 1))) >> GAIN_BITS;
-    return held_eight(stored + (luma >> GAIN_BITS) * gains + rounded);
+FUNCTION Eight with_luma(Eight stored, Eight luma, Eight twice_gains) {
+    return held_eight(stored + scaled(twice_gains, luma));
 }
+
+FUNCTION i16 twice_gain(const GLOBAL i8 *gain) { return *gain * (2 * UNIT_SCALE >> GAIN_BITS); }
 
 // Returns the details of Cb or Cr. A block is two nodes wide and high, or more.
 FUNCTION Details chroma_details(const Level *level, int plane, Spot spot, Details luma) {
     Details own = stored_details(level, plane, spot);
     const int shift = level->block_shift, stride = level->block_stride;
-    if (!shift) return own;
+    if (!shift || !luma.are_stored) return own;
     const GLOBAL i8 *gains = level->gains + (plane - 1) * level->block_size;
     const GLOBAL i8 *row = gains + (spot.y >> shift) * stride;
     const GLOBAL i8 *north = gains + ((spot.y + spot.north) >> shift) * stride;
     const GLOBAL i8 *south = gains + ((spot.y + spot.south) >> shift) * stride;
     const int left = spot.x >> shift, right = (spot.x + 2) >> shift;
-    const i16 a = north[left], b = north[right], c = row[left], d = row[right];
-    const i16 e = south[left], f = south[right];
+    const i16 a = twice_gain(north + left), b = twice_gain(north + right);
+    const i16 c = twice_gain(row + left), d = twice_gain(row + right);
+    const i16 e = twice_gain(south + left), f = twice_gain(south + right);
     const Eight middle = eight(c, c, d, d, c, c, d, d);
-    const Eight west = all_eight(row[(spot.x + spot.west / 4) >> shift]);
-    const Eight east = all_eight(row[(spot.x + spot.east) >> shift]);
+    const Eight west = all_eight(twice_gain(row + ((spot.x + spot.west / 4) >> shift)));
+    const Eight east = all_eight(twice_gain(row + ((spot.x + spot.east) >> shift)));
     own.upper = with_luma(own.upper, luma.upper, eight(a, a, b, b, c, c, d, d));
     own.lower = with_luma(own.lower, luma.lower, eight(c, c, d, d, e, e, f, f));
     own.down = lines_of(with_luma(own.down.west, luma.down.west, west),
@@ -138,29 +146,24 @@ FUNCTION Details details_of(const Level *level, int plane, int planes, Spot spot
     return chroma_details(level, plane, spot, stored_details(level, 0, spot));
 }
 
-// This is MULTIPLY(SLOPE, difference), within 16 bits. The mask is 0 where the slope is.
-FUNCTION Eight sloped(Eight difference, Eight mask) {
-    return ((difference >> 2) + all_eight(1)) >> 1 & mask;
-}
-
 typedef struct { Eight even, odd; } Columns;
 
-FUNCTION Columns doubled_across(Lines lines, Eight details, Spot spot, Eight smooth) {
+FUNCTION Columns doubled_across(Lines lines, Eight details, Spot spot, Eight twice_slope) {
     const Eight w = lines.west, own = lines.own, e = lines.east;
     const Eight left = eight(w.s3, own.s0, own.s1, own.s2, w.s7, own.s4, own.s5, own.s6);
     const Eight right = eight(own.s1, own.s2, own.s3, e.s0, own.s5, own.s6, own.s7, e.s4);
     const Eight difference = ((left - own) & spot.has_left) + ((own - right) & spot.has_right);
-    const Eight side = sloped(difference, smooth) + details;
+    const Eight side = scaled(twice_slope, difference) + details;
     Columns columns;
     columns.even = own + side, columns.odd = own - side;
     return columns;
 }
 
 // Doubles an item's even or odd columns down. Returns the upper samples and the lower as a and b.
-FUNCTION Rows doubled_down(Eight above, Eight below, Eight details, Eight smooth) {
+FUNCTION Rows doubled_down(Eight above, Eight below, Eight details, Eight twice_slope) {
     const Eight own =
         eight(above.s4, above.s5, above.s6, above.s7, below.s0, below.s1, below.s2, below.s3);
-    const Eight side = sloped(sub_sat(above, below), smooth) + details;
+    const Eight side = scaled(twice_slope, sub_sat(above, below)) + details;
     return rows_of(held_eight(add_sat(own, side)), held_eight(sub_sat(own, side)), own, own);
 }
 
@@ -174,12 +177,12 @@ FUNCTION Eight last_in_turns(Eight p, Eight q) {
 // The means are those of the item's nodes, moved up a row, and moved down.
 FUNCTION Rows doubled(const Level *level, int plane, Spot spot, Details details, Lines upper,
                       Lines lower) {
-    const Eight smooth = all_eight(-(level->smooth >> plane & 1));
-    const Columns above = doubled_across(upper, details.upper, spot, smooth);
-    const Columns below = doubled_across(lower, details.lower, spot, smooth);
-    const Columns highs = doubled_across(details.down, details.diagonal, spot, smooth);
-    const Rows even = doubled_down(above.even, below.even, highs.even, smooth);
-    const Rows odd = doubled_down(above.odd, below.odd, highs.odd, smooth);
+    const Eight twice_slope = all_eight((level->smooth >> plane & 1) * 2 * SLOPE);
+    const Columns above = doubled_across(upper, details.upper, spot, twice_slope);
+    const Columns below = doubled_across(lower, details.lower, spot, twice_slope);
+    const Columns highs = doubled_across(details.down, details.diagonal, spot, twice_slope);
+    const Rows even = doubled_down(above.even, below.even, highs.even, twice_slope);
+    const Rows odd = doubled_down(above.odd, below.odd, highs.odd, twice_slope);
     return rows_of(first_in_turns(even.a, odd.a), first_in_turns(even.b, odd.b),
                    last_in_turns(even.a, odd.a), last_in_turns(even.b, odd.b));
 }

@@ -39,9 +39,12 @@ FUNCTION void show_row(GLOBAL u8 *result, int width, int height, int planes, int
         put_eight(row, length, place + 8, last_in_turns(pixels_of(luma), a));
         return;
     }
-    const Eight r = pixels_of(add_sat(luma, scaled(RED_FROM_CR, cr)));
-    const Eight g = pixels_of(luma + scaled(GREEN_FROM_CB, cb) + scaled(GREEN_FROM_CR, cr));
-    const Eight b = pixels_of(add_sat(luma, scaled(BLUE_FROM_CB, cb)));
+    // A scale over 1 is taken as 1 and the rest.
+    const Eight red = cr + scaled(all_eight(2 * (RED_FROM_CR - UNIT_SCALE)), cr);
+    const Eight blue = cb + scaled(all_eight(2 * (BLUE_FROM_CB - UNIT_SCALE)), cb);
+    const Eight green = scaled(all_eight(2 * GREEN_FROM_CB), cb) + scaled(all_eight(2 * GREEN_FROM_CR), cr);
+    const Eight r = pixels_of(add_sat(luma, red)), g = pixels_of(luma + green);
+    const Eight b = pixels_of(add_sat(luma, blue));
     if (planes == 3) {
         put_eight(row, length, place, eight(r.s0, g.s0, b.s0, r.s1, g.s1, b.s1, r.s2, g.s2));
         put_eight(row, length, place + 8, eight(b.s2, r.s3, g.s3, b.s3, r.s4, g.s4, b.s4, r.s5));
