@@ -17,13 +17,13 @@ FUNCTION Eight held_eight(Eight samples) {
 
 // What an item needs to know of its step, in registers.
 typedef struct {
-    int width, height;
     GLOBAL u8 *memory;
     const GLOBAL u32 *index;
-    int ranges, ranges_across, has_details;  // the last is all ones, or 0
-    int smooth;                              // a bit for each plane
-    const GLOBAL i8 *gains;                  // of Cb, from the block of the window's first node
-    int block_shift, block_stride, block_size;  // the shift is 0 where chroma takes nothing
+    const GLOBAL i8 *gains;  // of Cb, from the block of the window's first node
+    int width, height, ranges, ranges_across;
+    int has_details;  // all ones, or 0
+    int smooth;       // a bit for each plane
+    int borrows, block_shift, block_stride, block_size;  // whether chroma takes from luma, and how
 } Level;
 
 FUNCTION Level level_of(const Work *work, const GLOBAL Doubling *step) {
@@ -32,22 +32,21 @@ FUNCTION Level level_of(const Work *work, const GLOBAL Doubling *step) {
     level.index = index_of(work, step, 0), level.has_details = -(step->level > 0);
     level.ranges = step->ranges, level.ranges_across = step->ranges_across;
     level.smooth = smooth_planes(work, step);
-    const bool borrows = step->level > 0 && step->level < BLOCK_LEVEL;
-    level.block_shift = borrows ? BLOCK_LEVEL - step->level : 0;
+    level.borrows = step->level > 0 && step->level < BLOCK_LEVEL;
+    level.block_shift = HELD(BLOCK_LEVEL - step->level, 0, BLOCK_LEVEL);
     level.block_stride = step->block_stride, level.block_size = step->block_size;
-    level.gains = (const GLOBAL i8 *)work->cleared + step->block_size +
-                  (borrows ? (step->top >> level.block_shift) * step->block_stride +
-                                 (step->left >> level.block_shift) : 0);
+    const int row = step->top >> level.block_shift, column = step->left >> level.block_shift;
+    level.gains = (const GLOBAL i8 *)work->cleared +
+                  (level.borrows ? step->block_size + row * step->block_stride + column : 0);
     return level;
 }
 
 // Where an item's neighbours are. The edges of a window repeat.
 typedef struct {
-    int x, y;
-    int west, east;           // items to its sides, in nodes from its own; or 0 at an edge
-    int north, lower, south;  // rows: the one above it, its second, and the one below it
     Eight has_left, has_right;  // all ones, for each node that has such a neighbour
-    int range, row;           // its range's number, and its first row's in that
+    int x, y, range;            // its first node, and its range's number
+    int west, east;             // the items to its sides, in nodes from its own; 0 at an edge
+    int north, lower, south;    // rows, likewise: the one above it, its second, and the one below it
 } Spot;
 
 FUNCTION Spot spot_at(const Level *level, int x, int y) {
@@ -59,19 +58,19 @@ FUNCTION Spot spot_at(const Level *level, int x, int y) {
     spot.north = -(y > 0), spot.lower = min(rows_below, 1), spot.south = min(rows_below, 2);
     spot.has_left = (all_eight(-min(x, 1)) - columns) >> 15;
     spot.has_right = (columns - all_eight(min(level->width - 1 - x, 4))) >> 15;
-    spot.range = (y >> 2) * level->ranges_across + (x >> 2), spot.row = y & 2;
+    spot.range = (y >> 2) * level->ranges_across + (x >> 2);
     return spot;
 }
 
 // Returns the entry of the range that has the node at so many columns and rows from an item.
 FUNCTION u32 entry_near(const Level *level, int plane, Spot spot, int x, int y) {
-    const int range = spot.range + ((spot.row + y) >> 2) * level->ranges_across + (x >> 2);
+    const int range = spot.range + (((spot.y & 2) + y) >> 2) * level->ranges_across + (x >> 2);
     return level->index[(plane * level->ranges + range) & level->has_details];
 }
 
 // Returns that node's row of H.
 FUNCTION const GLOBAL i16 *details_near(const Level *level, int plane, Spot spot, int x, int y) {
-    return details_at(level->memory, entry_near(level, plane, spot, x, y)) + ((spot.row + y) & 3) * RANGE;
+    return details_at(level->memory, entry_near(level, plane, spot, x, y)) + (((spot.y & 2) + y) & 3) * RANGE;
 }
 
 // Two rows of an item, and of the items to its sides.
@@ -88,7 +87,6 @@ typedef struct {
     Eight upper, lower;
     Lines down;
     Eight diagonal;
-    bool are_stored;  // or else they are zeros
 } Details;
 
 FUNCTION Details stored_details(const Level *level, int plane, Spot spot) {
@@ -98,9 +96,6 @@ FUNCTION Details stored_details(const Level *level, int plane, Spot spot) {
     const GLOBAL i16 *west = details_near(level, plane, spot, spot.west, 0);
     const GLOBAL i16 *east = details_near(level, plane, spot, spot.east, 0);
     Details details;
-    details.are_stored = (entry_near(level, plane, spot, 0, 0) | entry_near(level, plane, spot, 0, spot.north) |
-                          entry_near(level, plane, spot, 0, spot.south) | entry_near(level, plane, spot, spot.west, 0) |
-                          entry_near(level, plane, spot, spot.east, 0)) != 0;
     details.upper = load_halves(GLOBAL, north, own);
     details.lower = load_halves(GLOBAL, own + spot.lower * RANGE, south);
     details.down = lines_of(load_eight(GLOBAL, west + BAND), load_eight(GLOBAL, own + BAND),
@@ -115,11 +110,16 @@ FUNCTION Eight with_luma(Eight stored, Eight luma, Eight twice_gains) {
 
 FUNCTION i16 twice_gain(const GLOBAL i8 *gain) { return *gain * (2 * UNIT_SCALE >> GAIN_BITS); }
 
-// Returns the details of Cb or Cr. A block is two nodes wide and high, or more.
-FUNCTION Details chroma_details(const Level *level, int plane, Spot spot, Details luma) {
-    Details own = stored_details(level, plane, spot);
+FUNCTION bool has_luma(const Level *level, Spot spot) {
+    return entry_near(level, 0, spot, 0, spot.north) | entry_near(level, 0, spot, spot.west, 0) |
+           entry_near(level, 0, spot, 0, 0) | entry_near(level, 0, spot, spot.east, 0) |
+           entry_near(level, 0, spot, 0, spot.south);
+}
+
+// Adds to the details of Cb or Cr. A block is two nodes wide and high, or more.
+FUNCTION Details with_borrowed(const Level *level, int plane, Spot spot, Details own) {
+    const Details luma = stored_details(level, 0, spot);
     const int shift = level->block_shift, stride = level->block_stride;
-    if (!shift || !luma.are_stored) return own;
     const GLOBAL i8 *gains = level->gains + (plane - 1) * level->block_size;
     const GLOBAL i8 *row = gains + (spot.y >> shift) * stride;
     const GLOBAL i8 *north = gains + ((spot.y + spot.north) >> shift) * stride;
@@ -140,10 +140,11 @@ FUNCTION Details chroma_details(const Level *level, int plane, Spot spot, Detail
     return own;
 }
 
-// Returns those of any plane.
 FUNCTION Details details_of(const Level *level, int plane, int planes, Spot spot) {
-    if (planes < 3 || plane == 0 || plane == 3) return stored_details(level, plane, spot);
-    return chroma_details(level, plane, spot, stored_details(level, 0, spot));
+    Details details = stored_details(level, plane, spot);
+    if (planes >= 3 && (plane == 1 || plane == 2) && level->borrows && has_luma(level, spot))
+        details = with_borrowed(level, plane, spot, details);
+    return details;
 }
 
 typedef struct { Eight even, odd; } Columns;
@@ -202,25 +203,26 @@ FUNCTION Rows doubled(const Level *level, int plane, Spot spot, Details details,
 // Levels in global memory, from the first node of a step's window or the first sample that it makes.
 typedef struct {
     GLOBAL i16 *first;
-    i64 size;  // of a plane
-    int stride;
+    i64 size, stride;  // of a plane, and of a row
 } Samples;
 
-FUNCTION Samples made_by(const GLOBAL Doubling *step, GLOBAL i16 *levels) {
+FUNCTION Samples samples_from(const GLOBAL Doubling *step, GLOBAL i16 *levels, int x, int y) {
     Samples samples;
-    samples.first = levels + step->target;
+    samples.first = levels + step->target + (i64)y * step->target_stride + x;
     samples.size = step->target_size, samples.stride = step->target_stride;
     return samples;
 }
 
-FUNCTION GLOBAL i16 *sample_at(Samples samples, int plane, int x, int y) {
-    return samples.first + plane * samples.size + (i64)y * samples.stride + x;
+FUNCTION Samples made_by(const GLOBAL Doubling *step, GLOBAL i16 *levels) {
+    return samples_from(step, levels, 0, 0);
 }
 
 FUNCTION Samples means_of(const GLOBAL Doubling *step, GLOBAL i16 *levels) {
-    Samples samples = made_by(step + 1, levels);
-    samples.first = sample_at(samples, 0, step->x, step->y);
-    return samples;
+    return samples_from(step + 1, levels, step->x, step->y);
+}
+
+FUNCTION GLOBAL i16 *sample_at(Samples samples, int plane, int x, int y) {
+    return samples.first + plane * samples.size + y * samples.stride + x;
 }
 
 FUNCTION Rows doubled_from_global(const Level *level, Samples means, int plane, Spot spot,
@@ -245,7 +247,7 @@ FUNCTION void double_area(const Work *work, const GLOBAL Doubling *step, int lef
             if (is_iterated) {  // transform.shifted
                 const GLOBAL i16 *now = sample_at(means, plane, x, y);
                 const GLOBAL i16 *before = sample_at(guides, plane, x, y);
-                const int lower = (y + 1 < level.height) * means.stride;
+                const i64 lower = (y + 1 < level.height) * means.stride;
                 const Eight change = load_halves(GLOBAL, now, now + lower) -
                                      load_halves(GLOBAL, before, before + lower);
                 const Eight first = first_in_turns(change, change), last = last_in_turns(change, change);

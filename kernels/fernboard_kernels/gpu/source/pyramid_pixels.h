@@ -172,7 +172,7 @@ FUNCTION Eight shown_samples(const Work *work, int plane, int x, int y, int widt
     const GLOBAL Program *program = work->program;
     const Samples level = made_by(step_of(work, 0), work->levels);
     const GLOBAL i16 *shown = sample_at(level, plane, program->left, program->top);
-    const int stride = level.stride;
+    const int stride = (int)level.stride;
     if (!program->taps[0]) {
         const GLOBAL i16 *at = shown + (i64)y * stride + x;
         return eight(at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7]);
