@@ -145,11 +145,17 @@ def _devices(quick: bool, rounds: int) -> dict[str, Any]:
     found = fernboard.devices()
     _show("Devices", reports.devices(found))
     usable = [row["id"] for row in found["devices"] if row["available"]]
-    jobs = [(256, 256)] if quick else devices.JOBS
-    rows = list(devices.measure(usable, max(rounds // 3, 1), jobs))
-    _show("Loaded codes to pixels; JPEG has one thread", tables.device_speed_table(rows))
-    _show("On the device", tables.device_traffic_table(rows))
-    return {"devices": found["devices"], "batches": rows}
+    rows = list(devices.measure(usable, rounds, devices.MAIN_JOBS[:1] if quick else devices.JOBS))
+    _show("Bytes to pixels; JPEG has one thread", tables.device_speed_table(rows))
+    _show("With the result left on the device", tables.device_traffic_table(rows))
+    results = {"devices": found["devices"], "batches": rows}
+    if len(usable) > 1 and not quick:
+        results["moved"] = [devices.bytes_moved(usable[0], job) for job in devices.MAIN_JOBS]
+        _show("Bytes a pixel in device memory", tables.bytes_moved_table(results["moved"]))
+    if not quick:
+        results["resources"] = devices.resources()
+        _show("Registers / spills / lanes", tables.resources_table(results["resources"]))
+    return results
 
 
 def _models(quick: bool, _rounds: int) -> dict[str, Any]:

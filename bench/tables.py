@@ -109,50 +109,75 @@ def quality_table(rows: Rows, ssim: bool = False) -> str:
     return markdown(["Picture", *rates], ([name, *cells] for name, cells in lines.items()))
 
 
-def _job(row: Mapping[str, Any]) -> list[str]:
-    return [f"{row['batch']} of {row['side']}x{row['side']}", row["device"]]
-
-
 def _milliseconds(seconds: float | None) -> str:
     return "-" if seconds is None else f"{seconds * 1e3:.{3 if seconds < 0.01 else 1}f}"
 
 
 def device_speed_table(rows: Rows) -> str:
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        kept = row.get("on_device", row["seconds"])
+        times = map(_milliseconds, (row["seconds"], row.get("on_device")))
+        return [*times, f"{row['batch'] / kept:,.0f}", f"{kept / row['jpeg']:.2f}x"]
+
     return markdown(
-        ["Job", "Device", "Call (ms)", "Left on device (ms)", "Frames a second", "Against JPEG"],
-        (
-            [
-                *_job(row),
-                _milliseconds(row["seconds"]),
-                _milliseconds(row.get("on_device")),
-                f"{row['batch'] / row['seconds']:,.0f}",
-                f"{row['seconds'] / row['jpeg']:.2f}x",
-            ]
-            for row in rows
-        ),
+        [
+            "Job",
+            "Device",
+            "To the host (ms)",
+            "On the device (ms)",
+            "Files a second",
+            "Against JPEG",
+        ],
+        ([row["job"], row["device"], *cells(row)] for row in rows),
     )
 
 
 def device_traffic_table(rows: Rows) -> str:
-    """Return what the device did."""
-    times = ("upload", "kernels", "download")
-    counts = {"launches": "Launches", "bytes_up": "Bytes up", "bytes_down": "Bytes down"}
+    """Return what the host and the device did, for a result that stays there."""
 
     def cells(row: Mapping[str, Any]) -> list[str]:
-        shares = [row["traffic"][key] / row["batch"] for key in counts]
+        traffic = row["traffic"]
         return [
-            *(_milliseconds(row["traffic"][key]) for key in times),
-            f"{shares[0]:.2g}",
-            *(f"{share:,.0f}" for share in shares[1:]),
+            f"{traffic['bytes_up'] / row['file_bytes']:.2f}x",
+            f"{row['thread'] / row['batch'] * 1e6:,.1f}",
+            f"{row['thread'] / row['cpu_thread']:.2f}x",
+            str(traffic["launches"]),
+            *(_milliseconds(traffic[key]) for key in ("upload", "kernels")),
         ]
 
     return markdown(
         [
-            *("Job", "Device"),
-            *(f"{key.capitalize()} (ms)" for key in times),
-            *(f"{name} a frame" for name in counts.values()),
+            *("Job", "Device", "Uploaded, against the files", "Calling thread (µs a file)"),
+            *("Against one `cpu` thread", "Launches", "Upload (ms)", "Kernels (ms)"),
         ],
-        (_job(row) + cells(row) for row in rows if "traffic" in row),
+        ([row["job"], row["device"], *cells(row)] for row in rows if "traffic" in row),
+    )
+
+
+def bytes_moved_table(rows: Rows) -> str:
+    """Return what is written; and what is moved, if all but the result is read once too."""
+    keys = "files", "symbols", "levels", "result"
+
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        moved = 2 * sum(row[key] for key in keys) - row["result"]
+        return [f"{value:.2f}" for value in (*map(row.get, keys), moved)]
+
+    return markdown(
+        ["Job", *map(str.capitalize, keys), "Moved"], ([row["job"], *cells(row)] for row in rows)
+    )
+
+
+def resources_table(builds: Mapping[str, Mapping[str, Any]]) -> str:
+    """Return each kernel's shared memory; and its registers, spills and lanes by each compiler."""
+    first = next(iter(builds.values()), {})
+
+    def cells(name: str) -> list[str]:
+        own = [build[name] for build in builds.values()]
+        return [f"{first[name].shared:,}", *(f"{r} / {s} / {n}" for r, s, _, n in own)]
+
+    return markdown(
+        ["Kernel", "Shared (bytes)", *builds],
+        ([f"`{name}`", *cells(name)] for name in sorted(first)),
     )
 
 

@@ -117,11 +117,31 @@ def _with_tiles(data, tiles):
     return with_payloads(data, [payloads(data)[0], *sections])
 
 
+def _tiles(data):
+    return [data[start:end] for start, end in record_of(fernboard.load(data)).stream.tiles]
+
+
 def with_longer_tile(data, number):
     """Return a version 2 file in which one tile has a byte too many."""
-    tiles = [data[start:end] for start, end in record_of(fernboard.load(data)).stream.tiles]
+    tiles = _tiles(data)
     tiles[number] += b"\0"
     return _with_tiles(data, tiles)
+
+
+def with_noise(data, rng):
+    """Return a version 2 file in which some tiles are noise of any length, up to past the limit."""
+    tiles = _tiles(data)
+    for number in rng.integers(0, len(tiles), 3):
+        bits = rng.random(rng.choice([8, 80, 800, 8000, 270_000])) < rng.choice([0, 0.5, 0.9, 1])
+        tiles[number] = np.packbits(bits).tobytes()
+    return _with_tiles(data, tiles)
+
+
+def with_short_tiles(data, rng):
+    """Return a version 2 file whose finest tiles end early, so that a parser would read on."""
+    tiles = _tiles(data)
+    count = rng.integers(1, 4)
+    return _with_tiles(data, tiles[:-count] + [tile[: len(tile) // 8] for tile in tiles[-count:]])
 
 
 def random_bits(data, rng):

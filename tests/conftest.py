@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import sys
 from pathlib import Path
@@ -69,7 +70,8 @@ def opencl():
     try:
         gpus.named("opencl", None)
     except FernError as error:
-        _need("binutils" not in str(error), str(error))
+        # PoCL needs a linker; and the one from PyPI does not know CPUs that are newer than itself.
+        _need(not re.search("binutils|unknown target CPU", str(error)), str(error))
         raise
 
 

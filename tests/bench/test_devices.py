@@ -5,9 +5,17 @@ from fernboard.decoder import gpus
 
 
 def test_each_device_gets_a_row_with_its_traffic(opencl):
-    on_opencl, on_cpu = devices.measure([gpus.named("opencl", None).id, "cpu"], 1, [(256, 4)])
-    traffic = on_opencl["traffic"]
-    assert traffic["bytes_down"] == 4 * 256 * 256 and traffic["launches"] == 2 * 8 + 1
-    assert tables.device_speed_table([on_opencl, on_cpu]).count("4 of 256x256") == 2
+    names = [gpus.named("opencl", None).id, "cpu"]
+    on_opencl, on_cpu = devices.measure(names, 1, [devices.Job(32)])
+    assert 1 < on_opencl["traffic"]["bytes_up"] / on_opencl["file_bytes"] < 1.2
+    assert min(on_opencl["thread"], on_opencl["cpu_thread"]) > 0
+    assert tables.device_speed_table([on_opencl, on_cpu]).count("32 of 256x256 grey") == 2
     (line,) = tables.device_traffic_table([on_opencl, on_cpu]).splitlines()[2:]
-    assert " 4.2 |" in line and line.endswith(" 65,536 |")
+    assert " 11 |" in line
+
+
+def test_the_levels_that_are_written_are_those_from_2_up(opencl):
+    row = devices.bytes_moved(gpus.named("opencl", None).id, devices.Job(1))
+    assert row["result"] == 1
+    assert 0 <= row["levels"] - 2 * sum(4**-level for level in range(2, 9)) < 0.01
+    assert " 1.00 |" in tables.bytes_moved_table([row])

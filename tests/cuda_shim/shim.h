@@ -33,6 +33,12 @@ inline int atomicAdd(int *address, int more) { return std::exchange(*address, *a
 inline int atomicMin(int *address, int own) { return std::exchange(*address, min(*address, own)); }
 inline int __popc(unsigned word) { return __builtin_popcount(word); }
 inline int __popcll(unsigned long long word) { return __builtin_popcountll(word); }
+inline unsigned __byte_perm(unsigned low, unsigned high, unsigned choice) {
+    const unsigned long long bytes = low | (unsigned long long)high << 32;
+    unsigned word = 0;
+    for (int n = 0; n < 4; n++) word |= (bytes >> 8 * (choice >> 4 * n & 7) & 255) << 8 * n;
+    return word;
+}
 
 namespace shim {
 

@@ -32,7 +32,7 @@ class Machine:
         self.count, self.threads = count, threads
         self.properties = _PROPERTIES | properties
         self.free = free or self.properties["totalGlobalMem"]
-        self.failures = {}  # by the name of a call: an exception to raise, or a list for the next calls
+        self.failures = {}  # by a call's name: an exception to raise, or a list for the next calls
         self.queued = []  # the name, device and stream of each command, in order
         self.calls = collections.Counter()
         self.pinned, self.streams = [], []

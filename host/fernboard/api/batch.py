@@ -1,7 +1,6 @@
 """`decode_batch`: shares pictures of one shape among threads, or gives them to a GPU together."""
 
 import functools
-import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
@@ -104,14 +103,17 @@ class _Batch:
         first = self._sources[0]
         if route := self._known_route() if on_cpu else None:
             self._shape = route.shape
-        elif not on_cpu and gpus.takes(options.choice) and (seen := shape_of(first, options)):
+        elif gpus.takes(options.choice) and (seen := shape_of(first, options)):
             self._shape = seen  # if the header is damaged, `gather` leaves the file to `_keep`
         else:
             self._keep(0)
         shape = len(left), *self._shape
         try:
-            is_for_gpu = gpus.takes(options.choice, self._likely_saving(shape) if on_cpu else 0.0)
-            if is_for_gpu and (out := self._on_gpu(shape, cores)) is not None:
+            saving = self._likely_saving(shape) if options.choice.is_open else 0.0
+            if (
+                gpus.takes(options.choice, saving)
+                and (out := self._on_gpu(shape, cores)) is not None
+            ):
                 return out
             pixels = np.empty(shape, np.uint8)
             if route:
@@ -153,18 +155,20 @@ class _Batch:
 
         def prepare(number: int) -> None:
             decoder, plan = self._keep(number)
-            with _Numbering(number):
-                # The host has most of the work of a lossless picture in any case.
-                items[number] = plan or decoder.decode(on_cpu if decoder.loaded.lossless else each)
+            if plan or self._options.choice.is_open:  # on anything but Plans, a GPU saves nothing
+                items[number] = plan or decoder
+                return
+            with _Numbering(number):  # the host has most of the work of a lossless picture anyway
+                items[number] = decoder.decode(on_cpu if decoder.loaded.lossless else each)
 
         try:
             _for_each(prepare, left, workers)
         except FernError:
             # An earlier picture may have a bad tile, which is then the error to give.
             pixels = np.empty(self._shape, np.uint8)
-            for number, item in enumerate(
-                itertools.takewhile(lambda item: item is not None, items)
-            ):
+            for number, item in enumerate(items):
+                if item is None:
+                    break
                 if isinstance(item, Plan):
                     with _Numbering(number):
                         backends.execute("cpu", item, pixels, cores)

@@ -41,6 +41,11 @@ class Choice(NamedTuple):
     on_device: bool = False
 
     @property
+    def is_open(self) -> bool:
+        """Whether the job goes wherever it would be done soonest."""
+        return self.backend == "auto" and not self.on_device
+
+    @property
     def host(self) -> str:
         """The backend to use if no GPU takes the job."""
         return "cpu" if self.backend == "auto" else self.backend

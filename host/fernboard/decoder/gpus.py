@@ -131,12 +131,6 @@ def automatic() -> Iterator[Device]:
     return (device for device in _gpus(True) if device.executor() and not device.fault)
 
 
-def _worthwhile(choice: Choice, saving: float) -> Iterator[Device]:
-    """Yield those that `auto` would try for a job, on which a running GPU saves so many seconds."""
-    if choice.on_device or saving > 0:
-        yield from _gpus(choice.on_device or saving > gpu_savings.START)
-
-
 def numbered(backend: str, found: list[Device], number: int) -> Device:
     if number >= len(found):
         ids = ", ".join(device.id for device in found)
@@ -163,18 +157,21 @@ def named(backend: str, number: int | None) -> Device:
 
 
 def takes(choice: Choice, saving: float = 0.0) -> bool:
-    """Return whether a job is one for `run`."""
+    """Return whether a job may be one for `run`. It starts no driver to find out."""
     if choice.backend != "auto":
         return choice.backend in GPU_BACKENDS
-    return choice.on_device or (saving > 0 and any(_worthwhile(choice, saving)))
+    if choice.on_device:
+        return True
+    if saving > gpu_savings.START:
+        return not set(GPU_BACKENDS) <= _registry.found.keys() or any(_gpus(True))
+    return saving > 0 and any(_gpus(False))
 
 
 def decode(
     choice: Choice, items: Sequence[Item], shape: tuple[int, ...], threads: int | None = None
 ) -> Any:
     """Return an array of this shape that holds the pictures; or None, to leave them to the host."""
-    is_open = choice.backend == "auto" and not choice.on_device
-    saving = gpu_savings.on_pictures(items, shape, threads) if is_open else 0.0
+    saving = gpu_savings.on_pictures(items, shape, threads) if choice.is_open else 0.0
     return run(choice, lambda executor: executor.decode(items, shape, choice.on_device), saving)
 
 
@@ -184,7 +181,10 @@ def upload(choice: Choice, pixels: Pixels) -> Any:
 
 
 def run(choice: Choice, job: Callable[[Executor], Any], saving: float = 0.0) -> Any:
-    """Return the result of a job on the chosen device; or None, to leave it to the host."""
+    """Return the result of a job on the chosen device; or None, to leave it to the host.
+
+    `saving` is the seconds that a running GPU would save, which `auto` goes by.
+    """
     if not takes(choice, saving):
         return None
     if choice.backend != "auto":
@@ -195,7 +195,7 @@ def run(choice: Choice, job: Callable[[Executor], Any], saving: float = 0.0) -> 
             raise _failure(device, error) from error
     failure, result = None, None
     passed: list[tuple[Device, str | None]] = []
-    for device in _worthwhile(choice, saving):
+    for device in _gpus(choice.on_device or saving > gpu_savings.START):
         try:
             if device.executor() and not device.fault:
                 result = device.do(job)

@@ -81,7 +81,7 @@ class Device:
                 module = self._cupy.RawModule(code=kernel_text("cuda"))
                 self._kernels = {name: module.get_function(name) for name in KERNELS}
             self.limits = Limits(
-                min(kernel.max_threads_per_block for kernel in self._kernels.values()),
+                {name: kernel.max_threads_per_block for name, kernel in self._kernels.items()},
                 facts["maxThreadsDim"][:2],
                 facts["maxGridSize"][1:],
                 facts["totalGlobalMem"],
@@ -90,9 +90,9 @@ class Device:
 
     @contextlib.contextmanager
     def current(self, timed: bool) -> Iterator[None]:
-        # Not `with Device(n)`: that ends by choosing the device that was current, which is 0 if none
-        # was, and since CUDA 12 to choose a device is to open a context on it. So a thread that
-        # has no context stays with ours.
+        # Not `with Device(n)`: that ends by choosing the device that was current, which is 0 if
+        # none was, and since CUDA 12 to choose a device is to open a context on it. So a thread
+        # that has no context stays with ours.
         self._timed, runtime = timed, self._cuda.runtime
         with _errors(_MEND_THE_DRIVER):
             outer = runtime.getDevice()

@@ -36,7 +36,7 @@ class Listing(NamedTuple):
 class Limits(NamedTuple):
     """What a device can take."""
 
-    threads: int  # in a work-group, for every kernel
+    threads: dict[str, int]  # in a work-group, for each kernel
     group: tuple[int, int]  # threads along X and Y
     grid: tuple[int, int]  # work-groups along Y and Z
     allocation: int  # bytes in one buffer
@@ -127,15 +127,8 @@ def _kept(error: Exception) -> str:
     if len(whole := " | ".join(lines).rstrip(".") or type(error).__name__) <= _LOG_QUOTED:
         return whole
     try:
-        with tempfile.NamedTemporaryFile(
-            "w",
-            encoding="utf-8",
-            errors="replace",
-            prefix="fernboard-",
-            suffix=".log",
-            delete=False,
-        ) as log:
-            log.write(str(error))
+        with tempfile.NamedTemporaryFile(prefix="fernboard-", suffix=".log", delete=False) as log:
+            log.write(str(error).encode(errors="replace"))
     except OSError:
         return whole
     errors = " | ".join(line for line in lines if "error" in line.lower()) or whole

@@ -13,6 +13,7 @@ import numpy as np
 from fernboard_kernels.gpu.block_parts import BlockPart
 from fernboard_kernels.gpu.code_book import code_book
 from fernboard_kernels.gpu.driver import Buffer, DeviceError, Driver, Event, OutOfMemory, TooLarge
+from fernboard_kernels.gpu.kernel_text import BLOCK_KERNELS
 from fernboard_kernels.gpu.plane_store import Store
 from fernboard_kernels.gpu.program import Stage
 from fernboard_kernels.gpu.pyramid_launches import SCRATCH, WITH_BOOK, WITH_RESULT, WORK
@@ -62,10 +63,12 @@ class Executor:
     def __init__(self, driver: Driver) -> None:
         self.driver = driver
         limits = driver.limits
-        threads = min(GROUP_THREADS, limits.threads)
+        threads = min(GROUP_THREADS, *map(limits.threads.__getitem__, BLOCK_KERNELS))
         across = min(_GROUP_WIDTH, limits.group[0], threads)
         self._group = across, min(threads // across, limits.group[1]), 1
-        self._line = min(threads, limits.group[0])  # threads in a group that has one axis
+        self._line = min(
+            *limits.threads.values(), limits.group[0]
+        )  # threads in a group that has one axis
         self._part_bytes = min(_PART_BYTES, limits.allocation, limits.memory // 16)
         self._lock = threading.Lock()
         self._buffers: dict[str, tuple[Buffer, int]] = {}
@@ -124,9 +127,7 @@ class Executor:
                 try:
                     with driver.current(traffic is not None):
                         return attempt()
-                except (
-                    BaseException
-                ) as error:  # Ctrl-C too: the store may list maps that never arrived
+                except BaseException as error:  # Ctrl-C too
                     self._let_go(error)
                     if not (isinstance(error, OutOfMemory) and (is_first or shrink())):
                         raise
@@ -141,7 +142,7 @@ class Executor:
         if isinstance(error, BadTile):  # the device has done no wrong
             return self._trim()
         self._buffers.clear()
-        self._store.clear()
+        self._store.clear()  # it may list maps that never arrived
         if isinstance(error, OutOfMemory):
             for each in filter(None, (error, error.__cause__)):  # their frames hold buffers
                 traceback.clear_frames(each.__traceback__)
@@ -216,7 +217,7 @@ class Executor:
     def _queue(
         self, part: BlockPart, inbox_name: str, out: Buffer, start: int, log: _Log
     ) -> Buffer:
-        """Queue a part's upload and launches, and return its inbox. Slot 0 is at `start` in `out`."""
+        """Queue a part's upload and launches, and return its inbox. `start` is slot 0's place."""
         blocks, new = self._store.place(part.tables, part.stored)
         pieces = part.inbox(blocks, new, start)
         inbox, store = self._buffer(inbox_name, sum(map(len, pieces))), self._store.buffer

@@ -51,7 +51,7 @@ def images(executor: Executor, game: Game, rows: range, points: Coordinates) -> 
 class _Job:
     def __init__(self, driver: Driver, staging: Staging) -> None:
         self._driver, self._staging = driver, staging
-        self._group = min(_GROUP, driver.limits.threads, driver.limits.group[0])
+        self._group = min(_GROUP, *driver.limits.threads.values(), driver.limits.group[0])
         self._sent: Event | None = None
         self._launched: Event | None = None
 

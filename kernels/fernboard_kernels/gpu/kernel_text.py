@@ -10,7 +10,7 @@ from fernboard_kernels.chaos import game
 from fernboard_kernels.gpu import code_book, records
 from fernboard_kernels.pyramid import code_tables, syntax, transform
 
-KERNELS = (
+BLOCK_KERNELS = (
     "install_maps",
     "small_levels",
     "zoom_level",
@@ -18,17 +18,18 @@ KERNELS = (
     "plain_level",
     "view_level",
     "merge_planes",
+)
+PYRAMID_KERNELS = (
     "pyramid_fill",
     "pyramid_parse",
     "pyramid_top",
     "pyramid_maps",
     "pyramid_double",
     *(f"pyramid_finest_{planes}" for planes in range(1, syntax.MOST_PLANES + 1)),
-    "pyramid_resize",
-    "clear_counts",
-    "play_orbits",
-    "map_points",
+    "pyramid_resize_down",
+    "pyramid_resize_across",
 )
+KERNELS = (*BLOCK_KERNELS, *PYRAMID_KERNELS, "clear_counts", "play_orbits", "map_points")
 
 _FILES = (
     "tiles.h",
@@ -43,6 +44,8 @@ _FILES = (
     "pyramid_doubling.h",
     "pyramid_maps.h",
     "pyramid_pixels.h",
+    "pyramid_finest.h",
+    "pyramid_resize.h",
 )
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
 _RECORDS |= {"Sight": records.SIGHT, "Settings": game.SETTINGS, "Team": game.TEAM}

@@ -146,10 +146,11 @@ class Device:
             self._kernels = {name: cl.Kernel(program, name) for name in KERNELS}
             self._pattern: Any = None
             self._typed: set[str] = set()
-            threads = min(
-                kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)
-                for kernel in self._kernels.values()
-            )
+            most = cl.kernel_work_group_info.WORK_GROUP_SIZE
+            threads = {
+                name: kernel.get_work_group_info(most, device)
+                for name, kernel in self._kernels.items()
+            }
             across, down, _ = device.max_work_item_sizes[:3]
             # OpenCL states no limit on the grid, but drivers that sit on CUDA have its limits.
             grid = 0xFFFF, 0xFFFF

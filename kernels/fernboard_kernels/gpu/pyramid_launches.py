@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fernboard_kernels.arithmetic import BLACK
-from fernboard_kernels.gpu.pyramid_program import MAPS, PARSE, RESIZE, STEP_KERNELS, lower
-from fernboard_kernels.gpu.records import CHUNK, FILL_CHUNKS, THE_TOP
+from fernboard_kernels.gpu.pyramid_program import MAPS, PARSE, RESIZE_DOWN, STEP_KERNELS, lower
+from fernboard_kernels.gpu.records import AREA_THREADS, CHUNK, FILL_CHUNKS, THE_TOP
 from fernboard_kernels.pyramid.plan import Schedule
 
 _TOP = "pyramid_top"
-# Threads in a group, if not 128. The parser's are few, so that a batch reaches many of the cores.
+# Threads in a group, if not AREA_THREADS. The parser's are few, so that a batch reaches many cores.
 _THREADS = {PARSE: 64, _TOP: 32, MAPS: 64}
 # What a kernel takes before its own arguments.
 SCRATCH, WORK, WITH_BOOK, WITH_RESULT = range(4)
@@ -27,7 +27,7 @@ class Launch(NamedTuple):
 
 
 def _launch(kernel: str, groups: int, depth: int, most: int, leading: int, *own: Any) -> Launch:
-    group = min(_THREADS.get(kernel, 128), most), 1, 1
+    group = min(_THREADS.get(kernel, AREA_THREADS), most), 1, 1
     return Launch(kernel, (groups, 1, depth), group, leading, own)
 
 
@@ -73,9 +73,10 @@ def launches(
     for run in range(runs):  # maps add to the details, so each parses afresh
         found += run_steps(run)
     height, width = schedules[0].shape[:2]
-    for kernel, groups in _largest(each.last for each in programs).items():
-        own = map(np.int32, (width, height, runs - 1) if kernel == RESIZE else (width, height))
-        found.append(_launch(kernel, groups, count, most, WITH_RESULT, *own))
+    last = _largest(item for each in programs for item in each.last.items())
+    for kernel in sorted(last, key=RESIZE_DOWN.__ne__):
+        own = map(np.int32, (width, height, runs - 1))
+        found.append(_launch(kernel, last[kernel], count, most, WITH_RESULT, *own))
     return found
 
 

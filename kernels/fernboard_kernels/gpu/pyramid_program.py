@@ -26,11 +26,17 @@ from fernboard_kernels.pyramid.plan import ROOT, SHAPES_KEPT, Schedule, Window
 from fernboard_kernels.pyramid.syntax import RANGE, RANGES, TILE_HEIGHT, TILE_WIDTH
 from fernboard_kernels.pyramid.tiling import TILING, lay_out
 
-# A step's launches, in order.
+# A step's launches, in order; and those that come after the last step.
 STEP_KERNELS = PARSE, MAPS, DOUBLE = "pyramid_parse", "pyramid_maps", "pyramid_double"
-_FINEST, RESIZE = "pyramid_finest", "pyramid_resize"
+RESIZE_DOWN, RESIZE_ACROSS, FINEST = (
+    "pyramid_resize_down",
+    "pyramid_resize_across",
+    "pyramid_finest",
+)
 _FUSED = 2  # steps
 _TILES_OF_MAPS = 8  # for each work-group: a photograph has about two maps in a tile
+_TILING_FIELDS = TILING.names or ()
+_HAS_MAPS = _TILING_FIELDS.index("has_maps")
 
 
 class Program(NamedTuple):
@@ -39,77 +45,80 @@ class Program(NamedTuple):
     records: bytes  # a PROGRAM and its DOUBLINGs
     cleared: int
     own: int
-    # By a step's number, counted back from the last, and its kernel: the tiles or areas to take.
+    # By a step's number, counted back from the last, and its kernel: the tiles or groups to take.
     launches: dict[tuple[int, str], int]
-    last: tuple[str, int]  # the kernel that writes the pixels, and its areas
+    last: dict[str, int]  # the same for what follows the steps
+
+
+class _Room:
+    """Hands out bytes, in whole lines of the cache."""
+
+    def __init__(self) -> None:
+        self.end = 0
+
+    def take(self, size: int) -> int:
+        start, self.end = self.end, self.end + size + -size % CACHE_LINE
+        return start
 
 
 def _areas(width: int, height: int) -> int:
     return -(-width // AREA_WIDTH) * -(-height // AREA_HEIGHT)
 
 
-def _windows(schedule: Schedule) -> list[Window]:
-    """Return the nodes of the root and of each step, widened to start with a whole item."""
-    nodes = (step.nodes for step in schedule.steps)
-    return [ROOT, *(Window(x & -4, y, width + x % 4, height) for x, y, width, height in nodes)]
-
-
 @functools.lru_cache(maxsize=SHAPES_KEPT)
 def lower(schedule: Schedule) -> Program:
     layout, planes, steps = lay_out(schedule), schedule.planes, len(schedule.steps)
-    windows = _windows(schedule)
     fused = _FUSED * (steps >= _FUSED and not schedule.taps and schedule.iterations is None)
-    table = np.zeros(steps + 1, DOUBLING)  # from the root down
-    table[list(TILING.names or ())][1:] = layout.tilings
-    table["left"], table["top"], table["width"], table["height"] = np.transpose(windows)
-    left, top, width, height = np.array(windows).T
-    stored = table["level"] > 0
-    table["x"][1:], table["y"][1:] = left[1:] - 2 * left[:-1], top[1:] - 2 * top[:-1]
-    table["tiles_wide"] = wide = -(-width // TILE_WIDTH)
-    table["tiles"] = tiles = wide * -(-height // TILE_HEIGHT) * stored
-    table["ranges_across"] = across = -(-width // RANGE)
-    table["ranges"] = ranges = across * -(-height // RANGE) * stored
-    table["target_stride"] = 2 * RANGE * across
-    table["target_size"] = (
-        4 * RANGE * across * aligned(height, 2) * (np.arange(steps, -1, -1) >= fused)
-    )
+    cleared, levels, own = _Room(), _Room(), _Room()
+    cleared.take(2 * layout.size)
+    no_index = cleared.take(4)
+    rows, launches, above = [], {}, ROOT
+    parsed = doubled = most_tiles = 0
+    root = (0, planes, *ROOT) + (0,) * (len(_TILING_FIELDS) - 6)
+    for count, tiling in enumerate([root, *layout.tilings.tolist()]):  # the steps so far
+        level, _, left, top, width, height, *rest = tiling
+        # Below the pixels a window may start anywhere, but an item may not.
+        left, width, number = left & -4, width + left % 4, steps - count
+        across, wide = -(-width // RANGE), -(-width // TILE_WIDTH)
+        ranges, tiles = across * -(-height // RANGE), wide * -(-height // TILE_HEIGHT)
+        index, maps, details = no_index, 0, 0
+        if level > 0:
+            index = cleared.take(4 + 4 * planes * ranges) + 4  # after the count of maps
+            maps = own.take(MAPPING.itemsize * ranges * tiling[_HAS_MAPS])
+            details = own.take(SECTOR * RANGE_SECTORS * planes * tiles * min(ranges, RANGES))
+            most_tiles = max(most_tiles, tiles)
+            if tiles == 1 and parsed == count - 1:
+                parsed = count
+            else:
+                launches[number, PARSE] = tiles
+        if tiling[_HAS_MAPS]:
+            launches[number, MAPS] = -(-tiles // _TILES_OF_MAPS)
+        size = 4 * RANGE * across * aligned(height, 2) * (number >= fused)
+        if count and size and parsed == count == doubled + 1 and not tiling[_HAS_MAPS]:
+            doubled = count
+        elif count and size:
+            launches[number, DOUBLE] = _areas(width, height)
+        places = levels.take(2 * planes * size) // 2, size, maps, details // SECTOR, index // 4
+        corner = left - 2 * above.left, top - 2 * above.top
+        above = Window(left, top, width, height)
+        sizes = 2 * RANGE * across, ranges, across, tiles, wide
+        rows.append((*places, *sizes, *corner, level, planes, *above, *rest))
 
-    def place(field: str, sizes: np.ndarray, start: int, unit: int) -> int:
-        ends = start + aligned(sizes, CACHE_LINE).cumsum()
-        table[field] = np.concatenate([[start], ends[:-1]]) // unit
-        return int(ends[-1])
-
-    # The last line stays all zeros. It is the index of a level that has no details.
-    cleared = place("index", 4 * (planes * ranges + 1), aligned(2 * layout.size, CACHE_LINE), 4)
-    table["index"] += 1  # past the count of maps
-    table["index"][~stored] = cleared // 4
-    levels = place("target", 2 * planes * table["target_size"], 0, 2)
-    copy = levels * (schedule.iterations is not None)
-    # A resize reads a little past the last level, so something must follow that.
-    lists = aligned(4 * LIST_LENGTH * max(int(tiles.max()), 1), CACHE_LINE)
-    own = place("maps", MAPPING.itemsize * ranges * table["has_maps"], levels + copy + lists, 1)
-    room = SECTOR * RANGE_SECTORS * planes * np.minimum(ranges, RANGES)  # for a tile
-    own = place("details", tiles * room, own, SECTOR)
-
-    adds = table["has_maps"] > 0
-    parsed = int((tiles[1:] == 1).cumprod().sum())
-    doubled = min(int((~adds[1:]).cumprod().sum()), parsed, steps - fused)
-    launches = {}
-    for row, (count, has_more) in enumerate(zip(tiles.tolist(), adds.tolist(), strict=True)):
-        if count and row > parsed:
-            launches[steps - row, PARSE] = count
-        if has_more:
-            launches[steps - row, MAPS] = -(-count // _TILES_OF_MAPS)
-        if doubled < row <= steps - fused:
-            launches[steps - row, DOUBLE] = _areas(*windows[row][2:])
-
-    x, y, columns, rows = schedule.shown
-    x, y = x - 2 * windows[-1].left, y - 2 * windows[-1].top
-    last = RESIZE, _areas(*schedule.shape[1::-1])
+    x, y, columns, lines = schedule.shown
+    x, y, (height, width) = x - 2 * above.left, y - 2 * above.top, schedule.shape[:2]
+    last, taps, stride = {RESIZE_ACROSS: _areas(width, height)}, [0, 0], 0
     if fused:
-        nodes = -(-(x + columns) // 2) - x // 8 * 4, -(-(y + rows) // 2) - y // 4 * 2
-        last = f"{_FINEST}_{planes}", _areas(*nodes)
-    taps = [each.weights.shape[1] for each in schedule.taps] if schedule.taps else [0, 0]
-    facts = copy // 2, levels + copy, planes, steps, parsed, doubled, fused, x, y, taps
-    records = np.array([facts], PROGRAM).tobytes() + table[::-1].tobytes()
-    return Program(records, cleared + CACHE_LINE, own, launches, last)
+        nodes = -(-(x + columns) // 2) - x // 8 * 4, -(-(y + lines) // 2) - y // 4 * 2
+        last = {f"{FINEST}_{planes}": _areas(*nodes)}
+    if schedule.taps:
+        taps, stride = (
+            [each.weights.shape[1] for each in schedule.taps],
+            aligned(x % 8 + columns, 8),
+        )
+        last[RESIZE_DOWN] = _areas(stride, height)
+    copy = levels.end * (schedule.iterations is not None)
+    starts = own.take(levels.end + copy), copy // 2, own.take(2 * planes * stride * height)
+    lists = own.take(4 * LIST_LENGTH * max(most_tiles, 1))  # last, as a level is read a little past
+    facts = *starts, lists, planes, steps, parsed, doubled, fused, x, y, stride, taps
+    records = np.array([facts], PROGRAM).tobytes() + np.array(rows[::-1], DOUBLING).tobytes()
+    return Program(records, cleared.end, own.end, launches, last)

@@ -122,6 +122,7 @@ SIGHT = record(
 
 # The rest is for version 2.
 AREA_WIDTH, AREA_HEIGHT = 64, 32  # nodes or pixels that a work-group takes
+AREA_THREADS = 128  # in such a group, at most
 FILL_CHUNKS = 4096  # that a work-group fills
 SECTOR = 32  # bytes: the least that a GPU's memory moves
 RANGE_SECTORS = 2 * 3 * RANGE**2 // SECTOR  # for the details of a range
@@ -129,7 +130,7 @@ LIST_LENGTH = TILE_WIDTH * TILE_HEIGHT + 8  # entries for a tile's live nodes; o
 THE_TOP = -1  # in place of a step's number
 CHUNK = record(("words", np.uint32, (4,)))
 
-# The inbox begins with a word in which the parser reports, and then has one of these for each picture.
+# The inbox begins with a word in which the parser reports, and then a PICTURE for each picture.
 REPORT_BYTES = ALIGNMENT
 PICTURE = record(
     *((name, np.int32) for name in ("file", "tiles", "program")),  # bytes into the inbox
@@ -144,12 +145,15 @@ PICTURE = record(
 
 # What decodes pictures of one shape. A DOUBLING follows for each step, and one for the root.
 PROGRAM = record(
-    ("copy", np.int64),  # samples from the levels to their second copy, or 0 if there is none
-    ("lists", np.int64),  # bytes into the picture's own scratch
+    ("levels", np.int64),  # bytes into the picture's own scratch
+    ("copy", np.int64),  # samples from there to their second copy, or 0 if there is none
+    # Bytes into that scratch too: the last level once it is resized down, and the parser's lists.
+    *((name, np.int64) for name in ("resized", "lists")),
     *((name, np.int32) for name in ("planes", "steps")),
     *((name, np.int32) for name in ("parsed", "doubled")),  # steps, by the launches for the top
     ("fused", np.int32),  # steps that the launch for the pixels does: the last two, or none
     *((name, np.int32) for name in ("left", "top")),  # of what is shown, in the last level
+    ("resized_stride", np.int32),
     ("taps", np.int32, (2,)),  # for each pixel, across and down; or zeros
 )
 

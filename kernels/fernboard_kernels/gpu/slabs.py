@@ -1,4 +1,4 @@
-"""Splits a batch into slabs that fit the device. A slab has a part for each version, however they mix."""
+"""Splits a batch into slabs that fit the device. A slab has one part for each version."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from fernboard_kernels.gpu.driver import Buffer, Driver, Event
 from fernboard_kernels.plan import Pixels
 
@@ -31,7 +33,8 @@ class Staging:
             self._up.reverse()
             self._sent = [self._sent[1], events[-1]]
 
-        for piece in map(memoryview, pieces):  # type: ignore[arg-type]
+        for each in pieces:
+            piece = each.data if isinstance(each, np.ndarray) else memoryview(each)
             while len(piece):
                 if not filled and self._sent[0] is not None:
                     self._driver.wait(self._sent[0])

@@ -1,4 +1,4 @@
-"""Many Plans as a few arrays: a GPU decodes a small picture in less time than a Plan takes to make."""
+"""Many Plans as a few arrays, since to make each one would be much of the host's time for a GPU."""
 
 import dataclasses
 from collections.abc import Sequence

@@ -67,16 +67,17 @@ def lay_out(schedule: Schedule) -> Layout:
         start, end = end + stride, end + own * schedule.planes
         return start, stride, own
 
-    above, parents = ROOT, marks_for(ROOT)
+    above, parents, earlier = ROOT, marks_for(ROOT), 0  # the last counts the tiles above
     roots, tilings = parents[::2], np.zeros(len(schedule.steps), TILING)
     for number, (level, nodes, _) in enumerate(schedule.steps):
         row = [level, schedule.planes, *nodes]
         if level > 0:
-            shape, across = syntax.level_shape(*size, level), syntax.tile_grid(*size, level)[1]
-            tile = nodes.top // TILE_HEIGHT * across + nodes.left // TILE_WIDTH
+            shape, (down, across) = syntax.level_shape(*size, level), syntax.tile_grid(*size, level)
+            tile = earlier + nodes.top // TILE_HEIGHT * across + nodes.left // TILE_WIDTH
             row += [*shape[::-1], syntax.has_maps(level, shape)]
             corner = (nodes.top // 2 - above.top) * parents[1] + nodes.left // 2 - above.left
-            row += [syntax.first_tile(*size, level) + tile, across]
+            row += [tile, across]
+            earlier += down * across
             row += [parents[0] + corner, *parents[1:]]
             above, parents = nodes, marks_for(nodes) if level > 1 else (0, 0, 0)
             row += [*parents, columns, rows * columns]

@@ -1,10 +1,15 @@
 """Which device takes a job, and what is said when none can."""
 
+import contextlib
+import io
+import math
 import multiprocessing
 import os
+import re
 import sys
 import threading
 import types
+import warnings
 
 import codes
 import numpy as np
@@ -12,18 +17,39 @@ import pytest
 
 import fernboard
 from fernboard import FernError
+from fernboard.cli import main
 from fernboard.core import slow_notice
-from fernboard.decoder import gpus
+from fernboard.decoder import gpu_savings, gpus
+from fernboard.decoder.fastpath import routes
+from fernboard.diagnostics.stress_files import random_file, random_system
 from fernboard_kernels.gpu import cuda
 from fernboard_kernels.gpu.driver import Listing
 
-DATA = codes.baharav(4)
+DATA = random_file(0, "pyramid", "calm", (32, 32), 1)
 
 
 def assert_right(**options):
     np.testing.assert_array_equal(
         fernboard.decode(DATA, **options), fernboard.decode(DATA, backend="reference")
     )
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Make any picture of version 2 seem worth starting a GPU for."""
+    monkeypatch.setattr(gpu_savings, "on_files", lambda *_: 2 * gpu_savings.START)
+    for name in ("find", "learn"):  # small pictures have routes, which never ask
+        monkeypatch.setattr(routes, name, lambda *_: None)
+
+
+@pytest.fixture
+def one_gpu(stand_in):
+    def install(**options):
+        machine = stand_in(**options)
+        gpus._registry.found["opencl"] = "there is none"
+        return machine
+
+    return install
 
 
 @pytest.fixture
@@ -44,7 +70,8 @@ def with_opencl(stand_in):
     return install
 
 
-def test_auto_takes_cuda_then_an_opencl_gpu_then_cpu(with_opencl):
+@pytest.mark.filterwarnings("ignore:the backend auto does without")
+def test_auto_takes_cuda_then_an_opencl_gpu_then_cpu(with_opencl, eager):
     machine = with_opencl("cpu", "other", "gpu")
     for name, number in (("cuda:0", 0), ("cuda:1", 1), ("opencl:2", 4)):
         assert fernboard.devices()["auto"] == name
@@ -71,17 +98,20 @@ def test_opencl_by_name_prefers_a_gpu_and_never_a_cpu_in_its_place(with_opencl):
         ("getDeviceCount", "the backend cuda cannot run: it broke; .* see nvidia-smi$"),
         (
             "RawModule",
-            'cuda:0 cannot run: the kernels do not compile: it broke; install the "cuda"',
+            r"cuda:0 cannot run: the kernels do not compile: it broke \| with a long log; install",
         ),
-        ("small_levels", "the device cuda:0 failed: it broke; check the GPU"),
+        ("pyramid_top", "the device cuda:0 failed: it broke; check the GPU"),
     ],
 )
-def test_a_broken_driver_moves_auto_on_but_stops_a_named_backend(stand_in, call, message):
-    machine = stand_in()
-    gpus._registry.found["opencl"] = "there is none"
+def test_a_broken_driver_moves_auto_on_but_stops_a_named_backend(one_gpu, eager, call, message):
+    machine = one_gpu()
     machine.failures[call] = RuntimeError("it broke\nwith a long log")
-    assert_right()
-    np.testing.assert_array_equal(fernboard.decode_batch([DATA] * 2)[1], fernboard.decode(DATA))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert_right()
+        np.testing.assert_array_equal(fernboard.decode_batch([DATA] * 2)[1], fernboard.decode(DATA))
+    # A machine with no driver is nothing to warn of.
+    assert len(caught) == (call != "getDeviceCount")
+    assert all(re.search("without cuda:0 from now on: .*it broke", str(w.message)) for w in caught)
     assert machine.calls[call] == 1
     row = fernboard.devices()["devices"][0]
     assert not row["available"] and "it broke" in row["reason"]
@@ -91,16 +121,90 @@ def test_a_broken_driver_moves_auto_on_but_stops_a_named_backend(stand_in, call,
         fernboard.decode(DATA, on_device=True)
 
 
-def test_auto_leaves_only_the_job_that_does_not_fit_to_cpu(stand_in, tmp_path):
-    machine = stand_in(totalGlobalMem=1 << 20)
-    gpus._registry.found["opencl"] = "there is none"
+def test_auto_leaves_only_the_job_that_does_not_fit_to_cpu(one_gpu, eager, tmp_path):
+    machine = one_gpu(totalGlobalMem=1 << 20)
     (tmp_path / "a.fern").write_bytes(DATA)
     with (tmp_path / "a.fern").open("rb") as stream:
-        large = fernboard.decode_batch([DATA, stream], scale=128)
+        large = fernboard.decode_batch([DATA, stream], scale=64)
     assert not machine.queued
-    np.testing.assert_array_equal(large[1], fernboard.decode(DATA, scale=128, backend="cpu"))
+    np.testing.assert_array_equal(large[1], fernboard.decode(DATA, scale=64, backend="cpu"))
     assert_right()
     assert machine.queued
+
+
+@pytest.mark.parametrize("call", ["getDeviceCount", "RawModule", "Memory", "pyramid_top"])
+def test_auto_comes_back_to_a_device_that_was_full(one_gpu, eager, call):
+    machine = one_gpu()
+    machine.failures[call] = machine.cupy.cuda.runtime.CUDARuntimeError(2)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for _ in range(3):
+            assert_right()
+    assert len(caught) == (call != "getDeviceCount")
+    assert all("without cuda:0 while it lacks memory" in str(each.message) for each in caught)
+    machine.failures.clear()
+    machine.queued.clear()
+    assert_right()
+    assert machine.queued and fernboard.devices()["auto"] == "cuda:0"
+
+
+def test_auto_starts_no_driver_for_small_jobs_or_for_what_the_host_parses(one_gpu, monkeypatch):
+    machine = one_gpu()
+    fernboard.decode(DATA)
+    fernboard.decode(DATA, scale=64)
+    fernboard.decode_batch([DATA] * 256, scale=8)
+    fernboard.decode(random_system(0, "plain"), size=(64, 64))
+    monkeypatch.setattr(gpu_savings, "on_files", lambda *_: math.inf)
+    old, grey = codes.baharav(4), np.zeros((32, 32), np.uint8)
+    for source in (old, fernboard.load(old), fernboard.encode(grey, lossless=True)):
+        fernboard.decode(source)
+        fernboard.decode_batch([DATA, source], size=(32, 32))
+        fernboard.decode_batch([source, DATA], size=(32, 32))
+    fernboard.encode_clip([grey] * 3, clip := io.BytesIO())
+    assert len(list(fernboard.frames(clip.getvalue(), scale=16))) == 3
+    assert not machine.calls
+
+
+@pytest.mark.parametrize("source", [DATA, codes.baharav(4)])
+def test_auto_takes_a_gpu_for_any_result_that_is_to_stay_there(one_gpu, source):
+    one_gpu()
+    np.testing.assert_array_equal(
+        fernboard.decode(source, on_device=True).get(), fernboard.decode(source)
+    )
+
+
+@pytest.mark.parametrize("is_running", [False, True])
+@pytest.mark.parametrize("saving", [0.0, 0.5, 2.0])
+def test_the_api_and_the_command_take_a_gpu_when_it_saves_its_start(
+    one_gpu, eager, monkeypatch, tmp_path, saving, is_running
+):
+    monkeypatch.setattr(gpu_savings, "on_files", lambda *_: saving * gpu_savings.START)
+    (path := tmp_path / "a.fern").write_bytes(DATA)
+    monkeypatch.setattr(sys, "argv", ["fernboard", "decode", str(path), str(tmp_path / "a.png")])
+
+    def command():
+        with contextlib.suppress(SystemExit), warnings.catch_warnings():
+            main()
+        assert (tmp_path / "a.png").exists()
+
+    for job in (assert_right, command, lambda: fernboard.decode_batch([DATA, path])):
+        machine = one_gpu()
+        if is_running:
+            gpus.named("cuda", None)
+        job()
+        assert bool(machine.queued) == (saving > (not is_running))
+        assert is_running or bool(machine.calls) == bool(machine.queued)
+
+
+def test_a_gpu_saves_only_on_much_work_and_few_threads(monkeypatch):
+    monkeypatch.setattr(gpu_savings, "available_cores", lambda: 64)
+
+    def saving(files, threads):
+        return gpu_savings.on_files(files * 3 * 256 * 256, files * 6500, threads)
+
+    assert saving(1, 1) <= 0 and saving(100_000, 64) < 0 and saving(100_000, None) < 0
+    assert 0 < saving(256, 2) < saving(256, 1) < gpu_savings.START < saving(100_000, 2)
+    assert gpu_savings.on_game(10**6, 256 * 256, 1) < 0
+    assert gpu_savings.on_game(10**9, 256 * 256, 1) > gpu_savings.START
 
 
 @pytest.mark.parametrize(

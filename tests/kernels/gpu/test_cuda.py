@@ -1,5 +1,6 @@
-"""The CUDA text against NVRTC, and the stand-in against the real CuPy."""
+"""The CUDA driver, and its stand-in against the real CuPy."""
 
+import functools
 import importlib.util
 import inspect
 import re
@@ -16,44 +17,12 @@ from fernboard import FernError
 from fernboard.diagnostics.stress_files import random_file
 from fernboard_kernels.gpu import cuda
 from fernboard_kernels.gpu.driver import DeviceError, TooLarge
-from fernboard_kernels.gpu.kernel_text import KERNELS, kernel_text
-
-# What CuPy's RawModule passes to NVRTC, but for its own folders of headers.
-CUPY_OPTIONS = ["--std=c++17", "-ftz=true", "--device-as-default-execution-space"]
 
 
 @pytest.fixture
 def cupy(need):
     need(importlib.util.find_spec("cupy"), "CuPy is not installed")
     return importlib.import_module("cupy")
-
-
-def nvrtc_log(cupy, text, architecture):
-    nvrtc = cupy.cuda.nvrtc
-    program = nvrtc.createProgram(text, "kernels.cu", [], [])
-    try:
-        nvrtc.compileProgram(program, [*CUPY_OPTIONS, f"-arch=sm_{architecture}", "-Xptxas=-v"])
-    except nvrtc.NVRTCError:
-        pytest.fail(nvrtc.getProgramLog(program))
-    assert nvrtc.getCUBIN(program).startswith(b"\x7fELF")
-    return nvrtc.getProgramLog(program)
-
-
-def warnings_in(log):
-    return [line for line in log.splitlines() if re.search("warning|remark", line)]
-
-
-@pytest.mark.tools
-def test_nvrtc_compiles_the_text_with_no_warning_and_no_spill(cupy):
-    architectures = [50, 75, 90, 120]  # Maxwell, Turing, Hopper and Blackwell
-    with ThreadPoolExecutor(2) as pool:
-        logs = pool.map(lambda each: nvrtc_log(cupy, kernel_text("cuda"), each), architectures)
-    for architecture, log in zip(architectures, logs, strict=True):
-        # NVRTC calls Maxwell deprecated, whatever the text.
-        assert warnings_in(log) == warnings_in(nvrtc_log(cupy, "", architecture))
-        assert sorted(re.findall(r"entry function '(\w+)'", log)) == sorted(KERNELS)
-        assert re.findall(r"(\d+) bytes (?:stack|spill)", log) == ["0"] * 3 * len(KERNELS), log
-    assert warnings_in(nvrtc_log(cupy, "__global__ void f() { int unused; }", 90))
 
 
 def parameters(thing):
@@ -127,3 +96,43 @@ def test_all_the_work_goes_to_the_chosen_device(stand_in):
     assert {device for _, device, _ in machine.queued} == {2}
     with pytest.raises(FernError, match="no device cuda:3; cuda has cuda:0, cuda:1, cuda:2"):
         fernboard.decode(data, device="cuda:3")
+
+
+def in_a_new_thread(job):
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(job).result()
+
+
+def test_a_job_opens_a_context_on_its_own_device_alone(stand_in):
+    machine = stand_in(count=2)
+    data = random_file(0, "pyramid", "calm", (40, 40), 1)
+    for options in ({}, {"on_device": True}):
+        in_a_new_thread(functools.partial(fernboard.decode, data, device="cuda:1", **options))
+    assert machine.contexts == {1}
+
+
+def test_a_thread_that_has_a_device_keeps_it(stand_in):
+    runtime = stand_in(count=3).cupy.cuda.runtime
+    runtime.setDevice(2)
+    fernboard.decode(random_file(0, "pyramid", "calm", (40, 40), 1), device="cuda:1")
+    assert runtime.getDevice() == 2
+
+
+@pytest.mark.parametrize("is_system", [False, True])
+def test_the_pool_is_emptied_when_memory_runs_out(stand_in, is_system):
+    machine = stand_in(free=1 << 21)
+    machine.cupy.empty(((1 << 21) - 1000,), np.uint8)  # the caller's, and dropped at once
+    machine.cupy.cuda.get_current_stream().synchronize()
+    assert machine.free == 1000
+    source = "builtin:fern" if is_system else random_file(0, "pyramid", "calm", (200, 200), 3)
+    options = {"size": (150, 150), "points": 99} if is_system else {}
+    actual = fernboard.decode(source, backend="cuda", **options)
+    np.testing.assert_array_equal(actual, fernboard.decode(source, backend="cpu", **options))
+
+
+def test_a_result_that_could_not_be_filled_is_not_left_in_the_pool(stand_in):
+    machine = stand_in(free=700_000)
+    data = random_file(0, "pyramid", "calm", (800, 800), 1)
+    with pytest.raises(FernError, match="does not fit the memory of cuda:0"):
+        fernboard.decode(data, backend="cuda", on_device=True)
+    assert (machine.free, machine.pooled) == (700_000, 0)

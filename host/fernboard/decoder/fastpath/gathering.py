@@ -51,7 +51,7 @@ def shape_of(source: object, options: DecodeOptions) -> tuple[int, ...] | None:
     if type(data) is not bytes:
         return None
     schedule = _kind(data[:_HEADER], options.request, options.max_pixels).schedule
-    return schedule and schedule.shape
+    return schedule.shape if schedule else None
 
 
 def gather(
@@ -100,7 +100,7 @@ def _kind(header: bytes, wanted: Request, max_pixels: int) -> _Kind:
 
 @hot_kernel
 def _lay_out(forms: Words, table: Words) -> int:
-    """Turn the files' lengths into their starts, place their tiles, and return how many there are."""
+    """Turn the files' lengths into starts, place their tiles, and return how many there are."""
     for number in range(table.shape[1] - 1):
         length, count = table[_START, number + 1], forms[table[_FORM, number], -1]
         table[_START, number + 1] += table[_START, number]

@@ -1,6 +1,7 @@
 // What the kernels need of CUDA C++. opencl.h gives the same names.
 
 #define KERNEL extern "C" __global__ void __launch_bounds__(GROUP_THREADS, 2)
+#define AREA_KERNEL extern "C" __global__ void __launch_bounds__(AREA_THREADS, 3)  // more registers
 #define FUNCTION static __device__ __forceinline__
 #define GLOBAL
 #define SHARED __shared__
@@ -50,7 +51,8 @@ LANEWISE(min, min(a, b))
 LANEWISE(max, max(a, b))
 
 // Eight samples side by side, s0 to s7, with the operators + - & >>, min and max. Only add_sat and
-// sub_sat may be given values whose result passes 16 bits. `scaled` is MULTIPLY, by twice the scales.
+// sub_sat may be given values whose result passes 16 bits. `scaled` is MULTIPLY, given twice the
+// scales.
 struct Eight { int s0, s1, s2, s3, s4, s5, s6, s7; };
 FUNCTION Eight eight(int a, int b, int c, int d, int e, int f, int g, int h) {
     return Eight{a, b, c, d, e, f, g, h};
@@ -74,6 +76,17 @@ EIGHTWISE(sub_sat, min(max(a - b, -32768), 32767))
 EIGHTWISE(scaled, (a * b + UNIT_SCALE) >> (SCALE_BITS + 1))
 FUNCTION Eight operator>>(Eight p, int q) { return p >> all_eight(q); }
 
+// The same, packed two to a word.
+typedef uint4 Closed;
+FUNCTION Closed closed(Eight v) {
+    const auto pair = [](u32 low, u32 high) { return __byte_perm(low, high, 0x5410); };
+    return Closed{pair(v.s0, v.s1), pair(v.s2, v.s3), pair(v.s4, v.s5), pair(v.s6, v.s7)};
+}
+FUNCTION Eight opened(Closed w) {
+    return eight((i16)w.x, (int)w.x >> 16, (i16)w.y, (int)w.y >> 16, (i16)w.z, (int)w.z >> 16,
+                 (i16)w.w, (int)w.w >> 16);
+}
+
 // An address is a multiple of all that is moved there; but of two samples for load_samples, and of
 // anything for load_anywhere and store_bytes. The space is GLOBAL or LOCAL.
 FUNCTION Four load_samples(const i16 *address) {
@@ -90,19 +103,10 @@ FUNCTION Four load_aligned(const i16 *address) {
 FUNCTION void store_aligned(i16 *address, Four values) {
     *(short4 *)address = make_short4(values.x, values.y, values.z, values.w);
 }
-#define load_eight(space, address) load_together(address)
+#define load_eight(space, address) opened(*(const uint4 *)(address))
 #define load_halves(space, first, second) joined(load_aligned(first), load_aligned(second))
-#define store_eight(space, address, values) store_together(address, values)
+#define store_eight(space, address, values) (*(uint4 *)(address) = closed(values))
 FUNCTION Eight joined(Four p, Four q) { return eight(p.x, p.y, p.z, p.w, q.x, q.y, q.z, q.w); }
-FUNCTION Eight load_together(const i16 *address) {
-    const uint4 w = *(const uint4 *)address;
-    return eight((i16)w.x, (int)w.x >> 16, (i16)w.y, (int)w.y >> 16, (i16)w.z, (int)w.z >> 16,
-                 (i16)w.w, (int)w.w >> 16);
-}
-FUNCTION void store_together(i16 *address, Eight v) {
-    const auto pair = [](u32 low, u32 high) { return (low & 0xFFFF) | high << 16; };
-    *(uint4 *)address = {pair(v.s0, v.s1), pair(v.s2, v.s3), pair(v.s4, v.s5), pair(v.s6, v.s7)};
-}
 FUNCTION void store_bytes(u8 *at, Eight v) {
     if ((u64)at % 8) {
         at[0] = v.s0, at[1] = v.s1, at[2] = v.s2, at[3] = v.s3;
@@ -120,7 +124,7 @@ FUNCTION void store_pixels(u8 *address, Four values) {
     *(uchar4 *)address = make_uchar4(values.x, values.y, values.z, values.w);
 }
 
-// Read and write a record of 16 bytes, at once. Left alone, NVRTC fetches each field when it is needed.
+// Read and write a record of 16 bytes, at once. Left alone, NVRTC moves each field by itself.
 template <class Record> FUNCTION Record load_whole(const Record *address) {
     union { uint4 words; Record record; } whole = {*(const uint4 *)address};
     return whole.record;

@@ -1,6 +1,7 @@
 // What the kernels need of OpenCL C 1.2. cuda.h gives the same names.
 
 #define KERNEL kernel void
+#define AREA_KERNEL kernel void
 #define FUNCTION static inline __attribute__((always_inline))
 #define GLOBAL global
 #define SHARED local
@@ -37,10 +38,15 @@ typedef int4 Four;
 #define either(condition, yes, no) select(no, yes, (int4)(condition) * (int4)(-1, -2, -3, -4))
 
 // Eight samples side by side, s0 to s7, with the operators + - & >>, min and max. Only add_sat and
-// sub_sat may be given values whose result passes 16 bits. `scaled` is MULTIPLY, by twice the scales.
+// sub_sat may be given values whose result passes 16 bits. `scaled` is MULTIPLY, given twice the
+// scales.
 typedef short8 Eight;
 #define eight(a, b, c, d, e, f, g, h) ((short8)(a, b, c, d, e, f, g, h))
 #define all_eight(value) ((short8)((short)(value)))
+// The same, packed two to a word.
+typedef short8 Closed;
+#define closed(values) (values)
+#define opened(words) (words)
 #ifdef __SSSE3__  // PoCL's compiler does not find these instructions
 #undef add_sat
 #undef sub_sat

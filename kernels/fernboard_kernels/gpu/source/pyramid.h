@@ -24,8 +24,8 @@ FUNCTION Work work_for(const GLOBAL u8 *inbox, GLOBAL u8 *memory, int picture, i
     work.program = (const GLOBAL Program *)(inbox + work.picture->program);
     work.cleared = memory + (i64)work.picture->cleared * SECTOR;
     work.own = memory + (i64)work.picture->own * SECTOR;
-    work.levels = (GLOBAL i16 *)work.own + (run & 1) * work.program->copy;
-    work.guides = (GLOBAL i16 *)work.own + (~run & 1) * work.program->copy;
+    work.levels = (GLOBAL i16 *)(work.own + work.program->levels) + (run & 1) * work.program->copy;
+    work.guides = (GLOBAL i16 *)(work.own + work.program->levels) + (~run & 1) * work.program->copy;
     return work;
 }
 
@@ -65,7 +65,6 @@ FUNCTION GLOBAL i32 *map_count(const Work *work, const GLOBAL Doubling *step) {
 }
 
 FUNCTION Four held(Four samples) { return HELD(samples, same(-SAMPLE_LIMIT), same(SAMPLE_LIMIT)); }
-FUNCTION int held_sample(int sample) { return HELD(sample, -SAMPLE_LIMIT, SAMPLE_LIMIT); }
 
 // Sets some of the scratch to a word.
 KERNEL pyramid_fill(GLOBAL Chunk *RESTRICT memory, i64 first, i64 end, u32 word) {

@@ -1,9 +1,11 @@
-// Version 2's smooth doubling (pyramid/transform.py). An item is 4x2 nodes. An Eight holds one value
-// for each of them, in raster order; or else a row of the 8x4 samples that they give.
+// Version 2's smooth doubling (pyramid/transform.py). An item is 4x2 nodes. An Eight holds one
+// value for each of them, in raster order; or else a row of the 8x4 samples that they give.
 
 #define ITEMS_ACROSS (AREA_WIDTH / 4)
 
-typedef struct { Eight a, b, c, d; } Rows;
+typedef struct {
+    Eight a, b, c, d;
+} Rows;
 
 FUNCTION Rows rows_of(Eight a, Eight b, Eight c, Eight d) {
     Rows rows;
@@ -21,8 +23,8 @@ typedef struct {
     const GLOBAL u32 *index;
     const GLOBAL i8 *gains;  // of Cb, from the block of the window's first node
     int width, height, ranges, ranges_across;
-    int has_details;  // all ones, or 0
-    int smooth;       // a bit for each plane
+    int has_details;                                     // all ones, or 0
+    int smooth;                                          // a bit for each plane
     int borrows, block_shift, block_stride, block_size;  // whether chroma takes from luma, and how
 } Level;
 
@@ -46,7 +48,7 @@ typedef struct {
     Eight has_left, has_right;  // all ones, for each node that has such a neighbour
     int x, y, range;            // its first node, and its range's number
     int west, east;             // the items to its sides, in nodes from its own; 0 at an edge
-    int north, lower, south;    // rows, likewise: the one above it, its second, and the one below it
+    int north, lower, south;  // rows, likewise: the one above it, its second, and the one below it
 } Spot;
 
 FUNCTION Spot spot_at(const Level *level, int x, int y) {
@@ -70,11 +72,14 @@ FUNCTION u32 entry_near(const Level *level, int plane, Spot spot, int x, int y) 
 
 // Returns that node's row of H.
 FUNCTION const GLOBAL i16 *details_near(const Level *level, int plane, Spot spot, int x, int y) {
-    return details_at(level->memory, entry_near(level, plane, spot, x, y)) + (((spot.y & 2) + y) & 3) * RANGE;
+    return details_at(level->memory, entry_near(level, plane, spot, x, y)) +
+           (((spot.y & 2) + y) & 3) * RANGE;
 }
 
 // Two rows of an item, and of the items to its sides.
-typedef struct { Eight west, own, east; } Lines;
+typedef struct {
+    Eight west, own, east;
+} Lines;
 
 FUNCTION Lines lines_of(Eight west, Eight own, Eight east) {
     Lines lines;
@@ -147,7 +152,9 @@ FUNCTION Details details_of(const Level *level, int plane, int planes, Spot spot
     return details;
 }
 
-typedef struct { Eight even, odd; } Columns;
+typedef struct {
+    Eight even, odd;
+} Columns;
 
 FUNCTION Columns doubled_across(Lines lines, Eight details, Spot spot, Eight twice_slope) {
     const Eight w = lines.west, own = lines.own, e = lines.east;
@@ -189,23 +196,25 @@ FUNCTION Rows doubled(const Level *level, int plane, Spot spot, Details details,
 }
 
 // OpenCL 1.2 has no pointer to either kind of memory, so these are macros.
-#define LINES(space, first, second, spot)                                       \
-    lines_of(load_halves(space, first + spot.west, second + spot.west),         \
-             load_halves(space, first, second),                                 \
+#define LINES(space, first, second, spot)                               \
+    lines_of(load_halves(space, first + spot.west, second + spot.west), \
+             load_halves(space, first, second),                         \
              load_halves(space, first + spot.east, second + spot.east))
-#define DOUBLED(level, plane, spot, details, space, at, stride)                          \
+#define DOUBLED(level, plane, spot, details, space, at, stride)                            \
     doubled(level, plane, spot, details, LINES(space, at + spot.north * stride, at, spot), \
             LINES(space, at + spot.lower * stride, at + spot.south * stride, spot))
-#define STORE_ROWS(space, at, stride, rows)                                     \
-    (store_eight(space, at, rows.a), store_eight(space, at + stride, rows.b),   \
+#define STORE_ROWS(space, at, stride, rows)                                   \
+    (store_eight(space, at, rows.a), store_eight(space, at + stride, rows.b), \
      store_eight(space, at + 2 * stride, rows.c), store_eight(space, at + 3 * stride, rows.d))
 
-// Levels in global memory, from the first node of a step's window or the first sample that it makes.
+// Levels in global memory, from the first node of a step's window or the first sample that it
+// makes.
 typedef struct {
     GLOBAL i16 *first;
     i64 size, stride;  // of a plane, and of a row
 } Samples;
 
+// Rusticl 22 miscompiles a change to one field of a Samples that a function has returned.
 FUNCTION Samples samples_from(const GLOBAL Doubling *step, GLOBAL i16 *levels, int x, int y) {
     Samples samples;
     samples.first = levels + step->target + (i64)y * step->target_stride + x;
@@ -250,9 +259,11 @@ FUNCTION void double_area(const Work *work, const GLOBAL Doubling *step, int lef
                 const i64 lower = (y + 1 < level.height) * means.stride;
                 const Eight change = load_halves(GLOBAL, now, now + lower) -
                                      load_halves(GLOBAL, before, before + lower);
-                const Eight first = first_in_turns(change, change), last = last_in_turns(change, change);
-                rows = rows_of(held_eight(add_sat(rows.a, first)), held_eight(add_sat(rows.b, first)),
-                               held_eight(add_sat(rows.c, last)), held_eight(add_sat(rows.d, last)));
+                const Eight first = first_in_turns(change, change),
+                            last = last_in_turns(change, change);
+                rows =
+                    rows_of(held_eight(add_sat(rows.a, first)), held_eight(add_sat(rows.b, first)),
+                            held_eight(add_sat(rows.c, last)), held_eight(add_sat(rows.d, last)));
             }
             GLOBAL i16 *at = sample_at(target, plane, 2 * x, 2 * y);
             STORE_ROWS(GLOBAL, at, target.stride, rows);
@@ -262,7 +273,7 @@ FUNCTION void double_area(const Work *work, const GLOBAL Doubling *step, int lef
 
 // Writes the root, and does the first steps, which are small. One group takes a picture, so a
 // barrier does for a launch.
-KERNEL pyramid_top(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 run) {
+AREA_KERNEL pyramid_top(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 run) {
     const Work work = work_for(inbox, memory, group_in_grid(Z), run);
     const int steps = work.program->steps;
     EACH_ITEM(plane, work.program->planes) {
@@ -277,7 +288,8 @@ KERNEL pyramid_top(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 run) 
 }
 
 // Does one step. A group takes an area of nodes.
-KERNEL pyramid_double(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 number, i32 run) {
+AREA_KERNEL pyramid_double(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 number,
+                           i32 run) {
     const Work work = work_for(inbox, memory, group_in_grid(Z), run);
     const GLOBAL Program *program = work.program;
     if (number < program->fused || number >= program->steps - program->doubled) return;

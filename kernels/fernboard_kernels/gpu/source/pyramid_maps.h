@@ -17,7 +17,8 @@ FUNCTION void copy_item(const Work *work, const GLOBAL Doubling *step, bool is_s
         const Samples made = made_by(step + 1, work->guides);
         const GLOBAL i16 *at = sample_at(made, 0, x, y);
         rows = rows_of(load_eight(GLOBAL, at), load_eight(GLOBAL, at + made.stride),
-                       load_eight(GLOBAL, at + 2 * made.stride), load_eight(GLOBAL, at + 3 * made.stride));
+                       load_eight(GLOBAL, at + 2 * made.stride),
+                       load_eight(GLOBAL, at + 3 * made.stride));
     } else {
         const Level above = level_of(work, step + 1);
         const Spot spot = spot_at(&above, x / 2, y / 2);
@@ -27,7 +28,9 @@ FUNCTION void copy_item(const Work *work, const GLOBAL Doubling *step, bool is_s
     STORE_ROWS(LOCAL, copy + 4 * row * COPY_STRIDE + 8 * column, COPY_STRIDE, rows);
 }
 
-typedef struct { Four low, high; } Split;
+typedef struct {
+    Four low, high;
+} Split;
 
 // Splits four lines at once. Each has six values: a cell of two, between its neighbours.
 FUNCTION Split split(Four a, Four b, Four c, Four d, Four e, Four f, int slope) {
@@ -46,7 +49,8 @@ FUNCTION Split split_columns(const LOCAL i16 *at, int slope) {
 // Splits a row of twelve values.
 FUNCTION Split split_row(Four p, Four q, Four r, int slope) {
     return split(four(p.x, p.z, q.x, q.z), four(p.y, p.w, q.y, q.w), four(p.z, q.x, q.z, r.x),
-                 four(p.w, q.y, q.w, r.y), four(q.x, q.z, r.x, r.z), four(q.y, q.w, r.y, r.w), slope);
+                 four(p.w, q.y, q.w, r.y), four(q.x, q.z, r.x, r.z), four(q.y, q.w, r.y, r.w),
+                 slope);
 }
 
 FUNCTION void add_details(GLOBAL i16 *at, int stride, Four more) {
@@ -77,18 +81,21 @@ FUNCTION void map_row(const Work *work, const GLOBAL Doubling *step, Mapping map
 }
 
 // Does the maps of a step. A picture's groups take turns at its list.
-KERNEL pyramid_maps(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 number, i32 run, i32 groups) {
+KERNEL pyramid_maps(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 number, i32 run,
+                    i32 groups) {
     SHARED i16 copies[MAPS_AT_ONCE * COPY_SAMPLES] ALIGNED(ALIGNMENT);
     const Work work = work_for(inbox, memory, group_in_grid(Z), run);
     const GLOBAL Doubling *step = step_of(&work, min(number, work.program->steps));
     const GLOBAL Mapping *maps = maps_of(&work, step);
     const int count = step->has_maps ? *map_count(&work, step) : 0, items = COPY_ACROSS * COPY_DOWN;
     const bool is_stored = number + 1 >= work.program->fused;
-    for (int first = group_in_grid(X) * MAPS_AT_ONCE; first < count; first += groups * MAPS_AT_ONCE) {
+    for (int first = group_in_grid(X) * MAPS_AT_ONCE; first < count;
+         first += groups * MAPS_AT_ONCE) {
         const int some = min(count - first, MAPS_AT_ONCE);
         EACH_ITEM(item, some * items) {
             const Mapping map = load_whole(maps + first + item / items);
-            copy_item(&work, step, is_stored, map, item % items, copies + item / items * COPY_SAMPLES);
+            copy_item(&work, step, is_stored, map, item % items,
+                      copies + item / items * COPY_SAMPLES);
         }
         group_barrier();
         EACH_ITEM(item, some * RANGE) {

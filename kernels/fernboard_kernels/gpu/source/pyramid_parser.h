@@ -55,9 +55,10 @@ FUNCTION void choose_plane(Part *part, const Work *work, int plane) {
 FUNCTION u32 branches_in(const GLOBAL i16 *marks) {
     u32 found = 0;
     for (int n = 0; n < TILE_WIDTH / 16; n++) {
-        const Chunk eight = load_whole((const GLOBAL Chunk *)marks + n);
-        const u32 signs = (eight.words[0] & 0x80008000) >> 15 | (eight.words[1] & 0x80008000) >> 13 |
-                          (eight.words[2] & 0x80008000) >> 11 | (eight.words[3] & 0x80008000) >> 9;
+        const Chunk own = load_whole((const GLOBAL Chunk *)marks + n);
+        const u32 signs = (own.words[0] & 0x80008000) >> 15 |
+                          (own.words[1] & 0x80008000) >> 13 |
+                          (own.words[2] & 0x80008000) >> 11 | (own.words[3] & 0x80008000) >> 9;
         found |= ((signs | signs >> 15) & 255) << 8 * n;
     }
     return found;
@@ -87,7 +88,8 @@ FUNCTION bool next_branch(Walk *walk, const Part *part) {
 
 // Returns the blocks' coarseness, from the row that has a node of a step's window. Gains follow.
 FUNCTION GLOBAL i8 *blocks_of(const Work *work, const GLOBAL Doubling *step, int y) {
-    return (GLOBAL i8 *)work->cleared + ((step->top + y) >> (BLOCK_LEVEL - step->level)) * step->block_stride;
+    return (GLOBAL i8 *)work->cleared +
+           ((step->top + y) >> (BLOCK_LEVEL - step->level)) * step->block_stride;
 }
 
 // Reads a field of a block, if its plane varies, and returns its value.
@@ -105,8 +107,8 @@ FUNCTION void read_blocks(Bits *bits, const LOCAL Book *book, const Work *work, 
     const GLOBAL Doubling *step = part->step;
     int coarseness = 0, blue = 0, red = 0;
     for (Walk walk = start_walk(); next_branch(&walk, part);) {
-        GLOBAL i8 *block = blocks_of(work, step, part->top + 2 * walk.y) +
-                           (step->left + part->left) / 2 + walk.x;
+        GLOBAL i8 *block =
+            blocks_of(work, step, part->top + 2 * walk.y) + (step->left + part->left) / 2 + walk.x;
         coarseness = read_field(bits, book, work, 0, coarseness, block);
         blue = read_field(bits, book, work, 1, blue, block + step->block_size);
         red = read_field(bits, book, work, 2, red, block + 2 * step->block_size);
@@ -138,7 +140,8 @@ FUNCTION u32 entry_of(const Ranges *ranges, int live) {
 
 // Gives a range details, which are zeros, and returns its entry.
 FUNCTION u32 open_range(Ranges *ranges, const Work *work, const Part *part, u32 number) {
-    ranges->index[number / RANGES_ACROSS * part->step->ranges_across + number % RANGES_ACROSS] = ranges->next;
+    ranges->index[number / RANGES_ACROSS * part->step->ranges_across + number % RANGES_ACROSS] =
+        ranges->next;
     GLOBAL i16 *details = details_at(work->memory, ranges->next);
     UNROLLED for (int n = 0; n < 3 * BAND; n += 8) store_eight(GLOBAL, details + n, all_eight(0));
     return (ranges->next += RANGE_SECTORS) - RANGE_SECTORS;
@@ -162,7 +165,8 @@ FUNCTION int read_masks(Bits *bits, const LOCAL Book *book, const Work *work, co
         const int activity = min(((total & 255) + (own & 255)) >> 2, ACTIVITIES - 1);
         const int slant = ((total >> 8 & 127) ^ 64) - 64;
         const int direction = HELD((43 * slant + 64) >> 7, -2, 2) + 2;  // a third, rounded
-        const int around = (west >> 15 & 1) | (east >> 15 & 2) | (north >> 15 & 4) | (south >> 15 & 8);
+        const int around =
+            (west >> 15 & 1) | (east >> 15 & 2) | (north >> 15 & 4) | (south >> 15 & 8);
         const int x = 2 * walk.x, y = 2 * walk.y;
         const int coarseness =
             shift > 0 ? blocks_of(work, step, part->top + y)[(left + x) >> shift] : 0;
@@ -172,7 +176,8 @@ FUNCTION int read_masks(Bits *bits, const LOCAL Book *book, const Work *work, co
         const int mask = read_symbol(bits, book, book->mask_codes[part->kind][context]);
         UNROLLED for (int child = 0; child < 4; child++) {
             const int siblings = (mask >> (child ^ 1) & 1) + 2 * (mask >> (child ^ 2) & 1);
-            part->live[count] = first + child / 2 * TILE_WIDTH + child % 2 + (siblings << CONTEXT_AT);
+            part->live[count] =
+                first + child / 2 * TILE_WIDTH + child % 2 + (siblings << CONTEXT_AT);
             count += mask >> child & 1;
         }
         ranges->live |= (u64)(mask != 0) << ((walk.y >> 1) * RANGES_ACROSS + (walk.x >> 1));
@@ -189,7 +194,9 @@ FUNCTION int stored_detail(u32 raw, int length, int quantum) {
     return (size ^ -(field & 1)) + (field & 1);
 }
 
-FUNCTION int lengths_of(int symbol) { return (symbol & 15) + (symbol >> 4 & 15) + (symbol >> 8 & 15); }
+FUNCTION int lengths_of(int symbol) {
+    return (symbol & 15) + (symbol >> 4 & 15) + (symbol >> 8 & 15);
+}
 
 // Reads the nodes that are listed, and writes their details and marks.
 FUNCTION void read_nodes(Bits *bits, const LOCAL Book *book, const Work *work, const Part *part,
@@ -252,9 +259,12 @@ FUNCTION void read_maps(Bits *bits, const LOCAL Book *book, const Work *work, co
         const int place = read_symbol(bits, book, FIELD_CODES + PLACE);
         const int x = number % RANGES_ACROSS * RANGE, y = number / RANGES_ACROSS * RANGE;
         if (is_cut || x >= part->width || y >= part->height) continue;
-        map.left = step->x + patch_corner(part->left + x, place % PLACES, step->left, step->width, step->level_width);
-        map.top = step->y + patch_corner(part->top + y, place / PLACES, step->top, step->height, step->level_height);
-        map.entry = ranges->live >> number & 1 ? entry_of(ranges, number) : open_range(ranges, work, part, number);
+        map.left = step->x + patch_corner(part->left + x, place % PLACES, step->left, step->width,
+                                          step->level_width);
+        map.top = step->y + patch_corner(part->top + y, place / PLACES, step->top, step->height,
+                                         step->level_height);
+        map.entry = ranges->live >> number & 1 ? entry_of(ranges, number)
+                                               : open_range(ranges, work, part, number);
         store_whole(maps_of(work, step) + count_one(map_count(work, step)), map);
     }
 }
@@ -275,7 +285,8 @@ FUNCTION bool parse_tile(const Work *work, const LOCAL Book *book, const GLOBAL 
     bits.words = (const GLOBAL u32 *)(work->inbox + (picture->file + start - skipped));
     bits.place = 8 * skipped, bits.end = 8 * (skipped + min(end, picture->length) - start);
     Part part;
-    part.step = step, part.tile = tile, part.left = column * TILE_WIDTH, part.top = row * TILE_HEIGHT;
+    part.step = step, part.tile = tile;
+    part.left = column * TILE_WIDTH, part.top = row * TILE_HEIGHT;
     part.width = min(step->width - part.left, TILE_WIDTH);
     part.height = min(step->height - part.top, TILE_HEIGHT);
     part.live = (GLOBAL u32 *)(work->own + work->program->lists) + (i64)tile * LIST_LENGTH;
@@ -291,8 +302,26 @@ FUNCTION bool parse_tile(const Work *work, const LOCAL Book *book, const GLOBAL 
     }
     const bool is_cut = end > picture->length;
     if (step->has_maps) read_maps(&bits, book, work, &part, &luma, is_cut);
-    if (is_cut) return !have_arrived(&bits);  // it gives the nodes that it has, but must not end early
+    // A tile that is cut short gives the nodes that it has, but must not end early.
+    if (is_cut) return !have_arrived(&bits);
     return have_arrived(&bits) && bits.place > bits.end - 8;
+}
+
+// Returns a PICTURE's `smooth`: syntax.is_smooth.
+FUNCTION int smoothness(const Work *work) {
+    int bits = 0;
+    for (int plane = 0; plane < work->program->planes; plane++) {
+        const int flags = head_of(work, plane)[FLAGS_AT];
+        bits |= (!(flags & SHARP) ? 0x111 : flags & SOFT ? 0x011 : 0x001) << plane;
+    }
+    return bits;
+}
+
+// Gives the top level of each plane its one parent.
+FUNCTION void plant_roots(const Work *work, const GLOBAL Doubling *top) {
+    GLOBAL i16 *marks = (GLOBAL i16 *)work->cleared + top->parents;
+    for (int plane = 0; plane < work->program->planes; plane++)
+        marks[plane * top->parent_size] = BRANCH_MARK + 1;
 }
 
 // A launch takes the tiles of one step of each picture, for which it has `most` threads. With the
@@ -300,7 +329,10 @@ FUNCTION bool parse_tile(const Work *work, const LOCAL Book *book, const GLOBAL 
 // The inbox begins with the least place in the result of a picture that has a bad tile.
 KERNEL pyramid_parse(GLOBAL u8 *inbox, GLOBAL u8 *memory, const GLOBAL Chunk *RESTRICT tables,
                      i32 number, i32 most, i32 pictures) {
-    SHARED union { Chunk chunks[sizeof(Book) / sizeof(Chunk)]; Book book; } codes;
+    SHARED union {
+        Chunk chunks[sizeof(Book) / sizeof(Chunk)];
+        Book book;
+    } codes;
     EACH_ITEM(item, (int)(sizeof(Book) / sizeof(Chunk)))
         store_whole(codes.chunks + item, load_whole(tables + item));
     group_barrier();
@@ -311,14 +343,8 @@ KERNEL pyramid_parse(GLOBAL u8 *inbox, GLOBAL u8 *memory, const GLOBAL Chunk *RE
     int first = number, last = number;
     if (number == THE_TOP) {
         first = steps - 1, last = rest;
-        const GLOBAL Doubling *top = step_of(&work, max(first, 0));
-        int smooth = 0;
-        for (int plane = 0; plane < work.program->planes; plane++) {
-            const int flags = head_of(&work, plane)[FLAGS_AT];
-            smooth |= (!(flags & SHARP) ? 0x111 : flags & SOFT ? 0x011 : 0x001) << plane;
-            if (steps) ((GLOBAL i16 *)work.cleared)[top->parents + plane * top->parent_size] = BRANCH_MARK + 1;
-        }
-        ((GLOBAL Picture *)(inbox + REPORT_BYTES))[thread].smooth = smooth;
+        ((GLOBAL Picture *)(inbox + REPORT_BYTES))[thread].smooth = smoothness(&work);
+        if (steps) plant_roots(&work, step_of(&work, first));
     } else if (number >= rest || tile >= step_of(&work, number)->tiles) {
         return;
     }
