@@ -265,7 +265,7 @@ def _module(machine):
     )
     cuda = namespace(
         "cuda",
-        *(Event, Stream, Memory, MemoryPointer, MemoryPool, PinnedMemoryPool),
+        *(Event, Stream, Memory, MemoryPointer),
         *(alloc_pinned_memory, get_current_stream, get_elapsed_time),
         runtime=runtime,
         driver=namespace("driver", ctxGetCurrent),

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import stat
 import threading
 import weakref
 from pathlib import Path
@@ -16,6 +17,7 @@ from fernboard.formats.mars.header import Header
 
 Stored = bytes | bytearray | memoryview | FilePath | IO[bytes]
 
+_SMALL = 1 << 22  # bytes
 _BYTES_OR_TEXT = bytes, str, bytearray, memoryview
 
 
@@ -26,6 +28,21 @@ def is_stored(source: object) -> TypeGuard[Stored]:
         or hasattr(source, "read")
         or hasattr(source, "__fspath__")
     )
+
+
+def small_file(path: FilePath) -> bytes:
+    """Return all of a small, ordinary file; or nothing, to leave it and any error to `Access`.
+
+    To make a Path would take as long as the reading.
+    """
+    try:
+        facts = os.stat(path)  # noqa: PTH116
+        if not stat.S_ISREG(facts.st_mode) or facts.st_size > _SMALL:
+            return b""
+        with open(path, "rb", buffering=0) as stream:  # noqa: PTH123
+            return stream.read(facts.st_size + 1)
+    except (OSError, ValueError):
+        return b""
 
 
 class Access:

@@ -56,6 +56,8 @@ def test_each_call_of_the_stand_in_is_cupys_with_the_same_parameters(cupy):
         assert used == parameters(theirs)[: len(used)], ours.__qualname__
         checked += 1
     assert checked > 20
+    assert parameters(cupy.cuda.MemoryPool.free_all_blocks) == ["stream"]  # which has a default
+    assert parameters(cupy.cuda.PinnedMemoryPool.free_all_blocks) == []
 
 
 @pytest.mark.tools

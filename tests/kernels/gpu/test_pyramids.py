@@ -227,3 +227,18 @@ def test_a_false_header_takes_no_memory(stand_in):
     huge = sound[:6] + b"\xff\x3f\xff\x3f" + sound[10:]  # with 87,000 tiles, of 16 bytes each
     assert outcome([sound, *[huge] * 100_000], "cuda", size=(16, 16)).startswith("picture 1 ")
     assert machine.calls["Memory"] == 0
+
+
+def test_paths_that_cannot_be_read_at_once_get_the_errors_of_cpu(stand_in, tmp_path):
+    stand_in()
+    (sound,) = random_files(1, (50, 40))
+    for name, data in {"a": sound, "cut": sound[:-1], "tile": codes.with_longer_tile(sound, 0)}.items():
+        (tmp_path / name).write_bytes(data)
+    assert_right([tmp_path / "a", sound, str(tmp_path / "a")])
+    for name in ("cut", "tile", "", "none", "a\0"):
+        results = []
+        for backend in ("cpu", "cuda"):
+            with pytest.raises((FernError, OSError, ValueError)) as caught:
+                fernboard.decode_batch([sound, f"{tmp_path}/{name}"], backend=backend)
+            results.append(repr(caught.value))
+        assert results[0] == results[1]

@@ -2,6 +2,7 @@
 
 import functools
 import operator
+import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from fernboard.decoder.fastpath.batches import Words
 from fernboard.decoder.fastpath.pyramid_records import FORM, check_file, form_of
 from fernboard.formats.fern import container
 from fernboard.formats.fern.pyramid_file import LONGEST_RUN
+from fernboard.formats.source import small_file
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.pyramid.files import Files
 from fernboard_kernels.pyramid.plan import SHAPES_KEPT, Schedule
@@ -59,14 +61,13 @@ def gather(
 ) -> tuple[Files, list[int]]:
     """Return the Plans of the sources, and the numbers of those whose Plans there are void.
 
-    Those are for the general reader: all but the bytes or the records of sound, lossy pictures that
-    come out in this shape.
+    Those are for the general reader: all but sound, lossy pictures with no profile that come out in
+    this shape, as bytes, small files or records.
     """
     table, data = np.zeros((len(_ROWS), len(sources) + 1), np.int64), sources
     if not are_bytes:
         table[_IS_LOADED, :-1] = [type(each) is PyramidRecord for each in sources]
-        data = [each.stream.data if type(each) is PyramidRecord else each for each in sources]
-        data = [each if type(each) is bytes else b"" for each in data]
+        data = list(map(_bytes_of, sources))
     headers = list(map(_header_of, data))
     numbers = {header: number for number, header in enumerate(dict.fromkeys(headers))}
     kinds = [_kind(header, options.request, options.max_pixels) for header in numbers]
@@ -84,6 +85,14 @@ def gather(
     own = table[_START], table[_FIRST_TILE], table[_HEAD, :-1], table[_FORM, :-1]
     files = Files(joined, tiles, schedules, *own)
     return files, np.flatnonzero(files.heads == 0).tolist() if declined else []
+
+
+def _bytes_of(source: object) -> bytes:
+    if type(source) is PyramidRecord:
+        return source.stream.data
+    if isinstance(source, str | os.PathLike):
+        return small_file(source)
+    return source if type(source) is bytes else b""
 
 
 @functools.lru_cache(maxsize=SHAPES_KEPT)
