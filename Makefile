@@ -9,7 +9,7 @@ demo: .venv/demo
 test: .venv/test $(CUDA)
 	$(PARALLEL_PYTEST) -m "not long and not targets and not tools and not rtl and not system and not fuzz"
 
-test-all: test test-long test-install test-targets test-tools test-rtl test-system test-fuzz
+test-all: test test-long test-install test-targets test-tools test-rusticl test-cuda13 test-rtl test-system test-fuzz
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test-long test-targets test-tools test-rtl test-system test-fuzz test-install fuzz synth bench-devices check-devices clean
+.PHONY: test-long test-targets test-tools test-rusticl test-cuda13 test-rtl test-system test-fuzz test-install fuzz synth bench-devices check-devices clean
 
 # Test data that lies beside the checkout is used if it is there.
 ifneq ($(wildcard ../shared/images),)
@@ -22,7 +22,21 @@ test-targets: .venv/dev
 	$(BIN)/pytest -q -m targets
 
 test-tools: .venv/dev .venv/cuda
-	$(BIN)/pytest -q -m tools
+	$(BIN)/pytest -q -n 2 -m tools
+
+# The tests of OpenCL again, with Mesa's driver as the only one.
+RUSTICL := RUSTICL_ENABLE=llvmpipe OCL_ICD_VENDORS=/etc/OpenCL/vendors/rusticl.icd
+
+test-rusticl: .venv/dev
+	$(RUSTICL) $(BIN)/fernboard devices opencl | grep "^opencl:0 *llvmpipe"
+	$(RUSTICL) $(BIN)/fernboard devices opencl --check
+	$(RUSTICL) $(PARALLEL_PYTEST) -m "not tools and not system" -k opencl
+
+# The two CuPys cannot share an environment.
+test-cuda13:
+	$(PYTHON) -m venv build/cuda13
+	build/cuda13/bin/pip install --quiet --editable ".[cuda13,test]"
+	build/cuda13/bin/pytest -q -m tools tests/kernels/gpu -k "nvrtc or cupy"
 
 test-rtl: .venv/dev
 	$(BIN)/pytest -q -m rtl

@@ -232,7 +232,11 @@ def test_a_false_header_takes_no_memory(stand_in):
 def test_paths_that_cannot_be_read_at_once_get_the_errors_of_cpu(stand_in, tmp_path):
     stand_in()
     (sound,) = random_files(1, (50, 40))
-    for name, data in {"a": sound, "cut": sound[:-1], "tile": codes.with_longer_tile(sound, 0)}.items():
+    for name, data in {
+        "a": sound,
+        "cut": sound[:-1],
+        "tile": codes.with_longer_tile(sound, 0),
+    }.items():
         (tmp_path / name).write_bytes(data)
     assert_right([tmp_path / "a", sound, str(tmp_path / "a")])
     for name in ("cut", "tile", "", "none", "a\0"):
