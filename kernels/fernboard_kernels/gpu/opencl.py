@@ -107,7 +107,7 @@ def _c_library() -> ctypes.CDLL:
 
 
 def _ask_for_huge_pages(address: int, size: int) -> None:
-    """Do for a CPU's buffer what NumPy does for its arrays.
+    """Do for a buffer of PoCL's what NumPy does for its arrays.
 
     To fault small pages in, and to free them, takes a third as long as the decoding.
     """
@@ -136,7 +136,7 @@ class Device:
         with _errors(), warnings.catch_warnings():
             warnings.simplefilter("ignore", cl.CompilerWarning)  # some drivers always log a line
             _check(device)
-            self._on_cpu = device.type == cl.device_type.CPU
+            self._is_pocl = device.type == cl.device_type.CPU and "PoCL" in device.platform.version
             self._context = cl.Context([device])
             profiled = cl.command_queue_properties.PROFILING_ENABLE
             self._queues = [cl.CommandQueue(self._context, device, profiled) for _ in range(3)]
@@ -163,14 +163,14 @@ class Device:
 
     def allocate(self, size: int) -> Buffer:
         buffer = self._new_buffer(size)
-        if self._on_cpu:
+        if self._is_pocl:
             self._work.finish()  # it is unmapped before another queue uses it
         return buffer
 
     def _new_buffer(self, size: int) -> Buffer:
         cl = self._cl
         buffer = cl.Buffer(self._context, cl.mem_flags.READ_WRITE, size)
-        if self._on_cpu and size >= _HUGE and sys.platform == "linux":
+        if self._is_pocl and size >= _HUGE and sys.platform == "linux":
             span = cl.map_flags.WRITE_INVALIDATE_REGION, 0, size, np.uint8
             view, _ = cl.enqueue_map_buffer(self._work, buffer, *span, is_blocking=False)
             _ask_for_huge_pages(view.ctypes.data, size)

@@ -80,9 +80,9 @@ def lower(schedule: Schedule) -> Program:
         # Below the pixels a window may start anywhere, but an item may not.
         left, width, number = left & -4, width + left % 4, steps - count
         across, wide = -(-width // RANGE), -(-width // TILE_WIDTH)
-        ranges, tiles = across * -(-height // RANGE), wide * -(-height // TILE_HEIGHT)
-        index, maps, details = no_index, 0, 0
+        index, ranges, tiles, maps, details = no_index, 0, 0, 0, 0
         if level > 0:
+            ranges, tiles = across * -(-height // RANGE), wide * -(-height // TILE_HEIGHT)
             index = cleared.take(4 + 4 * planes * ranges) + 4  # after the count of maps
             maps = own.take(MAPPING.itemsize * ranges * tiling[_HAS_MAPS])
             details = own.take(SECTOR * RANGE_SECTORS * planes * tiles * min(ranges, RANGES))
@@ -102,7 +102,8 @@ def lower(schedule: Schedule) -> Program:
         corner = left - 2 * above.left, top - 2 * above.top
         above = Window(left, top, width, height)
         sizes = 2 * RANGE * across, ranges, across, tiles, wide
-        rows.append((*places, *sizes, *corner, level, planes, *above, *rest))
+        window = above if level > 0 else (0, 0, width, height)  # a corner there may pass 32 bits
+        rows.append((*places, *sizes, *corner, level, planes, *window, *rest))
 
     x, y, columns, lines = schedule.shown
     x, y, (height, width) = x - 2 * above.left, y - 2 * above.top, schedule.shape[:2]

@@ -124,6 +124,23 @@ def test_a_batch_may_mix_versions_qualities_sizes_and_sources(backend, on_device
 
 
 @on_gpus
+def test_pictures_of_random_sizes_share_their_launches(backend):
+    rng = np.random.default_rng(2)
+    for seed in range(24):
+        sizes = np.exp(rng.uniform(0, 5.6, (6, 2))).astype(int).tolist()
+        files = [
+            random_file(seed, "pyramid", STYLES[n % 4], tuple(size), 1 + seed % 4)
+            for n, size in enumerate(sizes)
+        ]
+        # Some come out at their own size, or at twice or half of it, and so have no taps.
+        width, height = (max(int(side * 2.0 ** (seed % 3 - 1)), 1) for side in sizes[0])
+        options = [{}, {"method": "iterate", "iterations": seed // 2}, {}][seed // 4 % 3]
+        if seed % 5 == 0:
+            options["region"] = width // 3, height // 2, (width + 1) // 2, (height + 1) // 2
+        assert_right(files, backend, size=(width, height), **options)
+
+
+@on_gpus
 @either_result
 def test_a_bad_file_gets_the_error_that_cpu_gives(backend, on_device, monkeypatch):
     sound, rng = random_files(9, (150, 70), 3), np.random.default_rng(0)
