@@ -242,6 +242,7 @@ class Device:
 
     def finish(self) -> None:
         for queue in self._queues:
+            self._cl.enqueue_marker(queue)  # or Rusticl 22 would not wait for what was flushed
             queue.finish()
 
     def seconds(self, event: Event) -> float:
