@@ -10,6 +10,7 @@ ROOT = Path(__file__).parent.parent
 # The pictures that each writes, and their size, given one of 151×100.
 PICTURES = {
     "clip.py": (["frame-6.png"], (302, 200)),
+    "data_set.py": (["batch.png"], (896, 896)),
     "front_picture.py": (["front.png"], (976, 320)),
     "round_trip.py": ([f"decoded-{bpp}.png" for bpp in (0.25, 0.5, 1.0)], (151, 100)),
     "sierpinski.py": (["sierpinski.png"], (512, 512)),

@@ -43,7 +43,7 @@ class PyramidPart:
         self._pieces: list[Piece] = []
         self.sent = REPORT_BYTES + count * PICTURE.itemsize
         places: dict[int, int] = {}  # pictures of one width or height share the taps for it
-        rows: list[tuple[int, ...]] = [(0,) * 5] * len(files.schedules)
+        rows = np.empty((len(files.schedules), 5), np.int64)
         for (number, schedule), program in zip(used.items(), programs, strict=True):
             for taps in schedule.taps or ():
                 if id(taps) not in places:
@@ -56,7 +56,7 @@ class PyramidPart:
         self._table = np.zeros(count, PICTURE)
         self._cleared, self.scratch = _describe(
             (files.starts, files.first_tiles, files.heads, files.which, slots), files.tiles,
-            np.array(rows), *spots, self._table, tiles,
+            rows, *spots, self._table, tiles,
         )  # fmt: skip
         largest = max(program.own for program in programs)
         self.sizes = max(self.scratch, count * largest // _EVENNESS), self.sent

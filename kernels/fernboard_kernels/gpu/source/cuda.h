@@ -1,9 +1,7 @@
 // What the kernels need of CUDA C++. opencl.h gives the same names.
 
 #define KERNEL extern "C" __global__ void __launch_bounds__(GROUP_THREADS, 2)
-// These need more registers: so many groups must fit a core. GPUs before Volta need still more.
-#define AREA_KERNEL(groups) \
-    extern "C" __global__ void __launch_bounds__(AREA_THREADS, __CUDA_ARCH__ < 700 ? 2 : groups)
+#define AREA_KERNEL extern "C" __global__ void __launch_bounds__(AREA_THREADS, 2)  // more registers
 #define FUNCTION static __device__ __forceinline__
 #define GLOBAL
 #define SHARED __shared__

@@ -1,7 +1,7 @@
 // What the kernels need of OpenCL C 1.2. cuda.h gives the same names.
 
 #define KERNEL kernel void
-#define AREA_KERNEL(groups) kernel void
+#define AREA_KERNEL kernel void
 #define FUNCTION static inline __attribute__((always_inline))
 #define GLOBAL global
 #define SHARED local

@@ -273,7 +273,7 @@ FUNCTION void double_area(const Work *work, const GLOBAL Doubling *step, int lef
 
 // Writes the root, and does the first steps, which are small. One group takes a picture, so a
 // barrier does for a launch.
-AREA_KERNEL(3) pyramid_top(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 run) {
+AREA_KERNEL pyramid_top(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 run) {
     const Work work = work_for(inbox, memory, group_in_grid(Z), run);
     const int steps = work.program->steps;
     EACH_ITEM(plane, work.program->planes) {
@@ -288,7 +288,7 @@ AREA_KERNEL(3) pyramid_top(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i
 }
 
 // Does one step. A group takes an area of nodes.
-AREA_KERNEL(3) pyramid_double(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 number,
+AREA_KERNEL pyramid_double(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 number,
                            i32 run) {
     const Work work = work_for(inbox, memory, group_in_grid(Z), run);
     const GLOBAL Program *program = work.program;

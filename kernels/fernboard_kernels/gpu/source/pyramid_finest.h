@@ -90,7 +90,7 @@ FUNCTION void make_pixels(const Work *work, Area area, const LOCAL i16 *means, G
 // Does the last two steps and the colour. A group takes an area of the last step's nodes: it keeps
 // their means in shared memory, and the samples that they give in registers.
 #define FINEST(name, planes)                                                          \
-    AREA_KERNEL(planes < 3 ? 3 : 2) name(RESULT_PARAMETERS) {                         \
+    AREA_KERNEL name(RESULT_PARAMETERS) {                                             \
         SHARED i16 means[planes * MEANS_SAMPLES] ALIGNED(ALIGNMENT);                  \
         const Work work = work_for(inbox, memory, group_in_grid(Z), run);             \
         const Area area = own_area(&work, width, height);                             \

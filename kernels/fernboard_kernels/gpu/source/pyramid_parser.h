@@ -56,8 +56,7 @@ FUNCTION u32 branches_in(const GLOBAL i16 *marks) {
     u32 found = 0;
     for (int n = 0; n < TILE_WIDTH / 16; n++) {
         const Chunk own = load_whole((const GLOBAL Chunk *)marks + n);
-        const u32 signs = (own.words[0] & 0x80008000) >> 15 |
-                          (own.words[1] & 0x80008000) >> 13 |
+        const u32 signs = (own.words[0] & 0x80008000) >> 15 | (own.words[1] & 0x80008000) >> 13 |
                           (own.words[2] & 0x80008000) >> 11 | (own.words[3] & 0x80008000) >> 9;
         found |= ((signs | signs >> 15) & 255) << 8 * n;
     }

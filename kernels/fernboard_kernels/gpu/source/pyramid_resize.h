@@ -73,7 +73,7 @@ FUNCTION Eight shown_samples(const Work *work, int plane, int x, int y, int widt
 }
 
 // It also shows a level that has no taps, if `pyramid_finest` does not.
-KERNEL pyramid_resize_across(RESULT_PARAMETERS) {
+AREA_KERNEL pyramid_resize_across(RESULT_PARAMETERS) {
     const Work work = work_for(inbox, memory, group_in_grid(Z), run);
     if (work.program->fused) return;
     const int planes = work.program->planes, across = (width + AREA_WIDTH - 1) / AREA_WIDTH;
