@@ -21,7 +21,8 @@ from fernboard.decoder import gpus
 from fernboard.decoder.fastpath.gathering import gather, shape_of
 from fernboard.diagnostics.peers import jpeg_decoder
 from fernboard.diagnostics.timing import race
-from fernboard_kernels.gpu.executor import Executor, Traffic
+from fernboard_kernels.gpu.call import Traffic
+from fernboard_kernels.gpu.executor import Executor
 from fernboard_kernels.gpu.kernel_text import kernel_text
 from fernboard_kernels.gpu.records import SECTOR
 

@@ -129,7 +129,10 @@ def devices(found: Mapping[str, Any]) -> str:
         elif row["check"]:
             notes.append("passed the check: it is bit-exact with the reference")
         lines += [f"{'' if n else row['id']:10}{printable(note)}" for n, note in enumerate(notes)]
-    return "\n".join([*lines, "", f"The backend auto takes {found['auto']}."])
+    when = " for results that stay on it and for very large jobs, and else cpu" * (
+        found["auto"] != "cpu"
+    )
+    return "\n".join([*lines, "", f"The backend auto takes {found['auto']}{when}."])
 
 
 def demo(report: Mapping[str, Any]) -> str:

@@ -92,10 +92,8 @@ def _describe(
     for number in range(len(table)):
         picture, row = table[number], rows[which[number]]
         picture.program, picture.taps[0], picture.taps[1] = row[0], row[1], row[2]
-        picture.file, picture.length = (
-            data_at + starts[number] - starts[0],
-            starts[number + 1] - starts[number],
-        )
+        picture.file = data_at + starts[number] - starts[0]
+        picture.length = starts[number + 1] - starts[number]
         picture.tiles = tiles_at + 8 * (firsts[number] - firsts[0])
         picture.head, picture.slot, picture.cleared = heads[number], slots[number], end // SECTOR
         end += row[3]

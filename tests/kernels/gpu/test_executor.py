@@ -14,7 +14,7 @@ from fernboard.decoder import gpus, planner
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.formats.fern.container import KINDS
 from fernboard_kernels.gpu import program, staging
-from fernboard_kernels.gpu.executor import Traffic
+from fernboard_kernels.gpu.call import Traffic
 
 on_gpus = pytest.mark.parametrize("backend", ["cuda", "opencl"])
 

@@ -13,7 +13,7 @@ from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import execution, gpus
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard_kernels.gpu import code_book, staging
-from fernboard_kernels.gpu.executor import Traffic
+from fernboard_kernels.gpu.call import Traffic
 from fernboard_kernels.pyramid import code_tables, symbols, syntax
 
 on_gpus = pytest.mark.parametrize("backend", ["cuda", "opencl"])

@@ -1,5 +1,6 @@
 """Checks the containers of a batch of version 2 files in one call, for a GPU to parse the rest."""
 
+import contextlib
 import functools
 import operator
 import os
@@ -14,8 +15,16 @@ from fernboard.core.errors import FernError
 from fernboard.core.request import Request
 from fernboard.decoder import pyramid_planner
 from fernboard.decoder.fastpath.batches import Words
-from fernboard.decoder.fastpath.pyramid_records import FORM, check_file, form_of
+from fernboard.decoder.fastpath.pyramid_records import (
+    FORM,
+    HAS_PROFILE,
+    LOADED,
+    UNSEEN,
+    check_file,
+    form_of,
+)
 from fernboard.formats.fern import container
+from fernboard.formats.fern.fields import read_varint
 from fernboard.formats.fern.pyramid_file import LONGEST_RUN
 from fernboard.formats.source import small_file
 from fernboard_kernels.jit import hot_kernel
@@ -32,9 +41,10 @@ from fernboard_kernels.simd import (
 )
 
 _HEADER = container.HEADER.size
-_header_of = operator.itemgetter(slice(_HEADER))
+_header_of = operator.itemgetter(slice(_HEADER + 1))  # with the first record's tag
+_PROFILE = bytes([container.PROFILE])
 # The rows of the table that the kernels are given, which has a column for each file and one more.
-_START, _FIRST_TILE, _FORM, _IS_LOADED, _HEAD = _ROWS = range(5)
+_START, _FIRST_TILE, _FORM, _KNOWN, _HEAD = _ROWS = range(5)
 
 
 class _Kind(NamedTuple):
@@ -61,22 +71,24 @@ def gather(
 ) -> tuple[Files, list[int]]:
     """Return the Plans of the sources, and the numbers of those whose Plans there are void.
 
-    Those are for the general reader: all but sound, lossy pictures with no profile that come out in
-    this shape, as bytes, small files or records.
+    Those are for the general reader: all but sound, lossy pictures that come out in this shape,
+    given as bytes, small files or records.
     """
     table, data = np.zeros((len(_ROWS), len(sources) + 1), np.int64), sources
     if not are_bytes:
-        table[_IS_LOADED, :-1] = [type(each) is PyramidRecord for each in sources]
+        table[_KNOWN, :-1] = [LOADED * (type(each) is PyramidRecord) for each in sources]
         data = list(map(_bytes_of, sources))
     headers = list(map(_header_of, data))
     numbers = {header: number for number, header in enumerate(dict.fromkeys(headers))}
-    kinds = [_kind(header, options.request, options.max_pixels) for header in numbers]
+    kinds = [_kind(each[:_HEADER], options.request, options.max_pixels) for each in numbers]
     kinds = [
         each if each.schedule and each.schedule.shape == shape else _DECLINED for each in kinds
     ]
     forms = np.array([each.form for each in kinds], np.int64)
     if len(kinds) > 1:
         table[_FORM, :-1] = list(map(numbers.__getitem__, headers))
+    if any(each[_HEADER:] == _PROFILE for each in numbers):
+        _vouch_for_profiles(data, table[_KNOWN])
     table[_START, 1:] = np.fromiter(map(len, data), np.int64, len(data))
     joined = b"".join(data)
     tiles = np.zeros((_lay_out(forms, table), 2), np.int64)
@@ -85,6 +97,20 @@ def gather(
     own = table[_START], table[_FIRST_TILE], table[_HEAD, :-1], table[_FORM, :-1]
     files = Files(joined, tiles, schedules, *own)
     return files, np.flatnonzero(files.heads == 0).tolist() if declined else []
+
+
+def _vouch_for_profiles(files: Sequence[bytes], known: Words) -> None:
+    """Inflate each profile once. The pictures of a data set mostly have the same few."""
+    verdicts: dict[bytes, int] = {}
+    for number, data in enumerate(files):
+        if data.startswith(_PROFILE, _HEADER) and not known[number]:
+            length, start = read_varint(data, _HEADER + 1, len(data))
+            if (payload := data[start : start + length]) not in verdicts:
+                verdicts[payload] = UNSEEN
+                with contextlib.suppress(FernError):
+                    container.read_profile(payload, None)
+                    verdicts[payload] = HAS_PROFILE
+            known[number] = verdicts[payload]
 
 
 def _bytes_of(source: object) -> bytes:
@@ -127,12 +153,12 @@ def _check_files(data: bytes, forms: Words, table: Words, tiles: Words) -> int:
 @simd_function
 @subroutine
 def _check_each(data: Memory, forms: Memory, table: Memory, count: Value, tiles: Memory) -> Value:
-    starts, firsts, which, loaded, heads = (table.after((count + 1) * row) for row in _ROWS)
+    starts, firsts, which, known, heads = (table.after((count + 1) * row) for row in _ROWS)
     declined = Variable(count.like(0))
     for n in span(0, count):
         with (firsts[n + 1] > firsts[n]).holds():
             length, form = starts[n + 1] - starts[n], forms.after(which[n] * words_of(FORM))
-            own = data.after(starts[n]).first(length), length, loaded[n]
+            own = data.after(starts[n]).first(length), length, known[n]
             heads.store(n, check_file(form, *own, tiles.after(firsts[n] * 2)))
         declined.add((heads[n] == 0).choose(1, 0))
     return declined.get()

@@ -19,6 +19,8 @@ from fernboard_kernels.simd import (
     subroutine,
 )
 
+# What is known of a file: nothing; all, as it has been loaded; or that its profile would inflate.
+UNSEEN, LOADED, HAS_PROFILE = range(3)
 _SECTIONS = len(pyramid_file.SECTION_LEVELS)
 # What a header says of the file.
 FORM = fields(
@@ -35,10 +37,10 @@ def form_of(header: bytes, layout: Layout) -> tuple[int, ...]:
 
 
 @subroutine
-def check_file(form: Memory, data: Memory, length: Value, loaded: Value, tiles: Memory) -> Value:
+def check_file(form: Memory, data: Memory, length: Value, known: Value, tiles: Memory) -> Value:
     """Write a Stream's tiles, over zeros, and return its head; or 0, to decline the file."""
     spans, firsts = form.local(2 * (1 + _SECTIONS)), form.after(_FIRSTS)
-    give_up(_find_records(Record.of(form, FORM, 0), data, length, loaded, spans) != 0)
+    give_up(_find_records(Record.of(form, FORM, 0), data, length, known, spans) != 0)
     for number in span(0, length.like(_SECTIONS)):
         section = spans[number * 2 + 2], spans[number * 2 + 3]
         own = tiles.after(firsts[number] * 2), firsts[number + 1] - firsts[number]
@@ -48,11 +50,11 @@ def check_file(form: Memory, data: Memory, length: Value, loaded: Value, tiles: 
 
 @subroutine
 def _find_records(
-    picture: Record, data: Memory, length: Value, loaded: Value, spans: Memory
+    picture: Record, data: Memory, length: Value, known: Value, spans: Memory
 ) -> Value:
     """Note where the head and each section start and end, in a lossy file that has no more.
 
-    One that is `loaded` has been checked, and may have a profile or other records before them.
+    One that is loaded has been checked, and may have a profile or other records before them.
     """
     give_up(length < HEADER.size, NOT_FOR_US)
     check_header(picture, data)
@@ -63,9 +65,10 @@ def _find_records(
         give_up(end > length, NOT_FOR_US)
         tag = (found.get() == 0).choose(pyramid_file.HEAD, pyramid_file.SECTION)
         is_wanted = data.unsigned(at.get()) == tag
-        with (loaded == 0).holds():
+        with (known != LOADED).holds():
             is_sound = crc32(data.after(checked.get()), end - checked.get()) == container.SOUND
-            give_up(~(is_wanted & is_sound), NOT_FOR_US)
+            is_profile = (known == HAS_PROFILE) & (checked.get() == 0)
+            give_up(~((is_wanted | is_profile) & is_sound), NOT_FOR_US)
         spans.store(found.get() * 2, first)
         spans.store(found.get() * 2 + 1, first + size)
         found.add(is_wanted.choose(1, 0))
