@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fernboard.core import slow_notice
 from fernboard.core.decode_options import Choice
@@ -15,9 +15,11 @@ from fernboard.core.errors import FernError
 from fernboard.core.option_values import GPU_BACKENDS
 from fernboard.decoder import gpu_savings
 from fernboard_kernels.gpu.driver import DeviceError, Listing, OutOfMemory, TooLarge
-from fernboard_kernels.gpu.executor import Executor
-from fernboard_kernels.gpu.slabs import Item
 from fernboard_kernels.plan import Pixels
+
+if TYPE_CHECKING:
+    from fernboard_kernels.gpu.executor import Executor
+    from fernboard_kernels.gpu.slabs import Item
 
 _FORKED = (
     "its driver was started before this process was forked, and does not survive that;"
@@ -45,11 +47,13 @@ class Device:
     def is_running(self) -> bool:
         return self._executor is not None and self.fault is None
 
-    def executor(self) -> Executor | None:
+    def executor(self) -> "Executor | None":
         """Open the device and compile the kernels, the first time. None means `fault`."""
         if self._executor is None:
             with _registry.lock:
                 if self._executor is None and (self.fault is None or self._is_full):
+                    from fernboard_kernels.gpu.executor import Executor
+
                     try:
                         with slow_notice.explained(_STARTING.format(self.id)):
                             self._executor = Executor(self._open())
@@ -68,7 +72,7 @@ class Device:
             message = f"the backend auto does without {self.id} {until}: {reason or self.fault}"
             warnings.warn(message, RuntimeWarning, stacklevel=1)
 
-    def do(self, job: Callable[[Executor], Any]) -> Any:
+    def do(self, job: Callable[["Executor"], Any]) -> Any:
         """Do a job on the open device. Some drivers put off compiling until the first."""
         assert self._executor
         if self._has_worked:
@@ -168,7 +172,7 @@ def takes(choice: Choice, saving: float = 0.0) -> bool:
 
 
 def decode(
-    choice: Choice, items: Sequence[Item], shape: tuple[int, ...], threads: int | None = None
+    choice: Choice, items: Sequence["Item"], shape: tuple[int, ...], threads: int | None = None
 ) -> Any:
     """Return an array of this shape that holds the pictures; or None, to leave them to the host."""
     saving = gpu_savings.on_pictures(items, shape, threads) if choice.is_open else 0.0
@@ -180,7 +184,7 @@ def upload(choice: Choice, pixels: Pixels) -> Any:
     return decode(choice, [pixels], pixels.shape)
 
 
-def run(choice: Choice, job: Callable[[Executor], Any], saving: float = 0.0) -> Any:
+def run(choice: Choice, job: Callable[["Executor"], Any], saving: float = 0.0) -> Any:
     """Return the result of a job on the chosen device; or None, to leave it to the host.
 
     `saving` is the seconds that a running GPU would save, which `auto` goes by.
