@@ -153,6 +153,7 @@ def test_a_fork_does_not_catch_another_thread_in_an_import_or_in_llvm(place):
 import os, signal, sys, threading, time, traceback
 from llvmlite.binding import ffi
 import fernboard
+from fernboard.decoder import gpus
 
 begun, place = threading.Event(), sys.argv[1]
 def dawdle(is_there):
@@ -165,6 +166,7 @@ def in_llvm():
 ffi.register_lock_callback(in_llvm, bool)
 decode = fernboard.decode
 def work():
+    gpus.listed("opencl")  # as `auto` does for a large job
     return [decode("cat.fern") for _ in range(3)]
 threading.Thread(target=work).start()
 assert begun.wait(100)
