@@ -51,5 +51,5 @@ def code_book() -> Pixels:
                 book["bases"][0, number, row] = len(symbols) - end
     book["symbols"], book["quanta"] = symbols, syntax.QUANTA
     book["node_codes"] = tables().node_codes
-    book["mask_codes"] = tables().mask_codes + len(tables().nodes.lengths)
+    book["mask_codes"] = tables().mask_codes + (FIELD_CODES - len(tables().masks.lengths))
     return book.view(np.uint8)

@@ -95,9 +95,18 @@ class Driver(Protocol):
         """Return how long the device took over a finished command, if it was `timed`."""
 
 
+def first_line(error: BaseException) -> str:
+    """Return the gist of another library's error."""
+    lines = [line.strip() for line in str(error).splitlines() if line.strip("= \t")]
+    return lines[0].rstrip(".") if lines else type(error).__name__
+
+
 @contextlib.contextmanager
 def translating(
-    lacks_memory: Callable[[Exception], bool], remedy: str, cause: str = ""
+    lacks_memory: Callable[[Exception], bool],
+    remedy: str,
+    cause: str = "",
+    describe: Callable[[Exception], str] = first_line,
 ) -> Iterator[None]:
     """Turn any error into a DeviceError: libraries raise all sorts, and `auto` must go on."""
     try:
@@ -107,18 +116,14 @@ def translating(
     except Exception as error:
         if isinstance(error, MemoryError) or lacks_memory(error):
             raise OutOfMemory(first_line(error)) from error
-        raise DeviceError(f"{cause}{first_line(error)}; {remedy}") from error
+        raise DeviceError(f"{cause}{describe(error)}; {remedy}") from error
 
 
-@contextlib.contextmanager
-def compiling(lacks_memory: Callable[[Exception], bool], remedy: str) -> Iterator[None]:
+def compiling(
+    lacks_memory: Callable[[Exception], bool], remedy: str
+) -> contextlib.AbstractContextManager[None]:
     """Do the same round a build. Both libraries put the compiler's log in their error."""
-    try:
-        yield
-    except Exception as error:
-        if isinstance(error, MemoryError) or lacks_memory(error):
-            raise OutOfMemory(first_line(error)) from error
-        raise DeviceError(f"the kernels do not compile: {_kept(error)}; {remedy}") from error
+    return translating(lacks_memory, remedy, "the kernels do not compile: ", _kept)
 
 
 def _kept(error: Exception) -> str:
@@ -133,9 +138,3 @@ def _kept(error: Exception) -> str:
         return whole
     errors = " | ".join(line for line in lines if "error" in line.lower()) or whole
     return f"{errors[:_LOG_QUOTED]} (the compiler's whole log is in {log.name})"
-
-
-def first_line(error: BaseException) -> str:
-    """Return the gist of another library's error."""
-    lines = [line.strip() for line in str(error).splitlines() if line.strip("= \t")]
-    return lines[0].rstrip(".") if lines else type(error).__name__

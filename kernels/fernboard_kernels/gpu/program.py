@@ -97,13 +97,11 @@ def lower(schedule: Schedule, whole_tiles: bool) -> Program:
     sight = []
     if view := schedule.view:
         depth = schedule.passes[-1].level - view.level
-        sight = sight_of(view.across, view.down, view.left, view.top, depth)
+        sight = _sight(view.across, view.down, view.left, view.top, depth)
     return Program(np.concatenate([table.view(np.uint8), *sight]), stages, *sizes_in_bytes)
 
 
-def sight_of(
-    across: Taps, down: Taps, left: int = 0, top: int = 0, depth: int = 0
-) -> list[NDArray[np.uint8]]:
+def _sight(across: Taps, down: Taps, left: int, top: int, depth: int) -> list[NDArray[np.uint8]]:
     """Return the bytes of a SIGHT, and of its taps."""
     sight = np.zeros(1, SIGHT)
     sight["left"], sight["top"], sight["depth"] = left, top, depth

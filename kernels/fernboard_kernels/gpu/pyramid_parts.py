@@ -14,6 +14,7 @@ from fernboard_kernels.gpu.records import (
     PICTURE,
     REPORT_BYTES,
     SECTOR,
+    aligned,
 )
 from fernboard_kernels.gpu.staging import Piece
 from fernboard_kernels.jit import hot_kernel
@@ -65,8 +66,8 @@ class PyramidPart:
     def _add(self, *pieces: Piece) -> int:
         """Put bytes in the upload, end to end, and return where they start."""
         start, size = self.sent, sum(map(len, pieces))
-        self._pieces += [*pieces, _ZEROS[: -size % ALIGNMENT]]
-        self.sent += size + -size % ALIGNMENT
+        self._pieces += [*pieces, _ZEROS[: aligned(size) - size]]
+        self.sent += aligned(size)
         return start
 
     def inbox(self) -> list[Piece]:

@@ -57,7 +57,7 @@ class _Room:
         self.end = 0
 
     def take(self, size: int) -> int:
-        start, self.end = self.end, self.end + size + -size % CACHE_LINE
+        start, self.end = self.end, self.end + aligned(size, CACHE_LINE)
         return start
 
 
