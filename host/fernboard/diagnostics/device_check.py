@@ -72,6 +72,8 @@ def _trials() -> Iterator[Trial | SystemTrial]:
     yield Trial((45, 30), 1, {"scale": 1.7, "deblock": True})
     yield Trial((45, 30), 3, {"scale": 1 << 20, "region": (20_000_003, 9_000_001, 50, 41)})
     yield Trial((263, 150), 2, {"size": (100, 17)})
+    yield Trial((263, 150), 4, {"size": (224, 100)})
+    yield Trial((263, 150), 3, {"size": (200, 9)})  # too squeezed to be resized in shared memory
     yield SystemTrial({"size": (61, 47), "points": 3000})
     yield SystemTrial({"size": (90, 90), "region": (20, 25, 50, 40), "points": 3000})
     yield SystemTrial({"size": (40, 33), "method": "iterate", "iterations": 3})

@@ -26,6 +26,7 @@ PYRAMID_KERNELS = (
     "pyramid_maps",
     "pyramid_double",
     *(f"pyramid_finest_{planes}" for planes in range(1, syntax.MOST_PLANES + 1)),
+    "pyramid_finest_resized",
     "pyramid_resize_down",
     "pyramid_resize_across",
 )
@@ -45,6 +46,7 @@ _FILES = (
     "pyramid_maps.h",
     "pyramid_pixels.h",
     "pyramid_finest.h",
+    "pyramid_finest_resized.h",
     "pyramid_resize.h",
 )
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}

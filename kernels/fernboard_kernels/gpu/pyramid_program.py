@@ -17,11 +17,15 @@ from fernboard_kernels.gpu.records import (
     DOUBLING,
     LIST_LENGTH,
     MAPPING,
+    PIECE_HEIGHT,
     PROGRAM,
     RANGE_SECTORS,
     SECTOR,
+    SOURCE_HEIGHT,
+    SOURCE_WIDTH,
     aligned,
 )
+from fernboard_kernels.plan import Taps
 from fernboard_kernels.pyramid.plan import ROOT, SHAPES_KEPT, Schedule, Window
 from fernboard_kernels.pyramid.syntax import RANGE, RANGES, TILE_HEIGHT, TILE_WIDTH
 from fernboard_kernels.pyramid.tiling import TILING, lay_out
@@ -65,10 +69,30 @@ def _areas(width: int, height: int) -> int:
     return -(-width // AREA_WIDTH) * -(-height // AREA_HEIGHT)
 
 
+def _piece_side(taps: Taps, room: int, unit: int, most: int) -> int:
+    """Return how many pixels, in whole units, always take at most `room` samples; or 0."""
+    first, (pixels, count) = taps.first, taps.weights.shape
+    ends = first.searchsorted(first + (room - count), "right")
+    fitting = int((ends - np.arange(pixels)).min(where=ends < pixels, initial=most)) // unit * unit
+    return aligned(-(-pixels // -(-pixels // fitting)), unit) if fitting > 0 else 0  # evened out
+
+
+def _piece(across: Taps, down: Taps) -> tuple[int, int] | None:
+    """Return a piece's sides, unless the picture is squeezed too much for one to fit its source.
+
+    Both are made of items of 8×4, and the first sample may be anywhere in its item.
+    """
+    width = _piece_side(across, SOURCE_WIDTH - 7, 8, 2 * SOURCE_WIDTH)
+    height = _piece_side(down, SOURCE_HEIGHT - 3, 4, PIECE_HEIGHT)
+    return (width, height) if width and height else None
+
+
 @functools.lru_cache(maxsize=SHAPES_KEPT)
 def lower(schedule: Schedule) -> Program:
     layout, planes, steps = lay_out(schedule), schedule.planes, len(schedule.steps)
-    fused = _FUSED * (steps >= _FUSED and not schedule.taps and schedule.iterations is None)
+    may_fuse = steps >= _FUSED and schedule.iterations is None
+    piece = _piece(*schedule.taps) if may_fuse and schedule.taps else None
+    fused = _FUSED if piece or (may_fuse and not schedule.taps) else 0
     cleared, levels, own = _Room(), _Room(), _Room()
     cleared.take(2 * layout.size)
     no_index = cleared.take(4)
@@ -107,19 +131,19 @@ def lower(schedule: Schedule) -> Program:
 
     x, y, columns, lines = schedule.shown
     x, y, (height, width) = x - 2 * above.left, y - 2 * above.top, schedule.shape[:2]
-    last, taps, stride = {RESIZE_ACROSS: _areas(width, height)}, [0, 0], 0
-    if fused:
+    last, stride = {RESIZE_ACROSS: _areas(width, height)}, 0
+    taps = [each.weights.shape[1] for each in schedule.taps] if schedule.taps else [0, 0]
+    if piece:
+        last = {f"{FINEST}_resized": -(-width // piece[0]) * -(-height // piece[1])}
+    elif fused:
         nodes = -(-(x + columns) // 2) - x // 8 * 4, -(-(y + lines) // 2) - y // 4 * 2
         last = {f"{FINEST}_{planes}": _areas(*nodes)}
-    if schedule.taps:
-        taps, stride = (
-            [each.weights.shape[1] for each in schedule.taps],
-            aligned(x % 8 + columns, 8),
-        )
+    elif schedule.taps:
+        stride = aligned(x % 8 + columns, 8)
         last[RESIZE_DOWN] = _areas(stride, height)
     copy = levels.end * (schedule.iterations is not None)
     starts = own.take(levels.end + copy), copy // 2, own.take(2 * planes * stride * height)
     lists = own.take(4 * LIST_LENGTH * max(most_tiles, 1))  # last, as a level is read a little past
-    facts = *starts, lists, planes, steps, parsed, doubled, fused, x, y, stride, taps
+    facts = *starts, lists, planes, steps, parsed, doubled, fused, x, y, stride, taps, piece or 0
     records = np.array([facts], PROGRAM).tobytes() + np.array(rows[::-1], DOUBLING).tobytes()
     return Program(records, cleared.end, own.end, launches, last)

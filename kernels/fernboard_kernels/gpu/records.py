@@ -123,6 +123,8 @@ SIGHT = record(
 # The rest is for version 2.
 AREA_WIDTH, AREA_HEIGHT = 64, 32  # nodes or pixels that a work-group takes
 AREA_THREADS = 128  # in such a group, at most
+# A group that also resizes makes a *piece* of the result, from a *source* of the last level.
+SOURCE_WIDTH, SOURCE_HEIGHT, PIECE_HEIGHT = 2 * AREA_WIDTH, 32, 20  # at most
 FILL_CHUNKS = 4096  # that a work-group fills
 SECTOR = 32  # bytes: the least that a GPU's memory moves
 RANGE_SECTORS = 2 * 3 * RANGE**2 // SECTOR  # for the details of a range
@@ -155,6 +157,7 @@ PROGRAM = record(
     *((name, np.int32) for name in ("left", "top")),  # of what is shown, in the last level
     ("resized_stride", np.int32),
     ("taps", np.int32, (2,)),  # for each pixel, across and down; or zeros
+    ("piece", np.int32, (2,)),  # its sides, if there are taps and fused steps; or zeros
 )
 
 MAPS_AT_ONCE = 16  # that a work-group takes

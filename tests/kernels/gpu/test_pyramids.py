@@ -14,6 +14,7 @@ from fernboard.decoder import execution, gpus
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard_kernels.gpu import code_book, staging
 from fernboard_kernels.gpu.call import Traffic
+from fernboard_kernels.gpu.pyramid_program import lower
 from fernboard_kernels.pyramid import code_tables, symbols, syntax
 
 on_gpus = pytest.mark.parametrize("backend", ["cuda", "opencl"])
@@ -88,15 +89,27 @@ def test_launches_do_not_grow_with_the_batch_however_it_is_mixed(stand_in, optio
     assert counts[0] == counts[1]
 
 
+@pytest.mark.parametrize("size", [None, (448, 448), (300, 90), (700, 600)])
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
-def test_the_two_finest_levels_are_never_in_global_memory(stand_in, channels):
+def test_the_two_finest_levels_are_never_in_global_memory(stand_in, channels, size):
     machine = stand_in()
     flat = fernboard.encode(np.full((512, 512, channels), 77, np.uint8).squeeze())
-    fernboard.decode(flat, backend="cuda", on_device=True)
+    fernboard.decode(flat, size=size, backend="cuda", on_device=True)
     scratch = gpus.named("cuda", None).executor()._buffers["scratch"][0]._memory._bytes
     samples = np.count_nonzero(scratch.view(np.int16) == (77 - 128) * 64)
     assert 128 * 128 <= samples < 256 * 256  # level 2 and those above it, of luma and alpha
-    assert launches(machine)[-1] == f"pyramid_finest_{channels}"
+    assert launches(machine)[-1] == f"pyramid_finest_{'resized' if size else channels}"
+
+
+@on_gpus
+def test_a_picture_is_right_however_much_one_side_is_squeezed(backend):
+    """Pieces shrink to one item, and then no longer fit their source."""
+    files, kernels = random_files(2, (290, 150), 3), set()
+    for size in [*((n, 149) for n in range(15, 24)), *((289, n) for n in range(17, 28))]:
+        assert_right(files, backend, size=size)
+        plan = execution.plan(record_of(fernboard.load(files[0])), DecodeOptions(size=size))
+        kernels |= {(size[0] == 289, name) for name in lower(plan.schedule).last}
+    assert len(kernels) == 2 * 3  # both ways of resizing, along both axes
 
 
 @on_gpus

@@ -30,6 +30,8 @@ JOBS = [
     ((9, 6), 1, {"method": "iterate"}),
     ((12, 12), 1, {"method": "iterate", "iterations": 2, "scale": 1 / 2}),
     ((19, 11), 1, {"scale": 1.3, "deblock": True, "region": (9, 0, 16, 5)}),
+    ((140, 41), 2, {"size": (123, 25)}),  # in several pieces
+    ((30, 40), 1, {"size": (29, 3)}),  # too squeezed for any
     ((13, 10), 3, {"scale": 512, "region": (3003, 5113, 10, 7)}),
 ]
 VIEWS = [{}, {"scale": 1 / 2}, {}, {"size": (21, 30)}, {"method": "iterate", "iterations": 2}]

@@ -1,5 +1,6 @@
-// Resizes version 2's last level (reference.average), and converts colour. An item is eight samples
-// in a row. Each axis's taps are its pixels' first samples, and then their weights.
+// Resizes version 2's last level (reference.average) and converts colour, where that level is in
+// global memory. An item is eight samples in a row. Each axis's taps are its pixels' first samples,
+// and then their weights.
 
 #define EIGHTS_ACROSS (AREA_WIDTH / 8)
 
@@ -17,7 +18,7 @@ KERNEL pyramid_resize_down(RESULT_PARAMETERS) {
     const Work work = work_for(inbox, memory, group_in_grid(Z), run);
     const GLOBAL Program *program = work.program;
     const int taps = program->taps[1], planes = program->planes, columns = program->resized_stride;
-    if (!taps) return;
+    if (!taps || program->fused) return;
     const Samples level =
         samples_from(step_of(&work, 0), work.levels, program->left & -8, program->top);
     const Samples target = resized_down(&work, height);
