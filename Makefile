@@ -9,7 +9,8 @@ demo: .venv/demo
 test: .venv/test $(CUDA)
 	$(PARALLEL_PYTEST) -m "not long and not targets and not tools and not rtl and not system and not fuzz"
 
-test-all: test test-long test-install test-targets test-tools test-rusticl test-cuda13 test-rtl test-system test-fuzz
+test-all: test test-long test-targets test-tools test-rusticl test-system .venv/fuzz
+	$(MAKE) -j2 test-rtl test-fuzz test-install test-cuda13 # each keeps only one core busy
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -39,7 +39,7 @@ test-cuda13:
 	build/cuda13/bin/pytest -q -m tools tests/kernels/gpu -k "nvrtc or cupy"
 
 test-rtl: .venv/dev
-	$(BIN)/pytest -q -m rtl
+	MAKEFLAGS= $(BIN)/pytest -q -m rtl # Verilator runs a make of its own
 
 test-system: .venv/dev
 	$(BIN)/pytest -q -m system

@@ -4,9 +4,13 @@ import collections
 import contextlib
 import dataclasses
 import functools
+import itertools
+import math
 import statistics
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import compilers
@@ -15,6 +19,7 @@ import numpy as np
 from speed import BPP, COLOUR_BPP, rival_files
 
 import fernboard
+from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.option_values import GPU_BACKENDS
 from fernboard.decoder import gpus
@@ -25,6 +30,7 @@ from fernboard_kernels.gpu.call import Traffic
 from fernboard_kernels.gpu.executor import Executor
 from fernboard_kernels.gpu.kernel_text import kernel_text
 from fernboard_kernels.gpu.records import SECTOR
+from fernboard_kernels.plan import Pixels
 
 
 class Job(NamedTuple):
@@ -73,10 +79,14 @@ def _batch(job: Job) -> tuple[Sequence[bytes], Sequence[bytes]]:
 def _files(side: int, is_colour: bool) -> list[tuple[bytes, bytes]]:
     if side != 256:
         return [rival_files(corpus.mosaic(side))]
+    square, bpp = (corpus.square, COLOUR_BPP) if is_colour else (corpus.grey_square, BPP)
+    return [rival_files(square(each), bpp) for each in _untuned()]
+
+
+def _untuned() -> list[Pixels]:
     sets = corpus.photos()
     sets.pop("the corpus, tuned on", None)
-    square, bpp = (corpus.square, COLOUR_BPP) if is_colour else (corpus.grey_square, BPP)
-    return [rival_files(square(each), bpp) for own in sets.values() for each in own.values()]
+    return [each for own in sets.values() for each in own.values()]
 
 
 def _job(
@@ -112,7 +122,7 @@ def _job(
         yield row
 
 
-def _thread_times(runners: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def _thread_times(runners: dict[Any, Callable[[], object]], rounds: int) -> dict[Any, float]:
     """Return the median CPU time of the calling thread in each, with that to free the result."""
     times = collections.defaultdict(list)
     for _ in range(rounds):
@@ -121,6 +131,35 @@ def _thread_times(runners: dict[str, Callable[[], object]], rounds: int) -> dict
             run()
             times[name].append(time.thread_time() - start)
     return {name: statistics.median(values) for name, values in times.items()}
+
+
+def data_set(device: str, rounds: int, count: int = 256) -> list[dict[str, Any]]:
+    """Return the calling thread's seconds for a file, in a colour batch with no two sizes alike."""
+    photos, across = itertools.cycle(map(corpus.square, _untuned())), math.isqrt(count)
+    files = [fernboard.encode(next(photos)[n // across :, n % across :]) for n in range(count)]
+    limits = itertools.count(MAX_PIXELS + 1)  # Plans are kept by their options too
+    runners = {}
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{n}.fern") for n in range(count)]
+        for path, data in zip(paths, files, strict=True):
+            path.write_bytes(data)
+        for name, options in (
+            ("thread", {"device": device, "on_device": True}),
+            ("cpu_thread", {"backend": "cpu", "threads": 1}),
+        ):
+            decode = functools.partial(fernboard.decode_batch, size=(224, 224), **options)
+            runners |= {
+                ("Bytes, of sizes that are known", name): functools.partial(decode, files),
+                ("Paths, likewise", name): functools.partial(decode, paths),
+                ("Bytes, of new sizes", name): lambda own=decode: own(
+                    files, max_pixels=next(limits)
+                ),
+            }
+        times = _thread_times(runners, rounds)
+    rows = collections.defaultdict(dict)
+    for (job, name), seconds in times.items():
+        rows[job][name] = seconds / count
+    return [{"job": job} | row for job, row in rows.items()]
 
 
 def _executor(device: str) -> Executor:

@@ -150,6 +150,8 @@ def _devices(quick: bool, rounds: int) -> dict[str, Any]:
     _show("With the result left on the device", tables.device_traffic_table(rows))
     results = {"devices": found["devices"], "batches": rows}
     if len(usable) > 1 and not quick:
+        results["data_set"] = devices.data_set(usable[0], max(rounds // 3, 1))
+        _show("A data set of many sizes, to 224", tables.data_set_table(results["data_set"]))
         results["moved"] = [devices.bytes_moved(usable[0], job) for job in devices.MAIN_JOBS]
         _show("Bytes a pixel in device memory", tables.bytes_moved_table(results["moved"]))
     if not quick:

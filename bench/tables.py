@@ -154,6 +154,16 @@ def device_traffic_table(rows: Rows) -> str:
     )
 
 
+def data_set_table(rows: Rows) -> str:
+    return markdown(
+        ["Sources", "Calling thread (µs a file)", "Against one `cpu` thread"],
+        (
+            [row["job"], f"{row['thread'] * 1e6:,.0f}", f"{row['thread'] / row['cpu_thread']:.2f}x"]
+            for row in rows
+        ),
+    )
+
+
 def bytes_moved_table(rows: Rows) -> str:
     """Return what is written; and what is moved, if all but the result is read once too."""
     keys = "files", "symbols", "levels", "result"

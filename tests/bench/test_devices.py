@@ -1,7 +1,8 @@
 import devices
+import pytest
 import tables
 
-from fernboard.decoder import gpus
+from fernboard.decoder import gpus, pyramid_planner
 
 
 def test_each_device_gets_a_row_with_its_traffic(opencl):
@@ -12,6 +13,16 @@ def test_each_device_gets_a_row_with_its_traffic(opencl):
     assert tables.device_speed_table([on_opencl, on_cpu]).count("32 of 256x256 grey") == 2
     (line,) = tables.device_traffic_table([on_opencl, on_cpu]).splitlines()[2:]
     assert " 11 |" in line
+
+
+@pytest.mark.long
+def test_only_the_new_sizes_of_a_data_set_are_planned_again(opencl):
+    pyramid_planner.schedule.cache_clear()
+    rows = devices.data_set(gpus.named("opencl", None).id, 1, 4)
+    planned = pyramid_planner.schedule.cache_info().misses
+    assert tables.data_set_table(rows).count("x ") == 3
+    devices.data_set(gpus.named("opencl", None).id, 2, 4)
+    assert pyramid_planner.schedule.cache_info().misses - planned == 2 * 4  # on each backend
 
 
 def test_the_levels_that_are_written_are_those_from_2_up(opencl):
