@@ -11,8 +11,10 @@ from fernboard_hw.board.games import assemble_game
 from fernboard_hw.board.parameters import allowed, configure
 from fernboard_hw.board.program import assemble
 from fernboard_kernels import reference
+from fernboard_kernels.arithmetic import to_pixels
 from fernboard_kernels.chaos import reference as game_reference
 from fernboard_sim import report, simulator
+from fernboard_sim.word_lengths import Precision, ShortPyramid
 
 
 def plan_of(data, scale=1, method="pyramid", iterations=None):
@@ -50,6 +52,13 @@ def random_plan(seed, longest_side):
     return plan_of(data, scale, method, rng.choice([None if settles else 3] * 2 + [0, 1, 2]))
 
 
+def plane_of(board, plane):
+    """Return the pixels that a board should make of a legacy plane."""
+    if not board.lacking:
+        return reference.decode_plane(plane)
+    return to_pixels(ShortPyramid(plane, Precision(6 - board.lacking)).decode())
+
+
 def assert_rtl_plays_as_the_model(run_rtl, board, game, threshold):
     program = assemble_game(game, board)
     model = simulator.run(board, program, threshold)
@@ -64,4 +73,4 @@ def assert_rtl_matches_model(run_rtl, board, plan, threshold):
     rtl = run_rtl(program, threshold, 2 * model.ends[-1])
     assert rtl.ends == model.ends
     for pixels, plane in zip(rtl.planes, plan.planes, strict=True):
-        np.testing.assert_array_equal(pixels, reference.decode_plane(plane))
+        np.testing.assert_array_equal(pixels, plane_of(board, plane))

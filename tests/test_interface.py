@@ -15,7 +15,9 @@ PUBLIC = {
     for name in package.__all__
     if name != "ifs"
 }
-MADE_BY_US = [f"fernboard.{name}" for name in ("Clip", "Code", "FernError", "Fit", "Signal")]
+MADE_BY_US = [
+    f"fernboard.{name}" for name in ("Clip", "Code", "FernError", "Fit", "Signal", "Simulation")
+]
 
 
 def as_listed(name):

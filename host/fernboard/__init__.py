@@ -24,6 +24,7 @@ if _typing.TYPE_CHECKING:
     from fernboard.api.enlarge import enlarge
     from fernboard.api.info import info
     from fernboard.api.load import load
+    from fernboard.board.api import Simulation, simulate, study
     from fernboard.convergence.api import analyze, contractivity, matrix_form
     from fernboard.core.code import Code
     from fernboard.decoder.contraction.spectrum import dimension_bound
@@ -43,6 +44,7 @@ __all__ = [
     "FernError",
     "Fit",
     "Signal",
+    "Simulation",
     "analyze",
     "contractivity",
     "decode",
@@ -60,6 +62,8 @@ __all__ = [
     "info",
     "load",
     "matrix_form",
+    "simulate",
+    "study",
 ]
 
 # These load NumPy and Numba, so each waits until it is first used.
@@ -69,6 +73,7 @@ _HOMES = {
     "Code": "core.code",
     "Fit": "models.signals.api",
     "Signal": "models.signals.signal_file",
+    "Simulation": "board.api",
     "analyze": "convergence.api",
     "contractivity": "convergence.api",
     "decode": "api.decode",
@@ -85,6 +90,8 @@ _HOMES = {
     "info": "api.info",
     "load": "api.load",
     "matrix_form": "convergence.api",
+    "simulate": "board.api",
+    "study": "board.api",
 }
 
 

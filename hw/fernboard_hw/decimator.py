@@ -33,12 +33,13 @@ class Decimator(wiring.Component):
         first = Signal(init=1)  # the next words start a beat
         with m.If(self.words.valid):
             m.d.sync += first.eq(given.last)
+        lacking = self._board.lacking
         for lane in range(self._board.lanes):
             *cell, replaced = (given.words[READS * lane + read] for read in range(READS))
             total = Signal(signed(WORD.width + 2), name=f"total_{lane}", reset_less=True)
-            start = Mux(first, Mux(self.mode.averages, CELL // 2, 0), total)
+            start = Mux(first, Mux(self.mode.averages, CELL // 2 << lacking, 0), total)
             whole = wire(m, start + (cell[0] + cell[1]) + (cell[2] + cell[3]), f"whole_{lane}")
-            sample = Mux(self.mode.averages, whole >> 2, whole)
+            sample = Mux(self.mode.averages, whole >> 2 + lacking << lacking, whole)
             with m.If(self.words.valid):
                 m.d.sync += [
                     total.eq(whole),

@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from fernboard_hw.arbiter import Arbiter
 from fernboard_hw.board.parameters import Board
 from fernboard_hw.logic import delayed, occupancy, one_of
-from fernboard_hw.ram import Ram
+from fernboard_hw.ram import SampleRam
 from fernboard_hw.streams import WORD, Layouts, unstalled
 
 
@@ -96,7 +96,9 @@ class FrameStore(wiring.Component):
             )
             return delayed(m, value, board.latency >= 3, f"{name}_{bank}")
 
-        m.submodules[f"bank_{bank}"] = ram = Ram(self._layouts.address - board.bank_bits)
+        m.submodules[f"bank_{bank}"] = ram = SampleRam(
+            self._layouts.address - board.bank_bits, board.lacking
+        )
         store_at = chosen(writer, write.addresses, board.bank_bits, "store_at")
         load_at = chosen(reader, self.beats.p.addresses, board.bank_bits, "load_at")
         stores = occupancy(m, writer.any(), 1) if board.latency >= 3 else writer.any()

@@ -2,18 +2,17 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard_hw.board.parameters import Board
 from fernboard_hw.board.words import PLAY
 from fernboard_hw.logic import delayed, is_any, occupancy, wire
+from fernboard_hw.multiplier import product
 from fernboard_hw.streams import MODE, WORD, Layouts, unstalled
 from fernboard_kernels.arithmetic import SCALE_BITS
 from fernboard_kernels.plan import Op
-
-_PRODUCT = signed(2 * WORD.width)
 
 
 class Mac(wiring.Component):
@@ -43,8 +42,9 @@ class Mac(wiring.Component):
         m.d.comb += given.eq(self.operands.payload)
         with m.If(self.operands.p.terms.recalls):
             m.d.comb += [offset.eq(self.offset) for offset in given.terms.offsets]
-        multiply = self._pipelined if self._board.multiplier_interval == 1 else self._shift_and_add
-        ready, beat, products = multiply(m, given)
+        starts, scale = self.operands.valid, given.terms.scale
+        products = [product(m, self._board, starts, sample, scale) for sample in given.samples]
+        ready, beat = self._beside(m, given, products)
         m.d.sync += self.results.valid.eq(ready)
         clamps = delayed(
             m, is_any(word.op, Op.ZOOM, Op.ITERATE, PLAY) & ~beat.terms.flat, 1, "clamps"
@@ -52,14 +52,14 @@ class Mac(wiring.Component):
         replaced = delayed(m, beat.replaced, 1, "replaced")
         active = delayed(m, beat.terms.active, 1, "active")
 
-        moves = []
-        for lane, product in enumerate(products):
+        moves, lacking = [], self._board.lacking
+        for lane, whole in enumerate(products):
             # offset ± (upper + half): the half that rounds goes in as the adder's carry.
-            upper, half = product >> SCALE_BITS, product[SCALE_BITS - 1]
+            upper, half = whole >> SCALE_BITS + lacking, whole[SCALE_BITS + lacking - 1]
             negate = self.mode.centres
             term = Cat(half ^ negate, Mux(negate, ~upper, upper)).as_signed()
-            offset = Cat(1, beat.terms.offsets[lane]).as_signed()
-            total = delayed(m, (offset + term) >> 1, 1, f"total_{lane}")
+            offset = Cat(1, beat.terms.offsets[lane][lacking:]).as_signed()
+            total = delayed(m, (offset + term) >> 1, 1, f"total_{lane}") << lacking
 
             held = Mux(total < word.low, word.low, Mux(total > word.high, word.high, total))
             result = self.results.payload[lane]
@@ -72,41 +72,18 @@ class Mac(wiring.Component):
         m.d.sync += self.moved.eq(~self.restart & (self.moved | Cat(moves).any()))
         return m
 
-    def _pipelined(self, m: Module, given: Any) -> tuple[Value, Any, list[Value]]:
-        """Return whether the products are ready, the beat that they belong to, and them."""
-        k = self._board.k
-        products = [
-            delayed(m, sample * given.terms.scale, k, f"product_{lane}")
-            for lane, sample in enumerate(given.samples)
-        ]
-        return occupancy(m, self.operands.valid, k)[-1], delayed(m, given, k, "beat"), products
-
-    def _shift_and_add(self, m: Module, given: Any) -> tuple[Value, Any, list[Value]]:
-        """Return the same, from Horner's rule on k digits of the scale. The first has the sign."""
+    def _beside(self, m: Module, given: Any, products: list[Signal]) -> tuple[Value, Any]:
+        """Return whether the products are ready, and the beat that they belong to."""
         k, starts = self._board.k, self.operands.valid
-        bits = -(-WORD.width // k)
-        beat = delayed(m, given, 1, "beat", starts)
-        scale = Signal(signed(bits * k))
-        digits = Signal(bits * k, reset_less=True)  # those to come, from the top
-        left, ready = Signal(range(k)), Signal()
-        m.d.comb += scale.eq(given.terms.scale)
-        m.d.sync += [
-            digits.eq(Mux(starts, scale, digits) << bits),
-            ready.eq((left == 1) | (starts & ~given.terms.multiplies)),
-        ]
+        if self._board.multiplier_interval == 1:
+            return occupancy(m, starts, k)[-1], delayed(m, given, k, "beat")
+        left, ready, passes_by = Signal(range(k)), Signal(), starts & ~given.terms.multiplies
+        m.d.sync += ready.eq((left == 1) | passes_by)
         with m.If(starts & given.terms.multiplies):
             m.d.sync += left.eq(k - 1)
         with m.Elif(left != 0):
             m.d.sync += left.eq(left - 1)
-
-        digit = Mux(starts, scale[-bits:].as_signed(), digits[-bits:])
-        products: list[Value] = []
-        for lane in range(self._board.lanes):
-            product = Signal(_PRODUCT, name=f"product_{lane}", reset_less=True)
-            sample = Mux(starts, given.samples[lane], beat.samples[lane])
-            with m.If(starts & ~given.terms.multiplies):
-                m.d.sync += product.eq(sample << SCALE_BITS)
-            with m.Else():
-                m.d.sync += product.eq(Mux(starts, 0, product << bits) + sample * digit)
-            products.append(product)
-        return ready, beat, products
+        with m.If(passes_by):
+            for whole, sample in zip(products, given.samples, strict=True):
+                m.d.sync += whole.eq(sample << SCALE_BITS)
+        return ready, delayed(m, given, 1, "beat", starts)

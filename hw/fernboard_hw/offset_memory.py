@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from fernboard_hw.board.parameters import Board
 from fernboard_hw.logic import delayed
-from fernboard_hw.ram import Ram
+from fernboard_hw.ram import SampleRam
 from fernboard_hw.streams import WORD, Layouts, unstalled
 
 
@@ -31,7 +31,7 @@ class OffsetMemory(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, before = Module(), int(self._board.latency >= 2)
-        m.submodules.ram = ram = Ram(len(self.slot))
+        m.submodules.ram = ram = SampleRam(len(self.slot), self._board.lacking)
         write = delayed(m, self.writes.payload, 1, "write")
         m.d.sync += ram.write.eq(self.writes.valid)
         m.d.comb += [

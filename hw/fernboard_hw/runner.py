@@ -1,11 +1,10 @@
-"""Runs programs on the RTL: under Verilator, Icarus Verilog or Amaranth's own simulator."""
+"""Runs programs on the legacy pipeline's RTL: under any of the simulators."""
 
 import contextlib
+import dataclasses
 import functools
-import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,20 +12,13 @@ import numpy as np
 from amaranth.sim import Simulator
 from numpy.typing import NDArray
 
-from fernboard_hw import external_tools, verilog
+from fernboard_hw import external_tools, simulators, verilog
 from fernboard_hw.board import pacing, words
 from fernboard_hw.board.parameters import Board, BoardError
 from fernboard_hw.board.program import Program
 from fernboard_hw.pipeline import Pipeline
 from fernboard_kernels.plan import Pixels
 
-# From the quickest, with the programs that each needs. Icarus is the slowest, but it alone shows
-# unknown bits.
-SIMULATORS = {
-    "verilator": ("verilator", "make", "g++"),
-    "amaranth": (),
-    "icarus": ("iverilog", "vvp"),
-}
 _PIXEL_BITS = words.bits_of(words.PIXEL_FIELDS)
 
 
@@ -37,18 +29,6 @@ class Outcome(NamedTuple):
 
 # Takes a program, the pacing threshold, and the cycles after which to give up.
 Runner = Callable[[Program, int, int], Outcome]
-
-
-def missing(simulator: str) -> list[str]:
-    """Return the programs that a simulator needs and this machine lacks."""
-    return [program for program in SIMULATORS[simulator] if not shutil.which(program)]
-
-
-def choose(simulator: str | None) -> str:
-    """Return the simulator that was named, or else the quickest that is installed."""
-    if simulator and (absent := missing(simulator)):
-        raise BoardError(f"the simulator {simulator} needs {' and '.join(absent)} on the PATH")
-    return simulator or next(name for name in SIMULATORS if not missing(name))
 
 
 def verify(run: Runner, program: Program, threshold: int, model: Outcome) -> list[Pixels]:
@@ -76,25 +56,15 @@ def built(board: Board, simulator: str) -> Iterator[Runner]:
 
 def _compile(board: Board, simulator: str, folder: Path) -> list[str]:
     """Compile the board with its testbench, and return the command that runs them."""
-    (folder / "board.v").write_text(verilog.source(board), "utf-8")
-    for name in ("testbench.v", "testbench.cpp"):
-        (folder / name).write_bytes((resources.files(__package__) / name).read_bytes())
     macros = {
         "PASS_BITS": words.bits_of(words.PASS_FIELDS),
         "MAP_BITS": words.MAP_BITS,
         "MAP_BUS": board.map_bus,
         "ROW_BITS": words.ROW_BITS,
         "PIXEL_BITS": _PIXEL_BITS * board.lanes,
-        **{name: f"32'd{getattr(pacing, name)}" for name in ("SEED", "MULTIPLIER", "INCREMENT")},
     }
-    sources = [*(f"-D{name}={value}" for name, value in macros.items()), "board.v", "testbench.v"]
-    if simulator == "icarus":
-        external_tools.run(simulator, ["iverilog", "-o", "testbench.vvp", *sources], folder)
-        return ["vvp", "-n", "testbench.vvp"]
-    build = ["--cc", "--exe", "--build", "-j", "2", "-Wno-fatal", "--top-module", "testbench"]
-    external_tools.run(simulator, ["verilator", *build, *sources, "testbench.cpp"], folder)
-    # The memories start with random words.
-    return [str(folder / "obj_dir/Vtestbench"), "+verilator+rand+reset+2", "+verilator+seed+1"]
+    core = verilog.source(dataclasses.replace(board, codes="legacy"))
+    return simulators.build(simulator, core, simulators.testbench("testbench.v", macros), folder)
 
 
 def _pieces(board: Board, program: Program) -> NDArray[np.uint8]:
@@ -134,10 +104,8 @@ def _run_in_python(board: Board, program: Program, threshold: int, limit: int) -
     pieces, per_map = _pieces(board, program), words.MAP_BITS // board.map_bus
 
     async def host(context: Any) -> None:
-        noise, given, piece, last_piece, was_idle = pacing.SEED, 0, 0, 0, True
-        for cycle in range(limit + 1):
-            takes, gives = noise >> 24 >= threshold, noise >> 16 & 0xFF >= threshold
-            noise = (noise * pacing.MULTIPLIER + pacing.INCREMENT) & 0xFFFF_FFFF
+        given, piece, last_piece, was_idle = 0, 0, 0, True
+        for cycle, (takes, gives) in zip(range(limit + 1), pacing.turns(threshold), strict=False):
             has_pass, has_piece = gives and given < len(passes), gives and piece < last_piece
             if has_pass:
                 context.set(design.passes.payload.as_value(), passes[given])

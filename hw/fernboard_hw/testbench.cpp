@@ -1,4 +1,4 @@
-// Clocks testbench.v under Verilator.
+// Clocks a testbench under Verilator.
 #include "Vtestbench.h"
 #include "verilated.h"
 

@@ -2,7 +2,7 @@
 //
 // It reads passes.bin and maps.bin, whose words and pieces have their highest byte first. It writes
 // each beat of pixels to pixels.txt, and the cycle at which each pass ends to ends.txt.
-// board/pacing.py says when it holds the board up. The capitals are macros that runner.py defines.
+// board/pacing.py says when it holds the board up. The capitals are macros that runner.py gives.
 module testbench (
 `ifdef VERILATOR
     input clk

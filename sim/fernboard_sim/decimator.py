@@ -17,6 +17,7 @@ def step(m: Machine) -> None:
         for tap in range(CELL):  # those that do not come in this cycle are zero
             r.value[beat, lane] += r.arriving[place(r.counts.cycles), lane, tap]
         if r.averages and r.decimating:
-            r.value[beat, lane] = r.value[beat, lane] + CELL // 2 >> 2
+            total = r.value[beat, lane] + (CELL // 2 << r.board.lacking)
+            r.value[beat, lane] = total >> 2 + r.board.lacking << r.board.lacking
             r.counts.sums += CELL - 1
     r.decimated += r.decimating

@@ -44,8 +44,9 @@ def _multiply(m: Machine, beat: int) -> None:
 @inline
 def _accumulate(m: Machine, beat: int) -> None:
     r = m.registers[0]
+    lacking = r.board.lacking
     for lane in range(active(r, beat)):
-        term = r.value[beat, lane] + UNIT_SCALE // 2 >> SCALE_BITS
+        term = r.value[beat, lane] + (UNIT_SCALE // 2 << lacking) >> SCALE_BITS + lacking << lacking
         r.value[beat, lane] = r.offset[beat, lane] + (-term if r.mode.op == Op.CENTRE else term)
     if r.needs[beat] & MULTIPLY:
         r.counts.sums += active(r, beat)

@@ -51,21 +51,21 @@ class Stall(IntEnum):
     COLLISION = 10  # an earlier point is still being added to the same pixel
 
 
-def _fields(names: str, shape: tuple[int, ...] = (), kind: type = np.int64) -> list[Any]:
+def fields(names: str, shape: tuple[int, ...] = (), kind: type = np.int64) -> list[Any]:
     return [(name, kind, shape) for name in names.split()]
 
 
 # The board's parameters that compiled code needs, and a few that follow from them.
 SETTINGS = np.dtype(
-    _fields("serial lanes multiplier_interval skew latency queue")
-    + _fields("works_on_flats one_port pieces bank_mask address_mask threshold")
-    + _fields("address_entry read_entry multiplier_entry")
+    fields("serial lanes multiplier_interval skew latency queue lacking")
+    + fields("works_on_flats one_port pieces bank_mask address_mask threshold")
+    + fields("address_entry read_entry multiplier_entry")
 )
 # Counted from the reset on.
 COUNTS = np.dtype(
-    _fields("cycles runs sums multiplies comparisons")
-    + _fields("reads writes offset_reads offset_writes maps pixels")
-    + _fields("stalls", (len(Stall),))
+    fields("cycles runs sums multiplies comparisons")
+    + fields("reads writes offset_reads offset_writes maps pixels")
+    + fields("stalls", (len(Stall),))
 )
 
 
@@ -77,29 +77,29 @@ def _registers(width: int) -> np.dtype[Any]:
             ("board", SETTINGS),
             ("mode", PASS_WORD),  # the pass under way
             ("counts", COUNTS),
-            *_fields("noise passes_given next_row"),  # the host
-            *_fields("phase decimates averages maps_left piece row holding"),  # map fetch
-            *_fields("index left addressing generated"),  # the address generator
+            *fields("noise passes_given next_row"),  # the host
+            *fields("phase decimates averages maps_left piece row holding"),  # map fetch
+            *fields("index left addressing generated"),  # the address generator
             # The frame store. `closing` marks the words `in_flight` that are the last of a beat.
-            *_fields("cooling in_flight closing issued issued_before"),  # before this run, that is
-            *_fields("decimating decimated"),  # the decimator
-            *_fields("multiplying accumulated accumulating saturated moved"),  # the MAC
-            *_fields("served shown holdup retired"),  # write back
+            *fields("cooling in_flight closing issued issued_before"),  # before this run, that is
+            *fields("decimating decimated"),  # the decimator
+            *fields("multiplying accumulated accumulating saturated moved"),  # the MAC
+            *fields("served shown holdup retired"),  # write back
             # The orbit unit. `left` says whether it has work, and `waits` what last held it up.
-            *_fields("running team unplotted step sweep orbit axis column waits formed collected"),
-            *_fields("rows draws", (TEAM_ORBITS,)),
-            *_fields("points", (2, TEAM_ORBITS, 3)),  # the old and the new, by turns
-            *_fields("tags", (RING, 4), np.int8),  # a beat's sweep, orbit, axis and turn
+            *fields("running team unplotted step sweep orbit axis column waits formed collected"),
+            *fields("rows draws", (TEAM_ORBITS,)),
+            *fields("points", (2, TEAM_ORBITS, 3)),  # the old and the new, by turns
+            *fields("tags", (RING, 4), np.int8),  # a beat's sweep, orbit, axis and turn
             # The block that is being walked, in samples of the pass's levels.
-            *_fields("block_x block_y domain_x domain_y transposed flip_x flip_y right under"),
-            *_fields("wanted block_scale block_slot block_needs"),
-            *_fields("block_offsets", (4,)),  # for each sample of a 2×2 cell of the range
+            *fields("block_x block_y domain_x domain_y transposed flip_x flip_y right under"),
+            *fields("wanted block_scale block_slot block_needs"),
+            *fields("block_offsets", (4,)),  # for each sample of a 2×2 cell of the range
             # Each beat, and each of its lanes. `value` is the operand, then the product, the sum
             # and the result. `pending` has a bit for each read.
-            *_fields("active scale slot needs", (RING,), np.int32),
-            *_fields("x y write_at offset value replaced pending", (RING, width), np.int32),
-            *_fields("read", (RING, width, READS), np.int32),  # their addresses
-            *_fields("arriving", (RING, width, CELL), np.int16),  # by cycle: the words that come
+            *fields("active scale slot needs", (RING,), np.int32),
+            *fields("x y write_at offset value replaced pending", (RING, width), np.int32),
+            *fields("read", (RING, width, READS), np.int32),  # their addresses
+            *fields("arriving", (RING, width, CELL), np.int16),  # by cycle: the words that come
         ]
     )
 

@@ -80,14 +80,14 @@ def _words(rows: list[Row]) -> Figure:
                     for row in rows
                     if (row["decode"], row["word"], row["rounds"]) == (decode, word, rounds)
                 ]
-                bits = [whole_bits + row["fraction_bits"] for row in own]
+                bits = [row["bits"] for row in own]
                 for axes, error in ((largest, "max_error"), (typical, "rms_error")):
                     errors = [row[error] for row in own]
                     # Hollow and of different sizes, since the lines often lie on each other.
-                    marks = {"markersize": 11 - 3.5 * colour, "fillstyle": "none"}
+                    marks = {"markersize": 12 - 3 * colour, "fillstyle": "none"}
                     axes.plot(bits, errors, f"C{colour}{line}", label=f"{decode}: {label}", **marks)
         largest.axhspan(0, 1, color="grey", alpha=0.15, label="within one grey level")
-        typical.set_xlabel(f"bits in a {word}, of which {whole_bits} are not fraction")
+        typical.set_xlabel(f"bits in a {word}, in all; {whole_bits} are before the point")
     for across, name, ticks in (
         (grid[0], "largest error of a pixel", (0, 1, 2, 5, 10, 20, 50, 100, 255)),
         (grid[1], "RMS error before rounding to pixels", (0, 0.003, 0.01, 0.1, 1, 10, 100)),
@@ -98,12 +98,12 @@ def _words(rows: list[Row]) -> Figure:
             axes.set_ylim(0, ticks[-1])
             axes.grid(alpha=0.3)
         across[0].set_ylabel(f"{name},\nin grey levels")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
 def _boards(rows: list[Row]) -> Figure:
-    figure = Figure((11, 7), layout="constrained")
+    figure = Figure((11, 8), layout="constrained")
     axes = figure.subplots()
     decodes = list(dict.fromkeys(row["decode"] for row in rows))
     height = 0.8 / len(decodes)
@@ -112,9 +112,12 @@ def _boards(rows: list[Row]) -> Figure:
         places = [board - 0.4 + (number + 0.5) * height for board in range(len(own))]
         bars = axes.barh(places, [row["fps"] for row in own], height, label=decode, zorder=2)
         axes.bar_label(
-            bars, [f"{row['fps']:,.{row['fps'] < 100:d}f}" for row in own], padding=3, fontsize=8
+            bars,
+            [f"{row['fps']:,.{row['fps'] < 100:d}f} at {row['mhz']:g} MHz" for row in own],
+            padding=3,
+            fontsize=8,
         )
-    names = [f"{row['preset']}, {row['mhz']:g} MHz\n{row['changes']}".strip() for row in own]
+    names = [f"{row['preset']}\n{row['changes']}".strip() for row in own]
     axes.set_yticks(range(len(own)), names)
     axes.axvspan(*study.SEVERAL, **_SEVERAL)
     for rate, line in zip(study.RATES, (":", "--"), strict=True):
@@ -123,7 +126,7 @@ def _boards(rows: list[Row]) -> Figure:
         )
     axes.set(xscale="log", xlabel="frames a second", title="A grey 256×256 picture, simulated")
     axes.xaxis.set_major_formatter("{x:,g}")
-    axes.margins(x=0.08)
+    axes.margins(x=0.12)
     axes.invert_yaxis()
     axes.legend(loc="upper right")
     return figure

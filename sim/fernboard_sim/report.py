@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fernboard_hw.board import games
+from fernboard_hw.board import clocks, games, words
 from fernboard_hw.board.parameters import Board
 from fernboard_kernels.chaos.game import Game
 from fernboard_kernels.plan import Pixels, Plan
@@ -14,7 +14,8 @@ from fernboard_sim import cost_model
 from fernboard_sim.machine import Stall
 from fernboard_sim.simulator import Run
 
-_TRAFFIC = ("reads", "writes", "offset_reads", "offset_writes", "maps", "pixels")
+TRAFFIC = ("reads", "writes", "offset_reads", "offset_writes", "maps", "pixels")
+_PASS_BYTES = -(-words.bits_of(words.PASS_FIELDS) // 8)
 
 
 def figures(board: Board, plan: Plan, run: Run) -> dict[str, Any]:
@@ -36,10 +37,30 @@ def game_figures(board: Board, game: Game, run: Run) -> dict[str, Any]:
     return facts | {"points": points, "cycles_per_point": playing / points, "full_pixels": full}
 
 
+def totals(
+    board: Board, shape: tuple[int, ...], planes: int, cycles: int, work: cost_model.Work
+) -> dict[str, Any]:
+    """Return the figures that mean the same for every kind of job."""
+    height, width = shape[:2]
+    return {
+        "parameters": dataclasses.asdict(board),
+        "width": width,
+        "height": height,
+        "planes": planes,
+        "cycles": cycles,
+        "cycles_per_pixel": cycles / (width * height),
+        "fps": board.clock * 1e6 / cycles,
+        "clock_met": clocks.is_met(board),
+        "sums": work.sums,
+        "multiplies": work.multiplies,
+        "cost": work.cost(board.k),
+    }
+
+
 def _figures(
     board: Board, shape: tuple[int, ...], passes: list[dict[str, Any]], run: Run
 ) -> dict[str, Any]:
-    total, (height, width) = run.counts[-1], shape[:2]
+    total = run.counts[-1]
     cycles, sums, multiplies = (int(total[name]) for name in ("cycles", "sums", "multiplies"))
     cost = cost_model.Work(sums, multiplies).cost(board.k)
     for name in ("runs", "cycles", "sums", "multiplies"):
@@ -49,22 +70,13 @@ def _figures(
     # the sums. The rest of the time is overhead.
     multiplying = multiplies * board.multiplier_interval / board.lanes
     arithmetic = math.ceil(cost / board.lanes if board.serial else multiplying)
-    return {
-        "parameters": dataclasses.asdict(board),
-        "width": width,
-        "height": height,
-        "planes": len(run.planes),
-        "cycles": cycles,
-        "cycles_per_pixel": cycles / (width * height),
-        "fps": board.clock * 1e6 / cycles,
-        "sums": sums,
-        "multiplies": multiplies,
-        "cost": cost,
+    return totals(board, shape, len(run.planes), cycles, cost_model.Work(sums, multiplies)) | {
+        "input_bytes": len(passes) * _PASS_BYTES + int(total["maps"]) * words.MAP_BITS // 8,
         "overhead": {
             "cycles": cycles - arithmetic,
             "comparisons": int(total["comparisons"]),
         },
-        "traffic": {name: int(total[name]) for name in _TRAFFIC},
+        "traffic": {name: int(total[name]) for name in TRAFFIC},
         "beats": int(total["stalls"][Stall.NONE]),
         "stalls": {cause.name.lower(): int(total["stalls"][cause]) for cause in Stall if cause},
         "mac_use": multiplying / cycles,

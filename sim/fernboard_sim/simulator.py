@@ -11,7 +11,7 @@ from fernboard_hw.board.words import Table
 from fernboard_kernels.plan import Pixels
 from fernboard_sim import clock, machine, probes
 
-_STRETCH = 1 << 22  # cycles between returns to Python, which is where Ctrl-C is heard
+STRETCH = 1 << 22  # cycles between returns to Python, which is where Ctrl-C is heard
 
 
 class Run(NamedTuple):
@@ -42,7 +42,7 @@ def run(
     trace = probes.blank_trace(traced)
     trace = trace[: clock.run(m, traced, trace)]
     most_maps = program.passes["count"].astype(np.int64) @ program.passes["repeats"]
-    while clock.run(m, _STRETCH, trace[:0]) == _STRETCH:
+    while clock.run(m, STRETCH, trace[:0]) == STRETCH:
         if progress:
             progress(m.registers[0]["counts"]["maps"] / most_maps)
     planes = [

@@ -1,19 +1,27 @@
 """The studies: the cost of each method, word lengths, video rates, and the chaos game."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
+from fernboard_hw.board import clocks
 from fernboard_hw.board.games import assemble_game
+from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import Board, configure, listed
 from fernboard_hw.board.program import assemble
 from fernboard_hw.board.words import MAP_BITS
 from fernboard_kernels import floating
-from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY, SAMPLE_BITS, to_pixels
+from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY, SAMPLE_BITS, Words, to_pixels
 from fernboard_kernels.chaos.game import Game
 from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.pyramid import floating as smooth_floating
+from fernboard_kernels.pyramid import plan as smooth
 from fernboard_sim import cost_model, report, simulator, word_lengths
+from fernboard_sim.pyramid import report as smooth_report
+from fernboard_sim.pyramid import simulator as smooth_simulator
+from fernboard_sim.pyramid.word_lengths import ShortSmoothPyramid
 from fernboard_sim.word_lengths import Precision, ShortPyramid
 
 Row = dict[str, Any]
@@ -26,18 +34,22 @@ POINTS = (10_000, 30_000, 100_000, 1_000_000)  # of the fern
 SEVERAL = (3, 8)  # what we take the original's "several frames a second" to mean
 _SCALE_BITS = range(7)  # of the fraction. No file has a scale with more than four.
 
-# Each is a block side, or None for a native code; a method; and the iterations.
+# Each is a block side, or None for a native code of version 1; a method; and the iterations.
 _DECODES = {
     "classic, iterated": (PAPERS_BLOCK, "iterate", PAPERS_ITERATIONS),
     "classic, pyramid": (PAPERS_BLOCK, "pyramid", PAPERS_ITERATIONS),
     "native, pyramid": (None, "pyramid", None),
 }
+CLASSIC, SMOOTH = ("classic, iterated", "classic, pyramid"), "version 2"
+_NAMES = (*_DECODES, SMOOTH)
+_WHOLE_BITS = {"sample": word_lengths.SAMPLE_WHOLE_BITS, "scale": word_lengths.SCALE_WHOLE_BITS}
 _BOARDS: list[tuple[str, dict[str, Any]]] = [
     ("1987", {}),
     ("1987", {"k": 1}),
     ("1987", {"pipelining": "stages"}),
     ("1987", {"pipelining": "full", "ports": 2, "map_bus": 64}),
     ("modern", {}),
+    ("modern", {"k": 8}),
     ("modern", {"lanes": 2}),
     ("modern", {"lanes": 4}),
 ]
@@ -47,6 +59,7 @@ class Specimen(Protocol):
     """A grey picture of `SIDE` × `SIDE` pixels, and its codes."""
 
     pixels: Pixels
+    smooth: smooth.Plan  # of its version 2 file
 
     def plan(self, block: int | None, method: str, iterations: int | None) -> Plan: ...
 
@@ -74,6 +87,23 @@ def conduct(specimen: Specimen, progress: Callable[[float], None]) -> dict[str, 
 
 def _simulate(board: Board, plan: Plan) -> Row:
     return report.figures(board, plan, simulator.run(board, assemble(plan, board)))
+
+
+def _board(preset: str, changes: dict[str, Any], name: str = "") -> Board:
+    """Return the half of a board that a decode needs."""
+    return clocks.quoted(configure(preset, **changes, codes="v2" if name == SMOOTH else "legacy"))
+
+
+def _decode(specimen: Specimen, board: Board, name: str) -> Row:
+    if name != SMOOTH:
+        return _simulate(board, specimen.plan(*_DECODES[name]))
+    layout, data = Layout(board), specimen.smooth.stream.data
+    run = smooth_simulator.run(layout, [data])
+    if run.outcome.faults[0]:  # a picture may crowd its nodes into a few rows
+        return _decode(
+            specimen, dataclasses.replace(board, list_kiwords=2 * board.list_kiwords), name
+        )
+    return smooth_report.figures(layout, specimen.smooth.shape, len(data), run)
 
 
 def _counts(
@@ -124,14 +154,25 @@ def _reasons(specimen: Specimen) -> Iterator[Row]:
             }
 
 
-def _against_float(plan: Plan) -> Callable[[Precision], Row]:
+def _decoders(specimen: Specimen, name: str) -> tuple[Callable[[Precision], Words], floating.Reals]:
+    """Return a function that gives a decode's samples in an arithmetic, and float's grey levels."""
+    if name == SMOOTH:
+        pyramid, levels = (
+            ShortSmoothPyramid(specimen.smooth),
+            smooth_floating.Pyramid(specimen.smooth).levels(),
+        )
+        return lambda precision: pyramid.samples(precision)[0], levels[-1][0] + MID_GREY
+    (plane,) = specimen.plan(*_DECODES[name]).planes
+    return lambda precision: ShortPyramid(plane, precision).decode(), floating.decode_plane(plane)
+
+
+def _against_float(specimen: Specimen, name: str) -> Callable[[Precision], Row]:
     """Return a function that gives the errors of an arithmetic: in pixels, and before them."""
-    (plane,) = plan.planes
-    exact_samples, exact_pixels = floating.decode_plane(plane), np.empty(plan.shape, np.uint8)
-    floating.execute(plan, exact_pixels)
+    decode, exact_samples = _decoders(specimen, name)
+    exact_pixels = floating.nearest(exact_samples).astype(np.uint8)
 
     def errors(precision: Precision) -> Row:
-        samples = ShortPyramid(plane, precision).decode()
+        samples = decode(precision)
         difference = (samples / GREY_LEVEL + MID_GREY).clip(0, 255) - exact_samples.clip(0, 255)
         rms = {"rms_error": float(np.sqrt(np.square(difference).mean()))}
         return report.errors(to_pixels(samples), exact_pixels) | rms
@@ -141,20 +182,20 @@ def _against_float(plan: Plan) -> Callable[[Precision], Row]:
 
 def _errors(specimen: Specimen) -> Iterator[Row]:
     """Shorten one kind of word at a time, and leave the other as the board has it."""
-    for name, decode in _DECODES.items():
-        errors = _against_float(specimen.plan(*decode))
+    for name in _NAMES:
+        errors = _against_float(specimen, name)
         for word, lengths in (("sample", range(SAMPLE_BITS + 1)), ("scale", _SCALE_BITS)):
             for rounds in (True, False):
                 for bits in lengths:
                     precision = Precision(rounds=rounds).with_bits(word, bits)
                     row = {"decode": name, "word": word, "rounds": rounds, "fraction_bits": bits}
-                    yield row | errors(precision)
+                    yield row | {"bits": _WHOLE_BITS[word] + bits} | errors(precision)
 
 
 def _shortest_words(specimen: Specimen) -> Iterator[Row]:
     """Take bits off the scale, and then off the sample, while no pixel is out by more than one."""
-    for name, decode in _DECODES.items():
-        errors = _against_float(specimen.plan(*decode))
+    for name in _NAMES:
+        errors = _against_float(specimen, name)
         for rounds in (True, False):
             best = Precision(scale_bits=_SCALE_BITS[-1], rounds=rounds)
             for word, longest in (("scale", best.scale_bits), ("sample", best.sample_bits)):
@@ -172,35 +213,35 @@ def _shortest_words(specimen: Specimen) -> Iterator[Row]:
 
 
 def _byte_store(specimen: Specimen) -> Iterator[Row]:
-    for name, decode in _DECODES.items():
-        plan = specimen.plan(*decode)
-        narrow = Precision(byte_store=True)
-        row = {"decode": name} | _against_float(plan)(narrow)
+    for name in _NAMES:
+        narrow, (decode, _) = Precision(byte_store=True), _decoders(specimen, name)
+        row = {"decode": name} | _against_float(specimen, name)(narrow)
         for bits, precision in ((16, Precision()), (8, narrow)):
-            pixels = to_pixels(ShortPyramid(plan.planes[0], precision).decode())
+            pixels = to_pixels(decode(precision))
             row[f"picture_psnr_{bits}"] = report.errors(pixels, specimen.pixels)["psnr"]
         yield row
 
 
 def _boards(specimen: Specimen) -> Iterator[Row]:
     for preset, changes in _BOARDS:
-        board = configure(preset, **changes)
-        for name, decode in _DECODES.items():
-            figures = _simulate(board, specimen.plan(*decode))
+        for name in _NAMES:
+            figures = _decode(specimen, board := _board(preset, changes, name), name)
             yield {
                 "preset": preset,
                 "changes": listed(changes),
                 "mhz": board.clock,
+                "clock_met": figures["clock_met"],
                 "decode": name,
                 "cycles": figures["cycles"],
                 "fps": figures["fps"],
+                "multiplies": figures["multiplies"],
                 "mhz_for": {str(rate): rate * figures["cycles"] / 1e6 for rate in RATES},
             }
 
 
 def _ferns(specimen: Specimen) -> Iterator[Row]:
     for preset, changes in _BOARDS:
-        board = configure(preset, **changes)
+        board = _board(preset, changes)
         for points in POINTS if board.lanes == 1 else ():  # the game uses one lane
             game = specimen.fern(points)
             run = simulator.run(board, assemble_game(game, board))

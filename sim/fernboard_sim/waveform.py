@@ -1,6 +1,8 @@
 """Writes a trace as a Value Change Dump, for a waveform viewer."""
 
 import io
+from collections.abc import Iterable
+from enum import IntEnum
 
 import numpy as np
 from vcd import VCDWriter
@@ -10,27 +12,35 @@ from fernboard_hw.board.words import PLAY
 from fernboard_kernels.plan import Op
 from fernboard_sim.machine import Phase, Stall
 from fernboard_sim.probes import NOTHING, SIGNALS, Trace
+from fernboard_sim.pyramid import probes
 
-_NAMES = {
-    kind.__name__.lower(): {each.value: each.name.lower() for each in kind}
-    for kind in (Phase, Op, Sweep, Stall)
+
+def _legend(kinds: Iterable[type[IntEnum]]) -> str:
+    """Return the names of the values of the signals that are states."""
+    tables = {kind: {each.value: each.name.lower() for each in kind} for kind in kinds}
+    tables.get(Op, {})[PLAY] = "play"
+    return "; ".join(
+        f"{kind.__name__.lower()}: " + " ".join(f"{value}={name}" for value, name in names.items())
+        for kind, names in tables.items()
+    )
+
+
+# By the version of the format.
+_KINDS = {
+    1: (SIGNALS, _legend((Phase, Op, Sweep, Stall))),
+    2: (probes.SIGNALS, _legend(probes.STATES)),
 }
-_NAMES["op"][PLAY] = "play"
-_LEGEND = "; ".join(
-    f"{kind}: " + " ".join(f"{value}={name}" for value, name in names.items())
-    for kind, names in _NAMES.items()
-)
 
 
-def value_change_dump(trace: Trace, mhz: float) -> bytes:
+def value_change_dump(trace: Trace, mhz: float, version: int = 1) -> bytes:
     """Return the file. Cycle n starts with the clock's rise at n periods; an empty stage is x."""
     half_period = round(500_000 / mhz)
-    text = io.StringIO()
-    with VCDWriter(text, timescale="1 ps", date="", comment=_LEGEND) as writer:
+    text, (signals, legend) = io.StringIO(), _KINDS[version]
+    with VCDWriter(text, timescale="1 ps", date="", comment=legend) as writer:
         clock = writer.register_var("board", "clk", "wire", 1)
         variables = [
             writer.register_var(f"board.{component}", name, "wire", bits)
-            for component, name, bits in SIGNALS
+            for component, name, bits in signals
         ]
         changed = np.ones(trace.shape, bool)
         changed[1:] = trace[1:] != trace[:-1]

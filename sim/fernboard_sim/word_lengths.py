@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fernboard_hw.board.parameters import WHOLE_BITS
 from fernboard_kernels import arithmetic, reference
 from fernboard_kernels.arithmetic import SAMPLE_BITS, SCALE_BITS, Words
 from fernboard_kernels.plan import Pass, PlanePlan
 
 # Besides its fraction, a sample has a sign and eight bits, and a scale a sign and one. An offset
 # has a sample's fraction and one bit more.
-SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS = 9, 2
+SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS = WHOLE_BITS, 2
 
 
 class Precision(NamedTuple):
@@ -27,27 +28,44 @@ class Precision(NamedTuple):
             self._replace(sample_bits=bits) if word == "sample" else self._replace(scale_bits=bits)
         )
 
+    @property
+    def lacking(self) -> int:
+        """Bits of the reference's fraction that a sample does not have."""
+        return SAMPLE_BITS - self.sample_bits
 
-class ShortPyramid(reference.Pyramid):
-    """The reference in another arithmetic, in the same units: the bits that it lacks are zero."""
+    def sample(self, words: Words, shift: int = 0) -> Words:
+        """Return words / 2**shift as samples in the reference's units, with 0 for lacking bits."""
+        return self._shorten(words, shift, self.lacking)
 
-    def __init__(self, plane: PlanePlan, precision: Precision) -> None:
-        self.precision, self.lacking = precision, SAMPLE_BITS - precision.sample_bits
-        maps = plane.maps.copy()
-        maps["value"] = self.shorten(maps["value"], 0, self.lacking)
-        maps["scale"] = self.shorten(maps["scale"], 0, SCALE_BITS - precision.scale_bits)
-        super().__init__(plane._replace(maps=maps))
+    def scale(self, scales: Words) -> Words:
+        return self._shorten(scales, 0, SCALE_BITS - self.scale_bits)
 
-    def shorten(self, words: Words, shift: int, lacking: int) -> Words:
-        """Return words / 2**shift, with the last `lacking` bits of that dropped too."""
-        half = (1 << shift + lacking) // 2 if self.precision.rounds else 0
+    def multiply(self, scale: Words | int, samples: Words) -> Words:
+        return self.sample(samples.astype(np.int32) * scale, SCALE_BITS)
+
+    def stored(self, samples: Words) -> Words:
+        """Lose what the frame store cannot hold."""
+        return arithmetic.to_samples(arithmetic.to_pixels(samples)) if self.byte_store else samples
+
+    def _shorten(self, words: Words, shift: int, lacking: int) -> Words:
+        half = (1 << shift + lacking) // 2 if self.rounds else 0
         return words.astype(np.int32) + half >> shift + lacking << lacking
 
+
+class ShortPyramid(reference.Pyramid):
+    """The reference for version 1, classic and Mars codes, in another arithmetic."""
+
+    def __init__(self, plane: PlanePlan, precision: Precision) -> None:
+        self.precision, maps = precision, plane.maps.copy()
+        maps["value"] = precision.sample(maps["value"])
+        maps["scale"] = precision.scale(maps["scale"])
+        super().__init__(plane._replace(maps=maps))
+
     def multiply(self, scale: Words, samples: Words) -> Words:
-        return self.shorten(samples.astype(np.int32) * scale, SCALE_BITS, self.lacking)
+        return self.precision.multiply(scale, samples)
 
     def decimate(self, samples: Words) -> Words:
-        return self.shorten(arithmetic.cell_sums(samples), 2, self.lacking)
+        return self.precision.sample(arithmetic.cell_sums(samples), 2)
 
     def fill(self, size: int, level: int, domains: Words) -> None:
         super().fill(size, level, domains)
@@ -58,8 +76,4 @@ class ShortPyramid(reference.Pyramid):
         self.store(step.level)
 
     def store(self, level: int) -> None:
-        """Lose what the frame store cannot hold."""
-        if self.precision.byte_store:
-            self.levels[level][...] = arithmetic.to_samples(
-                arithmetic.to_pixels(self.levels[level])
-            )
+        self.levels[level][...] = self.precision.stored(self.levels[level])

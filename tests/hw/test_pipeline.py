@@ -11,7 +11,7 @@ import fernboard
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.diagnostics.stress_files import random_file, random_system
 from fernboard.ifs.drawing import Drawing
-from fernboard_hw import runner
+from fernboard_hw import runner, simulators
 from fernboard_hw.board.parameters import configure
 
 PRESSURE = 100  # of 256
@@ -20,7 +20,7 @@ PRESSURE = 100  # of 256
 @pytest.fixture
 def built(need):
     def build(board, simulator):
-        need(not runner.missing(simulator), f"{simulator} is not installed")
+        need(not simulators.missing(simulator), f"{simulator} is not installed")
         return runner.built(board, simulator)
 
     return build
@@ -68,7 +68,7 @@ def test_a_short_chaos_game_gives_the_same_counts_and_cycles(built, preset, simu
         configure("modern", lanes=3, pipelining="stages", k=3, ports=1, latency=2, map_bus=32),
         configure("modern", lanes=2, banks=2, k=5, latency=3, queue=7, flat_blocks="multiply"),
         configure("1987", lanes=2, k=1, banks=8, ports=2, latency=5, flat_blocks="skip", map_bus=8),
-        configure("modern", latency=20, k=9),
+        configure("modern", latency=20, k=9, bits=11),
         configure("modern", lanes=8, queue=3, orbit_unit="no"),
     ],
     ids=[

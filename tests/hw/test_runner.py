@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from fernboard.core import option_values
-from fernboard_hw import runner
+from fernboard_hw import runner, simulators
 from fernboard_hw.board.parameters import BoardError
 from fernboard_hw.runner import Outcome
 
 
 def test_without_other_programs_amaranth_runs_the_rtl(monkeypatch):
     monkeypatch.setenv("PATH", "")
-    assert runner.choose(None) == "amaranth"
+    assert simulators.choose(None) == "amaranth"
     with pytest.raises(BoardError, match="needs iverilog and vvp"):
-        runner.choose("icarus")
+        simulators.choose("icarus")
     assert tuple(runner.SIMULATORS) == option_values.RTL_SIMULATORS
 
 

@@ -26,7 +26,7 @@ def test_verilator_and_icarus_accept_the_verilog_without_a_word(need, tmp_path, 
         done = subprocess.run([*command, "board.v"], cwd=tmp_path, capture_output=True, text=True)
         assert (done.returncode, done.stdout + done.stderr) == (0, "")
     ports = re.search(r"^module fernboard\((.*)\);", text, re.MULTILINE)[1].split(", ")
-    assert len(ports) == 14 and all(f"`{port.split('__')[0]}`" in MANUAL for port in ports)
+    assert len(ports) == 29 and all(f"`{port.split('__')[0]}`" in MANUAL for port in ports)
 
 
 def test_a_missing_yosys_is_named(monkeypatch):

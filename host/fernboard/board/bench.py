@@ -1,41 +1,88 @@
-"""A board on the bench: runs programs on its model, and holds the RTL to that."""
+"""A board on the bench: runs jobs on its model, and holds the RTL to that."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
+from fernboard.board.parameters import Board, BoardError, as_fern_errors, board_for, threshold
+from fernboard.core.checks import one_of, real_number
 from fernboard.core.extras import require
-from fernboard_hw.board.parameters import Board
+from fernboard.core.option_values import RTL_SIMULATORS
+from fernboard_hw.board import clocks
 from fernboard_hw.board.program import Program
 from fernboard_sim import simulator
 
 
-class Watcher(Protocol):
-    """Whoever waits for a run."""
+class Watcher:
+    """Whoever waits for a run. This one shows nothing."""
 
     def progress(self) -> contextlib.AbstractContextManager[Callable[[float], None]]:
         """Give a function to call with the part that is done."""
+        return contextlib.nullcontext(lambda part: None)
 
     def building(self, simulator: str, cycles: int) -> None:
         """The RTL is about to be built, and run for about so many cycles."""
 
 
-def rtl_simulator(name: str | None) -> str:
+def hold_to_reference(pixels: NDArray[Any], expected: NDArray[Any]) -> None:
+    """Refuse what a board gave, unless the integer reference gives the same."""
+    if pixels.shape != expected.shape:
+        raise BoardError(f"the board gave a picture of {pixels.shape}, and not {expected.shape}")
+    wrong = np.argwhere(np.atleast_3d(pixels != expected).any(axis=2))
+    if len(wrong):
+        y, x = wrong[0]
+        raise BoardError(
+            f"{len(wrong):,} of the board's pixels are not the integer reference's, from"
+            f" ({x}, {y}) on; this is a fault in fernboard"
+        )
+
+
+def _rtl_simulator(name: str | None) -> str:
     """Return the simulator with this name, or else the first that is installed."""
     require("amaranth", "hw", "--rtl")
-    from fernboard_hw import runner
+    from fernboard_hw import simulators
 
-    return runner.choose(name)
+    return simulators.choose(name and one_of("simulator", name, RTL_SIMULATORS))
 
 
 class Bench(NamedTuple):
     """A board, and how it is run."""
 
     board: Board
-    threshold: int  # of the host's back-pressure
-    rtl: str | None  # a simulator of the RTL, which is then held to the model on every program
-    traced: int  # the cycles that are kept for a waveform
-    watcher: Watcher
+    given: frozenset[str]  # the parameters that were asked for; the others may suit the job
+    threshold: int = 0  # of the host's back-pressure
+    rtl: str | None = None  # a simulator of the RTL, which is then held to the model on every job
+    traced: int = 0  # the cycles that are kept for a waveform
+    watcher: Watcher = Watcher()
+
+    @classmethod
+    def of(
+        cls,
+        preset: object,
+        changes: Mapping[str, Any],
+        back_pressure: object = 0,
+        rtl: bool = False,
+        simulator: str | None = None,
+        traced: int = 0,
+    ) -> Self:
+        """Return the bench that the options of `simulate` ask for."""
+        board = board_for(preset, changes)
+        with as_fern_errors():
+            held = threshold(real_number(back_pressure))
+            if traced:
+                require("vcd", "hw", "--vcd")
+            chosen = _rtl_simulator(simulator) if rtl or simulator else None
+        return cls(board, frozenset(changes), held, chosen, traced)
+
+    def suited(self, **wishes: Any) -> Self:
+        """Return it with other parameters, where they were not given, and a clock to match."""
+        free = {name: value for name, value in wishes.items() if name not in self.given}
+        board = dataclasses.replace(self.board, **free)
+        return self._replace(board=board if "clock" in self.given else clocks.quoted(board))
 
     @contextlib.contextmanager
     def running(self, count: int) -> Iterator[Callable[[Program], simulator.Run]]:
@@ -63,8 +110,8 @@ class Bench(NamedTuple):
 
             yield run_program
 
-    def waveform(self, trace: Any) -> bytes:
+    def waveform(self, trace: Any, version: int) -> bytes:
         """Return a run's trace as a Value Change Dump."""
         from fernboard_sim.waveform import value_change_dump
 
-        return value_change_dump(trace, self.board.clock)
+        return value_change_dump(trace, self.board.clock, version)

@@ -1,85 +1,125 @@
 """What `simulate` does with a file: runs each frame on the board, and sums up a clip."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fernboard.api.dispatch import decoder_for
-from fernboard.board.bench import Bench
+from fernboard.board import pyramids
+from fernboard.board.bench import Bench, hold_to_reference
 from fernboard.board.parameters import BoardError, as_fern_errors
-from fernboard.core.code import PyramidRecord, Record
+from fernboard.core.code import CodeRecord, PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.core.errors import FernError, OptionError
-from fernboard.core.request import ratio
+from fernboard.core.errors import OptionError
 from fernboard.decoder import planner, residual
-from fernboard.decoder.view_planner import exact_level
+from fernboard.formats.fern.pyramid_file import read_residuals
 from fernboard.formats.reader import Reader
 from fernboard_hw.board.program import Program, assemble
 from fernboard_kernels import floating, reference
+from fernboard_kernels.arithmetic import SAMPLE_BITS, to_pixels
 from fernboard_kernels.plan import Pixels, Plan
 from fernboard_sim import report, simulator
+from fernboard_sim.word_lengths import Precision, ShortPyramid
 
 _NO_MODELS = "the model {} runs only on the backend float, and not on the board"
-_NO_PYRAMIDS = "the board does not decode format version 2; it takes a clip, or a --classic picture"
 
 
-class Simulation:
-    """The frames of a `.fern` file. The waveform is that of the slowest."""
+class _Planned(NamedTuple):
+    """A legacy code's run, which has been checked."""
+
+    bench: Bench
+    plan: Plan
+    run: simulator.Run
+    pixels: Pixels
+
+    def facts(self) -> dict[str, Any]:
+        floating.execute(self.plan, exact := np.empty(self.plan.shape, np.uint8))
+        facts = report.figures(self.bench.board, self.plan, self.run)
+        return facts | report.errors(self.pixels, exact)
+
+
+class Decoding:
+    """The frames of a `.fern` file, on the half of the core that it needs.
+
+    The waveform is that of the slowest.
+    """
 
     def __init__(self, bench: Bench, reader: Reader, options: DecodeOptions) -> None:
-        if exact_level(ratio(options.scale)) is None or options.size is not None:
-            raise OptionError("the board decodes a code only at a scale that is a power of two")
-        self._bench, self._board, self._reader = bench, bench.board, reader
-        self._options, self._wanted = options, options.request
+        if options.size is not None:
+            raise OptionError("the board takes a scale for a code, and not a size")
+        pyramids.level_of(options.scale)
+        self._bench, self._legacy = bench, bench.suited(codes="legacy")
+        self._reader, self._options, self._wanted = reader, options, options.request
         self._cycles: list[int] = []  # of each frame
-        self._slowest: tuple[int, Plan, simulator.Run, Pixels] | None = None
+        self._slowest: tuple[int, _Planned | pyramids.Decoded] | None = None
 
     def frames(self, numbers: range, stop: int | None) -> Iterator[Pixels]:
         """Run the frames, and yield their pictures. With no `stop`, check the file's end too."""
         try:
-            with self._bench.running(len(numbers)) as run_program:
+            with self._legacy.running(len(numbers)) as run_program:
                 records = self._reader.codes(numbers.start, stop)
                 for number, record in enumerate(records, numbers.start):
-                    yield self._frame(number, record, run_program)
+                    with self._reader.naming():
+                        code = decoder_for(record).code(_NO_MODELS)
+                        pixels = self._frame(number, code, run_program)
+                    yield pixels
         except (BoardError, MemoryError, OSError):
             with self._reader.naming(), as_fern_errors():
                 raise
 
     def _frame(
-        self, number: int, record: Record, run_program: Callable[[Program], simulator.Run]
+        self,
+        number: int,
+        code: CodeRecord | PyramidRecord,
+        run_program: Callable[[Program], simulator.Run],
     ) -> Pixels:
-        with self._reader.naming():
-            code = decoder_for(record).code(_NO_MODELS)
-            if isinstance(code, PyramidRecord):
-                raise FernError(_NO_PYRAMIDS)
-            plan = planner.plan(code, self._options)
-        run = run_program(assemble(plan, self._board))
-        pixels = reference.merge(plan, run.planes)
-        self._cycles.append(run.ends[-1])
-        if not self._slowest or run.ends[-1] > self._slowest[2].ends[-1]:
-            self._slowest = number, plan, run, pixels
-        if residual.applies(code, self._wanted) and self._wanted.method == "pyramid":
-            residual.restore(pixels := pixels.copy(), code.residuals)  # the host's part
+        done: _Planned | pyramids.Decoded
+        if isinstance(code, PyramidRecord):
+            done = pyramids.decode(self._bench.suited(codes="v2"), code, self._options)
+            cycles = done.run.outcome.ends[-1]
+        else:
+            done = self._planned(planner.plan(code, self._options), run_program)
+            cycles = done.run.ends[-1]
+        if cycles > max(self._cycles, default=0):
+            self._slowest = number, done
+        self._cycles.append(cycles)
+        pixels, is_whole = done.pixels, self._wanted.method == "pyramid" or code.version > 1
+        # The host's part. Residuals undo only the errors of the exact arithmetic.
+        if residual.applies(code, self._wanted) and is_whole and not done.bench.board.lacking:
+            residuals = read_residuals(code) if isinstance(code, PyramidRecord) else code.residuals
+            residual.restore(pixels := pixels.copy(), residuals)
         return pixels
+
+    def _planned(self, plan: Plan, run_program: Callable[[Program], simulator.Run]) -> _Planned:
+        board = self._legacy.board
+        run, precision = run_program(assemble(plan, board)), Precision(SAMPLE_BITS - board.lacking)
+        for pixels, plane in zip(run.planes, plan.planes, strict=True):
+            pyramid = ShortPyramid(plane, precision) if board.lacking else reference.Pyramid(plane)
+            hold_to_reference(pixels, to_pixels(pyramid.decode()))
+        return _Planned(self._legacy, plan, run, reference.merge(plan, run.planes))
 
     def facts(self) -> dict[str, Any]:
         """Return the figures of the slowest frame; and of the clip, if there is a rate."""
         assert self._slowest
-        number, plan, run, pixels = self._slowest
-        floating.execute(plan, exact := np.empty(plan.shape, np.uint8))
-        facts = {"rtl": self._bench.rtl} | report.figures(self._board, plan, run)
-        facts |= report.errors(pixels, exact)
+        number, done = self._slowest
+        facts = {"rtl": done.bench.rtl} | done.facts()
         if (fps := self._reader.fps) is not None:
             facts |= {
                 "frames": len(self._cycles),
                 "slowest_frame": number,
                 "frame_cycles": self._cycles,
-                "sustained_fps": self._board.clock * 1e6 * len(self._cycles) / sum(self._cycles),
+                "sustained_fps": done.bench.board.clock
+                * 1e6
+                * len(self._cycles)
+                / sum(self._cycles),
                 "clip_fps": float(fps),
             }
         return facts
 
-    def trace(self) -> Any:
+    def waveform(self) -> tuple[bytes, int]:
+        """Return the file, and the cycles that it has."""
         assert self._slowest
-        return self._slowest[2].trace
+        done = self._slowest[1]
+        version = 1 if isinstance(done, _Planned) else 2
+        return done.bench.waveform(done.run.trace, version), len(done.run.trace)

@@ -2,20 +2,18 @@
 
 import contextlib
 import functools
-import os
 import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import click
 
 from fernboard.cli.streams import STANDARD
-from fernboard.core import option_values
+from fernboard.core import files, option_values
 from fernboard.core.checks import FOR_SYSTEMS, MAX_PIXELS, refuse_options
-from fernboard.core.errors import FernError, OptionError
-from fernboard.core.files import FileType, check_writable, naming
+from fernboard.core.errors import OptionError
+from fernboard.core.files import FileType
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -247,27 +245,15 @@ def check_file_target(source: str | None, target: str, kind: FileType | None = N
     check_target(source, target, kind)
 
 
-def folder_targets(source: str | None, folder: str, names: Iterable[str]) -> list[str]:
-    """Make a folder, and return the paths of these outputs in it, checked."""
-    with naming(folder):
-        if Path(folder).exists() and not Path(folder).is_dir():
-            raise FernError("this is a file; give a folder's name")
-        Path(folder).mkdir(exist_ok=True)
-    paths = [str(Path(folder, name)) for name in names]
-    for path in paths:
-        check_target(source, path)
-    return paths
-
-
 def check_target(source: str | None, target: str, kind: FileType | None = None) -> None:
-    """Refuse an output that is bound to fail, or to destroy the input, before any long work."""
-    if target == STANDARD:
-        return
-    with naming(target):
-        same = False
-        with contextlib.suppress(OSError, ValueError):  # one is missing, so they are not the same
-            read = os.fstat(0) if source == STANDARD else Path(source or "").stat()
-            same = Path(target).is_file() and os.path.samestat(read, Path(target).stat())
-        if same:
-            raise FernError("the output is the input file; choose another name")
-        check_writable(target, kind)
+    """Do `files.check_target`, where "-" is standard input or output."""
+    if target != STANDARD:
+        files.check_target(_descriptor(source), target, kind)
+
+
+def folder_targets(source: str | None, folder: str, names: Iterable[str]) -> list[str]:
+    return files.folder_targets(_descriptor(source), folder, names)
+
+
+def _descriptor(source: str | None) -> str | int | None:
+    return 0 if source == STANDARD else source

@@ -16,30 +16,30 @@ from fernboard.board.parameters import (
     Board,
     allowed,
     as_fern_errors,
-    configure,
     in_words,
     option_name,
-    threshold,
 )
 from fernboard.cli import arguments, board_reports, reports, streams
 from fernboard.core import option_values
+from fernboard.core.checks import MAX_PIXELS, refuse_options
 from fernboard.core.errors import OptionError
 from fernboard.core.extras import require
-from fernboard.core.files import VERILOG, WAVEFORM, printable, write_file
+from fernboard.core.files import BITSTREAM, VERILOG, WAVEFORM, printable, write_file
 
 if TYPE_CHECKING:
     from fernboard.board.bench import Bench
+    from fernboard.board.chaos_game import Playing
+    from fernboard.board.simulate import Decoding
     from fernboard.formats.reader import Reader
     from fernboard.ifs.catalogue import Catalogue
 
-_TRACED, _MOST_TRACED = 200_000, 2_000_000  # cycles in a waveform, which is made in memory
 _DECODING = "scale", "size", "method", "iterations", "max_pixels"
-
-_Outcome = tuple[dict[str, Any], Any]  # the figures, and the trace
+_BITSTREAM = "fernboard-ulx3s.bit"
+_built_scale = arguments.scale_option(1, "Of the version 2 pictures that it gives: a power of two.")
 
 
 def _board_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command an option for each parameter, and call it with the preset and the board."""
+    """Give a command an option for each parameter, and call it with the preset and the changes."""
     fields = dataclasses.fields(Board)
 
     @functools.wraps(command)
@@ -47,7 +47,7 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
         given = {field.name: settings.pop(field.name) for field in fields}
         with as_fern_errors():
             changes = {name: value for name, value in given.items() if value is not None}
-            command(preset=preset, board=configure(preset, **changes), **settings)
+            command(preset=preset, changes=changes, **settings)
 
     for field in reversed(fields):
         values = allowed(field.name)
@@ -90,13 +90,13 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
     "--back-pressure",
     default=0.0,
     metavar="P",
-    help="The fraction of cycles in which the host refuses pixels, and in which it has no maps.",
+    help="The fraction of cycles in which the host refuses pixels, and in which it has no input.",
 )
 @click.option("--vcd", metavar="FILE", help="Write the model's waveform here.")
 @click.option(
     "--vcd-cycles",
-    type=click.IntRange(1, _MOST_TRACED),
-    default=_TRACED,
+    type=click.IntRange(1, option_values.MOST_VCD_CYCLES),
+    default=option_values.VCD_CYCLES,
     metavar="N",
     show_default=True,
     help="The most cycles that it holds.",
@@ -105,77 +105,72 @@ def _board_options(command: Callable[..., None]) -> Callable[..., None]:
 @arguments.max_pixels
 @_board_options
 @reports.compiling_notice()
-def simulate(source: str, preset: str, board: Board, **settings: Any) -> None:
+def simulate(source: str, preset: str, changes: dict[str, Any], **settings: Any) -> None:
     """Decode a .fern or Mars file on the board, cycle by cycle, and say where the cycles go.
 
-    Of a clip it describes the slowest frame, and gives the rate that the board sustains. Of a
-    global system, from a Fractint file or as in builtin:fern, it plays the chaos game.
+    Every run is checked against the integer reference. Of a clip it describes the slowest frame,
+    and gives the rate that the board sustains. Of a global system, from a Fractint file or as in
+    builtin:fern, it plays the chaos game.
     """
     from fernboard.api.dispatch import Kind
-    from fernboard.board.bench import Bench, rtl_simulator
+    from fernboard.board.bench import Bench, Watcher
 
-    held = threshold(settings["back_pressure"])
-    output, vcd, simulator = settings["output"], settings["vcd"], settings["simulator"]
+    class Terminal(Watcher):
+        def progress(self) -> contextlib.AbstractContextManager[Callable[[float], None]]:
+            return reports.progress_bar("simulating")
+
+        def building(self, simulator: str, cycles: int) -> None:
+            reports.notice(board_reports.rtl_wait(simulator, cycles))
+
+    output, vcd = settings["output"], settings["vcd"]
+    running = arguments.taken(settings, "back_pressure", "rtl", "simulator")
+    bench = Bench.of(preset, changes, **running, traced=settings["vcd_cycles"] * (vcd is not None))
+    bench = bench._replace(watcher=Terminal())
     _check_targets(source, output, vcd)
-    if vcd is not None:
-        require("vcd", "hw", "--vcd")
-    rtl = rtl_simulator(simulator) if settings["rtl"] or simulator else None
-    bench = Bench(board, held, rtl, 0 if vcd is None else settings["vcd_cycles"], _Terminal())
     with streams.opened(source, settings["max_pixels"]) as (kind, content):
-        facts, trace = (_decode if kind is Kind.PICTURE else _play)(bench, content, settings)
-    facts = {"board": preset} | facts
+        job = (_decode if kind is Kind.PICTURE else _play)(bench, content, settings)
+    facts: dict[str, Any] = {"board": preset} | job.facts()
 
     if vcd is not None:
-        write_file(vcd, bench.waveform(trace), WAVEFORM)
-        if len(trace) < facts["cycles"]:
-            cut = f"has the first {len(trace):,} cycles of {facts['cycles']:,}; see --vcd-cycles"
+        waveform, cycles = job.waveform()
+        write_file(vcd, waveform, WAVEFORM)
+        if cycles < facts["cycles"]:
+            cut = f"has the first {cycles:,} cycles of {facts['cycles']:,}; see --vcd-cycles"
             click.echo(f"{printable(vcd)} {cut}", err=True)
     click.echo(json.dumps(facts) if settings["as_json"] else board_reports.simulation(facts))
 
 
-class _Terminal:
-    """Shows the user how a run is going."""
-
-    def progress(self) -> contextlib.AbstractContextManager[Callable[[float], None]]:
-        return reports.progress_bar("simulating")
-
-    def building(self, simulator: str, cycles: int) -> None:
-        reports.notice(board_reports.rtl_wait(simulator, cycles))
-
-
-def _decode(bench: "Bench", reader: "Reader", settings: dict[str, Any]) -> _Outcome:
-    from fernboard.board.simulate import Simulation
+def _decode(bench: "Bench", reader: "Reader", settings: dict[str, Any]) -> "Decoding":
+    from fernboard.board.simulate import Decoding
     from fernboard.core.decode_options import DecodeOptions
 
     arguments.only_for_systems(settings, *arguments.PLAYING)
-    simulation = Simulation(bench, reader, DecodeOptions(**arguments.taken(settings, *_DECODING)))
-    output, numbers = settings["output"], streams.chosen(reader, settings["which"])
-    pictures = simulation.frames(numbers, settings["which"].stop)
+    job = Decoding(bench, reader, DecodeOptions(**arguments.taken(settings, *_DECODING)))
+    output, numbers = settings["output"], reader.chosen(settings["which"])
+    pictures = job.frames(numbers, settings["which"].stop)
     if output is None:
         collections.deque(pictures, maxlen=0)
     else:
         streams.check_frames(output, reader.layout.channels, len(numbers))
         streams.save_decoded(output, reader, pictures, numbers.start)
-    return simulation.facts(), simulation.trace()
+    return job
 
 
-def _play(bench: "Bench", catalogue: "Catalogue", settings: dict[str, Any]) -> _Outcome:
-    from fernboard.board import chaos_game
+def _play(bench: "Bench", catalogue: "Catalogue", settings: dict[str, Any]) -> "Playing":
+    from fernboard.board.chaos_game import Playing
     from fernboard.core.decode_options import DecodeOptions
     from fernboard.images.write import output_format, save_picture
 
     arguments.only_for_clips(settings["which"])
     given = arguments.taken(settings, *_DECODING, *arguments.PLAYING)
     name, output = given.pop("name"), settings["output"]
-    drawing = chaos_game.board_drawing(DecodeOptions(**given))
+    job = Playing(bench, DecodeOptions(**given))
     if output is not None:
-        output_format(output, drawing.channels)
-    system = catalogue.system(name)
-    with catalogue.naming(system), as_fern_errors():
-        pixels, facts, run = chaos_game.play(bench, system, drawing)
+        output_format(output, job.drawing.channels)
+    pixels = job.picture(catalogue, name)
     if output is not None:
         save_picture(output, pixels)
-    return facts, run.trace
+    return job
 
 
 @click.command()
@@ -190,44 +185,76 @@ def study(picture: str | None, output: str, as_json: bool) -> None:
     Navy's portrait of Grace Hopper from Matplotlib.
     """
     require("matplotlib", "plot", "the study")
-    from fernboard.board.study import Study
+    from fernboard.board import api
     from fernboard.cli import study_reports
 
-    studies = Study(picture)
-    paths = arguments.folder_targets(picture, output, studies.plot_names)
     with reports.progress_bar("studying") as progress:
-        results, plots = studies.run(progress)
-    for path, data in zip(paths, plots, strict=True):
-        write_file(path, data)
-    click.echo(
-        json.dumps(results | {"plots": paths}) if as_json else study_reports.text(results, paths)
-    )
+        results = api.study(picture, output=output, progress=progress)
+    click.echo(json.dumps(results) if as_json else study_reports.text(results))
 
 
 @click.command()
 @click.argument("target", metavar="OUT.v")
+@click.option(
+    "--testbench",
+    metavar="IN.fern",
+    help="Also write, beside OUT.v, a self-checking testbench for this file, and a Makefile.",
+)
+@_built_scale
 @_board_options
-def verilog(target: str, preset: str, board: Board) -> None:
-    """Write the board as Verilog. Its top module is "fernboard"."""
+def verilog(
+    target: str, testbench: str | None, scale: float, preset: str, changes: dict[str, Any]
+) -> None:
+    """Write the core as Verilog. Its top module is "fernboard"."""
     from fernboard.board import rtl
+    from fernboard.board.bench import Bench
 
-    arguments.check_file_target(None, target, VERILOG)
-    write_file(target, rtl.verilog(board).encode(), VERILOG)
+    bench = Bench.of(preset, changes)
+    if testbench is None:
+        arguments.check_file_target(None, target, VERILOG)
+        write_file(target, rtl.verilog(bench.board, scale).encode(), VERILOG)
+        return
+    if Path(target).parent.is_dir() or target == streams.STANDARD:
+        arguments.check_file_target(testbench, target, VERILOG)
+    with streams.reader(testbench, MAX_PIXELS, "a testbench") as reader:
+        rtl.write_kit(bench, reader, scale, Path(target))
 
 
 @click.command()
+@click.argument("slides", metavar="[IN.fern]...", nargs=-1)
+@click.option(
+    "--target",
+    type=click.Choice(["ulx3s"]),
+    help="Build a bitstream for this FPGA board, which shows the files in turn on its DVI output.",
+)
+@click.option("-o", "--output", metavar="OUT.bit", help=f"The bitstream. Default: {_BITSTREAM}.")
 @click.option(
     "--seed", type=click.IntRange(0, 1 << 30), default=1, metavar="N", help="Of the placer."
 )
+@_built_scale
 @arguments.as_json
 @_board_options
-def synth(preset: str, board: Board, seed: int, as_json: bool) -> None:
-    """Synthesise, place and route the board for a Lattice ECP5; give its area and clock rate."""
-    from fernboard.board import rtl
+def synth(preset: str, changes: dict[str, Any], slides: tuple[str, ...], **settings: Any) -> None:
+    """Synthesise, place and route the core for a Lattice ECP5; give its area and clock rate.
 
-    wait = "Synthesising, placing and routing; this takes a few minutes."
-    facts = {"board": preset} | rtl.synthesise(board, seed, lambda: reports.notice(wait))
-    click.echo(json.dumps(facts) if as_json else board_reports.synthesis(facts))
+    With --target and no files, the slides are some of the built-in global systems.
+    """
+    from fernboard.board import rtl
+    from fernboard.board.bench import Bench
+
+    bench, seed, scale = Bench.of(preset, changes), settings["seed"], settings["scale"]
+    if settings["target"] is None:
+        refuse_options("--target", **{"a file": slides or None, "output": settings["output"]})
+        facts = rtl.synthesise(bench, scale, seed, reports.notice)
+    else:
+        output = settings["output"] or _BITSTREAM
+        for source in slides or [None]:
+            arguments.check_file_target(source, output, BITSTREAM)
+        facts, bitstream = rtl.slide_show(bench, slides, scale, seed, reports.notice)
+        write_file(output, bitstream, BITSTREAM)
+        facts["bitstream"] = output
+    facts = {"board": preset} | facts
+    click.echo(json.dumps(facts) if settings["as_json"] else board_reports.synthesis(facts))
 
 
 COMMANDS = simulate, study, verilog, synth

@@ -4,7 +4,7 @@ import collections
 from collections.abc import Mapping
 from typing import Any
 
-from fernboard.board.parameters import listed
+from fernboard.board.parameters import EXACT_BITS, listed
 from fernboard.cli.tables import listing, markdown
 from fernboard.core.files import printable
 
@@ -19,6 +19,10 @@ def _board(facts: Facts) -> str:
 
 def _counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{name}={count:,}" for name, count in counts.items() if count)
+
+
+def _memory(blocks: int) -> str:
+    return f"{blocks:,} blocks of 18 kbit"
 
 
 def rtl_wait(simulator: str, cycles: int) -> str:
@@ -64,12 +68,18 @@ def simulation(facts: Facts) -> str:
     )
     k, clock, overhead = facts["parameters"]["k"], facts["parameters"]["clock"], facts["overhead"]
     planes = f", {facts['planes']} planes in turn" if facts["planes"] > 1 else ""
+    verdict = "which place and route has met"
+    if not facts["clock_met"]:
+        verdict = "which is assumed: 'synth' finds what this board reaches"
+    bits = min(facts["parameters"]["bits"], EXACT_BITS)
     rows = {
         "board": _board(facts),
         "picture": f"{facts['width']}x{facts['height']}{planes}",
         **(_clip(facts) if "frames" in facts else {}),
         "cycles": f"{facts['cycles']:,}, or {facts['cycles_per_pixel']:,.3f} a pixel",
-        "speed": f"{facts['fps']:,.2f} frames a second at {clock:g} MHz",
+        "speed": f"{facts['fps']:,.2f} frames a second at {clock:g} MHz, {verdict}",
+        "input": f"{facts['input_bytes']:,} bytes",
+        "memory": _memory(facts["memory_blocks"]) if "memory_blocks" in facts else "",
         "arithmetic": f"{facts['sums']:,} sums and {facts['multiplies']:,} multiplies,"
         f" which at k={k} the paper costs at {facts['cost']:,}",
         "overhead": f"{overhead['cycles']:,} cycles go on what the paper leaves out"
@@ -79,6 +89,8 @@ def simulation(facts: Facts) -> str:
         "traffic": _counts(facts["traffic"]),
         "stalls": _counts(facts["stalls"]),
         "MAC in use": f"{facts['mac_use']:.1%}",
+        "check": "bit-exact with the integer reference"
+        + (f" at {bits} bits" if bits < EXACT_BITS else ""),
         "error": "none against the float decoder"
         if facts["psnr"] is None
         else f"at most {facts['max_error']} against the float decoder; PSNR {facts['psnr']:.1f} dB",
@@ -98,8 +110,15 @@ def synthesis(facts: Facts) -> str:
             "LUTs": f"{facts['luts']:,}",
             "flip-flops": f"{facts['flip_flops']:,}",
             "DSP blocks": f"{facts['dsp_blocks']} of 18x18 bits",
-            "memory": f"{facts['memory_blocks']} blocks of 18 kbit",
+            "memory": _memory(facts["memory_blocks"]),
             "clock": f"{facts['mhz']:.1f} MHz, so it {verdict} timing at"
             f" {facts['parameters']['clock']:g}",
+            "note": "no ECP5 holds both halves, so this is the legacy one; see --codes v2"
+            if facts.get("halved")
+            else "",
+            "bitstream": f"{printable(facts['bitstream'])}, with {facts['slides']} slides. This"
+            " design has run only in simulation, and never on a real board."
+            if "bitstream" in facts
+            else "",
         }
     )

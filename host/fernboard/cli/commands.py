@@ -223,7 +223,7 @@ def _decode_frames(reader: "Reader", target: str, which: slice, settings: dict[s
     from fernboard.core.decode_options import DecodeOptions
     from fernboard.video.clip import Clip
 
-    clip, numbers = Clip(reader, DecodeOptions(**settings)), streams.chosen(reader, which)
+    clip, numbers = Clip(reader, DecodeOptions(**settings)), reader.chosen(which)
     streams.check_frames(target, reader.layout.channels, len(numbers))
     with clip, reports.progress_bar("decoding", shown=target != streams.STANDARD) as progress:
         frames = reports.counted(clip[which], len(numbers), progress)

@@ -66,15 +66,6 @@ def target(name: str) -> str | IO[bytes]:
     return sys.stdout.buffer
 
 
-def chosen(reader: "Reader", which: slice) -> range:
-    """Return the numbers of the frames that --frames chooses, and refuse one past the end."""
-    if which.start:
-        reader.code(which.start)
-    if which.stop is not None and reader.whole:
-        reader.checked(which.stop - 1)
-    return range(max(reader.count(), 1))[which]
-
-
 def check_frames(name: str, channels: int, count: int) -> None:
     """Refuse an output that cannot hold so many frames, before any is decoded."""
     from fernboard.images.write import output_format

@@ -2,9 +2,10 @@
 
 import textwrap
 from collections.abc import Mapping
+from typing import Any
 
-from fernboard.board import study
-from fernboard.board.study import SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS, Row
+from fernboard.board import studies as study
+from fernboard.board.studies import SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS, Row
 from fernboard.cli.tables import markdown
 from fernboard.core.files import printable
 
@@ -21,8 +22,8 @@ _STEPS = {
 }
 
 
-def text(results: Mapping[str, list[Row]], plots: list[str]) -> str:
-    """Return the result of `study.conduct` as Markdown."""
+def text(results: Mapping[str, Any]) -> str:
+    """Return the result of `fernboard.study` as Markdown."""
     low, high = study.SEVERAL
     parts = [
         "## Iteration against the pyramid",
@@ -35,10 +36,11 @@ def text(results: Mapping[str, list[Row]], plots: list[str]) -> str:
         _reasons(results["reasons"]),
         "## Fixed point against float",
         "The largest error in grey levels, with rounding / with truncation, as one word is"
-        f" shortened. Besides its fraction a sample has {SAMPLE_WHOLE_BITS} bits and a scale"
-        f" {SCALE_WHOLE_BITS}. Files hold scales in sixteenths (classic) or quarters (native), so"
-        " longer scales gain nothing.",
-        _errors(results["errors"]),
+        " shortened. Every length here is of the whole word, sign included: a sample has"
+        f" {SAMPLE_WHOLE_BITS} bits before the point, and a scale {SCALE_WHOLE_BITS}. Files hold"
+        " scales in sixteenths (classic) or quarters (native version 1, and version 2), so longer"
+        " scales gain nothing.",
+        *(_errors(results["errors"], word) for word in ("sample", "scale")),
         "The shortest words that keep every pixel of this picture within one grey level. Ties"
         " round upward, in the MAC and again in the pixel, so truncation, which leans downward, can"
         " come out with the better PSNR.",
@@ -48,8 +50,8 @@ def text(results: Mapping[str, list[Row]], plots: list[str]) -> str:
         _byte_store(results["byte_store"]),
         "## Which boards reach video rates",
         f'The original managed "several" frames a second, which we take as {low} to {high}. Its'
-        " clock is not known; 10 MHz is our assumption. Every clock here is as given, and"
-        " 'fernboard synth' finds what an FPGA reaches.",
+        " clock is not known; 10 MHz is our assumption. A clock in brackets has not been met"
+        " by place and route; 'fernboard synth' finds what an FPGA reaches.",
         _boards(results["boards"]),
         "## The chaos game",
         "The paper's fern in a 256x256 frame store of 8 bits, which is the work that the original"
@@ -58,7 +60,9 @@ def text(results: Mapping[str, list[Row]], plots: list[str]) -> str:
         _ferns(results["ferns"]),
     ]
     wrapped = (part if part[0] == "|" else textwrap.fill(part, 100) for part in parts)
-    return "\n\n".join([*wrapped, f"The plots are {', '.join(map(printable, plots))}"])
+    answers = "\n".join(f"- {line}" for line in results["answers"])
+    plots = ", ".join(map(printable, results["plots"]))
+    return "\n\n".join([answers, *wrapped, f"The plots are {plots}"])
 
 
 def _costs(rows: list[Row]) -> str:
@@ -84,14 +88,15 @@ def _reasons(rows: list[Row]) -> str:
     )
 
 
-def _errors(rows: list[Row]) -> str:
-    cells: dict[tuple[str, str], dict[int, list[str]]] = {}
+def _errors(rows: list[Row], word: str) -> str:
+    cells: dict[str, dict[int, list[str]]] = {}
     for row in rows:
-        line = cells.setdefault((row["word"], row["decode"]), {})
-        line.setdefault(row["fraction_bits"], []).append(str(row["max_error"]))
+        if row["word"] == word:
+            line = cells.setdefault(row["decode"], {})
+            line.setdefault(row["bits"], []).append(str(row["max_error"]))
     return markdown(
-        ["Fraction bits of", "Decode", *map(str, line)],
-        ([*key, *map(" / ".join, cells[key].values())] for key in sorted(cells)),
+        [f"Bits of a {word}", *map(str, line)],
+        ([decode, *map(" / ".join, own.values())] for decode, own in cells.items()),
     )
 
 
@@ -116,7 +121,13 @@ def _shortest_words(rows: list[Row]) -> str:
 
 def _byte_store(rows: list[Row]) -> str:
     return markdown(
-        ["Decode", "Largest error", "PSNR against float", "Against the picture", "With 16 bits"],
+        [
+            "Decode",
+            "Largest error",
+            "PSNR against float",
+            "Against the picture",
+            "With whole words",
+        ],
         (
             [row["decode"], row["max_error"]]
             + [_decibels(row[name]) for name in ("psnr", "picture_psnr_8", "picture_psnr_16")]
@@ -158,7 +169,7 @@ def _boards(rows: list[Row]) -> str:
         (
             [
                 _name(row),
-                f"{row['mhz']:g}",
+                f"{row['mhz']:g}" if row["clock_met"] else f"({row['mhz']:g})",
                 row["decode"],
                 f"{row['cycles']:,}",
                 f"{row['fps']:,.1f}",

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -23,6 +23,7 @@ class FileType(NamedTuple):
 FERN = FileType((".fern",), rb"\x89FRN")
 FRACTINT = FileType((".ifs", ".txt"), rb"[^\n\0]* \{\n  [-0-9. ]")
 VERILOG = FileType((".v", ".sv", ".vh", ".txt"), rb"// A fernboard decoder")
+BITSTREAM = FileType((".bit",), rb"\xff\0")
 WAVEFORM = FileType((".vcd", ".txt"), rb"\$(date|timescale|version|comment) ")
 
 _NO_TYPE = ("", ".bin", ".dat", ".out", ".tmp")
@@ -83,6 +84,35 @@ def check_writable(path: FilePath, kind: FileType | None = None) -> None:
             f"this file exists, and is not a {kind.extensions[0]} file; name the output"
             f" {kind.extensions[0]}, or delete the file first"
         )
+
+
+def check_target(
+    source: FilePath | int | None, target: FilePath, kind: FileType | None = None
+) -> None:
+    """Refuse an output that is bound to fail, or to destroy the input, before any long work.
+
+    The input may be a file descriptor.
+    """
+    with naming(target):
+        same = False
+        with contextlib.suppress(OSError, ValueError):  # one is missing, so they are not the same
+            read = os.fstat(source) if isinstance(source, int) else Path(source or "").stat()
+            same = Path(target).is_file() and os.path.samestat(read, Path(target).stat())
+        if same:
+            raise FernError("the output is the input file; choose another name")
+        check_writable(target, kind)
+
+
+def folder_targets(source: FilePath | int | None, folder: str, names: Iterable[str]) -> list[str]:
+    """Make a folder, and return the paths of these outputs in it, checked."""
+    with naming(folder):
+        if Path(folder).exists() and not Path(folder).is_dir():
+            raise FernError("this is a file; give a folder's name")
+        Path(folder).mkdir(exist_ok=True)
+    paths = [str(Path(folder, name)) for name in names]
+    for path in paths:
+        check_target(source, path)
+    return paths
 
 
 def _is_other_type(target: Path, kind: FileType, given: str) -> bool:

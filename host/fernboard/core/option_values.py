@@ -66,6 +66,7 @@ MAX_BITS = 24  # of a signal's parameters, after the point
 DEMO_SHEET = "fernboard-demo.png"
 STUDY_FOLDER = "fernboard-study"
 KOMINEK_FOLDER = "fernboard-kominek"
+VCD_CYCLES, MOST_VCD_CYCLES = 200_000, 2_000_000  # a waveform is made in memory
 RTL_SIMULATORS = ("verilator", "amaranth", "icarus")  # as the RTL's runner names them
 
 # Pillow's modes, by the number of channels less one.

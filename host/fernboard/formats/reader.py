@@ -142,6 +142,14 @@ class Reader:
                 yield position.code, position.after_key
                 position = clip.advance(position)
 
+    def chosen(self, which: slice) -> range:
+        """Return the numbers of a run of frames, and refuse one past the end."""
+        if which.start:
+            self.code(which.start)
+        if which.stop is not None and self.whole:
+            self.checked(which.stop - 1)
+        return range(max(self.count(), 1))[which]
+
     def checked(self, number: Any) -> int:
         """Return a frame's number as counted from the start, or refuse it. No frame is read."""
         if isinstance(number, bool) or not hasattr(number, "__index__"):

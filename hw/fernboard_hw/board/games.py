@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard_hw.board.parameters import Board, BoardError
+from fernboard_hw.board.parameters import EXACT_BITS, Board, BoardError, check_codes
 from fernboard_hw.board.program import Program, check_memories, map_words
 from fernboard_hw.board.words import PASS_WORD, PLAY, SEED_FIELDS, Table
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, UNIT_SCALE
@@ -40,6 +40,9 @@ class Sweep(IntEnum):
 def assemble_game(game: Game, board: Board) -> Program:
     """Return the program that loads the tables, clears the picture, plays, and gives the counts."""
     height, width = game.shape
+    check_codes(board, "legacy")
+    if board.lacking:
+        raise BoardError(f"the chaos game's tables need whole words; give --bits {EXACT_BITS}")
     if not board.plays:
         raise BoardError("the board has no orbit unit; give --orbit-unit yes")
     if max(game.shape) > SIDE:

@@ -4,12 +4,14 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+WHOLE_BITS, EXACT_BITS = 9, 15  # of a sample: before the point, and with the reference's fraction
 CELL = 4  # a lane's first four reads are the 2×2 cell of its domain...
 READS = CELL + 1  # ...and the last is the sample that it replaces
 
 PIPELINING = ("none", "stages", "full")
 FLAT_BLOCKS = ("multiply", "skip")
 _MHZ = (0.001, 10_000)
+_SIDES = range(1, 1 << 16)
 
 
 class BoardError(Exception):
@@ -50,6 +52,26 @@ class Board:
     store_words: int = _parameter("Samples that the frame store holds.", _powers(6, 24))
     offset_words: int = _parameter("Native maps that a plane may have.", _powers(1, 22))
     orbit_unit: str = _parameter("Whether it can play the chaos game.", ("yes", "no"))
+    codes: str = _parameter(
+        "What it decodes: v2 is format version 2; legacy is version 1, classic and Mars codes,"
+        " and the chaos game.",
+        ("all", "v2", "legacy"),
+    )
+    bits: int = _parameter(
+        f"Bits of a sample, {WHOLE_BITS} of them before the point. From {EXACT_BITS} up the"
+        " pixels are bit-exact.",
+        range(WHOLE_BITS, 17),
+    )
+    max_width: int = _parameter("Pixels across the largest version 2 picture.", _SIDES)
+    max_height: int = _parameter("Pixels down it.", _SIDES)
+    max_planes: int = _parameter("Its planes: 3 for colour, and one more for alpha.", range(1, 5))
+    held_kib: int = _parameter(
+        "KiB for the tiles of a file's coarse levels, which wait for the finest.", range(1, 1 << 18)
+    )
+    list_kiwords: int = _parameter(
+        "Room, in units of 1,024, for the nodes and maps that are parsed and not yet used.",
+        range(1, 1 << 14),
+    )
     clock: float = _parameter("In MHz. It sets the frames a second, and the aim of synthesis.")
 
     def __post_init__(self) -> None:
@@ -69,7 +91,12 @@ class Board:
 
     @property
     def plays(self) -> bool:
-        return self.orbit_unit == "yes"
+        return self.orbit_unit == "yes" and not self.lacking  # its tables need whole words
+
+    @property
+    def lacking(self) -> int:
+        """Bits of the reference's fraction that a sample does not have."""
+        return max(EXACT_BITS - self.bits, 0)
 
     @property
     def multiplier_interval(self) -> int:
@@ -89,6 +116,12 @@ class Board:
     def skew(self) -> int:
         """Sample (x, y) is in bank (x ^ y << skew) % banks, which spreads a square over them."""
         return max(min((self.bank_bits + 1) // 2, self.bank_bits - 1), 0)
+
+
+def check_codes(board: Board, needed: str) -> None:
+    """Refuse a job for the half of the core that a board lacks."""
+    if board.codes not in ("all", needed):
+        raise BoardError(f"a core with --codes {board.codes} cannot do this; give --codes {needed}")
 
 
 def allowed(name: str) -> Sequence[Any]:
@@ -113,7 +146,9 @@ def in_words(values: Sequence[Any]) -> str:
 
 
 # Both hold two 256×256 frames, which plain iteration needs, and a map for every 2×2 pixels of one.
-_MEMORIES = {"store_words": 1 << 17, "offset_words": 1 << 14}
+_SHARED: dict[str, Any] = {"store_words": 1 << 17, "offset_words": 1 << 14}
+_SHARED |= {"codes": "all", "bits": EXACT_BITS, "orbit_unit": "yes"}
+_SHARED |= {"max_width": 256, "max_height": 256, "max_planes": 3, "held_kib": 8, "list_kiwords": 4}
 PRESETS = {
     "1987": Board(
         pipelining="none",
@@ -125,9 +160,8 @@ PRESETS = {
         latency=1,
         queue=1,
         map_bus=16,
-        orbit_unit="yes",
         clock=10.0,
-        **_MEMORIES,
+        **_SHARED,
     ),
     "modern": Board(
         pipelining="full",
@@ -139,9 +173,8 @@ PRESETS = {
         latency=4,
         queue=16,
         map_bus=128,
-        orbit_unit="yes",
         clock=75.0,
-        **_MEMORIES,
+        **_SHARED,
     ),
 }
 

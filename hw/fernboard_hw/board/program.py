@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard_hw.board.parameters import Board, BoardError, allowed, option_name
+from fernboard_hw.board.parameters import Board, BoardError, allowed, check_codes, option_name
 from fernboard_hw.board.words import (
     COORDINATE_BITS,
     LEVEL_BITS,
@@ -49,6 +49,7 @@ class _Place(NamedTuple):
 
 def assemble(plan: Plan, board: Board) -> Program:
     """Return the program that decodes a Plan."""
+    check_codes(board, "legacy")
     if any(plane.schedule.view for plane in plan.planes):
         raise BoardError(
             "the board makes only whole levels of the pyramid, and this picture is averaged from"
@@ -58,11 +59,18 @@ def assemble(plan: Plan, board: Board) -> Program:
     _check_fit(plan, board, max(words for _, words in stores))
     table = _Table()
     passes = [
-        _pass_words(number, plane, places, table)
+        _pass_words(number, _shortened(plane, board.lacking), places, table)
         for number, (plane, (places, _)) in enumerate(zip(plan.planes, stores, strict=True))
     ]
     shapes = tuple((plane.schedule.height, plane.schedule.width) for plane in plan.planes)
     return Program(np.concatenate(passes), np.concatenate(table.parts), shapes)
+
+
+def _shortened(plane: PlanePlan, lacking: int) -> PlanePlan:
+    """Return a plane whose offsets and means are rounded to the board's samples."""
+    maps = plane.maps.copy()
+    maps["value"] = maps["value"] + (1 << lacking >> 1) >> lacking << lacking
+    return plane._replace(maps=maps)
 
 
 def _source_level(step: Pass) -> int:

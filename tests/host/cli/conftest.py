@@ -14,7 +14,7 @@ from fernboard.cli import main
 
 @functools.cache
 def _old(pixels, shape):
-    """Return a file of version 1, which the board takes."""
+    """Return a file of version 1."""
     return codes.version_1(np.frombuffer(pixels, np.uint8).reshape(shape), effort=0)
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import pytest
 from PIL import Image
 
 import fernboard
-from fernboard_hw import runner
+from fernboard.board import api
+from fernboard.images.grey_square import grey_square
+from fernboard_hw import simulators
 from fernboard_sim import study
 
 
@@ -55,7 +58,7 @@ def test_the_rtl_runs_and_a_cut_waveform_says_so(run):
 
 @pytest.mark.rtl
 def test_a_colour_picture_goes_through_the_rtl(run, need):
-    need(not runner.missing("verilator"), "Verilator is not installed")
+    need(not simulators.missing("verilator"), "Verilator is not installed")
     status, output, _ = run("simulate", "old.fern", "--rtl", "-o", "rtl.png")
     assert status == 0 and "the same pixels and cycles, with verilator" in output
     with Image.open("rtl.png") as image:
@@ -82,7 +85,19 @@ def test_verilog_names_its_parameters(run):
         ("simulate old.fern --vcd old.fern", 1, "the output is the input"),
         ("simulate old.fern --vcd w.vcd -o o.pgm", 1, "in colour"),
         ("simulate old.fern -o o.png --vcd no/w.vcd", 1, "folder does not exist"),
-        ("simulate cat.fern -o o.png", 1, "cat.fern: the board does not decode format version 2"),
+        ("simulate cat.fern --max-width 9 -o o.png", 1, "cat.fern: it is too large for this"),
+        ("simulate cat.fern --max-planes 1", 1, "give --max-planes 3"),
+        ("simulate cat.fern --codes legacy", 1, "give --codes v2"),
+        ("simulate old.fern --codes v2", 1, "give --codes legacy"),
+        ("simulate cat.fern --bits 8", 2, "bits must be a whole number from 9 to 16"),
+        ("simulate cat.fern --scale 3", 2, "power of two"),
+        ("simulate cat.fern --method iterate --iterations 2", 1, "in one sweep"),
+        ("simulate builtin:fern --bits 12", 1, "give --bits 15"),
+        ("verilog core/c.v --testbench old.fern", 1, "old.fern: a testbench needs a version 2"),
+        ("verilog core/c.v --testbench none.fern", 1, "none.fern: "),
+        ("verilog core/c.v --testbench cat.fern --codes legacy", 1, "give --codes v2"),
+        ("verilog testbench.v --testbench cat.fern", 2, "cannot be named"),
+        ("synth cat.fern", 2, "only for --target"),
         ("simulate cat.png", 1, "cat.png: "),
         ("verilog out.v --banks 3", 2, "banks must be a power of two"),
         ("verilog no/out.v", 1, "folder does not exist"),
@@ -118,13 +133,12 @@ def test_the_study_agrees_with_the_paper_and_with_itself(run, monkeypatch):
     for name, fewer in (
         ("BLOCKS", (8, 16)),
         ("ITERATIONS", (2,)),
-        ("_BOARDS", study._BOARDS[::4]),
+        ("_BOARDS", study._BOARDS[:2] + study._BOARDS[4:6]),
         ("POINTS", (10_000, 100_000)),
     ):
         monkeypatch.setattr(study, name, fewer)
-    results = {}
-    conduct = study.conduct
-    monkeypatch.setattr(study, "conduct", lambda *given: results.update(conduct(*given)) or results)
+    results, original = {}, api.study
+    monkeypatch.setattr(api, "study", lambda *a, **b: results.update(original(*a, **b)) or results)
     status, text, errors = run("study", "cat.png", "-o", "plots")
     assert (status, errors) == (0, "")
     assert all(cost in text for cost in ("2,621,440", "6,291,456", "212,992", "872,448"))
@@ -142,8 +156,20 @@ def test_the_study_agrees_with_the_paper_and_with_itself(run, monkeypatch):
             assert len(set(saved)) == 1
     for row in results["shortest_words"]:
         assert row["max_error"] <= 1 and 9 < row["sample_bits"] <= 15
-        assert row["scale_bits"] == (4 if "native" in row["decode"] else 6)  # quarters, sixteenths
+        if row["decode"] != "version 2":  # which may have no map that needs a quarter
+            assert row["scale_bits"] == (4 if "native" in row["decode"] else 6)
     reach_60 = [row["fps"] >= 60 for row in results["boards"]]
     assert reach_60 == [row["preset"] == "modern" for row in results["boards"]]
+
+    answers = text.split("\n\n")[0].splitlines()
+    assert len(answers) == 5 and "Fraction bits" not in text
+    assert "k=8 takes 1.9x" in answers[3] and "k=8 takes 1.00x" in answers[4]
+    # What it recommends can be built, and then keeps its word.
+    square = grey_square("cat.png", 256)
+    for line, options in ((answers[0], {"classic": True, "block": 8}), (answers[1], {"bpp": 0.43})):
+        bits, data = int(re.search(r"--bits (\d+)", line)[1]), fernboard.encode(square, **options)
+        report = fernboard.simulate(data, bits=bits, iterations=8).report
+        assert report["max_error"] <= 1
+    assert fernboard.simulate(data, bits=bits - 1).report["max_error"] > 1
     assert [round(row["fps"]) for row in results["ferns"]][:2] == [5, 1] and "chaos game" in text
     json.dumps(results, allow_nan=False)

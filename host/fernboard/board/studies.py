@@ -1,22 +1,21 @@
-"""`study`: gives the studies a picture and its codes, and draws their results."""
-
-from collections.abc import Callable
+"""`study`: gives the studies a picture and its codes."""
 
 from fernboard.api.encode import encode
 from fernboard.api.load import load
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.code import CodeRecord
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.decoder import planner
+from fernboard.decoder import planner, pyramid_planner
 from fernboard.encoder.picture import encode_quadtree
 from fernboard.formats.fern.container import read_code
+from fernboard.formats.fern.pyramid_file import read_pyramid
 from fernboard.ifs.drawing import Drawing
 from fernboard.images.grey_square import grey_square
 from fernboard.images.read import PictureSource
 from fernboard_kernels.chaos.game import Game
 from fernboard_kernels.plan import Plan
-from fernboard_sim import study
-from fernboard_sim.study import PAPERS_BLOCK, PAPERS_ITERATIONS, RATES, SEVERAL, SIDE, Row
+from fernboard_sim.answers import answers
+from fernboard_sim.study import PAPERS_BLOCK, PAPERS_ITERATIONS, RATES, SEVERAL, SIDE, Row, conduct
 from fernboard_sim.word_lengths import SAMPLE_WHOLE_BITS, SCALE_WHOLE_BITS
 
 __all__ = [
@@ -27,22 +26,25 @@ __all__ = [
     "SCALE_WHOLE_BITS",
     "SEVERAL",
     "Row",
-    "Study",
+    "Specimen",
+    "answers",
+    "conduct",
 ]
+_BPP = 0.43  # of the version 2 file
 
 
 class Specimen:
-    """The middle square of a picture, in grey, at a given size."""
+    """The middle square of a picture, in grey."""
 
-    def __init__(self, picture: PictureSource | None, side: int) -> None:
-        self.pixels = grey_square(picture, side)
-        self._side = side
+    def __init__(self, picture: PictureSource | None) -> None:
+        self.pixels = grey_square(picture, SIDE)
+        self.smooth = pyramid_planner.whole_plan(
+            read_pyramid(encode(self.pixels, bpp=_BPP), MAX_PIXELS)
+        )
         self._codes: dict[int | None, CodeRecord] = {}
 
     def fern(self, points: int) -> Game:
-        return Drawing(DecodeOptions(size=(self._side, self._side), points=points)).game(
-            load("builtin:fern")
-        )
+        return Drawing(DecodeOptions(size=(SIDE, SIDE), points=points)).game(load("builtin:fern"))
 
     def plan(self, block: int | None, method: str, iterations: int | None) -> Plan:
         """Plan a decode of the classic code with this block, or with None, of a quadtree."""
@@ -54,18 +56,3 @@ class Specimen:
             )
             self._codes[block] = read_code(data, MAX_PIXELS)
         return planner.plan(self._codes[block], DecodeOptions(method=method, iterations=iterations))
-
-
-class Study:
-    """All the studies, of one picture."""
-
-    def __init__(self, picture: PictureSource | None) -> None:
-        from fernboard_sim import plots
-
-        self._specimen, self._draw = Specimen(picture, SIDE), plots.draw
-        self.plot_names = plots.NAMES
-
-    def run(self, progress: Callable[[float], None]) -> tuple[dict[str, list[Row]], list[bytes]]:
-        """Return the results, and a PNG for each of `plot_names`."""
-        results = study.conduct(self._specimen, progress)
-        return results, list(self._draw(results))

@@ -1,0 +1,123 @@
+"""A version 2 file on the board: sizes a decoder for it, runs it, and checks what it gives."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fernboard.board.bench import Bench, hold_to_reference
+from fernboard.board.parameters import BoardError, option_name
+from fernboard.core.code import PyramidRecord
+from fernboard.core.decode_options import DecodeOptions
+from fernboard.core.errors import OptionError
+from fernboard.core.request import ratio
+from fernboard.decoder import execution, pyramid_planner
+from fernboard.decoder.view_planner import exact_level
+from fernboard_hw.board.layout import Fault, Layout
+from fernboard_hw.board.parameters import check_codes
+from fernboard_kernels.arithmetic import SAMPLE_BITS
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid import floating, reference, syntax
+from fernboard_kernels.pyramid.plan import Plan
+from fernboard_sim import report
+from fernboard_sim.pyramid import simulator
+from fernboard_sim.pyramid.report import figures
+from fernboard_sim.pyramid.word_lengths import ShortSmoothPyramid
+from fernboard_sim.word_lengths import Precision
+
+
+def level_of(scale: Any) -> int:
+    """Return the level of the pyramid that a scale shows."""
+    if (level := exact_level(ratio(scale))) is None:
+        raise OptionError("the board decodes a code only at a scale that is a power of two")
+    return -level
+
+
+def _needs(code: PyramidRecord, level: int) -> dict[str, int]:
+    """Return the least parameters that a file needs, but for the room in the lists."""
+    width, height, planes, _ = code.layout
+    held = code.stream.tiles[: syntax.first_tile(width, height, max(level, 1))]
+    words = len(held) + int((np.diff(held) + 1 >> 1).sum())
+    sizes = {"max_width": width, "max_height": height, "max_planes": planes}
+    return sizes | {"held_kib": max(-(-words // 512), 1)}
+
+
+def sized(bench: Bench, codes: Sequence[PyramidRecord], level: int) -> tuple[Bench, simulator.Run]:
+    """Return a bench whose decoder is large enough for some files, and their run on its model.
+
+    A parameter grows only if it was not given.
+    """
+    check_codes(bench.board, "v2")
+    for code in codes:
+        execution.count_maps(code)  # a bad tile is named as `decode` names it
+    each = [_needs(code, level) for code in codes]
+    needs = {name: max(own[name] for own in each) for name in each[0]}
+    has_alpha = any(code.layout.channels == 2 for code in codes)
+    if has_alpha and max(needs["max_planes"], bench.board.max_planes) == 3:
+        needs["max_planes"] = 4  # or a pixel would have no byte for it
+    tight = ("max_width", "max_height") if level < 0 else ()  # upscaling multiplies any slack
+    bench = bench.suited(
+        **{
+            name: max(need, getattr(bench.board, name) * (name not in tight))
+            for name, need in needs.items()
+        }
+    )
+    if lacks := [name for name, need in needs.items() if need > getattr(bench.board, name)]:
+        advice = " ".join(f"--{option_name(name)} {needs[name]}" for name in lacks)
+        raise BoardError(f"it is too large for this board; give {advice}")
+    files, room = [code.stream.data for code in codes], bench.board.list_kiwords
+    while True:
+        trial = bench._replace(given=bench.given - {"list_kiwords"}).suited(list_kiwords=room)
+        with bench.watcher.progress() as progress:
+            run = simulator.run(
+                Layout(trial.board, level), files, bench.threshold, bench.traced, progress
+            )
+        if Fault.LISTS_FULL not in run.outcome.faults:
+            break
+        room += -(-room // 4)
+    if room > bench.board.list_kiwords and "list_kiwords" in bench.given:
+        raise BoardError(f"it has too many nodes for this board; give --list-kiwords {room}")
+    if fault := max(run.outcome.faults):
+        raise BoardError(f"the board gives the error {fault.name}")
+    return trial, run
+
+
+class Decoded(NamedTuple):
+    """A file's run, which has been checked."""
+
+    bench: Bench
+    layout: Layout
+    plan: Plan
+    run: simulator.Run
+    pixels: Pixels
+
+    def facts(self) -> dict[str, Any]:
+        floating.execute(self.plan, exact := np.empty(self.plan.shape, np.uint8))
+        facts = figures(self.layout, self.plan.shape, len(self.plan.stream.data), self.run)
+        return facts | report.errors(self.pixels, exact)
+
+
+def decode(bench: Bench, code: PyramidRecord, options: DecodeOptions) -> Decoded:
+    """Run a file on the model, and on the RTL if the bench has it."""
+    level, steps = level_of(options.scale), pyramid_planner.plan(code, options).schedule
+    if steps.iterations is not None and steps.iterations <= len(steps.steps):
+        raise BoardError(
+            "the board makes a version 2 picture in one sweep, and cannot stop after"
+            f" {steps.iterations} of its {len(steps.steps) + 1} iterations"
+        )
+    plan = pyramid_planner.plan(code, options.changed(method="pyramid", iterations=None))
+    bench, run = sized(bench, [code], level)
+    layout, outcome = Layout(bench.board, level), run.outcome
+    if bench.rtl:
+        from fernboard_hw import file_runner
+
+        bench.watcher.building(bench.rtl, outcome.ends[-1])
+        with file_runner.built(layout, bench.rtl) as run_rtl:
+            outcome = file_runner.verify(run_rtl, [code.stream.data], bench.threshold, outcome)
+    pixels = outcome.picture(0, code.layout.channels)
+    if bench.board.lacking:
+        expected = ShortSmoothPyramid(plan).pixels(Precision(SAMPLE_BITS - bench.board.lacking))
+    else:
+        reference.execute(plan, expected := np.empty(plan.shape, np.uint8))
+    hold_to_reference(pixels, expected)
+    return Decoded(bench, layout, plan, run, pixels)
