@@ -26,8 +26,7 @@ def convert(design: Any, name: str) -> str:
     except verilog.YosysError as error:
         cause = str(error).strip().rpartition("\n")[2]
         raise BoardError(f'Yosys, which the "hw" extra installs, failed: {cause}') from None
-    # It declares a signal of no bits, which nothing uses, with a range that can trip its mapper.
-    text = text.replace(" [-1:0] ", " ")
+    text = text.replace(" [-1:0] ", " ")  # a signal of no bits, which nothing uses
     waivers = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in _WAIVERS)
     text = f"/* verilator lint_save */\n{waivers}{text}/* verilator lint_restore */\n"
     return f"{text}\n{ram.VERILOG}"

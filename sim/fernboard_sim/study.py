@@ -40,7 +40,8 @@ _DECODES = {
     "classic, pyramid": (PAPERS_BLOCK, "pyramid", PAPERS_ITERATIONS),
     "native, pyramid": (None, "pyramid", None),
 }
-CLASSIC, SMOOTH = ("classic, iterated", "classic, pyramid"), "version 2"
+*CLASSIC, NATIVE = _DECODES
+SMOOTH = "version 2"
 _NAMES = (*_DECODES, SMOOTH)
 _WHOLE_BITS = {"sample": word_lengths.SAMPLE_WHOLE_BITS, "scale": word_lengths.SCALE_WHOLE_BITS}
 _BOARDS: list[tuple[str, dict[str, Any]]] = [
@@ -234,7 +235,6 @@ def _boards(specimen: Specimen) -> Iterator[Row]:
                 "decode": name,
                 "cycles": figures["cycles"],
                 "fps": figures["fps"],
-                "multiplies": figures["multiplies"],
                 "mhz_for": {str(rate): rate * figures["cycles"] / 1e6 for rate in RATES},
             }
 

@@ -12,7 +12,7 @@ def test_without_other_programs_amaranth_runs_the_rtl(monkeypatch):
     assert simulators.choose(None) == "amaranth"
     with pytest.raises(BoardError, match="needs iverilog and vvp"):
         simulators.choose("icarus")
-    assert tuple(runner.SIMULATORS) == option_values.RTL_SIMULATORS
+    assert tuple(simulators.SIMULATORS) == option_values.RTL_SIMULATORS
 
 
 @pytest.mark.parametrize(

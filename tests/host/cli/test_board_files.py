@@ -1,4 +1,4 @@
-"""`simulate` and `verilog --testbench` on version 2 files, from the command line and from Python."""
+"""`simulate` and `verilog --testbench` on version 2 files, as commands and from Python."""
 
 import json
 import shutil
