@@ -23,10 +23,14 @@ _CODES: dict[str, dict[str, Any]] = {
     "native, quality 75": {"quality": 75},
     "classic 8x8, until it settles": {"classic": True},
 }
+_RATES: dict[str, dict[str, Any]] = {f"{BPP} bits a pixel": {"bpp": BPP}, "default quality": {}}
+_PARAMETERS: dict[str, dict[str, Any]] = {
+    "modern": {"board": "modern"},
+    "modern, 4 lanes": {"board": "modern", "lanes": 4},
+    "1987": {"board": "1987"},
+}
 _BOARDS = {
-    "modern": configure("modern"),
-    "modern, 4 lanes": configure("modern", lanes=4),
-    "1987": configure("1987"),
+    name: configure(own["board"], lanes=own.get("lanes", 1)) for name, own in _PARAMETERS.items()
 }
 
 
@@ -46,6 +50,20 @@ def cycles_per_pixel(pictures: Mapping[str, Pixels]) -> Iterator[dict[str, Any]]
                 for plan, pixels in zip(plans, pictures.values(), strict=True)
             ]
             yield {"code": code, "board": name, "cycles": cycles}
+
+
+def file_cycles(pictures: Mapping[str, Pixels], kind: str) -> Iterator[dict[str, Any]]:
+    """Run version 2 files, from their first byte to their last pixel."""
+    for rate, options in _RATES.items():
+        files = [fernboard.encode(pixels, **options) for pixels in pictures.values()]
+        for name, parameters in _PARAMETERS.items():
+            reports = [fernboard.simulate(data, **parameters).report for data in files]
+            yield {
+                "code": f"version 2, {kind}, {rate}",
+                "board": name,
+                "cycles": [report["cycles_per_pixel"] for report in reports],
+                "memory_blocks": [report["memory_blocks"] for report in reports],
+            }
 
 
 def simulator_speed(pixels: Pixels, rounds: int) -> list[dict[str, Any]]:

@@ -216,8 +216,16 @@ def _systems(quick: bool, rounds: int) -> dict[str, Any]:
 
 
 def _board(_quick: bool, rounds: int) -> dict[str, Any]:
-    cycles = list(board.cycles_per_pixel(corpus.headline() | corpus.others()))
-    _show("The board's cycles a pixel, for eight pictures", tables.cycles_table(cycles))
+    grey, colour = corpus.headline() | corpus.others(), corpus.photos()
+    untuned = colour["scikit-image"] | colour.get("the corpus, held out", {})
+    small = {name: corpus.square(pixels) for name, pixels in untuned.items()}
+    cycles = [
+        *board.file_cycles(grey, "grey"),
+        *board.file_cycles(small, "colour"),
+        *board.file_cycles({"mosaic": corpus.colour_mosaic(1280, 720)}, "1280x720 colour"),
+        *board.cycles_per_pixel(grey),
+    ]
+    _show("The board's cycles a pixel", tables.cycles_table(cycles))
     rates = board.simulator_speed(corpus.headline()["camera"], rounds)
     _show("The simulator's speed", tables.simulator_table(rates))
     return {"board_cycles": cycles, "simulator": rates}

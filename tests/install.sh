@@ -24,6 +24,8 @@ user/bin/fernboard decode clip.fern clip.mp4
 user/bin/fernboard decode clip.fern clip.png --scale 2
 user/bin/fernboard simulate clip.fern -o board.png --scale 2
 cmp clip.png board.png
+user/bin/fernboard simulate out.fern -o board.png --scale 2
+cmp out.png board.png
 user/bin/fernboard analyze out.fern --original in.png
 user/bin/fernboard encode in.png model.fern --model vines-orthonormal --basis k-means
 user/bin/fernboard decode model.fern model.png
@@ -36,6 +38,8 @@ cmp fern.png board.png
 user/bin/fernboard ifs collage fern.png builtin:fern
 user/bin/pip install --quiet "$(echo dist/*.whl)[hw]"
 user/bin/fernboard simulate clip.fern --rtl --scale 1/8
+user/bin/fernboard verilog core/core.v --testbench out.fern --scale 1/16 --codes v2
+if command -v iverilog >/dev/null; then make -sC core; fi
 
 if [ "$(uname -sm)" = "Linux x86_64" ]; then # which is where the extra has a wheel
     user/bin/pip install --quiet "$(echo dist/*.whl)[pocl]"

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from fernboard_hw.board.parameters import CELL, READS, Board
 from fernboard_hw.board.words import COORDINATE_BITS
-from fernboard_hw.logic import delayed, is_any, occupancy, wire
+from fernboard_hw.logic import at_least, delayed, is_any, occupancy, wire
 from fernboard_hw.streams import MODE, Layouts
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE, Op
 
@@ -86,10 +86,17 @@ class AddressGenerator(wiring.Component):
             beat.terms.scale.eq(self._stage(m, block.scale, "scale", 2)),
             beat.targets.slot.eq(self._stage(m, block.slot, "slot", 2)),
         ]
+        columns: list[Value] = []  # of each read, which alone decide its bank
         for lane in range(board.lanes):
             active = ~last | (left[: board.lanes.bit_length()] > lane) if lane else Const(1)
             own = wire(m, (index + lane)[: len(index)], f"index_of_{lane}")
-            self._lane(m, beat, lane, block, own, wire(m, active, f"active_{lane}"), works)
+            active = wire(m, active, f"active_{lane}")
+            columns += self._lane(m, beat, lane, block, own, active, works)
+        rivals = [
+            wire(m, beat.wanted & Cat(x[: board.bank_bits] == bank for x in columns), "rivals")
+            for bank in range(board.banks)
+        ]
+        m.d.comb += beat.crowded.eq(Cat(at_least(each, 2)[-1] for each in rivals).any())
         either = Mux(self.mode.plays, self.played.payload, beat)
         m.d.comb += self.beats.payload.eq(delayed(m, either, 1, "beat", self._advance))
         return m
@@ -102,7 +109,8 @@ class AddressGenerator(wiring.Component):
 
     def _lane(
         self, m: Module, beat: Any, lane: int, block: Any, index: Value, active: Value, works: Value
-    ) -> None:
+    ) -> list[Value]:
+        """Fill in a lane of the beat, and return the columns of its reads."""
         board, mode, word, bits = self._board, self.mode, self.mode.word, self._layouts.address
 
         def stage(value: Value, width: int, name: str, count: int = 1) -> Any:
@@ -154,3 +162,4 @@ class AddressGenerator(wiring.Component):
             beat.targets.y[lane].eq(stage(y, COORDINATE_BITS, "later_y")),
             beat.targets.addresses[lane].eq(word.target + row + place),
         ]
+        return [*columns, place]

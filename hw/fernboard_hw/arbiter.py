@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
-from fernboard_hw.logic import wire
+from fernboard_hw.logic import at_least, wire
 
 
 class Arbiter(wiring.Component):
@@ -28,6 +28,7 @@ class Arbiter(wiring.Component):
                 "winners": Out(ArrayLayout(requests, banks)),  # at most one bit for each bank
                 "granted": Out(requests),
                 "done": Out(1),  # nothing is left after this cycle
+                "nearly_done": Out(1),  # or after the next, if no bank is blocked
             }
         )
 
@@ -35,14 +36,16 @@ class Arbiter(wiring.Component):
         m = Module()
         served = Signal.like(self.wanted)
         waiting = wire(m, self.wanted & ~served, "waiting")
-        losers = granted = Const(0)
+        losers = granted = crowded = Const(0)
         for bank, blocked in enumerate(self.blocked):
             rivals = wire(m, waiting & Cat(wish == bank for wish in self.banks), f"rivals_{bank}")
             earlier = Cat(rivals[:request].any() for request in range(len(rivals)))
             lose = wire(m, rivals & (earlier | blocked.replicate(len(rivals))), f"losers_{bank}")
             m.d.comb += self.winners[bank].eq(rivals & ~lose)
+            crowded |= at_least(rivals, 3)[-1]
             losers, granted = losers | lose, granted | self.winners[bank]
         m.d.comb += [self.granted.eq(granted), self.done.eq(~losers.any())]
+        m.d.comb += self.nearly_done.eq(~crowded)
         m.d.sync += served.eq(served | self.granted)
         with m.If(self.restart):
             m.d.sync += served.eq(0)

@@ -41,10 +41,15 @@ class FrameStore(wiring.Component):
         m.submodules.writing = writing = self._arbiter(m, self.writes)
         m.d.comb += self.writes.ready.eq(writing.done)
 
+        # Where nothing blocks a bank, the end of a beat's reads is known a cycle ahead. That keeps
+        # the arbiter off the long path back through `ready`.
+        is_held = occupancy(m, self.beats.valid & ~self.beats.ready, 1)
+        foreseen = Mux(is_held, delayed(m, reading.nearly_done, 1, "foreseen"), ~beat.crowded)
+        done = foreseen if board.ports == 2 and not board.serial else reading.done
         cooling = Signal(range(board.multiplier_interval))
         m.d.comb += [
             self.targets.payload.eq(beat.targets),
-            self.targets.valid.eq(self.beats.valid & reading.done & (cooling == 0)),
+            self.targets.valid.eq(self.beats.valid & done & (cooling == 0)),
             self.beats.ready.eq(self.targets.valid & self.targets.ready),
         ]
         with m.If(self.beats.ready & beat.terms.multiplies):

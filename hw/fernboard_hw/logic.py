@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 
 def is_any(op: Value, *ops: int) -> Value:
@@ -32,6 +32,15 @@ def occupancy(m: Module, valid: Value, cycles: int, enable: Value | int = 1) -> 
     with m.If(enable):
         m.d.sync += bits.eq(bits << 1 | valid)
     return bits
+
+
+def at_least(bits: Value, most: int) -> list[Value]:
+    """Return whether at least 1, 2 and so on up to `most` of some bits are set."""
+    if len(bits) == 1:
+        return [bits, *[Const(0)] * (most - 1)]
+    half = len(bits) // 2
+    left, right = ([Const(1), *at_least(part, most)] for part in (bits[:half], bits[half:]))
+    return [Cat(left[a] & right[n - a] for a in range(n + 1)).any() for n in range(1, most + 1)]
 
 
 def one_of(choices: list[tuple[Value, Value]]) -> Value:

@@ -98,6 +98,8 @@ class Orbits(wiring.Component):
             scoreboard.tag.eq(self._place),
             scoreboard.plots.eq(formed.plots),
             scoreboard.spot.eq(spot),
+            scoreboard.moves.eq(self._moves),
+            scoreboard.next_spot.eq(Cat(each[self._following.orbit].at for each in state[-2:])),
             scoreboard.answered.eq(self.results.valid),
             scoreboard.retires.eq(self.retires),
             queue.w_data.eq(formed),

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fernboard_hw.board.games import SIDE_BITS, WINDOW
-from fernboard_hw.logic import delayed
+from fernboard_hw.logic import delayed, wire
 from fernboard_hw.register_file import RegisterFile
 
 
@@ -22,6 +22,8 @@ class Scoreboard(wiring.Component):
                 "tag": In(tag),  # of the beat that may start
                 "plots": In(1),  # it adds to a pixel
                 "spot": In(2 * SIDE_BITS),  # which
+                "moves": In(1),  # it starts, or is passed over
+                "next_spot": In(2 * SIDE_BITS),  # what `spot` then becomes
                 "answered": In(1),  # a result comes
                 "retires": In(1),
                 "awaited": Out(tag),  # of the beat whose result is next
@@ -48,14 +50,16 @@ class Scoreboard(wiring.Component):
         # A free place is written in every cycle, so that no write waits for `starts`.
         tags = RegisterFile(m, "tags", self._shape, WINDOW)
         tags.write(~self.full, started[:-1], self.tag)
-        matches = []
+        # Spots are compared a move ahead, as the result decides the next move.
+        matches, repeats = [], wire(m, self.next_spot == self.spot, "repeats")
         for number in range(WINDOW):
             held = Signal(name=f"held_{number}")
             with m.If(self.starts & (started[:-1] == number)):
                 m.d.sync += held.eq(self.plots)
             with m.Elif(self.retires & (retired[:-1] == number)):
                 m.d.sync += held.eq(0)
-            matches.append(held & (delayed(m, self.spot, 1, f"spot_{number}", ~held) == self.spot))
+            is_same = delayed(m, self.spot, 1, f"spot_{number}", ~held) == self.next_spot
+            matches.append(held & delayed(m, Mux(held, is_same, repeats), 1, "same", self.moves))
         m.d.comb += [
             self.awaited.eq(tags[answered]),
             self.collides.eq(self.plots & Cat(matches).any()),

@@ -88,6 +88,7 @@ class Layouts:
         self.beat = StructLayout(
             {
                 "wanted": reads,
+                "crowded": 1,  # two of those want one bank
                 "addresses": ArrayLayout(address, reads),
                 "terms": self.terms,
                 "targets": self.targets,

@@ -24,7 +24,7 @@ _PINS = 32
 # which has been enough.
 _SCRIPTS = (
     "synth_ecp5 -top top",
-    "synth_ecp5 -top top -run :map_luts; write_verilog sorted.v; synth_ecp5 -top top -run map_luts:",
+    "synth_ecp5 -top top -run :map_luts; write_verilog all.v; synth_ecp5 -top top -run map_luts:",
 )
 _CELLS = {
     "luts": "TRELLIS_COMB",

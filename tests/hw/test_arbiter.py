@@ -16,6 +16,15 @@ def test_each_bank_serves_its_requests_in_order_and_each_only_once():
     ]
 
 
+def test_it_knows_a_cycle_ahead_that_it_will_be_done():
+    arbiter = Arbiter(5, 1)
+    start = [(arbiter.wanted, 0b11111), (arbiter.banks, [0, 1, 0, 0, 0])]
+    ahead, done = zip(
+        *waveform(arbiter, {0: start}, [arbiter.nearly_done, arbiter.done], 5), strict=True
+    )
+    assert ahead[:-1] == done[1:] == (0, 0, 1, 1)
+
+
 def test_a_blocked_bank_holds_up_only_its_own_requests():
     arbiter = Arbiter(2, 1)
     start = [(arbiter.wanted, 0b11), (arbiter.banks, [0, 1]), (arbiter.blocked, 0b01)]

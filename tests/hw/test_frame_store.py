@@ -6,6 +6,7 @@ from fernboard_hw.frame_store import FrameStore
 
 def read_of(store, wanted, addresses):
     beat = {"wanted": wanted, "addresses": [*addresses, 0, 0, 0, 0, 0][:5]}
+    beat["crowded"] = len({address % 4 for address in addresses}) < len(addresses)
     return [(store.beats.payload, beat), (store.beats.valid, 1), (store.targets.ready, 1)]
 
 

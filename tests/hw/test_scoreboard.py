@@ -7,9 +7,15 @@ from fernboard_hw.scoreboard import Scoreboard
 def test_a_pixel_is_in_use_from_after_its_start_to_its_retirement():
     unit = Scoreboard(4)
     inputs = {
-        0: [(unit.starts, 1), (unit.plots, 1), (unit.spot, 77)],
-        1: [(unit.starts, 0)],
-        2: [(unit.spot, 78)],
+        0: [
+            (unit.starts, 1),
+            (unit.moves, 1),
+            (unit.plots, 1),
+            (unit.spot, 77),
+            (unit.next_spot, 77),
+        ],
+        1: [(unit.starts, 0), (unit.next_spot, 78)],
+        2: [(unit.spot, 78), (unit.next_spot, 77)],
         3: [(unit.spot, 77), (unit.retires, 1)],
         4: [(unit.retires, 0)],
     }

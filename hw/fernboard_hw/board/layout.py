@@ -34,7 +34,7 @@ PAGE = 4  # records
 SPARE_PAGES = 8  # more than the symbols that are under way can take
 LOW_BITS = 4  # of a count's magnitude in its record. If one is longer, a second has the rest.
 MARK_BITS = 11
-MAP_READS = 36  # pairs of samples, for one row of a range
+MAP_READS = 24  # cells of 2×2 samples, at most, for one row of a range
 
 _LONGEST_SIDE, _COARSEST = 1 << 16, 16  # a coarser level is the same one sample
 

@@ -27,15 +27,17 @@ from fernboard_kernels.pyramid import syntax
 SCALES = ArrayLayout(signed(4), 3)  # in quarters
 _TURN = StructLayout({"scale": 3, "flip_x": 1, "flip_y": 1, "transposes": 1})
 _MAP = StructLayout({"turn": _TURN, "left": 3, "top": 3})
+_AXES = StructLayout({"x": 1, "y": 1})
 _PAIRS = SAMPLE_ROWS // 2
 
 
 class Maps(wiring.Component):
-    """Reads a sample and the one under it each cycle, down each column of a strip of the patch.
+    """Reads a 2×2 cell each cycle, down each pair of columns of a strip of the patch.
 
-    The strip is 12×6 samples, or 6×12 if the map transposes. The first read is two cycles after the
-    record. Nine cycles after a read that finishes a node, it `gives` that node's `x`; five after
-    that, its `details` and their `scales`, which have the isometry's signs.
+    The strip is 12×6 samples, or 6×12 if the map transposes. Pairs start at even columns, so a
+    strip that does not takes one more. The first read is two cycles after the record. Nine cycles
+    after a read that finishes a node, it `gives` that node's `x`; five after that, its `details`
+    and their `scales`, which have the isometry's signs.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -57,63 +59,60 @@ class Maps(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, layout = Module(), self._layout
         loads, first_x, first_row, given = self._locate(m)
-        x, turn = register(layout.node_x_bits, "x"), register(_TURN, "turn")
-        column, pair, running = register(4, "column"), register(3, "pair"), Signal()
+        x, turn = register(layout.node_x_bits - 1, "x"), register(_TURN, "turn")
+        # These count pairs. The strip's first pair of columns is whole once `column` is 0.
+        column, pair, running = register(signed(4), "column"), register(3, "pair"), Signal()
         tops, slots = (register(ArrayLayout(4, 2), name) for name in ("tops", "slots"))
-        swaps, range_x = register(1, "swaps"), register(len(x) - 2, "range_x")
+        is_odd, range_x = register(_AXES, "is_odd"), register(len(x) - 1, "range_x")
         intervals = [layout.node_interval(lends) - 1 for lends in (False, True)]
         cooling = Signal(range(max(*intervals, layout.read_interval) + 1))
         reads = wire(m, running & (cooling == 0), "reads")
-        finishes = wire(m, reads & (pair >= 2) & (column >= 4) & column[0], "finishes")
-        lends = later(m, self.job.lends)
+        finishes = wire(m, reads & (pair >= 2) & (column >= 2), "finishes")
+        pace = table(intervals, later(m, self.job.lends))
         count_down(m, cooling)
         with m.If(reads):
-            pace = table(intervals, lends)
-            m.d.sync += [
-                pair.eq(pair + 1),
-                cooling.eq(Mux(finishes, pace, layout.read_interval - 1)),
-            ]
-            m.d.sync += [slot.eq(after(slot, _PAIRS)) for slot in slots]
+            m.d.sync += cooling.eq(Mux(finishes, pace, layout.read_interval - 1))
+            m.d.sync += [pair.eq(pair + 1), *(slot.eq(after(slot, _PAIRS)) for slot in slots)]
             with m.If(pair == Mux(turn.transposes, 5, 2)):
                 m.d.sync += [pair.eq(0), slots.eq(tops), column.eq(column + 1), x.eq(x + 1)]
-                m.d.sync += running.eq(column != Mux(turn.transposes, 5, 11))
+                m.d.sync += running.eq(column != Mux(turn.transposes, 2, 5))
         with m.If(loads):
             halves = [
                 table([(n + odd) % SAMPLE_ROWS // 2 for n in range(64)], first_row)
                 for odd in (1, 0)
             ]
             m.d.sync += [each.eq(Cat(halves)) for each in (tops, slots)]
-            m.d.sync += [x.eq(first_x), swaps.eq(first_row[0]), Cat(turn, range_x).eq(given)]
-            m.d.sync += [running.eq(1), column.eq(0), pair.eq(0)]
+            m.d.sync += [x.eq(first_x[1:]), is_odd.eq(Cat(first_x[0], first_row[0]))]
+            m.d.sync += [running.eq(1), column.eq(-first_x[0]), pair.eq(0)]
+            m.d.sync += Cat(turn, range_x).eq(given)
 
-        lane_bits = layout.lanes.bit_length()
-        start = later(m, table(layout.sample_starts, self.job.stage))
-        word = later(m, start + times(x[lane_bits:], _PAIRS * layout.planes))
-        m.d.sync += [
-            at.eq(word + later(m, slot)) for at, slot in zip(self.read_at, slots, strict=True)
-        ]
-        lane, swapped = delayed(m, x[:lane_bits], 4, "lane"), delayed(m, swaps, 4, "swapped")
-        even, odd = (wire(m, row[lane], "sample") for row in self.samples)
-        upper, lower = later(m, Mux(swapped, odd, even)), later(m, Mux(swapped, even, odd))
         read = occupancy(m, reads, 5)[-1]
-        low, high = self._split(m, "down", upper, lower, read, Value.cast(0))
-
+        first, second = (
+            ArrayLayout(self._words.sample, 2)(
+                Cat(self._split(m, f"down_{n}", *own, read, Value.cast(0)))
+            )
+            for n, own in enumerate(self._cell(m, x, slots, is_odd.y))
+        )
         # Each of the four rows that a strip may have keeps the column before, and its own split.
-        row, is_odd = delayed(m, (pair - 2)[:2], 9, "row"), delayed(m, column[0], 9, "is_odd")
+        row, straddles = delayed(m, (pair - 2)[:2], 9, "row"), delayed(m, is_odd.x, 9, "straddles")
         split = occupancy(m, reads & (pair >= 2), 9)[-1]
-        before, port = registers(m, "before", ArrayLayout(self._words.sample, 2), 4, row, row)
-        m.d.comb += [port.data.eq(Cat(low, high)), port.en.eq(split)]
+        before, port = registers(m, "before", second.shape(), 4, row, row)
+        m.d.comb += [port.data.eq(second), port.en.eq(split)]
+        lefts, rights = (
+            second.shape()(wire(m, Mux(straddles, odd, even), "column"))
+            for odd, even in ((before, first), (first, second))
+        )
         (_, across), (down, diagonal) = (
-            self._split(m, f"across_{n}", before[n], own, split & is_odd, row)
-            for n, own in enumerate((low, high))
+            self._split(m, f"across_{n}", lefts[n], rights[n], split, row) for n in range(2)
         )
 
         # What the last stages need of a map stays until the next map finishes its first node.
         own, own_x = (delayed(m, each, 1, "own", finishes) for each in (turn, range_x))
-        place = Mux(turn.transposes, pair - 2, column[1:] - 2)[:2]
+        place = Mux(turn.transposes, pair - 2, column - 2)[:2]
         place ^= Mux(turn.transposes, turn.flip_y, turn.flip_x).replicate(2)
         m.d.comb += self.gives.eq(occupancy(m, finishes, 9)[-1])
         m.d.comb += self.x.eq(Cat(delayed(m, place, 9, "place"), own_x))
+        own = delayed(m, own, 1, "late", self.gives)
         scales = [
             later(m, table(syntax.QUARTERS.tolist(), own.scale ^ flips << 2))
             for flips in (own.flip_x, own.flip_y, own.flip_x ^ own.flip_y)
@@ -121,6 +120,27 @@ class Maps(wiring.Component):
         for result, (h, v, d) in ((self.details, (across, down, diagonal)), (self.scales, scales)):
             m.d.sync += result.eq(Cat(Mux(own.transposes, Cat(v, h), Cat(h, v)), d))
         return m
+
+    def _cell(self, m: Module, x: Value, slots: Any, swaps: Value) -> list[tuple[Value, Value]]:
+        """Return the upper and the lower sample of each column of a cell, five cycles later."""
+        layout, lane_bits = self._layout, self._layout.lanes.bit_length() - 1
+        start = later(m, table(layout.sample_starts, self.job.stage))
+        word = later(m, start + times(x[lane_bits:], _PAIRS * layout.planes))
+        for at, slot in zip(self.read_at, slots, strict=True):
+            m.d.sync += at.eq(word + later(m, slot))
+        lane, swapped = (
+            delayed(m, Cat(x[:lane_bits], 0), 4, "lane"),
+            delayed(m, swaps, 4, "swapped"),
+        )
+        even, odd = (
+            wire(m, row.as_value().word_select(lane, 2 * layout.bits), "pair")
+            for row in self.samples
+        )
+        shape = ArrayLayout(self._words.sample, 2)
+        uppers, lowers = (
+            later(m, Mux(swapped, *rows), shape) for rows in ((odd, even), (even, odd))
+        )
+        return list(zip(uppers, lowers, strict=True))
 
     def _locate(self, m: Module) -> tuple[Value, Value, Value, Value]:
         """Return, a cycle after a record: that it came, its strip's corner, and what it is."""

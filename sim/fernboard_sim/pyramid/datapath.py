@@ -139,7 +139,7 @@ def add_map(m: Machine, at: int) -> None:
     # each kind, those inside the ring have highs.
     kept = 2 * PATCH if isometry & TRANSPOSE else PATCH
     tally(m, Work.MAPS).sums += 36 + kept + (kept + 2 * RANGE) * (3 if is_smooth else 1)
-    r.counts.reads += 72
+    r.counts.reads += 6 * PATCH
 
 
 @helper
