@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from fernboard_hw.board.parameters import Board
 from fernboard_hw.board.words import LEVEL_BITS, MAP_BITS, PLAY, ROW_BITS, SEED_FIELDS
-from fernboard_hw.logic import is_any, wire
+from fernboard_hw.logic import is_any, occupancy, wire
 from fernboard_hw.streams import FETCH, MAP, MODE, PASS, Layouts
 from fernboard_kernels.plan import Op
 
@@ -37,11 +37,13 @@ class MapFetch(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        left = Signal(ROW_BITS)  # maps of this run that have not arrived
-        expecting = Signal()  # left != 0, kept apart since it is on the path to `maps.ready`
+        # `maps.ready` comes late in its cycle, so the count of the maps to come is a cycle behind.
+        left, expecting = Signal(ROW_BITS), Signal()
         arrived = self._assemble(m, expecting)
+        behind = occupancy(m, arrived, 1)
+        m.d.sync += left.eq(left - behind)
         with m.If(arrived):
-            m.d.sync += [left.eq(left - 1), expecting.eq(left != 1)]
+            m.d.sync += expecting.eq(Mux(behind, left != 2, left != 1))
 
         new, word = self.passes.payload, self.mode.word
         decimates = is_any(new.op, Op.ITERATE, Op.CENTRE, Op.REDUCE)
@@ -89,7 +91,7 @@ class MapFetch(wiring.Component):
         taken = wire(m, self.maps.valid & self.maps.ready, "taken")
         arrived = taken & piece.all()
         shifted = Cat(row.as_value()[board.map_bus :], self.maps.payload)
-        with m.If(taken):
+        with m.If(taken if len(piece) else room):  # a whole map need not wait to be sure
             m.d.sync += [row.eq(shifted), piece.eq(piece + 1)]
         m.d.sync += self.blocks.valid.eq(arrived | (self.blocks.valid & ~self.blocks.ready))
         self._describe(m, row)

@@ -1,4 +1,4 @@
-"""The whole board: the components, joined as in the block diagram of docs/board.md."""
+"""The legacy pipeline: its components, joined as in the diagram of docs/board-legacy.md."""
 
 from typing import Any
 

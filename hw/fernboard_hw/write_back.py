@@ -38,7 +38,10 @@ class WriteBack(wiring.Component):
         m, word = Module(), self.mode.word
         places, target = self._queue(m, "places", self.targets)
         values, samples = self._queue(m, "values", self.results)
-        m.d.comb += [self.targets.ready.eq(places.w_rdy), self.busy.eq(places.r_rdy)]
+        has_room = Signal(init=1)  # `places.w_rdy`, kept apart as it starts the longest path
+        fills = self.targets.valid & (places.level == places.depth - 1)
+        m.d.sync += has_room.eq(self.leaves | has_room & ~fills)
+        m.d.comb += [self.targets.ready.eq(has_room), self.busy.eq(places.r_rdy)]
 
         leaves, waits = self.leaves, []
         for port, used, name in (

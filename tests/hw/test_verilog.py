@@ -9,7 +9,8 @@ from fernboard_hw import verilog
 from fernboard_hw.board import words
 from fernboard_hw.board.parameters import BoardError, configure
 
-MANUAL = (Path(__file__).parents[2] / "docs/rtl.md").read_text("utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = "".join((DOCS / page).read_text("utf-8") for page in ("rtl.md", "board-legacy.md"))
 
 
 @pytest.mark.rtl
