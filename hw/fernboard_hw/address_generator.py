@@ -86,14 +86,14 @@ class AddressGenerator(wiring.Component):
             beat.terms.scale.eq(self._stage(m, block.scale, "scale", 2)),
             beat.targets.slot.eq(self._stage(m, block.slot, "slot", 2)),
         ]
-        columns: list[Value] = []  # of each read, which alone decide its bank
+        reads: list[tuple[Value, Value]] = []
         for lane in range(board.lanes):
             active = ~last | (left[: board.lanes.bit_length()] > lane) if lane else Const(1)
             own = wire(m, (index + lane)[: len(index)], f"index_of_{lane}")
             active = wire(m, active, f"active_{lane}")
-            columns += self._lane(m, beat, lane, block, own, active, works)
+            reads += self._lane(m, beat, lane, block, own, active, works)
         rivals = [
-            wire(m, beat.wanted & Cat(x[: board.bank_bits] == bank for x in columns), "rivals")
+            wire(m, Cat(wanted & (x[: board.bank_bits] == bank) for wanted, x in reads), "rivals")
             for bank in range(board.banks)
         ]
         m.d.comb += beat.crowded.eq(Cat(at_least(each, 2)[-1] for each in rivals).any())
@@ -109,8 +109,8 @@ class AddressGenerator(wiring.Component):
 
     def _lane(
         self, m: Module, beat: Any, lane: int, block: Any, index: Value, active: Value, works: Value
-    ) -> list[Value]:
-        """Fill in a lane of the beat, and return the columns of its reads."""
+    ) -> list[tuple[Value, Value]]:
+        """Fill in a lane. Return if each read is wanted, and its column, which gives its bank."""
         board, mode, word, bits = self._board, self.mode, self.mode.word, self._layouts.address
 
         def stage(value: Value, width: int, name: str, count: int = 1) -> Any:
@@ -145,15 +145,14 @@ class AddressGenerator(wiring.Component):
         # Addresses.
         reads, active = stage(active & works, 1, "reads", 2), stage(active, 1, "active", 2)
         first = READS * lane
+        wanted = [reads & (mode.averages | (tap == 0)) for tap in range(CELL)]
+        wanted.append(active & mode.watches)
         for tap in range(CELL):
-            m.d.comb += [
-                beat.addresses[first + tap].eq(bases[tap >> 1] + from_row + columns[tap]),
-                beat.wanted[first + tap].eq(reads & (mode.averages | (tap == 0))),
-            ]
+            m.d.comb += beat.addresses[first + tap].eq(bases[tap >> 1] + from_row + columns[tap])
         offset = block.offsets[index[:2]]
         m.d.comb += [
             beat.addresses[first + CELL].eq(word.source + row + place),
-            beat.wanted[first + CELL].eq(active & mode.watches),
+            beat.wanted[first : first + READS].eq(Cat(wanted)),
             beat.terms.active[lane].eq(active),
             beat.terms.offsets[lane].eq(stage(offset, len(offset), "offset", 2)),
             beat.targets.active[lane].eq(active),
@@ -162,4 +161,4 @@ class AddressGenerator(wiring.Component):
             beat.targets.y[lane].eq(stage(y, COORDINATE_BITS, "later_y")),
             beat.targets.addresses[lane].eq(word.target + row + place),
         ]
-        return [*columns, place]
+        return list(zip(wanted, [*columns, place], strict=True))

@@ -14,11 +14,9 @@ from fernboard_hw.streams import WORD
 # a line of Verilog a word. The board uses no word before writing it, so with this as the platform
 # a memory is an instance of one of the modules below.
 VERILOG_PLATFORM = object()
-VERILOG = """\
-// Put your own memories here if you like. No result depends on reading a word as it is written.
-/* verilator lint_off WIDTH */
-""" + "".join(
-    f"""\
+_SAMPLES, _BLOCKS, _LUTS = "fernboard_ram", "fernboard_block_ram", "fernboard_lut_ram"
+_MODULE = """\
+// Put your own memory here if you like. No result depends on reading a word as it is written.
 module {name} #(parameter BITS = 1, WIDTH = 16, WORDS = 1 << BITS) (
     input clk,
     input write, input [BITS - 1:0] write_at, input [WIDTH - 1:0] written,
@@ -31,8 +29,16 @@ module {name} #(parameter BITS = 1, WIDTH = 16, WORDS = 1 << BITS) (
   end
 endmodule
 """
-    for name, style in (("fernboard_ram", ""), ("fernboard_lut_ram", ', ram_style = "distributed"'))
-)
+
+
+def modules(design: str) -> str:
+    """Return the Verilog of the memories that a design has instances of."""
+    styles = {_BLOCKS: "", _LUTS: ', ram_style = "distributed"', _SAMPLES: ""}
+    return "".join(
+        "\n" + _MODULE.format(name=name, style=style)
+        for name, style in styles.items()
+        if f"{name} #(" in design
+    )
 
 
 class _Ports(wiring.Component):
@@ -88,7 +94,7 @@ class SampleRam(_Ports):
 
     def elaborate(self, platform: Any) -> Module:
         m, width = Module(), {"p_WIDTH": self._size.bits} if self._lacking else {}
-        m.submodules.piece = piece = _Piece(self._size, "fernboard_ram", **width)
+        m.submodules.piece = piece = _Piece(self._size, _SAMPLES, **width)
         m.d.comb += [
             piece.write.eq(self.write),
             piece.write_at.eq(self.write_at),
@@ -108,7 +114,7 @@ class Ram(_Ports):
     def elaborate(self, platform: Any) -> Module:
         m, words = Module(), []
         for number, size in enumerate(self._size.pieces):
-            module = "fernboard_ram" if size.own_blocks else "fernboard_lut_ram"
+            module = _BLOCKS if size.own_blocks else _LUTS
             piece = _Piece(size, module, p_WIDTH=size.bits, p_WORDS=size.words)
             m.submodules[f"piece_{number}"] = piece
             m.d.comb += [

@@ -13,8 +13,9 @@ from fernboard_hw.board.words import FETCH_FIELDS, MAP_FIELDS, PASS_FIELDS, PIXE
 from fernboard_hw.core import Core
 
 MODULE = "fernboard"
-# Yosys leaves it to Verilog's rules to widen operands, and writes cases with no default.
-_WAIVERS = ("WIDTH", "CASEINCOMPLETE", "CASEOVERLAP")
+# Yosys leaves it to Verilog's rules to widen operands, and writes cases with no default. Some
+# parameters make a comparison constant.
+_WAIVERS = ("WIDTH", "CASEINCOMPLETE", "CASEOVERLAP", "UNSIGNED", "CMPCONST")
 
 
 def convert(design: Any, name: str) -> str:
@@ -28,8 +29,8 @@ def convert(design: Any, name: str) -> str:
         raise BoardError(f'Yosys, which the "hw" extra installs, failed: {cause}') from None
     text = text.replace(" [-1:0] ", " ")  # a signal of no bits, which nothing uses
     waivers = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in _WAIVERS)
-    text = f"/* verilator lint_save */\n{waivers}{text}/* verilator lint_restore */\n"
-    return f"{text}\n{ram.VERILOG}"
+    text += ram.modules(text)
+    return f"/* verilator lint_save */\n{waivers}{text}/* verilator lint_restore */\n"
 
 
 def source(board: Board, level: int = 0) -> str:

@@ -16,7 +16,11 @@ MANUAL = "".join((DOCS / page).read_text("utf-8") for page in ("rtl.md", "board-
 @pytest.mark.rtl
 @pytest.mark.parametrize(
     "board",
-    [configure("1987"), configure("modern"), configure("modern", lanes=4, store_words=1 << 24)],
+    [
+        configure("1987"),
+        configure("modern"),
+        configure("modern", lanes=4, store_words=1 << 24, max_planes=4),
+    ],
     ids=["1987", "modern", "four lanes"],
 )
 def test_verilator_and_icarus_accept_the_verilog_without_a_word(need, tmp_path, board):

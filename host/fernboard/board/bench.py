@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
@@ -89,15 +90,16 @@ class Bench(NamedTuple):
         """Give a function that runs each of so many programs. The RTL is built once."""
         done, built = 0, None
         with contextlib.ExitStack() as stack:
-            progress = stack.enter_context(self.watcher.progress())
+            bar = functools.cache(lambda: stack.enter_context(self.watcher.progress()))
 
             def advance(part: float) -> None:
-                progress((done + part) / count)
+                bar()((done + part) / count)
 
             def run_program(program: Program) -> simulator.Run:
                 nonlocal done, built
                 run = simulator.run(self.board, program, self.threshold, self.traced, advance)
                 done += 1
+                advance(0)
                 if not self.rtl:
                     return run
                 from fernboard_hw import runner

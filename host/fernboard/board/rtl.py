@@ -47,6 +47,10 @@ def _pyramid(reader: Reader, job: str) -> PyramidRecord:
     return code
 
 
+def _is_ours(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(_OUR_START[path.name])
+
+
 def write_kit(bench: Bench, reader: Reader, scale: float, target: Path) -> None:
     """Write a core that is large enough for a file, and beside it a testbench that checks it.
 
@@ -61,7 +65,9 @@ def write_kit(bench: Bench, reader: Reader, scale: float, target: Path) -> None:
     for path in paths if target.parent.is_dir() else ():
         check_target(None, path)
         with naming(path):
-            if path.is_file() and not path.read_bytes().startswith(_OUR_START.get(path.name, b"")):
+            # The two files of numbers are ours if the testbench beside them is.
+            witness = path if path.name in _OUR_START else paths[0]
+            if path.exists() and not _is_ours(witness):
                 raise FernError("this file exists, and is not ours; choose another folder")
     code = _pyramid(reader, "a testbench")
     with reader.naming(), as_fern_errors():
@@ -70,7 +76,7 @@ def write_kit(bench: Bench, reader: Reader, scale: float, target: Path) -> None:
     texts = file_testbench.kit(done.layout, target.name, code.stream.data, done.pixels, cycles)
     core = verilog(done.bench.board, scale)
     with naming(target), contextlib.ExitStack() as stack:
-        target.parent.mkdir(exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         stack.enter_context(replacing(target, VERILOG)).write(core.encode())
         for path, text in zip(paths, texts, strict=True):
             stack.enter_context(replacing(path)).write(text.encode())
@@ -113,13 +119,14 @@ def slide_show(
             with reader.naming(), as_fern_errors():
                 pyramids.decode(bench.suited(codes="v2"), codes[-1], DecodeOptions(scale))
     # The frame buffer is as large as the decoder's largest picture, so that has no slack.
-    bench = bench.suited(codes="v2", max_width=1, max_height=1, clock=video.PIXEL_MHZ)
+    bench = bench.suited(codes="v2", max_width=1, max_height=1)
     bench, _ = pyramids.sized(bench, codes, level)
     layout, files = Layout(bench.board, level), [code.stream.data for code in codes]
     bitstream.check_fit(layout, files)
     notice(_WAIT)
     facts, data = bitstream.build(layout, files, seed)
-    return {"parameters": dataclasses.asdict(bench.board), "slides": len(files)} | facts, data
+    parameters = dataclasses.asdict(bench.board) | {"codes": "v2", "clock": video.PIXEL_MHZ}
+    return {"parameters": parameters, "slides": len(files)} | facts, data
 
 
 def _own_slides() -> list[bytes]:
