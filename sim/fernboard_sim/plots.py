@@ -112,12 +112,9 @@ def _boards(rows: list[Row]) -> Figure:
         places = [board - 0.4 + (number + 0.5) * height for board in range(len(own))]
         bars = axes.barh(places, [row["fps"] for row in own], height, label=decode, zorder=2)
         axes.bar_label(
-            bars,
-            [f"{row['fps']:,.{row['fps'] < 100:d}f} at {row['mhz']:g} MHz" for row in own],
-            padding=3,
-            fontsize=8,
+            bars, [f"{row['fps']:,.{row['fps'] < 100:d}f}" for row in own], padding=3, fontsize=8
         )
-    names = [f"{row['preset']}\n{row['changes']}".strip() for row in own]
+    names = [f"{row['preset']}, {row['mhz']:g} MHz\n{row['changes']}".strip() for row in own]
     axes.set_yticks(range(len(own)), names)
     axes.axvspan(*study.SEVERAL, **_SEVERAL)
     for rate, line in zip(study.RATES, (":", "--"), strict=True):
@@ -126,7 +123,7 @@ def _boards(rows: list[Row]) -> Figure:
         )
     axes.set(xscale="log", xlabel="frames a second", title="A grey 256×256 picture, simulated")
     axes.xaxis.set_major_formatter("{x:,g}")
-    axes.margins(x=0.12)
+    axes.margins(x=0.08)
     axes.invert_yaxis()
     axes.legend(loc="upper right")
     return figure

@@ -6,7 +6,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fernboard_hw.board import clocks
 from fernboard_hw.board.games import assemble_game
 from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import Board, configure, listed
@@ -92,7 +91,7 @@ def _simulate(board: Board, plan: Plan) -> Row:
 
 def _board(preset: str, changes: dict[str, Any], name: str = "") -> Board:
     """Return the half of a board that a decode needs."""
-    return clocks.quoted(configure(preset, **changes, codes="v2" if name == SMOOTH else "legacy"))
+    return configure(preset, **changes, codes="v2" if name == SMOOTH else "legacy")
 
 
 def _decode(specimen: Specimen, board: Board, name: str) -> Row:

@@ -13,7 +13,6 @@ from fernboard.board.parameters import Board, BoardError, as_fern_errors, board_
 from fernboard.core.checks import one_of, real_number
 from fernboard.core.extras import require
 from fernboard.core.option_values import RTL_SIMULATORS
-from fernboard_hw.board import clocks
 from fernboard_hw.board.program import Program
 from fernboard_sim import simulator
 
@@ -80,10 +79,9 @@ class Bench(NamedTuple):
         return cls(board, frozenset(changes), held, chosen, traced)
 
     def suited(self, **wishes: Any) -> Self:
-        """Return it with other parameters, where they were not given, and a clock to match."""
+        """Return it with other parameters, where they were not given."""
         free = {name: value for name, value in wishes.items() if name not in self.given}
-        board = dataclasses.replace(self.board, **free)
-        return self._replace(board=board if "clock" in self.given else clocks.quoted(board))
+        return self._replace(board=dataclasses.replace(self.board, **free))
 
     @contextlib.contextmanager
     def running(self, count: int) -> Iterator[Callable[[Program], simulator.Run]]:

@@ -9,10 +9,11 @@ from fernboard.board.bench import Bench, hold_to_reference
 from fernboard.board.parameters import BoardError, option_name
 from fernboard.core.code import PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.core.errors import OptionError
+from fernboard.core.errors import FernError, OptionError
 from fernboard.core.request import ratio
 from fernboard.decoder import execution, pyramid_planner
 from fernboard.decoder.view_planner import exact_level
+from fernboard.formats.reader import Reader
 from fernboard_hw.board.layout import Fault, Layout
 from fernboard_hw.board.parameters import check_codes
 from fernboard_kernels.arithmetic import SAMPLE_BITS
@@ -31,6 +32,15 @@ def level_of(scale: Any) -> int:
     if (level := exact_level(ratio(scale))) is None:
         raise OptionError("the board decodes a code only at a scale that is a power of two")
     return -level
+
+
+def only_code(reader: Reader, job: str) -> PyramidRecord:
+    """Return a file's code, for a job that needs version 2."""
+    code = reader.code(0)
+    if not isinstance(code, PyramidRecord):
+        with reader.naming():
+            raise FernError(f"{job} needs a version 2 picture, as 'encode' writes by default")
+    return code
 
 
 def _needs(code: PyramidRecord, level: int) -> dict[str, int]:

@@ -239,18 +239,18 @@ def synth(preset: str, changes: dict[str, Any], slides: tuple[str, ...], **setti
 
     With --target and no files, the slides are some of the built-in global systems.
     """
-    from fernboard.board import rtl
     from fernboard.board.bench import Bench
+    from fernboard.board.synth import slide_show, synthesise
 
     bench, seed, scale = Bench.of(preset, changes), settings["seed"], settings["scale"]
     if settings["target"] is None:
         refuse_options("--target", **{"a file": slides or None, "output": settings["output"]})
-        facts = rtl.synthesise(bench, scale, seed, reports.notice)
+        facts = synthesise(bench, scale, seed, reports.notice)
     else:
         output = settings["output"] or _BITSTREAM
         for source in slides or [None]:
             arguments.check_file_target(source, output, BITSTREAM)
-        facts, bitstream = rtl.slide_show(bench, slides, scale, seed, reports.notice)
+        facts, bitstream = slide_show(bench, slides, scale, seed, reports.notice)
         write_file(output, bitstream, BITSTREAM)
         facts["bitstream"] = output
     facts = {"board": preset} | facts

@@ -1,35 +1,21 @@
-"""The clock rates that place and route has met, on an ECP5 of the slowest grade.
-
-docs/board.md has the runs. A frame rate is quoted at one of these wherever there is one.
-"""
+"""The boards that have met their clock in place and route. docs/board.md has the runs."""
 
 import dataclasses
 
 from fernboard_hw.board.parameters import Board, configure
 
 _MET = (
-    configure("modern", codes="v2"),
-    configure("modern", codes="v2", lanes=4),
-    configure("modern", codes="legacy"),
-    configure("modern", codes="legacy", lanes=4, clock=50.0),
-    configure("1987", codes="v2"),
-    configure("1987", codes="legacy"),
+    *(configure("modern", codes=codes, lanes=n) for codes in ("v2", "legacy") for n in (1, 4)),
+    *(configure("1987", codes=codes) for codes in ("v2", "legacy")),
+    configure("modern"),
+    configure("modern", codes="v2", bits=13),
+    configure("modern", codes="v2", max_width=1280, max_height=720, held_kib=64, list_kiwords=12),
 )
 
 
 def is_met(board: Board) -> bool:
-    """Say whether this very board has met its clock."""
+    """Say whether this very board has met its clock, or a higher one."""
     return any(
         board.clock <= met.clock and dataclasses.replace(board, clock=met.clock) == met
         for met in _MET
     )
-
-
-def quoted(board: Board) -> Board:
-    """Return a board whose clock is no higher than what several lanes have met, if it has them."""
-    slower = [
-        met.clock
-        for met in _MET
-        if board.codes in (met.codes, "all") and met.lanes > 1 and board.lanes > 1
-    ]
-    return dataclasses.replace(board, clock=min([board.clock, *slower]))

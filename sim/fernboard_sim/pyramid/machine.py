@@ -95,7 +95,7 @@ PARSER = np.dtype(
 LISTS = np.dtype(fields("taken freed used taking freeing"))
 SEQUENCER = np.dtype(
     fields("state count stage y plane parsed_rows is_parsed waiting of_maps cursor upper")
-    + fields("cooling draining stepping doubling fills turn_left")
+    + fields("cooling draining stepping doubling fills map_reads had_maps")
     + fields("doubled", (STAGES,))
 )
 RASTER = np.dtype(fields("x y ended reserved filled writing reading promised cooling converting"))

@@ -42,7 +42,7 @@ def step(m: Machine, has_room: bool, parsed: int) -> tuple[int, bool, bool]:
         reserves = q.stage == 1 and q.y > 0 and q.plane == 0
         stall = Stall.DRAIN if has_room or not reserves else Stall.QUEUE
         if not is_drained:
-            work = Work.MAPS if q.count else Work.DETAILS
+            work = Work.MAPS if q.had_maps else Work.DETAILS
             stall = Stall.DRAIN if is_cool else Stall.SERIAL if board.serial else Stall.MULTIPLIER
         if is_drained and not is_doubling and stall == Stall.DRAIN:
             _double(m)
@@ -55,8 +55,8 @@ def step(m: Machine, has_room: bool, parsed: int) -> tuple[int, bool, bool]:
         datapath.tally(m, work).cycles += 1
         _control(m, is_parsed)
         return Stall.PARSER if q.waiting else stall, False, fills
-    if q.turn_left:  # the map unit's reads count as beats, at the start of its turn
-        q.turn_left, stall = q.turn_left - 1, Stall.NONE
+    if q.map_reads:  # the map unit's reads count as beats, at the start of its turn
+        q.map_reads, stall = q.map_reads - 1, Stall.NONE
     datapath.tally(m, work).cycles += 1
     return stall, reserves, fills
 
@@ -117,7 +117,7 @@ def _control(m: Machine, is_parsed: int) -> None:
 def _close(m: Machine, pause: int) -> None:
     """Finish a list, and go on to the maps or to the doubler."""
     q = m.staged[0].sequencer
-    q.count = q.of_maps  # which was read last
+    q.had_maps = q.of_maps
     q.of_maps = (
         _is_stored(m)
         and q.plane == 0
@@ -135,7 +135,7 @@ def _read(m: Machine) -> None:
     lends = 1 if datapath.lends(m) else 0
     if q.of_maps:
         datapath.add_map(m, q.cursor)
-        interval, q.turn_left = r.board.map_intervals[lends], MAP_READS
+        interval, q.map_reads = r.board.map_intervals[lends], MAP_READS
         r.counts.maps += q.y % syntax.RANGE == 0
     else:
         datapath.add_node(m, q.cursor)
