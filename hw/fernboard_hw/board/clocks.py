@@ -1,15 +1,18 @@
 """The boards that have met their clock in place and route. docs/board.md has the runs."""
 
 import dataclasses
+from typing import Any
 
 from fernboard_hw.board.parameters import Board, configure
 
+_720P: dict[str, Any] = {"codes": "v2", "max_width": 1280, "max_height": 720}
 _MET = (
     *(configure("modern", codes=codes, lanes=n) for codes in ("v2", "legacy") for n in (1, 4)),
     *(configure("1987", codes=codes) for codes in ("v2", "legacy")),
     configure("modern"),
     configure("modern", codes="v2", bits=13),
-    configure("modern", codes="v2", max_width=1280, max_height=720, held_kib=64, list_kiwords=12),
+    configure("modern", **_720P, held_kib=64, list_kiwords=12),
+    configure("modern", **_720P, held_kib=48, list_kiwords=11, lanes=4, clock=70.0),
 )
 
 
