@@ -30,7 +30,7 @@ def test_verilator_and_icarus_accept_the_verilog_without_a_word(need, tmp_path, 
     for command in (["verilator", "--lint-only"], ["iverilog", "-g2005"], ["iverilog", "-g2012"]):
         done = subprocess.run([*command, "board.v"], cwd=tmp_path, capture_output=True, text=True)
         assert (done.returncode, done.stdout + done.stderr) == (0, "")
-    ports = re.search(r"^module fernboard\((.*)\);", text, re.MULTILINE)[1].split(", ")
+    ports = re.findall(r"\w+", re.search(r"^module fernboard\(([^)]*)\);", text, re.MULTILINE)[1])
     assert len(ports) == 29 and all(f"`{port.split('__')[0]}`" in MANUAL for port in ports)
 
 
