@@ -1,6 +1,5 @@
 """The studies: the cost of each method, word lengths, video rates, and the chaos game."""
 
-import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
@@ -97,12 +96,8 @@ def _board(preset: str, changes: dict[str, Any], name: str = "") -> Board:
 def _decode(specimen: Specimen, board: Board, name: str) -> Row:
     if name != SMOOTH:
         return _simulate(board, specimen.plan(*_DECODES[name]))
-    layout, data = Layout(board), specimen.smooth.stream.data
-    run = smooth_simulator.run(layout, [data])
-    if run.outcome.faults[0]:  # a picture may crowd its nodes into a few rows
-        return _decode(
-            specimen, dataclasses.replace(board, list_kiwords=2 * board.list_kiwords), name
-        )
+    data = specimen.smooth.stream.data
+    layout, run = smooth_simulator.run_with_room(Layout(board), [data])
     return smooth_report.figures(layout, specimen.smooth.shape, len(data), run)
 
 

@@ -14,7 +14,7 @@ from fernboard.core.request import ratio
 from fernboard.decoder import execution, pyramid_planner
 from fernboard.decoder.view_planner import exact_level
 from fernboard.formats.reader import Reader
-from fernboard_hw.board.layout import Fault, Layout
+from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import check_codes
 from fernboard_kernels.arithmetic import SAMPLE_BITS
 from fernboard_kernels.plan import Pixels
@@ -75,21 +75,17 @@ def sized(bench: Bench, codes: Sequence[PyramidRecord], level: int) -> tuple[Ben
     if lacks := [name for name, need in needs.items() if need > getattr(bench.board, name)]:
         advice = " ".join(f"--{option_name(name)} {needs[name]}" for name in lacks)
         raise BoardError(f"it is too large for this board; give {advice}")
-    files, room = [code.stream.data for code in codes], bench.board.list_kiwords
-    while True:
-        trial = bench._replace(given=bench.given - {"list_kiwords"}).suited(list_kiwords=room)
-        with bench.watcher.progress() as progress:
-            run = simulator.run(
-                Layout(trial.board, level), files, bench.threshold, bench.traced, progress
-            )
-        if Fault.LISTS_FULL not in run.outcome.faults:
-            break
-        room += -(-room // 4)
+    layout, files = Layout(bench.board, level), [code.stream.data for code in codes]
+    with bench.watcher.progress() as progress:
+        layout, run = simulator.run_with_room(
+            layout, files, bench.threshold, bench.traced, progress
+        )
+    room = layout.board.list_kiwords
     if room > bench.board.list_kiwords and "list_kiwords" in bench.given:
         raise BoardError(f"it has too many nodes for this board; give --list-kiwords {room}")
     if fault := max(run.outcome.faults):
         raise BoardError(f"the board gives the error {fault.name}")
-    return trial, run
+    return bench._replace(board=layout.board), run
 
 
 class Decoded(NamedTuple):

@@ -52,7 +52,7 @@ class Decoding:
         self._bench, self._legacy = bench, bench.suited(codes="legacy")
         self._reader, self._options, self._wanted = reader, options, options.request
         self._cycles: list[int] = []  # of each frame
-        self._slowest: tuple[int, _Planned | pyramids.Decoded] | None = None
+        self._slowest: tuple[int, _Planned | pyramids.Decoded, int] | None = None  # and its cycles
 
     def frames(self, numbers: range, stop: int | None) -> Iterator[Pixels]:
         """Run the frames, and yield their pictures. With no `stop`, check the file's end too."""
@@ -81,8 +81,8 @@ class Decoding:
         else:
             done = self._planned(planner.plan(code, self._options), run_program)
             cycles = done.run.ends[-1]
-        if cycles > max(self._cycles, default=0):
-            self._slowest = number, done
+        if not self._slowest or cycles > self._slowest[2]:
+            self._slowest = number, done, cycles
         self._cycles.append(cycles)
         pixels, is_whole = done.pixels, self._wanted.method == "pyramid" or code.version > 1
         # The host's part. Residuals undo only the errors of the exact arithmetic.
@@ -102,7 +102,7 @@ class Decoding:
     def facts(self) -> dict[str, Any]:
         """Return the figures of the slowest frame; and of the clip, if there is a rate."""
         assert self._slowest
-        number, done = self._slowest
+        number, done, _ = self._slowest
         facts = {"rtl": done.bench.rtl} | done.facts()
         if (fps := self._reader.fps) is not None:
             facts |= {

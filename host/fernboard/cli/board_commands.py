@@ -23,7 +23,6 @@ from fernboard.cli import arguments, board_reports, reports, streams
 from fernboard.core import option_values
 from fernboard.core.checks import MAX_PIXELS, refuse_options
 from fernboard.core.errors import OptionError
-from fernboard.core.extras import require
 from fernboard.core.files import BITSTREAM, VERILOG, WAVEFORM, printable, write_file
 
 if TYPE_CHECKING:
@@ -184,7 +183,6 @@ def study(picture: str | None, output: str, as_json: bool) -> None:
     The middle square of PICTURE is taken, in grey, at 256x256. Without it, it takes the U.S.
     Navy's portrait of Grace Hopper from Matplotlib.
     """
-    require("matplotlib", "plot", "the study")
     from fernboard.board import api
     from fernboard.cli import study_reports
 

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 from fernboard_hw.board import code_rom
 from fernboard_hw.board.memories import Memory
-from fernboard_hw.board.parameters import EXACT_BITS, Board, BoardError
+from fernboard_hw.board.parameters import EXACT_BITS, Board, check_side
 from fernboard_kernels.plan import side_at
 from fernboard_kernels.pyramid import syntax
 
@@ -36,7 +36,7 @@ LOW_BITS = 4  # of a count's magnitude in its record. If one is longer, a second
 MARK_BITS = 11
 MAP_READS = 24  # cells of 2×2 samples, at most, for one row of a range
 
-_LONGEST_SIDE, _COARSEST = 1 << 16, 16  # a coarser level is the same one sample
+_COARSEST = 16  # a coarser level is the same one sample
 
 # Cycles that are the same on every board. A component's docstring says what they are between.
 SWEEP_DELAY, DOUBLER_DELAY, MAP_DELAY = 11, 11, 11
@@ -50,10 +50,7 @@ class Layout:
     """For one board, showing one level. Lists are by stage; one of starts ends with the total."""
 
     def __init__(self, board: Board, level: int = 0) -> None:
-        if (side := side_at(max(board.max_width, board.max_height), level)) > _LONGEST_SIDE:
-            raise BoardError(
-                f"at this scale a side is {side:,} samples, and a board counts to {_LONGEST_SIDE:,}"
-            )
+        check_side(side_at(max(board.max_width, board.max_height), level))
         level = min(level, _COARSEST)
         self.board, self.level, self.planes = board, level, board.max_planes
         self.lanes = lanes = 1 << board.lanes.bit_length() - 1

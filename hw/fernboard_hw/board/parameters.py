@@ -11,7 +11,8 @@ READS = CELL + 1  # ...and the last is the sample that it replaces
 PIPELINING = ("none", "stages", "full")
 FLAT_BLOCKS = ("multiply", "skip")
 _MHZ = (0.001, 10_000)
-_SIDES = range(1, 1 << 16)
+_LONGEST_SIDE = 1 << 16
+_SIDES = range(1, _LONGEST_SIDE)
 
 
 class BoardError(Exception):
@@ -116,6 +117,14 @@ class Board:
     def skew(self) -> int:
         """Sample (x, y) is in bank (x ^ y << skew) % banks, which spreads a square over them."""
         return max(min((self.bank_bits + 1) // 2, self.bank_bits - 1), 0)
+
+
+def check_side(side: int) -> None:
+    """Refuse a level whose coordinates would not fit their words."""
+    if side > _LONGEST_SIDE:
+        raise BoardError(
+            f"at this scale a side is {side:,} samples, and a board counts to {_LONGEST_SIDE:,}"
+        )
 
 
 def check_codes(board: Board, needed: str) -> None:

@@ -4,7 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard_hw.board.parameters import Board, BoardError, allowed, check_codes, option_name
+from fernboard_hw.board.parameters import (
+    Board,
+    BoardError,
+    allowed,
+    check_codes,
+    check_side,
+    option_name,
+)
 from fernboard_hw.board.words import (
     COORDINATE_BITS,
     LEVEL_BITS,
@@ -28,7 +35,6 @@ from fernboard_kernels.plan import (
 
 # A coarser level is a single sample at (0, 0), and no shift moves that.
 _COARSEST = (1 << LEVEL_BITS - 1) - 1
-_LONGEST_SIDE = 1 << COORDINATE_BITS
 
 
 class Program(NamedTuple):
@@ -106,10 +112,7 @@ def _allocate(schedule: Schedule, banks: int) -> tuple[dict[int, _Place], int]:
 
 def _check_fit(plan: Plan, board: Board, words: int) -> None:
     side = max(max(shape) for plane in plan.planes for shape in plane.schedule.levels.values())
-    if side > _LONGEST_SIDE:
-        raise BoardError(
-            f"at this scale a side is {side:,} samples, and a board counts to {_LONGEST_SIDE:,}"
-        )
+    check_side(side)
     offsets = max(
         sum(
             _mapped_count(plane, level)
@@ -229,7 +232,7 @@ def _seeds(plane: PlanePlan, level: int) -> Table:
     corners, which = np.unique(y >> 1 << COORDINATE_BITS | x >> 1, return_inverse=True)
     means = np.zeros((4, len(corners)), np.int32)
     means[(y & 1) * 2 + (x & 1), which] = blocks["value"]
-    down, across = np.divmod(corners, _LONGEST_SIDE)
+    down, across = np.divmod(corners, 1 << COORDINATE_BITS)
     fields = dict(zip(SEED_FIELDS, means, strict=True))
     size = level + 1
     return map_words(len(corners), x=across << size, y=down << size, size=size, flat=1, **fields)

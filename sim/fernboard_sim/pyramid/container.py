@@ -1,14 +1,12 @@
 """The container's parser, and the section store that it fills."""
 
-from typing import Any
-
 from fernboard_hw.board import framing
 from fernboard_hw.board.beats import LAST
 from fernboard_hw.board.layout import Fault
 from fernboard_hw.board.states import Reading
 from fernboard_kernels.jit import helper, inline
 from fernboard_kernels.pyramid import syntax
-from fernboard_sim.pyramid.machine import Machine
+from fernboard_sim.pyramid.machine import Machine, go
 
 _FIRST_SKIPPABLE, _LAST_SKIPPABLE = framing.SKIPPABLE[0], framing.SKIPPABLE[-1]
 
@@ -40,11 +38,6 @@ def step(m: Machine, word_leaves: bool) -> bool:
     return takes
 
 
-@inline
-def _go(c: Any, state: int) -> None:
-    c.state, c.count = state, 0
-
-
 @helper
 def _take(m: Machine, byte: int) -> Fault:
     c, fault = m.container[0], Fault.NONE
@@ -62,7 +55,7 @@ def _take(m: Machine, byte: int) -> Fault:
         is_profile = byte == framing.PROFILE and c.stage == 0 and not c.had_profile
         c.had_profile |= is_profile
         c.inside = 0
-        _go(c, Reading.NUMBER)
+        go(c, Reading.NUMBER)
         if byte in framing.DUE or byte == framing.PROFILE:
             return Fault.NONE if c.is_due or is_profile else Fault.DAMAGED
         return Fault.NONE if _FIRST_SKIPPABLE <= byte <= _LAST_SKIPPABLE else Fault.UNSUPPORTED
@@ -83,7 +76,7 @@ def _take(m: Machine, byte: int) -> Fault:
         if count == syntax.FLAGS_AT and byte > framing.PLANE_FLAGS:
             fault = Fault.UNSUPPORTED
     elif state == Reading.SUM and count == 3:
-        _go(c, Reading.CHECK)
+        go(c, Reading.CHECK)
     elif state == Reading.TILE:
         if c.odd or c.size == 1:
             c.offers, c.word_first, c.word = 1, 0, c.low | byte << 8 if c.odd else byte
@@ -105,7 +98,7 @@ def _header(m: Machine, byte: int, count: int) -> Fault:
     if count < framing.HEADER_BYTES - 1:
         c.sides = c.sides >> 8 | byte << 24
         return Fault.NONE
-    _go(c, Reading.TAG)
+    go(c, Reading.TAG)
     width, height = c.sides & 0xFFFF, c.sides >> 16
     up, down = max(-board.level, 0), max(board.level, 0)
     c.last_x, c.last_y = (width << up) - 1 >> down, (height << up) - 1 >> down
@@ -126,46 +119,46 @@ def _think(m: Machine, is_free: bool) -> Fault:
     c, is_damaged = m.container[0], False
     if c.state == Reading.OPEN:
         c.left, c.plane = c.number, 0
-        _go(c, Reading.LEVEL if c.is_due and c.stage <= framing.SECTIONS else Reading.SKIP)
+        go(c, Reading.LEVEL if c.is_due and c.stage <= framing.SECTIONS else Reading.SKIP)
         if c.is_due and c.stage == 0:
             c.state, c.count = Reading.HEAD, syntax.HEAD_BYTES
             is_damaged = c.number != 1 + c.planes * syntax.HEAD_BYTES
     elif c.state == Reading.SKIP or c.state == Reading.HEAD:
-        _go(c, Reading.SUM)
+        go(c, Reading.SUM)
     elif c.state == Reading.CHECK:
         is_last = c.is_due and c.stage == framing.SECTIONS + c.lossless
         is_damaged = c.crc != framing.SOUND or (is_last and not c.ended)
         c.started |= c.is_due
         c.crc, c.stage = m.container[1].crc, c.stage + c.is_due
-        _go(c, Reading.END if is_last else Reading.TAG)
+        go(c, Reading.END if is_last else Reading.TAG)
     elif c.state == Reading.LEVEL:
         c.across = ((c.sides & 0xFFFF) - 1 >> c.level) // syntax.TILE_WIDTH
         c.down = ((c.sides >> 16) - 1 >> c.level) // syntax.TILE_HEIGHT
         c.x, c.y, c.first, c.inside = 0, 0, 1, 1
-        _go(c, Reading.NEXT)
+        go(c, Reading.NEXT)
     elif c.state == Reading.NEXT:
-        _go(c, Reading.EMIT if c.run else Reading.NUMBER)
+        go(c, Reading.EMIT if c.run else Reading.NUMBER)
         c.run, c.size = max(c.run - 1, 0), 0
     elif c.state == Reading.SIZED:
         c.size = max(c.number - (framing.LONGEST_RUN - 1), 0)
         c.run = 0 if c.size else c.number
-        _go(c, Reading.EMIT)
+        go(c, Reading.EMIT)
         return Fault.BAD_TILE if c.number >> 16 else Fault.NONE
     elif c.state == Reading.EMIT and is_free:
         c.offers, c.word, c.word_level, c.word_first = 1, c.size, c.level, c.first
         c.first = c.odd = 0
-        _go(c, Reading.TILE)
+        go(c, Reading.TILE)
     elif c.state == Reading.TILE:
-        _go(c, Reading.STEP)
+        go(c, Reading.STEP)
     elif c.state == Reading.STEP:
-        _go(c, Reading.NEXT)
+        go(c, Reading.NEXT)
         if c.x != c.across:
             c.x += 1
         elif c.y != c.down:
             c.x, c.y = 0, c.y + 1
         else:
             is_damaged = c.level <= framing.SECTIONS and (c.run != 0 or c.left != 0)
-            _go(c, Reading.SUM if c.level <= framing.SECTIONS else Reading.LEVEL)
+            go(c, Reading.SUM if c.level <= framing.SECTIONS else Reading.LEVEL)
             c.level -= 1
     return Fault.DAMAGED if is_damaged else Fault.NONE
 

@@ -22,6 +22,7 @@ from fernboard_hw.board.layout import (
     Layout,
 )
 from fernboard_hw.board.words import Table
+from fernboard_kernels.jit import inline
 from fernboard_kernels.plan import side_at
 from fernboard_kernels.pyramid import syntax
 from fernboard_sim.machine import fields
@@ -58,7 +59,7 @@ class Stall(IntEnum):
 SETTINGS = np.dtype(
     fields("level lanes finest lacking max_width max_height max_planes serial k threshold")
     + fields("slots pages queue held_words detail_words mac_delay raster_delay")
-    + fields("read_interval step_interval grey_interval colour_interval")
+    + fields("step_interval grey_interval colour_interval")
     + fields("node_intervals map_intervals", (2,))
     + fields("starts", (STAGES,))  # where each stage's columns are in a memory
 )
@@ -148,6 +149,12 @@ class Machine(NamedTuple):
     rows: Integers  # the raster's, as [slot, row, plane, column]
     beats: beats.Beats
     ends: NDArray[np.int64]  # [file, cycles or fault]
+
+
+@inline
+def go(part: Any, state: int) -> None:
+    """Put the container's parser or the tiles' in a state, at its first cycle."""
+    part.state, part.count = state, 0
 
 
 def _most_beats(layout: Layout, data: bytes) -> int:

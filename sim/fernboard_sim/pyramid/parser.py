@@ -9,7 +9,7 @@ from fernboard_kernels.jit import helper, inline
 from fernboard_kernels.pyramid import code_tables, syntax
 from fernboard_kernels.pyramid.syntax import TILE_HEIGHT, TILE_WIDTH
 from fernboard_sim.pyramid import lists, symbols
-from fernboard_sim.pyramid.machine import MAPS, NO_PAGE, Machine
+from fernboard_sim.pyramid.machine import MAPS, NO_PAGE, Machine, go
 
 _ROW_LEAD = 4  # cycles of a row of the sweep, beside its parents'
 
@@ -32,11 +32,6 @@ def varying(c: Any) -> int:
     for plane in range(3 if c.planes >= 3 else 1):
         bits |= (c.head[plane, syntax.FLAGS_AT] & syntax.VARIES != 0) << plane
     return bits
-
-
-@inline
-def _go(p: Any, state: int) -> None:
-    p.state, p.count = state, 0
 
 
 @inline
@@ -64,7 +59,7 @@ def step(m: Machine) -> tuple[bool, bool]:
     seeks = False
     if state == Parsing.WALK:
         if p.at == p.listed:
-            _go(p, Parsing.WALKED)
+            go(p, Parsing.WALKED)
         if accepts:
             s.branch, s.child = p.at, child
             p.at, p.asked = p.at + moves, 0 if moves else p.asked | 1 << child
@@ -107,17 +102,17 @@ def _choose(m: Machine) -> bool:
     level, last_row = board.level + p.stage, (c.last_y >> p.stage) // TILE_HEIGHT
     if p.state == Parsing.IDLE and c.started:
         p.stage, m.growing[:] = board.finest, NO_PAGE
-        _go(p, Parsing.LOOK if c.top else Parsing.DONE)
+        go(p, Parsing.LOOK if c.top else Parsing.DONE)
     elif p.state == Parsing.LOOK:
         p.row, p.column, above = p.parsed[p.stage], 0, p.parsed[p.stage + 1]
         p.has_parents = p.stage == c.top or above > min(p.row + 1, last_row) // 2
         p.may_start = own.sequencer.doubled[p.stage] // TILE_HEIGHT + 1 >= p.row
-        _go(p, Parsing.COMPARE)
+        go(p, Parsing.COMPARE)
     elif p.state == Parsing.COMPARE:
         p.may_start &= sections.finest <= level or level == 1
-        _go(p, Parsing.DECIDE)
+        go(p, Parsing.DECIDE)
     elif p.state == Parsing.DECIDE:
-        _go(p, Parsing.OPEN if p.has_parents and p.may_start else Parsing.LOOK)
+        go(p, Parsing.OPEN if p.has_parents and p.may_start else Parsing.LOOK)
         p.stage += not p.has_parents
         if p.state == Parsing.OPEN:
             sections.at = sections.saved[level] if p.row else sections.starts[level]
@@ -133,7 +128,7 @@ def _choose(m: Machine) -> bool:
         p.count += 1
         if p.count == TILE_HEIGHT:
             sections.saved[level], p.parsed[p.stage] = sections.at, p.row + 1
-            _go(p, Parsing.DONE if p.stage == board.finest and p.row == last_row else Parsing.LOOK)
+            go(p, Parsing.DONE if p.stage == board.finest and p.row == last_row else Parsing.LOOK)
             p.stage = max(p.stage - 1, board.finest)
     return False
 
@@ -144,33 +139,33 @@ def _tile(m: Machine, was_busy: bool) -> None:
     level = m.registers[0].board.level + p.stage
     if p.state == Parsing.OPEN:
         p.plane = 0
-        _go(p, Parsing.OPENING)
+        go(p, Parsing.OPENING)
     elif p.state == Parsing.OPENING and not was_busy:
-        _go(p, Parsing.CLOSE if s.blank and level == 1 else Parsing.SWEEP)
+        go(p, Parsing.CLOSE if s.blank and level == 1 else Parsing.SWEEP)
     elif p.state == Parsing.SWEEP:
         p.count += 1
         if p.count == 2:
             p.sweeping = _sweep(m, level) + SWEEP_DELAY
             p.block[:], p.kept, p.at, p.asked, s.symbol = 0, 0, 0, 0, 0
-            _go(p, Parsing.SWEEPING)
+            go(p, Parsing.SWEEPING)
     elif p.state == Parsing.SWEEPING:
         p.reads = BLOCKS if level == 4 and p.plane == 0 and varying(c) else MASKS
-        _go(p, Parsing.PLANE if s.blank or not p.listed else Parsing.WALK)
+        go(p, Parsing.PLANE if s.blank or not p.listed else Parsing.WALK)
     elif p.state == Parsing.WALKED and not was_busy:
-        _go(p, Parsing.PLANE if p.reads == NODES else Parsing.WALK)
+        go(p, Parsing.PLANE if p.reads == NODES else Parsing.WALK)
         if p.reads == MASKS:
             p.listed = p.kept
         p.reads, p.at, s.symbol = p.reads + 1, 0, 0
     elif p.state == Parsing.PLANE:
         p.reads, p.number = GAP, 0
-        _go(p, Parsing.ASK if has_maps(c, p.stage, level) and not s.blank else Parsing.CLOSE)
+        go(p, Parsing.ASK if has_maps(c, p.stage, level) and not s.blank else Parsing.CLOSE)
         if p.plane + 1 != c.planes:
             p.plane += 1
-            _go(p, Parsing.SWEEP)
+            go(p, Parsing.SWEEP)
     elif p.state == Parsing.CLOSE:
         if not 0 <= s.bits_left < 8:
             p.fault = Fault.BAD_TILE
-        _go(p, Parsing.FLUSH if p.column == (c.last_x >> p.stage) // TILE_WIDTH else Parsing.OPEN)
+        go(p, Parsing.FLUSH if p.column == (c.last_x >> p.stage) // TILE_WIDTH else Parsing.OPEN)
         p.column += 1
 
 
@@ -179,16 +174,16 @@ def _maps(m: Machine, accepts: bool, found: int, was_busy: bool, symbol: int) ->
     p = m.staged[0].parser
     if p.state == Parsing.ASK:
         if accepts:
-            _go(p, Parsing.ANSWER)
+            go(p, Parsing.ANSWER)
     elif p.state == Parsing.ANSWER:
         if found and p.reads == GAP:
             p.number += symbol
         elif found and p.reads == TURN:
             p.turn = symbol
         elif not was_busy:
-            _go(p, Parsing.PUSH if p.reads == PLACE else Parsing.ASK)
+            go(p, Parsing.PUSH if p.reads == PLACE else Parsing.ASK)
             if p.number >= syntax.RANGES:
-                _go(p, Parsing.CLOSE)
+                go(p, Parsing.CLOSE)
             p.reads += 1
     else:
         down, across = divmod(p.number, syntax.RANGES_ACROSS)
@@ -198,7 +193,7 @@ def _maps(m: Machine, accepts: bool, found: int, was_busy: bool, symbol: int) ->
         p.count += 1
         if p.count == 2 * syntax.RANGE:
             p.number, p.reads = p.number + 1, GAP
-            _go(p, Parsing.ASK)
+            go(p, Parsing.ASK)
 
 
 @helper

@@ -1,5 +1,6 @@
 """Runs files through the simulated version 2 decoder."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -38,3 +39,20 @@ def run(
     ends, faults = m.ends.T.tolist()
     beats = m.beats.first(r["left"])
     return Run(Outcome(beats, ends, [Fault(each) for each in faults]), r["counts"], trace)
+
+
+def run_with_room(
+    layout: Layout,
+    files: Sequence[bytes],
+    threshold: int = 0,
+    traced: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Layout, Run]:
+    """Do `run` with longer and longer lists until they are enough. Return that layout too."""
+    while True:
+        result = run(layout, files, threshold, traced, progress)
+        if Fault.LISTS_FULL not in result.outcome.faults:
+            return layout, result
+        room = layout.board.list_kiwords
+        board = dataclasses.replace(layout.board, list_kiwords=room + -(-room // 4))
+        layout = Layout(board, layout.level)
