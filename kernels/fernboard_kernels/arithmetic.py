@@ -31,6 +31,8 @@ RED_FROM_CR = round(1.402 * UNIT_SCALE)
 GREEN_FROM_CB = round(-0.344136 * UNIT_SCALE)
 GREEN_FROM_CR = round(-0.714136 * UNIT_SCALE)
 BLUE_FROM_CB = round(1.772 * UNIT_SCALE)
+LUMA_FROM_RED, LUMA_FROM_BLUE = round(0.299 * UNIT_SCALE), round(0.114 * UNIT_SCALE)
+CB_FROM_BLUE, CR_FROM_RED = round(UNIT_SCALE / 1.772), round(UNIT_SCALE / 1.402)
 
 
 def multiply(scale: Words | int, samples: Words) -> Words:
@@ -99,6 +101,12 @@ def double_chroma(samples: Words) -> Words:
         halves = [3 * samples + rows[:-2], 3 * samples + rows[2:]]
         samples = (np.stack(halves, axis=1) >> 2).reshape(-1, samples.shape[1]).T
     return samples
+
+
+def to_ycbcr(red: Words, green: Words, blue: Words) -> list[Words]:
+    """Return the planes for which `to_rgb` gives back these samples' pixels."""
+    luma = green + multiply(LUMA_FROM_RED, red - green) + multiply(LUMA_FROM_BLUE, blue - green)
+    return [luma, multiply(CB_FROM_BLUE, blue - luma), multiply(CR_FROM_RED, red - luma)]
 
 
 def to_rgb(luma: Words, cb: Words, cr: Words) -> list[NDArray[np.uint8]]:

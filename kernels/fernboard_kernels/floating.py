@@ -57,6 +57,12 @@ def rgb(luma: Reals, cb: Reals, cr: Reals) -> list[Reals]:
     return [red, (luma - _LUMA_RED * red - _LUMA_BLUE * blue) / (1 - _LUMA_RED - _LUMA_BLUE), blue]
 
 
+def ycbcr(red: Reals, green: Reals, blue: Reals) -> list[Reals]:
+    luma = _LUMA_RED * red + (1 - _LUMA_RED - _LUMA_BLUE) * green + _LUMA_BLUE * blue
+    cb, cr = (blue - luma) / (2 * (1 - _LUMA_BLUE)), (red - luma) / (2 * (1 - _LUMA_RED))
+    return [luma, cb + MID_GREY, cr + MID_GREY]
+
+
 def decode_plane(plane: PlanePlan) -> Reals:
     """Return a plane in grey levels, neither rounded nor held to black and white."""
     schedule = plane.schedule

@@ -49,6 +49,7 @@ def decode_batch(
     scale: float = 1,
     size: tuple[int, int] | None = None,
     region: tuple[int, int, int, int] | None = None,
+    upscale: str | None = None,
     deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
@@ -67,7 +68,7 @@ def decode_batch(
     refuse_options(FOR_SYSTEMS, name=drawing.pop("name", None))
     given = (
         scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
-        max_pixels,
+        max_pixels, upscale,
     )  # fmt: skip
     options = decode_options(given, drawing)
     if is_stored(sources) or not isinstance(sources, Iterable):

@@ -27,6 +27,7 @@ class Options(TypedDict, total=False):
     scale: float
     size: tuple[int, int] | None
     region: tuple[int, int, int, int] | None
+    upscale: str | None
     deblock: bool
     backend: str
     device: str | int | None
@@ -65,6 +66,7 @@ def decode(
     scale: float = 1,
     size: tuple[int, int] | None = None,
     region: tuple[int, int, int, int] | None = None,
+    upscale: str | None = None,
     deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
@@ -82,6 +84,8 @@ def decode(
     scale: any number above 0. Sides are rounded up.
     size: in place of a scale, (width, height).
     region: (x, y, width, height): the part of the scaled picture to decode.
+    upscale: "fractal", with maps that the decoder finds, or "smooth", which is cheaper. The default
+        is "fractal" for version 2, and for other codes their stored maps.
     deblock: smooth the seams between blocks, but not true edges. Version 2 has no seams.
     backend: "auto", "cuda", "opencl", "cpu", "reference" or "float".
     device: an id that `devices` lists, such as "opencl:1"; or its number, if `backend` is given.
@@ -109,7 +113,7 @@ def decode(
     name = drawing.pop("name", None) if drawing else None
     given = (
         scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
-        max_pixels,
+        max_pixels, upscale,
     )  # fmt: skip
     options = decode_options(given, drawing)
     partial = partial is not False and flag("partial", partial)

@@ -10,6 +10,7 @@ from fernboard.board.parameters import BoardError, option_name
 from fernboard.core.code import PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, OptionError
+from fernboard.core.option_values import SMOOTH
 from fernboard.core.request import ratio
 from fernboard.decoder import execution, pyramid_planner
 from fernboard.decoder.view_planner import exact_level
@@ -111,7 +112,7 @@ def decode(bench: Bench, code: PyramidRecord, options: DecodeOptions) -> Decoded
             "the board makes a version 2 picture in one sweep, and cannot stop after"
             f" {steps.iterations} of its {len(steps.steps) + 1} iterations"
         )
-    plan = pyramid_planner.plan(code, options.changed(method="pyramid", iterations=None))
+    plan = pyramid_planner.plan(code, options.changed(method="pyramid", iterations=None, upscale=SMOOTH))
     bench, run = sized(bench, [code], level)
     layout, outcome = Layout(bench.board, level), run.outcome
     if bench.rtl:

@@ -113,6 +113,12 @@ region = click.option(
     type=_Several("X,Y,W,H", "4000,2000,512,512"),
     help="Only these pixels of the scaled picture. With a large size or scale, it zooms.",
 )
+upscale = click.option(
+    "--upscale",
+    type=click.Choice(option_values.UPSCALERS),
+    help="With maps that the decoder finds, or smoothly, which is cheaper. Default: fractal; but"
+    " version 1, classic and Mars pictures use their stored maps.",
+)
 deblock = click.option(
     "--deblock", is_flag=True, help="Smooth the seams between blocks, but not true edges."
 )

@@ -174,6 +174,7 @@ def encode(source: str, target: str, fps: Any, square_pixels: bool, **settings: 
 @arguments.scale
 @arguments.frames
 @arguments.drawing
+@arguments.upscale
 @arguments.deblock
 @click.option(
     "--steps",
@@ -236,6 +237,7 @@ def _decode_frames(reader: "Reader", target: str, which: slice, settings: dict[s
 @click.option("--loop", is_flag=True, help="Start again at the end.")
 @click.option("--once", is_flag=True, help="Close the window at the end.")
 @arguments.drawing
+@arguments.upscale
 @arguments.deblock
 @arguments.animation
 @arguments.decoding

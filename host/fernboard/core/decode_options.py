@@ -24,6 +24,7 @@ from fernboard.core.option_values import (
     MAX_ITERATIONS,
     MAX_THREADS,
     METHODS,
+    UPSCALERS,
 )
 from fernboard.core.request import Region, Request, ratio
 
@@ -56,7 +57,7 @@ class DecodeOptions:
     """The options of `fernboard.decode`, which says what each means.
 
     What holds for every source is checked here. The scale, the method and the options after
-    `max_pixels` depend on what is decoded: `request` checks them for a picture.
+    `upscale` depend on what is decoded: `request` checks them for a picture.
     """
 
     scale: Any = 1
@@ -70,6 +71,7 @@ class DecodeOptions:
     iterations: int | None = None
     threads: int | None = None
     max_pixels: int = MAX_PIXELS
+    upscale: str | None = None
     view: Any = None
     palette: Any = None
     points: Any = None
@@ -88,6 +90,8 @@ class DecodeOptions:
             plain["size"] = checked_size(self.size, self.scale)
         if self.region is not None:
             plain["region"] = checked_region(self.region)
+        if not (self.upscale is None or (isinstance(self.upscale, str) and self.upscale in UPSCALERS)):
+            raise OptionError(f"upscale must be {' or '.join(UPSCALERS)}, not {self.upscale!r}")
         plain["deblock"] = flag("deblock", self.deblock)
         plain["choice"] = checked_choice(self.backend, self.device, self.on_device)
         plain["backend"], plain["device"], plain["on_device"] = plain["choice"]
@@ -103,7 +107,8 @@ class DecodeOptions:
         if not isinstance(method, str) or method not in METHODS:
             raise OptionError(f"method must be {' or '.join(METHODS)}, not {method!r}")
         scale = ratio(self.scale).as_integer_ratio()
-        return Request(scale, method, self.iterations, self.size, self.region, self.deblock)
+        sizing = self.size, self.region
+        return Request(scale, method, self.iterations, *sizing, self.deblock, self.upscale)
 
     def changed(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
@@ -114,7 +119,7 @@ _remembered = functools.lru_cache(maxsize=64, typed=True)(DecodeOptions)
 
 
 def decode_options(leading: tuple[Any, ...], others: dict[str, Any]) -> DecodeOptions:
-    """Return the options that a public function was given; `leading` are the first eleven fields.
+    """Return the options that a public function was given; `leading` are the first twelve fields.
 
     Checking takes a quarter as long as a small decode, so the usual ones are remembered.
     """

@@ -4,6 +4,7 @@ GPU_BACKENDS = ("cuda", "opencl")  # in the order that "auto" tries them
 HOST_BACKENDS = ("cpu", "reference", "float")
 BACKENDS = ("auto", *GPU_BACKENDS, *HOST_BACKENDS)
 METHODS = ("pyramid", "iterate")
+UPSCALERS = FRACTAL, SMOOTH = "fractal", "smooth"
 MAX_SCALE = 1 << 32
 MAX_ITERATIONS = 1000
 MAX_THREADS = 1024

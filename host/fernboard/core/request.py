@@ -27,6 +27,7 @@ class Request(NamedTuple):
     size: tuple[int, int] | None
     region: Region | None
     deblock: bool
+    upscale: str | None
 
     def whole(self, width: int, height: int) -> tuple[int, int]:
         """Return the size of a stored picture once it is scaled."""

@@ -5,15 +5,21 @@ import functools
 import importlib
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from fernboard.formats.fern.fields import BAD_TILE, invalid
 from fernboard_kernels.plan import Pixels, Plan
-from fernboard_kernels.pyramid.plan import AnyPlan, BadTile
+from fernboard_kernels.pyramid import plan as pyramid
+from fernboard_kernels.pyramid.plan import AnyPlan, BadTile, Upscaled
 
 _MODULES = {"cpu": "cpu.executor", "reference": "reference", "float": "floating"}
 
 
 def execute(backend: str, plan: AnyPlan, out: Pixels, threads: int | None) -> None:
     """Decode a picture of either version into `out`."""
+    if type(plan) is Upscaled:
+        execute(backend, plan.base, pixels := np.empty(plan.base.shape, np.uint8), threads)
+        plan = pyramid.Plan.of_pixels(pixels, plan.schedule)
     try:
         _executor(backend, type(plan) is Plan)(plan, out, threads)
     except BadTile:

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.core.code import CodeRecord, PyramidRecord
+from fernboard.core.code import CodeRecord, Layout, PyramidRecord
 from fernboard.core.decode_options import Choice, DecodeOptions
 from fernboard.core.errors import no_memory
 from fernboard.core.option_values import HOST_BACKENDS
-from fernboard.decoder import backends, gpus, planner, pyramid_planner, residual
+from fernboard.core.request import Request
+from fernboard.decoder import backends, gpus, planner, pyramid_planner, residual, view_planner
 from fernboard.decoder.fastpath import routes
 from fernboard.formats.fern.fields import NO_MEMORY, invalid
 from fernboard.formats.fern.pyramid_file import read_residuals
-from fernboard_kernels.pyramid.plan import AnyPlan
+from fernboard_kernels.pyramid.plan import AnyPlan, Upscaled
 
 _STORED = DecodeOptions().request
 
@@ -20,7 +21,19 @@ _STORED = DecodeOptions().request
 def plan(code: CodeRecord | PyramidRecord, options: DecodeOptions) -> AnyPlan:
     if isinstance(code, PyramidRecord):
         return pyramid_planner.plan(code, options)
-    return planner.plan(code, options)
+    if not is_upscaled(code.layout, options.request):
+        return planner.plan(code, options)
+    schedule = pyramid_planner.schedule(code.layout, options.request, options.max_pixels, True)
+    region = None if schedule.given == (0, 0, *code.layout[:2]) else schedule.given
+    stored = options.changed(scale=1, size=None, region=region, upscale=None)
+    return Upscaled(planner.plan(code, stored), schedule)
+
+
+def is_upscaled(layout: Layout, wanted: Request) -> bool:
+    """Say whether a version 1 picture is enlarged, and not by its stored maps."""
+    if wanted.upscale is None:
+        return False
+    return min(view_planner.pitches(layout, wanted, wanted.whole(*layout[:2]))) < 1
 
 
 def decode_code(code: CodeRecord | PyramidRecord, options: DecodeOptions) -> Any:

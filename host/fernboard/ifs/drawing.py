@@ -41,7 +41,7 @@ class Drawing:
 
     def __init__(self, options: DecodeOptions) -> None:
         refuse_options(FOR_SIGNALS, length=options.length)
-        refuse_options(FOR_CODES, deblock=options.deblock or None)
+        refuse_options(FOR_CODES, deblock=options.deblock or None, upscale=options.upscale)
         if options.on_device:
             raise OptionError("on_device is for .fern files: the host shades a global system")
         self.choice, self._threads = options.choice, options.threads

@@ -36,6 +36,7 @@ def frames(
     scale: float = 1,
     size: tuple[int, int] | None = None,
     region: tuple[int, int, int, int] | None = None,
+    upscale: str | None = None,
     deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
@@ -51,7 +52,7 @@ def frames(
     """
     given = (
         scale, size, region, deblock, backend, device, on_device, method, iterations, threads,
-        max_pixels,
+        max_pixels, upscale,
     )  # fmt: skip
     options = decode_options(given, {})
     return Clip(open_pictures(source, max_pixels, "frames"), options)
@@ -162,7 +163,7 @@ class Clip:
 
         outlines = space = None
         for code in codes:
-            if code.residuals:
+            if code.residuals or self._options.upscale:
                 yield self._decode(code)
                 continue
             try:

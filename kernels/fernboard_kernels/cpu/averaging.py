@@ -41,7 +41,6 @@ def average_down(
         line.store(x, (total.get() >> SCALE_BITS).to(INT16))
 
 
-@simd_function
 def average_across(
     source: Memory, firsts: Memory, weights: Memory, runs: Value, pixels: Value, target: Memory,
     count: Value,
@@ -56,6 +55,9 @@ def average_across(
             own = weights.load((run * pixels + x) * RUN, PIXELS * RUN).to(INT32)
             total.set(total.get() + _pair_sums(samples * own))
         target.store(x, (_pair_sums(total.get()) >> SCALE_BITS).to(INT16))
+
+
+along_row = simd_function(average_across)
 
 
 def _pair_sums(numbers: Value) -> Value:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.cpu import tracing
-from fernboard_kernels.cpu.averaging import PIXELS, RUN, average_across, average_down, in_runs
+from fernboard_kernels.cpu.averaging import PIXELS, RUN, along_row, average_down, in_runs
 from fernboard_kernels.cpu.levels import LANES, Area, round_row
 from fernboard_kernels.cpu.tracing import Index, Integers, Samples
 from fernboard_kernels.jit import helper, kernel
@@ -124,7 +124,7 @@ def _show_tiles(
                 at = (tops[row] - top) * stride + margin + lefts[x] - left
                 average_down(tile, at, stride, down[row], down.shape[1], lines[0], reach - lefts[x])
                 if facts["taps"]:
-                    average_across(
+                    along_row(
                         lines[0],
                         lefts[x:],
                         weights[RUN * x :],

@@ -10,12 +10,13 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY, SAMPLE_LIMIT, UNIT_SCALE, Words
-from fernboard_kernels.floating import Reals, nearest, rgb, weighted
+from fernboard_kernels.floating import Reals, nearest, rgb, weighted, ycbcr
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE, Pixels
-from fernboard_kernels.pyramid import syntax
+from fernboard_kernels.pyramid import floating_maps, syntax
 from fernboard_kernels.pyramid.geometry import gains_at, patches_of, with_ranges
 from fernboard_kernels.pyramid.plan import Plan, Step
 from fernboard_kernels.pyramid.symbols import Level, parse
+from fernboard_kernels.pyramid.transform import SLOPE
 
 _LIMIT, _WORD = SAMPLE_LIMIT / GREY_LEVEL, (1 << 15) / GREY_LEVEL
 
@@ -23,7 +24,7 @@ _LIMIT, _WORD = SAMPLE_LIMIT / GREY_LEVEL, (1 << 15) / GREY_LEVEL
 def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
     """Decode a picture into `out`, on one thread."""
     schedule = plan.schedule
-    planes = list(Pyramid(plan).levels()[-1][:, *schedule.shown.within(schedule.windows[-1])])
+    planes = list(last_level(plan)[:, *schedule.shown.within(schedule.windows[-1])])
     if schedule.taps:
         across, down = schedule.taps
         planes = [_held(weighted(weighted(each.T, across).T, down)) for each in planes]
@@ -31,6 +32,26 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
     if len(planes) >= 3:
         planes[:3] = rgb(*planes[:3])
     out[...] = nearest(np.dstack(planes)).reshape(plan.shape)
+
+
+def last_level(plan: Plan) -> Reals:
+    """Return [plane, y, x] for the last of the schedule's windows."""
+    schedule = plan.schedule
+    if schedule.given:
+        level = plan.pixels().transpose(2, 0, 1).astype(np.float64)
+        if len(level) >= 3:
+            level[:3] = ycbcr(*level[:3])
+        level -= MID_GREY
+    else:
+        level = Pyramid(plan).levels()[-1]
+    windows = schedule.windows[len(schedule.steps) :]
+    for step, window in zip(schedule.doublings, windows, strict=False):
+        means, slope = level[:, *step.nodes.within(window)], SLOPE / UNIT_SCALE
+        if schedule.finds_maps:
+            level = np.stack([floating_maps.double(each, step.level == 0) for each in means])
+        else:
+            level = np.stack([_doubled(each, np.zeros((3, *each.shape)), slope) for each in means])
+    return level
 
 
 class Pyramid:
@@ -45,13 +66,12 @@ class Pyramid:
         return range(self.plan.schedule.planes)
 
     def levels(self) -> list[Reals]:
-        """Return each of the schedule's windows."""
+        """Return the root, and what each of the schedule's steps makes."""
         schedule = self.plan.schedule
         if schedule.iterations is None:
             return list(self._sweep(None))
-        levels = [
-            np.full((schedule.planes, *own[:1:-1]), -1.0 * MID_GREY) for own in schedule.windows
-        ]
+        windows = schedule.windows[: len(schedule.steps) + 1]
+        levels = [np.full((schedule.planes, *own[:1:-1]), -1.0 * MID_GREY) for own in windows]
         for _ in range(schedule.iterations):
             levels = list(self._sweep(levels))
         return levels
@@ -75,8 +95,6 @@ class Pyramid:
 
     def details(self, step: Step, luma: Reals) -> Reals:
         """Return [plane, 3, y, x], given the means of the first plane."""
-        if step.level <= 0:
-            return np.zeros((len(self._planes), 3, *luma.shape))
         stored: Level = self.stored[step.level]
         details = stored.details / GREY_LEVEL
         patches = patches_of(luma, stored.maps, step.nodes, self.level_shape(step))
@@ -89,9 +107,13 @@ class Pyramid:
 
     def double(self, step: Step, plane: int, means: Reals, details: Reals) -> Reals:
         """Return what a step makes of one plane."""
-        slope = self.slope(step, plane)
-        lows, highs = _pairs(means, details[0], slope), _pairs(details[1], details[2], slope)
-        return _held(_pairs(lows.T, highs.T, slope).T)[: step.made.height, : step.made.width]
+        finer = _doubled(means, details, self.slope(step, plane))
+        return finer[: step.made.height, : step.made.width]
+
+
+def _doubled(means: Reals, details: Reals, slope: float) -> Reals:
+    lows, highs = _pairs(means, details[0], slope), _pairs(details[1], details[2], slope)
+    return _held(_pairs(lows.T, highs.T, slope).T)
 
 
 def _held(levels: Reals) -> Reals:

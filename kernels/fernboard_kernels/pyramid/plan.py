@@ -2,21 +2,23 @@
 
 Executors check only that each tile ends where its symbols do. They rely on the planner for this:
 
-- The steps go down from the top, a level at a time. Each one's window lies within what the one
-  before has made, and at level 1 or above is whole tiles, as far as the level goes.
+- The steps go down from the top, a level at a time, and the doublings go on below the pixels. Each
+  one's window lies within what the one before has made. A step's is whole tiles, as far as the
+  level goes.
+- After a doubling, a pixel takes two samples at most along each axis, and their neighbours.
 - A window is wide enough that what lies beyond it cannot reach the result. So an executor may
   treat the window as the whole level, or read on into what else it has.
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels import plan
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
-from fernboard_kernels.plan import Taps
+from fernboard_kernels.plan import Pixels, Taps
 from fernboard_kernels.pyramid import syntax
 from fernboard_kernels.pyramid.transform import SLOPE
 
@@ -69,7 +71,7 @@ ROOT = Window(0, 0, 1, 1)
 
 
 class Step(NamedTuple):
-    """One level from the level above: parse its tiles, apply its maps, and double."""
+    """One level from the level above: parse any tiles, apply its maps, and double."""
 
     level: int
     nodes: Window
@@ -82,6 +84,7 @@ class Schedule:
 
     If it has `iterations`, every level starts black, and each iteration runs the steps on the
     levels that the one before has left, and moves them to the new means: `transform.shifted`.
+    The doublings follow the last iteration.
     """
 
     width: int  # as stored
@@ -89,14 +92,17 @@ class Schedule:
     planes: int
     steps: tuple[Step, ...]
     iterations: int | None
+    doublings: tuple[Step, ...]  # of level 0 and below, which have no tiles
+    finds_maps: bool  # whether those are `local_maps.double`, or else smooth
     shown: Window  # of the last level
     taps: tuple[Taps, Taps] | None  # across and down, unless those samples are the pixels
     shape: tuple[int, ...]  # of the result
+    given: Window | None = None  # if there are no steps, the pixels of level 0 that the data is
 
     @property
     def windows(self) -> list[Window]:
         """What there is of each level, from the top down."""
-        return [ROOT, *(step.made for step in self.steps)]
+        return [self.given or ROOT, *(step.made for step in self.steps + self.doublings)]
 
 
 class Plan(NamedTuple):
@@ -107,5 +113,27 @@ class Plan(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return self.schedule.shape
 
+    @classmethod
+    def of_pixels(cls, pixels: Pixels, schedule: Schedule) -> Self:
+        """Return the Plan that upscales the pixels that a schedule is `given`."""
+        return cls(Stream(pixels.tobytes(), 0, np.empty((0, 2), np.int64)), schedule)
 
-AnyPlan = Plan | plan.Plan  # of either version
+    def pixels(self) -> Pixels:
+        """Return those again, as [y, x, channel]."""
+        return np.frombuffer(self.stream.data, np.uint8).reshape(
+            *self.schedule.windows[0][:1:-1], -1
+        )
+
+
+class Upscaled(NamedTuple):
+    """A version 1 picture that is upscaled as version 2 is: `base` gives the schedule's pixels."""
+
+    base: plan.Plan
+    schedule: Schedule
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.schedule.shape
+
+
+AnyPlan = Plan | Upscaled | plan.Plan  # of either version

@@ -5,7 +5,7 @@ import numpy as np
 from fernboard_kernels import arithmetic
 from fernboard_kernels.arithmetic import BLACK, Words
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.pyramid import syntax, transform
+from fernboard_kernels.pyramid import local_maps, syntax, transform
 from fernboard_kernels.pyramid.geometry import gains_at, patches_of, with_ranges
 from fernboard_kernels.pyramid.plan import Plan, Step, Window
 from fernboard_kernels.pyramid.symbols import Level, parse
@@ -27,36 +27,51 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
 
 def decode_levels(plan: Plan) -> list[Words]:
     """Return [plane, y, x] for each of the schedule's windows."""
+    schedule = plan.schedule
+    levels = [_given(plan.pixels())] if schedule.given else _stored_levels(plan)
+    for step in schedule.doublings:
+        means = levels[-1][:, *step.nodes.within(schedule.windows[len(levels) - 1])]
+        if schedule.finds_maps:
+            finer = [local_maps.double(each, step.level == 0) for each in means]
+        else:
+            none = np.zeros((3, *means.shape[1:]), np.int16)
+            finer = [transform.double(each, none, transform.SLOPE) for each in means]
+        levels.append(np.stack(finer))
+    return levels
+
+
+def _given(pixels: Pixels) -> Words:
+    planes = list(arithmetic.to_samples(pixels).transpose(2, 0, 1))
+    if len(planes) >= 3:
+        planes[:3] = arithmetic.to_ycbcr(*planes[:3])
+    return np.stack(planes)
+
+
+def _stored_levels(plan: Plan) -> list[Words]:
     schedule, (parsed, blocks) = plan.schedule, parse(plan)
     roots = np.array([[[plan.stream.root(n)]] for n in range(schedule.planes)], np.int16)
-    levels: list[Words] = [
-        np.full((len(roots), *each[:1:-1]), BLACK, np.int16) for each in schedule.windows
-    ]
+    windows = schedule.windows[: len(schedule.steps) + 1]
+    levels: list[Words] = [np.full((len(roots), *each[:1:-1]), BLACK, np.int16) for each in windows]
     for _ in range(1 if schedule.iterations is None else schedule.iterations):
         old, levels = levels, [roots]
-        for number, (step, window) in enumerate(
-            zip(schedule.steps, schedule.windows, strict=False)
-        ):
+        for number, (step, window) in enumerate(zip(schedule.steps, windows, strict=False)):
             nodes = np.s_[:, *step.nodes.within(window)]
             means = levels[-1][nodes]
             guide = means if schedule.iterations is None else old[number][nodes]
-            finer = _finer(plan, step, guide, parsed.get(step.level), blocks)
+            finer = _finer(plan, step, guide, parsed[step.level], blocks)
             levels.append(finer if guide is means else transform.shifted(finer, means, guide))
     return levels
 
 
-def _finer(plan: Plan, step: Step, means: Words, stored: Level | None, blocks: Words) -> Words:
+def _finer(plan: Plan, step: Step, means: Words, stored: Level, blocks: Words) -> Words:
     schedule, (level, nodes, made) = plan.schedule, step
     slopes = [plan.stream.slope(plane, level) for plane in range(len(means))]
-    details = np.zeros((len(means), 3, nodes.height, nodes.width), np.int16)
-    if stored:
-        details[...] = stored.details
-        shape = syntax.level_shape(schedule.width, schedule.height, level)
-        mapped = map_details(means[0], stored.maps, nodes, shape, slopes[0])
-        details[0] = transform.held(details[0] + mapped)
-        for plane in (1, 2) if len(means) >= 3 and level < BLOCK_LEVEL else ():
-            taken = transform.borrowed(details[0], gains_at(blocks[plane], level, nodes))
-            details[plane] = transform.held(details[plane] + taken)
+    details, shape = stored.details.copy(), syntax.level_shape(schedule.width, schedule.height, level)
+    mapped = map_details(means[0], stored.maps, nodes, shape, slopes[0])
+    details[0] = transform.held(details[0] + mapped)
+    for plane in (1, 2) if len(means) >= 3 and level < BLOCK_LEVEL else ():
+        taken = transform.borrowed(details[0], gains_at(blocks[plane], level, nodes))
+        details[plane] = transform.held(details[plane] + taken)
     finer = [transform.double(*each) for each in zip(means, details, slopes, strict=True)]
     return np.stack(finer)[:, : made.height, : made.width]
 

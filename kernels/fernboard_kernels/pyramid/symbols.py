@@ -40,18 +40,15 @@ def _levels(plan: Plan, with_details: bool) -> tuple[dict[int, Level], NDArray[n
     memory = np.zeros(layout.size, np.int16)
     memory[layout.roots[0] :: layout.roots[1]][: schedule.planes] = BRANCH_MARK + 1
     for number, (level, (_, _, width, height), _) in enumerate(schedule.steps):
-        if level > 0:
-            rows, columns = whole(height, 2), stride_for(width)
-            shape, strides = (schedule.planes, 3, rows, columns), (columns, rows * columns)
-            if not with_details:  # every band of every plane is written over the same one
-                shape, strides = (1, 1, rows, columns), (columns, 0)
-            details = np.zeros(shape, np.int16)
-            maps = np.zeros((-(-height // RANGE), -(-width // RANGE)), np.int16)
-            if _parse(
-                data, head, tiles, layout.tilings[number:], memory, (details, *strides), maps
-            ):
-                raise BadTile
-            levels[level] = Level(details[..., :height, :width], maps)
+        rows, columns = whole(height, 2), stride_for(width)
+        shape, strides = (schedule.planes, 3, rows, columns), (columns, rows * columns)
+        if not with_details:  # every band of every plane is written over the same one
+            shape, strides = (1, 1, rows, columns), (columns, 0)
+        details = np.zeros(shape, np.int16)
+        maps = np.zeros((-(-height // RANGE), -(-width // RANGE)), np.int16)
+        if _parse(data, head, tiles, layout.tilings[number:], memory, (details, *strides), maps):
+            raise BadTile
+        levels[level] = Level(details[..., :height, :width], maps)
     return levels, memory.view(np.int8)[: math.prod(layout.blocks)].reshape(layout.blocks)
 
 

@@ -20,7 +20,6 @@ from fernboard_kernels.simd import (
     fields,
     give_up,
     span,
-    words_of,
 )
 
 LANES = 32  # the most that a vector has
@@ -38,7 +37,7 @@ TILING = fields(
 class Layout(NamedTuple):
     """The parser's memory. It starts as zeros, but for a branch at each of the `roots`."""
 
-    tilings: NDArray[Any]  # for each step; only the first six fields are set at level 0 and below
+    tilings: NDArray[Any]  # for each step
     size: int
     roots: tuple[int, int]  # the first, and the distance to that of the next plane
     blocks: tuple[int, int, int]  # their shape
@@ -70,18 +69,14 @@ def lay_out(schedule: Schedule) -> Layout:
     above, parents, earlier = ROOT, marks_for(ROOT), 0  # the last counts the tiles above
     roots, tilings = parents[::2], np.zeros(len(schedule.steps), TILING)
     for number, (level, nodes, _) in enumerate(schedule.steps):
-        row = [level, schedule.planes, *nodes]
-        if level > 0:
-            shape, (down, across) = syntax.level_shape(*size, level), syntax.tile_grid(*size, level)
-            tile = earlier + nodes.top // TILE_HEIGHT * across + nodes.left // TILE_WIDTH
-            row += [*shape[::-1], syntax.has_maps(level, shape)]
-            corner = (nodes.top // 2 - above.top) * parents[1] + nodes.left // 2 - above.left
-            row += [tile, across]
-            earlier += down * across
-            row += [parents[0] + corner, *parents[1:]]
-            above, parents = nodes, marks_for(nodes) if level > 1 else (0, 0, 0)
-            row += [*parents, columns, rows * columns]
-        tilings[number] = (*row, *[0] * (words_of(TILING) - len(row)))
+        shape, (down, across) = syntax.level_shape(*size, level), syntax.tile_grid(*size, level)
+        tile = earlier + nodes.top // TILE_HEIGHT * across + nodes.left // TILE_WIDTH
+        row = [level, schedule.planes, *nodes, *shape[::-1], syntax.has_maps(level, shape)]
+        corner = (nodes.top // 2 - above.top) * parents[1] + nodes.left // 2 - above.left
+        row += [tile, across, parents[0] + corner, *parents[1:]]
+        earlier += down * across
+        above, parents = nodes, marks_for(nodes) if level > 1 else (0, 0, 0)
+        tilings[number] = (*row, *parents, columns, rows * columns)
     return Layout(tilings, end, roots, (syntax.BLOCK_FIELDS, rows, columns))
 
 

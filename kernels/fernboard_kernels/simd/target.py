@@ -11,10 +11,15 @@ LOOKUPS = [
     (16, "ssse3", "llvm.x86.ssse3.pshuf.b.128"),
     (16, "neon", "llvm.aarch64.neon.tbl1.v16i8"),
 ]
-# Those that narrow two vectors of so many words. Left to find them, LLVM adds slow shuffles.
+# Those that narrow two vectors of so many bits. Left to find them, LLVM adds slow shuffles.
 PACKS = [
-    (32, "avx512bw", "llvm.x86.avx512.packsswb.512"),
-    (16, "avx2", "llvm.x86.avx2.packsswb"),
+    (512, "avx512bw", "llvm.x86.avx512.packss{}.512"),
+    (256, "avx2", "llvm.x86.avx2.packss{}"),
+]
+# Those that multiply so many words, and add the products in pairs.
+PAIR_SUMS = [
+    (32, "avx512bw", "llvm.x86.avx512.pmaddw.d.512"),
+    (16, "avx2", "llvm.x86.avx2.pmadd.wd"),
 ]
 
 

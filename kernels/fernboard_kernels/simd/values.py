@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 
 from fernboard_kernels import numba_internals
-from fernboard_kernels.simd.target import LOOKUPS, PACKS, target_has
+from fernboard_kernels.simd.target import LOOKUPS, PACKS, PAIR_SUMS, target_has
 
 INT8, INT16, INT32, INT64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 FLOAT32 = ir.FloatType()
@@ -386,17 +386,34 @@ class Value(RunTime):
         return (places < 0).choose(0, vector(*map(self._new, picked)))
 
     def pack(self, second: Value) -> Value:
-        """Saturate words to bytes: eight of this vector's, eight of the second's, and so on."""
+        """Saturate lanes to half their width: 128 bits of this vector's, of the second's, and so on."""
         first, second = self._with(second)
-        if self.element != INT16 or self.lanes % 8:
-            raise TypeError(f"pack takes runs of eight 16-bit lanes, not {self!r}")
-        for lanes, feature, name in PACKS:
+        if self.element not in (INT16, INT32) or self.lanes * self.element.width % 128:
+            raise TypeError(f"pack takes runs of eight 16-bit or four 32-bit lanes, not {self!r}")
+        half = ir.IntType(self.element.width // 2)
+        for bits, feature, name in PACKS:
+            if bits == self.lanes * self.element.width and target_has(feature):
+                return first._with_result(name.format("wb" if half == INT8 else "dw"), second, half)
+        order, least = np.arange(2 * self.lanes).reshape(2, -1, 64 // half.width), -1 << half.width - 1
+        return first.shuffle(order.swapaxes(0, 1).flat, second).clamp(least, ~least).to(half)
+
+    def multiply_pairs(self, second: Value) -> Value:
+        """Multiply 16-bit lanes, and add each two products that are neighbours, in 32 bits."""
+        first, second = self._with(second)
+        if self.element != INT16 or self.lanes % 2:
+            raise TypeError(f"multiply_pairs takes pairs of 16-bit lanes, not {self!r}")
+        for lanes, feature, name in PAIR_SUMS:
             if lanes == self.lanes and target_has(feature):
-                kinds = ir.FunctionType(ir.VectorType(INT8, 2 * lanes), [self.llvm.type] * 2)
-                function = numba_internals.get_or_insert_function(self.builder.module, kinds, name)
-                return self._new(self.builder.call(function, [first.llvm, second.llvm]))
-        order = np.arange(2 * self.lanes).reshape(2, -1, 8).swapaxes(0, 1)
-        return first.shuffle(order.flat, second).clamp(-128, 127).to(INT8)
+                return first._with_result(name, second, INT32)
+        products = first.to(INT32) * second.to(INT32)
+        return products.shuffle(range(0, self.lanes, 2)) + products.shuffle(range(1, self.lanes, 2))
+
+    def _with_result(self, name: str, second: Value, element: ir.Type) -> Value:
+        """Call an intrinsic on two vectors. Its result has as many bits as each, in other lanes."""
+        result = ir.VectorType(element, self.lanes * self.element.width // element.width)
+        kinds = ir.FunctionType(result, [self.llvm.type] * 2)
+        function = numba_internals.get_or_insert_function(self.builder.module, kinds, name)
+        return self._new(self.builder.call(function, [self.llvm, second.llvm]))
 
     def split(self, parts: int) -> list[Value]:
         """Cut a vector into equal pieces."""

@@ -22,7 +22,7 @@ class ShortSmoothPyramid:
         """Return each plane."""
         self._precision, (stream, schedule) = precision, self._plan
         planes = [precision.sample(np.array([[stream.root(n)]])) for n in range(schedule.planes)]
-        for step in schedule.steps:
+        for step in schedule.steps + schedule.doublings:
             planes = [precision.stored(each) for each in planes]
             details = self._details(step, planes)
             planes = [

@@ -30,7 +30,9 @@ def is_plain(code: Record, options: DecodeOptions) -> bool:
         return False
     if isinstance(code, PyramidRecord):
         return pyramid.suits(pyramid_planner.plan(code, options).schedule)
-    return not options.deblock and quadtree.suits(planner.plan(cast(CodeRecord, code), options))
+    if options.deblock or options.upscale:
+        return False
+    return quadtree.suits(planner.plan(cast(CodeRecord, code), options))
 
 
 def learn(code: Any, options: DecodeOptions) -> Route | None:

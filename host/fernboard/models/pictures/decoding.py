@@ -29,6 +29,8 @@ def decode_model(code: ModelRecord, options: DecodeOptions) -> Pixels:
     check_backend(options, code.kind)
     shape, (width, height) = model_shape(code, options), wanted.whole(*stored[:2])
     zooms = max((width - 1) // stored.width, (height - 1) // stored.height).bit_length()
+    if wanted.upscale:
+        raise FernError(f"the model {code.kind} is upscaled only by its own maps")
     if wanted.deblock:
         raise FernError(f"the model {code.kind} has no filter to deblock it")
     if zooms and wanted.method != METHODS[0]:

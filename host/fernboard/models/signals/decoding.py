@@ -15,6 +15,7 @@ def decode_signal(signal: Signal, options: DecodeOptions) -> Reals:
         "a picture",
         region=wanted.region,
         deblock=wanted.deblock or None,
+        upscale=wanted.upscale,
         iterations=wanted.iterations,
     )
     if length is not None and (wanted.size or wanted.scale != (1, 1)):

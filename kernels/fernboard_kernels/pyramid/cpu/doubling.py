@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
 from fernboard_kernels.cpu.tiles import high_product
+from fernboard_kernels.pyramid.transform import SLOPE
 from fernboard_kernels.simd import INT16, Memory, Value, join, native_lanes, span
 
 Pair = tuple[Value, Value]  # the even columns, and the odd ones
@@ -51,3 +52,17 @@ def double_row(
         for row in spent:
             row.store(x, x.constant(INT16, [0] * lanes))
         yield x, list(zip(*columns, strict=True))
+
+
+def upscale_row(rows: list[Memory], width: Value) -> Iterator[tuple[Value, list[Pair]]]:
+    """Do the same for the middle one of three rows that have no details, and hold the result."""
+    lanes = native_lanes()
+
+    def doubled(before: Value, own: Value, after: Value) -> Pair:
+        half = high_product(before - after, 2 * SLOPE)
+        return own + half, own - half
+
+    for x in span(0, width, lanes):
+        lows = [doubled(*(row.load(x + step, lanes) for step in (-1, 0, 1))) for row in rows]
+        columns = map(doubled, *lows)
+        yield x, [(held(even), held(odd)) for even, odd in zip(*columns, strict=True)]

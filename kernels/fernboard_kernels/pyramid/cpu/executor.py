@@ -7,10 +7,9 @@ import numpy as np
 from fernboard_kernels.arithmetic import BLACK
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import transform
-from fernboard_kernels.pyramid.cpu.program import Area, Program, lower
+from fernboard_kernels.pyramid.cpu.program import Area, Program, allocate, lower
 from fernboard_kernels.pyramid.cpu.steps import BEGIN, Samples, run_steps
 from fernboard_kernels.pyramid.plan import BadTile, Plan, Schedule, Window
-from fernboard_kernels.pyramid.tiling import LANES
 from fernboard_kernels.threads import available_cores, share
 
 # On a smaller level, waking a thread and parsing twice where shares meet cost more than it saves.
@@ -28,28 +27,35 @@ def _is_large(nodes: Window) -> bool:
 
 def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
     """Decode a picture into `out`, which must be contiguous and of the Plan's shape."""
-    schedule, program = plan.schedule, lower(plan.schedule)
-    parts = (threads or available_cores()) if is_large(schedule) else 1
-    memory = _allocate(program, parts)
-    if schedule.iterations is not None:
-        memory = _iterate(plan, program, memory, out, parts)
+    schedule = plan.schedule
+    if schedule.given:
+        from fernboard_kernels.pyramid.cpu.given import store_given
+
+        memory, area = store_given(plan)
     else:
-        count = len(schedule.steps)
-        alone = sum(not _is_large(step.nodes) for step in schedule.steps) if parts > 1 else count
-        _run(plan, program, memory, memory, out, BEGIN, alone, 1)
-        for number in range(alone, count):
-            _run(plan, program, memory, memory, out, number, number + 1, parts)
-    if not program.shows:
-        from fernboard_kernels.pyramid.cpu.resampling import show
+        program = lower(schedule)
+        memory, area = _run_steps(plan, program, out, threads), program.levels[-1]
+        if program.shows:
+            return
+    from fernboard_kernels.pyramid.cpu.output import show
 
-        parts = (threads or available_cores()) if out.size >= 4 * _SHARED_NODES else 1
-        show(schedule, memory, program.levels[-1], out, parts)
+    parts = (threads or available_cores()) if out.size >= 4 * _SHARED_NODES else 1
+    show(schedule, memory, area, out, parts)
 
 
-def _allocate(program: Program, parts: int) -> Samples:
-    """Return memory that starts a line of the cache."""
-    memory = np.empty(program.shared + parts * program.room + LANES, np.int16)
-    return memory[-memory.ctypes.data >> 1 & LANES - 1 :]
+def _run_steps(plan: Plan, program: Program, out: Pixels, threads: int | None) -> Samples:
+    """Return the memory that has the levels."""
+    schedule = plan.schedule
+    parts = (threads or available_cores()) if is_large(schedule) else 1
+    memory = allocate(program.shared + parts * program.room)
+    if schedule.iterations is not None:
+        return _iterate(plan, program, memory, out, parts)
+    count = len(schedule.steps)
+    alone = sum(not _is_large(step.nodes) for step in schedule.steps) if parts > 1 else count
+    _run(plan, program, memory, memory, out, BEGIN, alone, 1)
+    for number in range(alone, count):
+        _run(plan, program, memory, memory, out, number, number + 1, parts)
+    return memory
 
 
 def _run(
@@ -67,7 +73,7 @@ def _run(
 
 def _iterate(plan: Plan, program: Program, memory: Samples, out: Pixels, parts: int) -> Samples:
     """Return the memory that has the last iteration's levels."""
-    schedule, old = plan.schedule, _allocate(program, parts)
+    schedule, old = plan.schedule, allocate(len(memory))
 
     def bordered(own: Samples, area: Area, window: Window) -> Samples:
         planes = own[area.start - 1 :][: schedule.planes * area.size]
@@ -75,7 +81,7 @@ def _iterate(plan: Plan, program: Program, memory: Samples, out: Pixels, parts: 
         return planes[:, : window.height, : window.width + 2]
 
     memory.fill(BLACK)
-    levels = list(zip(program.levels, schedule.windows, strict=True))
+    levels = list(zip(program.levels, schedule.windows, strict=False))
     for _ in range(schedule.iterations or 0):
         old, memory = memory, old
         _run(plan, program, old, memory, out, BEGIN, 0, 1)

@@ -26,7 +26,7 @@ PICTURE = fields(
 STEP = fields(
     " ".join(TILING.names or ()) + " source source_stride source_size"  # at the window's first node
     " target target_stride target_size made_width shows"  # a step that `shows` stores no level
-    " stride band_stride band_size band_words"  # of any row of nodes; of the details, 0 to upscale
+    " stride band_size band_words"  # of any row of nodes; of the details
     " run"  # the most rows of one plane that are doubled before the next plane has its turn
     " lows lines spill"  # in a thread's room, after the details
 )
@@ -48,10 +48,16 @@ class Program(NamedTuple):
     shows: bool  # whether the last step writes the pixels
 
 
+def allocate(words: int) -> NDArray[np.int16]:
+    """Return memory that starts a line of the cache."""
+    memory = np.empty(words + LANES, np.int16)
+    return memory[-memory.ctypes.data >> 1 & LANES - 1 :]
+
+
 @functools.lru_cache(maxsize=256)
 def lower(schedule: Schedule) -> Program:
     parser, planes = tiling.lay_out(schedule), schedule.planes
-    shows = schedule.taps is None and schedule.iterations is None
+    shows = not (schedule.taps or schedule.doublings) and schedule.iterations is None
     end, room = whole(parser.size, LANES), 0
 
     def reserve(width: int, height: int) -> Area:
@@ -72,15 +78,14 @@ def lower(schedule: Schedule) -> Program:
             target = Area(0, 2 * stride, 4 * stride * run * (planes > 1))
         else:
             levels.append(target := reserve(2 * nodes.width, 2 * nodes.height))
-        band_stride = stride if step.level > 0 else 0
-        band_size = band_stride * (LAG + min(whole(nodes.height, RANGE), TILE_HEIGHT))
-        band_words = LANES + max(3 * planes * band_size, stride)
+        band_size = stride * (LAG + min(whole(nodes.height, RANGE), TILE_HEIGHT))
+        band_words = LANES + 3 * planes * band_size
         lengths = band_words + LANES, 4 * planes * stride, planes * target.size * is_shown
         places = np.cumsum(lengths).tolist()
         room = max(room, places[-1] + 2 * planes * stride * is_shown)
         rows += [*own.tolist(), source.start + down.start * source.stride + across.start]
         rows += [*source[1:], *target, step.made.width, is_shown]
-        rows += [stride, band_stride, band_size, band_words, run, *places]
+        rows += [stride, band_size, band_words, run, *places]
     down, across = schedule.shown.within(schedule.windows[-1])
     picture = [planes, len(schedule.steps), parser.size, *parser.roots, *levels[0][::2], end, room]
     picture += [*schedule.shape[1::-1], across.start, down.start]

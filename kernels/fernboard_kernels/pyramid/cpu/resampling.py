@@ -1,87 +1,135 @@
-"""Makes pixels from a level that has been stored, with a schedule's taps."""
+"""`reference.average`, for a row of pixels: down from a level's rows, and then along the line.
 
-import functools
+Taps are taken two at a time, which is what a CPU can multiply and add at once.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard_kernels.arithmetic import UNIT_SCALE
-from fernboard_kernels.cpu.averaging import average_across, average_down, in_runs
-from fernboard_kernels.jit import kernel
-from fernboard_kernels.plan import Pixels, Taps
+from fernboard_kernels.arithmetic import SCALE_BITS, UNIT_SCALE
+from fernboard_kernels.cpu.averaging import average_across, in_runs
+from fernboard_kernels.plan import Taps
 from fernboard_kernels.pyramid.cpu.doubling import held
-from fernboard_kernels.pyramid.cpu.pixels import convert_row
-from fernboard_kernels.pyramid.cpu.program import Area
-from fernboard_kernels.pyramid.cpu.steps import Samples
-from fernboard_kernels.pyramid.plan import Schedule
-from fernboard_kernels.pyramid.tiling import LANES
-from fernboard_kernels.simd import Memory, Value, simd_function, span
-from fernboard_kernels.threads import share
+from fernboard_kernels.pyramid.tiling import LANES, whole
+from fernboard_kernels.simd import (
+    INT8,
+    INT16,
+    INT32,
+    INT64,
+    Memory,
+    Value,
+    Variable,
+    has_lookup,
+    join,
+    native_lanes,
+    span,
+    target_has,
+)
 
-_Firsts = NDArray[np.int32]
-
-
-@functools.lru_cache(maxsize=16)
-def _taps(schedule: Schedule) -> tuple[_Firsts, Samples, _Firsts, Samples]:
-    across, down = schedule.taps or (
-        Taps(np.arange(side, dtype=np.int32), np.full((side, 1), UNIT_SCALE, np.int16))
-        for side in schedule.shown[2:]
-    )
-    return *in_runs(across), *down
-
-
-def show(schedule: Schedule, memory: Samples, level: Area, out: Pixels, parts: int) -> None:
-    """Write all the pixels, given the last level."""
-    down, across = schedule.shown.within(schedule.windows[-1])
-    samples = memory[level.start + down.start * level.stride + across.start :]
-    height, width = schedule.shape[:2]
-
-    def work(part: int, parts: int) -> None:
-        line = np.zeros(schedule.shown.width + 2 * LANES, np.int16)
-        lines = np.zeros((schedule.planes, width + 2 * LANES), np.int16)
-        first, last = height * part // parts, height * (part + 1) // parts
-        rows = out.reshape(height, -1)
-        _show(
-            samples,
-            *level[1:],
-            *_taps(schedule),
-            line,
-            lines,
-            np.empty(lines.size, "u1"),
-            rows,
-            first,
-            last,
-        )
-
-    share(work, parts)
+_RUN = 8  # words, within which a shuffle is cheap
 
 
-@simd_function
-def _hold(line: Memory, width: Value) -> None:
-    for x in span(0, width, LANES):
-        line.store(x, held(line.load(x, LANES)))
+class Weights(NamedTuple):
+    """One axis's taps, as the kernel reads them."""
+
+    firsts: Memory
+    weights: Memory
+    places: Memory  # of each pixel's first two samples, from the first of its group
+    pixels: Value  # with those to spare
+    pairs: Value  # of taps; or, negated, how many runs `average_across` must take
 
 
-@simd_function
-def _put_row(
-    lines: Memory, size: Value, planes: Value, width: Value, spill: Memory, out: Memory
+Packed = tuple[NDArray[np.int32], NDArray[np.int16], NDArray[np.int32], int, int]
+
+
+def _group() -> int:
+    """Return how many pixels have their samples picked from one load."""
+    return native_lanes() // 2 if target_has("avx512bw") else _RUN // 2
+
+
+def _paired(taps: Taps, pixels: int) -> NDArray[np.int16]:
+    count, length = taps.weights.shape
+    weights = np.zeros((pixels, whole(length, 2)), np.int16)
+    weights[:count, :length] = taps.weights
+    return weights
+
+
+def pack_down(taps: Taps) -> Packed:
+    weights = _paired(taps, len(taps.first))
+    return taps.first, weights.reshape(-1), taps.first, len(weights), weights.shape[1] // 2
+
+
+def pack_across(taps: Taps) -> Packed:
+    """The weights are [half of a vector, pair, pixel]."""
+    lanes, group = native_lanes(), _group()
+    firsts = np.full(whole(len(taps.first), lanes), taps.first[-1])
+    firsts[: len(taps.first)] = taps.first
+    places = firsts - firsts[::group].repeat(group)
+    if not has_lookup() or places.max() > 2 * group - 2:
+        firsts, runs = in_runs(taps)
+        return firsts, runs.reshape(-1), firsts, len(firsts), -len(runs)
+    pairs = _paired(taps, len(firsts)).view(np.int32)
+    weights = pairs.reshape(-1, lanes // 2, pairs.shape[1]).swapaxes(1, 2).ravel().view(np.int16)
+    places = places * 0x10001 + 0x10000 if group > _RUN else places * 0x02020202 + 0x03020100
+    return firsts, weights, places, len(firsts), pairs.shape[1]
+
+
+def _rounded(sums: list[Variable]) -> list[Value]:
+    return [each.get() >> SCALE_BITS for each in sums]
+
+
+def _halves(like: Value) -> list[Variable]:
+    half = like.constant(INT32, [UNIT_SCALE // 2] * (native_lanes() // 2))
+    return [Variable(half), Variable(half)]
+
+
+def average_down(
+    rows: Callable[[Value], Memory], taps: Weights, y: Value, width: Value, line: Memory
 ) -> None:
-    convert_row(False, lines, size, planes, width, spill)
-    out.copy_from(spill, width * planes)
+    """`rows` gives the row of a tap. That of one with no weight may have anything in it."""
+    lanes, weights = native_lanes(), taps.weights.view(INT32).after(y * taps.pairs)
+    runs = np.arange(lanes).reshape(-1, 2, _RUN // 2)
+    orders = [(runs[:, half, :, None] + (0, lanes)).ravel() for half in range(2)]
+    for x in span(0, width, lanes):
+        sums = _halves(x)
+        for pair in span(0, taps.pairs):
+            upper, lower = (rows(pair * 2 + n).load(x, lanes) for n in range(2))
+            both = weights.load(pair, 1).shuffle([0] * (lanes // 2)).view(INT16)
+            for total, order in zip(sums, orders, strict=True):
+                total.add(upper.shuffle(order, lower).multiply_pairs(both))
+        first, second = _rounded(sums)
+        line.store(x, first.pack(second))
 
 
-@kernel
-def _show(
-    samples: Samples, stride: int, size: int, lefts: _Firsts, across: Samples, tops: _Firsts,
-    down: Samples, line: Samples, lines: Samples, spill: Pixels, out: Pixels, first: int, last: int,
-) -> None:  # fmt: skip
-    planes, width = len(lines), out.shape[1] // len(lines)
-    for y in range(first, last):
-        for plane in range(planes):
-            at = plane * size + tops[y] * stride
-            average_down(samples, at, stride, down[y], down.shape[1], line, len(line) - 2 * LANES)
-            average_across(
-                line[lefts[0] :], lefts, across, len(across), len(lefts), lines[plane], width
-            )
-            _hold(lines[plane], width)
-        _put_row(lines, lines.shape[1], planes, width, spill, out[y])
+def average_along(line: Memory, taps: Weights, width: Value, target: Memory) -> None:
+    """Write the held samples of a row of pixels."""
+    lanes, group = native_lanes(), _group()
+    half, pairs = lanes // 2, taps.pairs
+    with (pairs < 0).holds():
+        average_across(line.after(taps.firsts[0]), *taps[:2], -pairs, taps.pixels, target, width)
+        for x in span(0, width, LANES):
+            target.store(x, held(target.load(x, LANES)))
+    if not has_lookup():
+        return
+    with (pairs > 0).holds():
+        for x in span(0, width, lanes):
+            sums, starts = _halves(x), (x, x + half)
+            places = [taps.places.load(at, half) for at in starts]
+            sources = [[line.after(taps.firsts[at + n]) for n in range(0, half, group)] for at in starts]
+            for pair in span(0, pairs):
+                for total, at, order, own in zip(sums, starts, places, sources, strict=True):
+                    samples = join([each.load(pair * 2, 2 * group) for each in own])
+                    weights = taps.weights.load(at * 2 * pairs + pair * lanes, lanes)
+                    total.add(_picked(samples, order).multiply_pairs(weights))
+            first, second = _rounded(sums)
+            order = np.arange(lanes // 4).reshape(-1, 2).T.ravel()
+            target.store(x, held(first.pack(second).view(INT64).shuffle(order).view(INT16)))
+
+
+def _picked(samples: Value, places: Value) -> Value:
+    if _group() > _RUN:
+        return samples.call("llvm.x86.avx512.permvar.hi.512", places.view(INT16))
+    return samples.view(INT8).lookup(places.view(INT8)).view(INT16)

@@ -102,8 +102,8 @@ class _Work(NamedTuple):
     @property
     def details(self) -> Grid:
         """Those of the row of tiles at hand, which have `LAG` more rows before them."""
-        first = self.room.after(LANES + LAG * self.step.band_stride)
-        return Grid(first, self.step.band_stride, self.step.band_size)
+        first = self.room.after(LANES + LAG * self.step.stride)
+        return Grid(first, self.step.stride, self.step.band_size)
 
 
 def _slope(source: Source, step: Record, plane: Value | int) -> Value:
@@ -158,16 +158,13 @@ def _run_step(
     """Double some rows of the window. Each is finished in the turn of the row after it."""
     step, planes = work.step, work.step.planes
     band = Variable(first.like(-TILE_HEIGHT))  # the first row of the tiles that have been read
-    with (step.level <= 0).holds():
-        work.room.clear(step.band_words)
     turn = Variable(first - 1)
     with as_long_as(first.builder, lambda: turn.get() <= last):
         start = turn.get()
         y, finishes = start.clamp(0, step.height - 1), start > first
         with (y >= band.get() + TILE_HEIGHT).holds():
             band.set(y & -TILE_HEIGHT)
-            with (step.level > 0).holds():
-                pass_on(_read_band(source, work, band.get(), finishes.choose(1, 0)))
+            pass_on(_read_band(source, work, band.get(), finishes.choose(1, 0)))
         end = (band.get() + TILE_HEIGHT).minimum(start + step.run).clamp(start + 1, last + 1)
         turns = _Turns(start, finishes.choose(end, start + 1), band.get())
         for plane in span(0, planes):
