@@ -8,11 +8,14 @@ import numpy as np
 from PIL import Image
 
 from fernboard.core.checks import check_pixels, real_number, whole_number
+from fernboard.core.code import Layout
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import DEFAULT_ENLARGEMENT, MAX_ENLARGED, MAX_THREADS
+from fernboard.decoder import backends, pyramid_planner
+from fernboard.decoder.view_planner import LONGEST_VIEW
 from fernboard.encoder.planes import split_planes
-from fernboard.encoder.upscaling import doubled
+from fernboard.encoder.wide_maps import doubled
 from fernboard.images import resample
 from fernboard.images.alpha import bled, has_alpha
 from fernboard.images.metrics import psnr
@@ -20,12 +23,16 @@ from fernboard.images.read import PictureSource, read_picture
 from fernboard.images.resample import Level, Shape
 from fernboard_kernels.arithmetic import GREY_LEVEL
 from fernboard_kernels.plan import Pixels
+from fernboard_kernels.pyramid.plan import Plan
 from fernboard_kernels.threads import available_cores
 
 _PEERS = {"bicubic": Image.Resampling.BICUBIC, "lanczos": Image.Resampling.LANCZOS}
 # Rounds of smooth correction: a few if the last of it can be exact, and else until it is near.
 _ROUNDS_IF_WHOLE, _ROUNDS, _NEAR = 4, 40, 0.25
 _BOLDNESS = 1.6
+# The decoder's near maps and a wide search err in different ways, so a blend beats either. At larger
+# scales the search adds nothing.
+_SEARCHED_SHARE, _MOST_SEARCHED = 0.4, 4
 
 
 def enlarge(
@@ -70,16 +77,20 @@ def to_shape(
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Pixels:
-    """Enlarge pixels of shape (h, w, channels). Only luma gains detail from maps."""
+    """Enlarge pixels of shape (h, w, channels)."""
+    progress = progress or (lambda _done: None)
     try:
         seen = bled(small, faint=False)
-        detail = _detail(split_planes(seen)[0], shape, threads, progress or (lambda _done: None))
-        large = np.empty((*shape, small.shape[2]), np.uint8)
+        large, detail = _upscaled(seen, shape, threads), None
+        factor = min(-(-new // old) for new, old in zip(shape, small.shape, strict=False))
+        if factor <= _MOST_SEARCHED:
+            detail = _detail(split_planes(seen)[0], shape, factor, threads, progress)
         for channel in range(small.shape[2]):
-            level = seen[..., channel].astype(np.float32)
-            is_alpha = has_alpha(small) and channel == small.shape[2] - 1
-            guess = resample.interpolated(level, shape) + (0 if is_alpha else detail)
+            level, guess = (each[..., channel].astype(np.float32) for each in (seen, large))
+            if detail is not None and channel < small.shape[2] - has_alpha(small):
+                guess += _SEARCHED_SHARE * (resample.interpolated(level, shape) + detail - guess)
             large[..., channel] = _averaging_to(guess, level)
+        progress(1.0)
         (down, across), rest = np.divmod(shape, small.shape[:2])
         if has_alpha(small) and not rest.any():  # a clear square stays clear, and hides the same
             squares = large.reshape(len(small), down, -1, across, small.shape[2]).swapaxes(1, 2)
@@ -90,11 +101,25 @@ def to_shape(
     return large
 
 
+def _upscaled(small: Pixels, shape: Shape, threads: int | None) -> Pixels:
+    """Return what the decoder's fractal upscaling makes of pixels."""
+    (height, width, channels), size = small.shape, (shape[1], shape[0])
+    if max(shape) > LONGEST_VIEW:  # past what the planner takes
+        shorter = _upscaled(small, tuple(min(side, LONGEST_VIEW) for side in shape), threads)
+        return np.dstack(
+            [Image.fromarray(each).resize(size) for each in shorter.transpose(2, 0, 1)]
+        )
+    layout, wanted = Layout(width, height, channels, False), DecodeOptions(size=size).request
+    schedule = pyramid_planner.schedule(layout, wanted, math.prod(shape), is_given=True)
+    large = np.empty((*shape, channels), np.uint8)
+    backends.execute("cpu", Plan.of_pixels(small, schedule), large, threads)
+    return large
+
+
 def _detail(
-    luma: Level, shape: Shape, threads: int | None, progress: Callable[[float], None]
+    luma: Level, shape: Shape, factor: int, threads: int | None, progress: Callable[[float], None]
 ) -> Level:
-    """Return what doubling adds to interpolation, in grey levels."""
-    factor = min(-(-large // small) for large, small in zip(shape, luma.shape, strict=True))
+    """Return what a wide search for maps adds to interpolation, in grey levels."""
     doublings, finer, done = (factor - 1).bit_length(), luma, 0.0
     for number in range(doublings):
 

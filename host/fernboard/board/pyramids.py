@@ -112,7 +112,9 @@ def decode(bench: Bench, code: PyramidRecord, options: DecodeOptions) -> Decoded
             "the board makes a version 2 picture in one sweep, and cannot stop after"
             f" {steps.iterations} of its {len(steps.steps) + 1} iterations"
         )
-    plan = pyramid_planner.plan(code, options.changed(method="pyramid", iterations=None, upscale=SMOOTH))
+    plan = pyramid_planner.plan(
+        code, options.changed(method="pyramid", iterations=None, upscale=SMOOTH)
+    )
     bench, run = sized(bench, [code], level)
     layout, outcome = Layout(bench.board, level), run.outcome
     if bench.rtl:

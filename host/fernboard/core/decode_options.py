@@ -90,7 +90,9 @@ class DecodeOptions:
             plain["size"] = checked_size(self.size, self.scale)
         if self.region is not None:
             plain["region"] = checked_region(self.region)
-        if not (self.upscale is None or (isinstance(self.upscale, str) and self.upscale in UPSCALERS)):
+        if not (
+            self.upscale is None or (isinstance(self.upscale, str) and self.upscale in UPSCALERS)
+        ):
             raise OptionError(f"upscale must be {' or '.join(UPSCALERS)}, not {self.upscale!r}")
         plain["deblock"] = flag("deblock", self.deblock)
         plain["choice"] = checked_choice(self.backend, self.device, self.on_device)

@@ -40,7 +40,7 @@ def whole_plan(code: PyramidRecord) -> Plan:
 
 @functools.lru_cache(maxsize=SHAPES_KEPT)
 def schedule(layout: Layout, wanted: Request, max_pixels: int, is_given: bool = False) -> Schedule:
-    """Return all of a Plan but the file. If level 0 `is_given`, some axis must be enlarged."""
+    """Return all of a Plan but the file. If level 0 `is_given`, some axis must not be reduced."""
     size, top = layout[:2], syntax.top_level(*layout[:2])
     region = wanted.part(*size)
     check_pixels(*region[2:], max_pixels, "the decoded picture")
@@ -103,7 +103,11 @@ def _nodes(
     """Return the nodes of each level, from the finest, that some samples under them depend on."""
     spans, exact, made = [], shown, shown
     for level in levels:
-        side, unit, reach = side_at(size[axis], level), 1, local_maps.REACH if finds_maps else _REACH
+        side, unit, reach = (
+            side_at(size[axis], level),
+            1,
+            local_maps.REACH if finds_maps else _REACH,
+        )
         if level > 0:
             unit = (syntax.TILE_WIDTH, syntax.TILE_HEIGHT)[axis]
             has_maps = syntax.has_maps(level, syntax.level_shape(*size, level))
@@ -133,12 +137,16 @@ def _area_taps(axis: Axis, level: int) -> tuple[_Span, Taps]:
 
     def share(edge: np.ndarray) -> np.ndarray:
         """Return how much the samples up to each tap add to the integral as far as an edge."""
-        t = edge[:, None] - (first[:, None] + np.arange(taps))  # from the start of that sample
+        t = edge - first - np.arange(taps - 1)[:, None]  # from the start of that sample
         inside, after = t.clip(0, 1), (t - 1).clip(0, 1)
         # Of a step down after that sample, whose parabolas differ from it in two samples only.
-        return np.minimum(t, 1) + (inside - inside**3 + after * (1 - after) * (2 - after)) / 6
+        bumps = inside * (1 - inside * inside) + after * (1 - after) * (2 - after)
+        return np.minimum(t, 1) + bumps / 6
 
-    shares = np.rint((share(high) - share(low)) / (high - low)[:, None] * UNIT_SCALE)
-    shares[:, -1] = UNIT_SCALE
-    weights = np.ascontiguousarray(np.diff(shares, axis=1, prepend=0), np.int16)
+    shares = np.zeros((taps + 1, len(first)), np.int16)
+    shares[1:-1], shares[-1] = (
+        np.rint((share(high) - share(low)) / (high - low) * UNIT_SCALE),
+        UNIT_SCALE,
+    )
+    weights = np.ascontiguousarray((shares[1:] - shares[:-1]).T)
     return (start, start + count), Taps(first.astype(np.int32), weights)

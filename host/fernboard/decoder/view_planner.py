@@ -28,7 +28,7 @@ _EDGE_BITS = 16  # of the fraction of a pixel's edge, in samples
 EDGE_UNIT = 1 << _EDGE_BITS
 # Of a level, whatever the pixel limit: its size in bytes then fits an int64.
 _LONGEST_SIDE = 1 << 28
-_LONGEST_VIEW = 1 << 20  # pixels along a side, for each of which a view has taps
+LONGEST_VIEW = 1 << 20  # pixels along a side, for each of which a view has taps
 _MOST_STRETCH = 1 << 16  # of one side against the other
 
 _DISTANCES = (16, 8, 4, 2, 1)  # in samples, at which the filter may smooth
@@ -72,8 +72,8 @@ def check_level(side: int, size: tuple[int, int]) -> None:
 
 def check_sides(width: int, height: int) -> None:
     """Refuse a result whose taps would take too much memory."""
-    if max(width, height) > _LONGEST_VIEW:
-        raise FernError(f"a side of this picture may have at most {_LONGEST_VIEW:,} pixels")
+    if max(width, height) > LONGEST_VIEW:
+        raise FernError(f"a side of this picture may have at most {LONGEST_VIEW:,} pixels")
 
 
 def level_for(across: Axis, down: Axis) -> int:

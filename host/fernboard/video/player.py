@@ -140,8 +140,8 @@ class Player:
         self._look(self._first_sight)
 
     def _look(self, sight: _Sight) -> None:
+        """The clock runs on, or a clip would stand still for as long as it is dragged."""
         self._attempt(self.number, sight)
-        self._origin = self._clock() - self.number / self.fps
 
     def status(self) -> str:
         """Return the line under the picture."""

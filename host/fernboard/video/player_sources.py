@@ -1,11 +1,14 @@
 """What a player can show: the frames of a file of codes, or global systems."""
 
+import contextlib
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Protocol
 
 from fernboard.api.dispatch import decoder_for
 from fernboard.core.decode_options import DecodeOptions
+from fernboard.core.errors import FernError
+from fernboard.core.option_values import FRACTAL
 from fernboard.core.request import Region
 from fernboard.formats.reader import Reader
 from fernboard.ifs.system import System
@@ -28,13 +31,22 @@ class Reel(Protocol):
 
 
 class Codes:
-    """The scale and the region of `options` are only the first that will be wanted."""
+    """The scale and the region of `options` are only the first that will be wanted.
+
+    A native clip is upscaled as version 2 is, unless another way is asked for.
+    """
 
     def __init__(self, reader: Reader, options: DecodeOptions) -> None:
         Clip(reader, options)  # which checks them
         self._reader, self._options = reader, options
         self.count, self.fps = max(reader.count(), 1), reader.fps
         self.icc_profile = reader.icc_profile
+        with contextlib.suppress(FernError):  # the player names a damaged frame
+            code = reader.code(0)
+            if code.kind == "native" and not (reader.is_still or options.upscale):
+                self._options = options.changed(upscale=FRACTAL)
+            if self._options.upscale or code.version > 1:  # load its kernels before the first zoom
+                self.pixels(0, Fraction(3), (0, 0, 1, 1))
 
     def whole(self, scale: Fraction) -> tuple[int, int]:
         return _scaled(self._options.size or self._reader.layout[:2], scale)

@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from fernboard.core.errors import FernError
 from fernboard.core.extras import require
 from fernboard.core.files import printable
@@ -15,7 +17,8 @@ _BAR, _LINE = 6, 22  # pixels high: the bar that shows the place in the clip, an
 _NARROWEST = 460  # pixels, which the text needs
 _SHARE = 0.9  # of the screen, that a window may take
 _BACK, _TRACK, _PLAYED, _TEXT = (16, 16, 16), (70, 70, 70), (90, 190, 110), (230, 230, 230)
-_POLL = 0.01  # seconds between looks at the keys
+_GREYS = [(level,) * 3 for level in range(256)]
+_POLL = 0.004  # seconds between looks at the keys
 _SHORT_SKIP, _LONG_SKIP = 1, 10  # seconds
 _UNSEEN = ("dummy", "offscreen", "evdev")  # SDL falls back on these drivers, which show nothing
 
@@ -92,8 +95,9 @@ class Window:
                 self._open &= not (once and player.paused)
             if stale or moved:
                 self._draw()
+            else:
+                time.sleep(min(player.wait(), _POLL))
             stale = False
-            time.sleep(min(player.wait(), _POLL))
 
     def _fit(self) -> None:
         height, width = self._player.pixels.shape[:2]
@@ -156,9 +160,12 @@ class Window:
         pygame, player = self._pygame, self._player
         screen = pygame.display.get_surface()
         width, bottom = screen.get_width(), max(screen.get_height() - _BAR - _LINE, 1)
-        view = player.pixels
-        view = view.repeat(3, axis=2) if view.shape[2] == 1 else view
-        picture = pygame.image.frombuffer(view.tobytes(), view.shape[1::-1], "RGB")
+        view = np.ascontiguousarray(player.pixels)
+        picture = pygame.image.frombuffer(
+            view, view.shape[1::-1], "RGB" if view.shape[2] > 1 else "P"
+        )
+        if view.shape[2] == 1:
+            picture.set_palette(_GREYS)
         screen.fill(_BACK)
         screen.blit(picture, ((width - view.shape[1]) // 2, (bottom - view.shape[0]) // 2))
         if player.count > 1:

@@ -16,7 +16,8 @@ from fernboard_kernels.gpu.plane_store import Store
 from fernboard_kernels.gpu.records import GROUP_THREADS
 from fernboard_kernels.gpu.slabs import Item, split
 from fernboard_kernels.gpu.staging import Staging
-from fernboard_kernels.pyramid.plan import BadTile
+from fernboard_kernels.pyramid.files import Files
+from fernboard_kernels.pyramid.plan import BadTile, Plan, Upscaled
 
 _Result = TypeVar("_Result")
 
@@ -60,6 +61,8 @@ class Executor:
             raise TooLarge(
                 f"the result has {size:,} bytes, and the device allows {limits.allocation:,}"
             )
+        if type(items) is not Files:
+            items = self._with_bases_decoded(items)
         slabs = split(items, size // len(items), limits, self._part_bytes)
         out = None if on_device else np.empty(shape, np.uint8)
 
@@ -79,6 +82,19 @@ class Executor:
             return result
 
         return self._persist(attempt, shrink, traffic is not None)
+
+    def _with_bases_decoded(self, items: Sequence[Item]) -> list[Item]:
+        """Replace each Upscaled by the Plan of its pixels, which are few, and pass by the host."""
+        result = list(items)
+        groups: dict[tuple[int, ...], dict[int, Upscaled]] = {}
+        for number, item in enumerate(items):
+            if type(item) is Upscaled:
+                groups.setdefault(item.base.shape, {})[number] = item
+        for shape, own in groups.items():
+            bases = self.decode([item.base for item in own.values()], (len(own), *shape))
+            for (number, item), pixels in zip(own.items(), bases, strict=True):
+                result[number] = Plan.of_pixels(pixels, item.schedule)
+        return result
 
     def lend(self, job: Callable[[Driver, Staging], _Result]) -> _Result:
         """Do a job that is not a Plan, and that keeps nothing on the device."""

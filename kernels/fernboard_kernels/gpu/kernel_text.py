@@ -8,7 +8,7 @@ import numpy as np
 from fernboard_kernels import arithmetic, plan
 from fernboard_kernels.chaos import game
 from fernboard_kernels.gpu import code_book, records
-from fernboard_kernels.pyramid import code_tables, syntax, transform
+from fernboard_kernels.pyramid import code_tables, local_maps, syntax, transform
 
 BLOCK_KERNELS = (
     "install_maps",
@@ -25,6 +25,8 @@ PYRAMID_KERNELS = (
     "pyramid_top",
     "pyramid_maps",
     "pyramid_double",
+    "pyramid_upscale",
+    "pyramid_given",
     *(f"pyramid_finest_{planes}" for planes in range(1, syntax.MOST_PLANES + 1)),
     "pyramid_finest_resized",
     "pyramid_resize_down",
@@ -44,6 +46,8 @@ _FILES = (
     "pyramid_parser.h",
     "pyramid_doubling.h",
     "pyramid_maps.h",
+    "pyramid_upscale.h",
+    "pyramid_given.h",
     "pyramid_pixels.h",
     "pyramid_finest.h",
     "pyramid_finest_resized.h",
@@ -57,11 +61,12 @@ _RECORDS |= {"Mapping": records.MAPPING, "Chunk": records.CHUNK, "Book": code_bo
 
 def kernel_text(api: str) -> str:
     """Return the whole program for "cuda" or "opencl". The two differ only in one header."""
+    modules = arithmetic, plan, records, game, syntax, transform, local_maps, code_tables, code_book
     constants = {
         name: value
-        for module in (arithmetic, plan, records, game, syntax, transform, code_tables, code_book)
+        for module in modules
         for name, value in vars(module).items()
-        if name.isupper() and isinstance(value, int)
+        if name.isupper() and name[0] != "_" and isinstance(value, int)
     }
     constants |= {action.name: action.value for action in records.Action}
     return "\n".join(

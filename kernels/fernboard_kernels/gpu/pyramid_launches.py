@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fernboard_kernels.arithmetic import BLACK
-from fernboard_kernels.gpu.pyramid_program import MAPS, PARSE, RESIZE_DOWN, STEP_KERNELS, lower
+from fernboard_kernels.gpu.pyramid_program import (
+    GIVEN,
+    MAPS,
+    PARSE,
+    RESIZE_DOWN,
+    STEP_KERNELS,
+    lower,
+)
 from fernboard_kernels.gpu.records import AREA_THREADS, CHUNK, FILL_CHUNKS, THE_TOP
 from fernboard_kernels.pyramid.plan import Schedule
 
@@ -43,6 +50,7 @@ def launches(
 ) -> list[Launch]:
     """Return them in order, for so many pictures, with at most so many threads in a group.
 
+    Either all of them are given pixels, or none is.
     `cleared` and `scratch` are where the part of the scratch that is cleared ends, and all of it.
     """
     programs = list(map(lower, schedules))
@@ -55,13 +63,16 @@ def launches(
 
     def run_steps(run: int) -> Iterator[Launch]:
         yield _fill(0, cleared, 0, most)
-        yield parse(THE_TOP, 1)
-        yield _launch(_TOP, 1, count, most, WORK, np.int32(run))
+        if not schedules[0].given:
+            yield parse(THE_TOP, 1)
+            yield _launch(_TOP, 1, count, most, WORK, np.int32(run))
         for number, kernel in order:
             groups = steps[number, kernel]
             own = map(np.int32, (number, run, groups) if kernel == MAPS else (number, run))
             if kernel == PARSE:
                 yield parse(number, groups)
+            elif kernel == GIVEN:
+                yield _launch(kernel, groups, count, most, WORK)
             else:
                 yield _launch(kernel, groups, count, most, WORK, *own)
 

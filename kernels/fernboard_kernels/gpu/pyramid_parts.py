@@ -53,7 +53,7 @@ class PyramidPart:
             rows[number] = self._add(program.records), *own, program.cleared, program.own
         tiles = np.empty((files.first_tiles[-1] - files.first_tiles[0], 2), np.int32)
         data = memoryview(files.data)[files.starts[0] : files.starts[-1]]
-        spots = self._add(tiles.data.cast("B")), self._add(data, _ZEROS)
+        spots = self._add(tiles.ravel().view(np.uint8).data), self._add(data, _ZEROS)
         self._table = np.zeros(count, PICTURE)
         self._cleared, self.scratch = _describe(
             (files.starts, files.first_tiles, files.heads, files.which, slots), files.tiles,

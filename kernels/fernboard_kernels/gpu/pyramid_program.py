@@ -31,13 +31,15 @@ from fernboard_kernels.pyramid.syntax import RANGE, RANGES, TILE_HEIGHT, TILE_WI
 from fernboard_kernels.pyramid.tiling import TILING, lay_out
 
 # A step's launches, in order; and those that come after the last step.
-STEP_KERNELS = PARSE, MAPS, DOUBLE = "pyramid_parse", "pyramid_maps", "pyramid_double"
+STEP_KERNELS = "pyramid_parse", "pyramid_maps", "pyramid_double", "pyramid_upscale", "pyramid_given"
+PARSE, MAPS, DOUBLE, UPSCALE, GIVEN = STEP_KERNELS
 RESIZE_DOWN, RESIZE_ACROSS, FINEST = (
     "pyramid_resize_down",
     "pyramid_resize_across",
     "pyramid_finest",
 )
 _FUSED = 2  # steps
+_BEFORE_ALL = 64  # as a step's number
 _TILES_OF_MAPS = 8  # for each work-group: a photograph has about two maps in a tile
 _TILING_FIELDS = TILING.names or ()
 _HAS_MAPS = _TILING_FIELDS.index("has_maps")
@@ -89,17 +91,26 @@ def _piece(across: Taps, down: Taps) -> tuple[int, int] | None:
 
 @functools.lru_cache(maxsize=SHAPES_KEPT)
 def lower(schedule: Schedule) -> Program:
-    layout, planes, steps = lay_out(schedule), schedule.planes, len(schedule.steps)
-    may_fuse = steps >= _FUSED and schedule.iterations is None
+    layout, planes, given = lay_out(schedule), schedule.planes, schedule.given
+    steps, found = len(schedule.windows) - 1, len(schedule.doublings) * schedule.finds_maps
+    may_fuse = steps >= _FUSED and schedule.iterations is None and not found
     piece = _piece(*schedule.taps) if may_fuse and schedule.taps else None
     fused = _FUSED if piece or (may_fuse and not schedule.taps) else 0
     cleared, levels, own = _Room(), _Room(), _Room()
     cleared.take(2 * layout.size)
     no_index = cleared.take(4)
+    root = (
+        Window(given.left // 2, given.top // 2, given.width // 2 + 1, given.height // 2 + 1)
+        if given
+        else ROOT
+    )
     rows, launches, above = [], {}, ROOT
     parsed = doubled = most_tiles = 0
-    root = (0, planes, *ROOT) + (0,) * (len(_TILING_FIELDS) - 6)
-    for count, tiling in enumerate([root, *layout.tilings.tolist()]):  # the steps so far
+    first, *doublings = (
+        (level, planes, *nodes, *[0] * (len(_TILING_FIELDS) - 6))
+        for level, nodes, *_ in ((0, root), *schedule.doublings)
+    )
+    for count, tiling in enumerate([first, *layout.tilings.tolist(), *doublings]):  # steps so far
         level, _, left, top, width, height, *rest = tiling
         # Below the pixels a window may start anywhere, but an item may not.
         left, width, number = left & -4, width + left % 4, steps - count
@@ -120,10 +131,14 @@ def lower(schedule: Schedule) -> Program:
         size = 4 * RANGE * across * aligned(height, 2) * (number >= fused)
         if count and size and parsed == count == doubled + 1 and not tiling[_HAS_MAPS]:
             doubled = count
+        elif number < found:
+            launches[number, UPSCALE] = planes * _areas(width, height)
+        elif given and not count:
+            launches[_BEFORE_ALL, GIVEN] = _areas(2 * RANGE * across, 2 * height)
         elif count and size:
             launches[number, DOUBLE] = _areas(width, height)
         places = levels.take(2 * planes * size) // 2, size, maps, details // SECTOR, index // 4
-        corner = left - 2 * above.left, top - 2 * above.top
+        corner = (left - 2 * above.left, top - 2 * above.top) if count else (0, 0)
         above = Window(left, top, width, height)
         sizes = 2 * RANGE * across, ranges, across, tiles, wide
         window = above if level > 0 else (0, 0, width, height)  # a corner there may pass 32 bits
@@ -144,6 +159,8 @@ def lower(schedule: Schedule) -> Program:
     copy = levels.end * (schedule.iterations is not None)
     starts = own.take(levels.end + copy), copy // 2, own.take(2 * planes * stride * height)
     lists = own.take(4 * LIST_LENGTH * max(most_tiles, 1))  # last, as a level is read a little past
-    facts = *starts, lists, planes, steps, parsed, doubled, fused, x, y, stride, taps, piece or 0
+    pixels = (given.left - 2 * (root.left & -4), given.top % 2, *given[2:]) if given else 0
+    counts = planes, steps, parsed, doubled, fused, found
+    facts = *starts, lists, *counts, pixels, x, y, stride, taps, piece or 0
     records = np.array([facts], PROGRAM).tobytes() + np.array(rows[::-1], DOUBLING).tobytes()
     return Program(records, cleared.end, own.end, launches, last)

@@ -139,7 +139,7 @@ PICTURE = record(
     ("taps", np.int32, (2,)),  # likewise: across and down
     ("length", np.int32),  # of the file
     ("head", np.int32),  # see `pyramid.plan.Stream`
-    # The parser sets this: a bit for each plane that is smooth below level 1, at it, and above it.
+    # The parser sets this: a bit for each plane that is smooth at level 1, and above it.
     ("smooth", np.int32),
     ("slot", np.int32),  # its place in the part's result
     *((name, np.uint32) for name in ("cleared", "own")),  # sectors into the scratch
@@ -154,6 +154,8 @@ PROGRAM = record(
     *((name, np.int32) for name in ("planes", "steps")),
     *((name, np.int32) for name in ("parsed", "doubled")),  # steps, by the launches for the top
     ("fused", np.int32),  # steps that the launch for the pixels does: the last two, or none
+    ("found", np.int32),  # the last steps, whose maps the decoder finds
+    ("given", np.int32, (4,)),  # the window of any such pixels, in what stands for the root
     *((name, np.int32) for name in ("left", "top")),  # of what is shown, in the last level
     ("resized_stride", np.int32),
     ("taps", np.int32, (2,)),  # for each pixel, across and down; or zeros

@@ -1,4 +1,4 @@
-"""Splits a batch into slabs that fit the device. A slab has one part for each version."""
+"""Splits a batch into slabs that fit the device. A slab has one part for each kind of Plan."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -27,10 +27,14 @@ class Slab:
         if type(items) is Files:
             self.parts.append(PyramidPart(items, np.arange(self.count)))
         else:
-            for part, kind in ((PyramidPart, Plan), (BlockPart, plan.Plan)):
-                if own := {slot: item for slot, item in enumerate(items) if type(item) is kind}:
-                    plans: list[Any] = list(own.values())
-                    self.parts.append(part(plans, np.array(list(own))))
+            groups: dict[tuple[type, bool], dict[int, Any]] = {}
+            for slot, item in enumerate(items):
+                if type(item) is Plan:
+                    groups.setdefault((PyramidPart, not item.schedule.given), {})[slot] = item
+                elif type(item) is plan.Plan:
+                    groups.setdefault((BlockPart, True), {})[slot] = item
+            for (part, _), own in groups.items():
+                self.parts.append(part(list(own.values()), np.array(list(own))))
             self.ready = [(n, item) for n, item in enumerate(items) if isinstance(item, np.ndarray)]
         # The most that it could need of each buffer.
         self.sizes = [self.out, *(size for part in self.parts for size in part.sizes)]

@@ -64,7 +64,9 @@ def _peak(level: Reals) -> Reals:
 
 
 def _pull(level: Reals, *lines: tuple[int, int]) -> Reals:
-    return _minmod(*((_moved(level, (y, x)) + _moved(level, (-y, -x))) / 2 - level for y, x in lines))
+    return _minmod(
+        *((_moved(level, (y, x)) + _moved(level, (-y, -x))) / 2 - level for y, x in lines)
+    )
 
 
 def _mapped(level: Reals) -> Reals:

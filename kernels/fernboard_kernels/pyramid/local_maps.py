@@ -96,7 +96,9 @@ def _slope(line: list[Words], is_first: bool) -> Words:
 def _pull(near: _Around, first: tuple[int, int], second: tuple[int, int], scale: int) -> Words:
     """Return a move toward two pairs of opposite neighbours, if they agree: not across an edge."""
     one, other = (near(y, x) + near(-y, -x) >> 1 for y, x in (first, second))
-    return multiply(scale, near(0, 0).clip(np.minimum(one, other), np.maximum(one, other)) - near(0, 0))
+    return multiply(
+        scale, near(0, 0).clip(np.minimum(one, other), np.maximum(one, other)) - near(0, 0)
+    )
 
 
 def _mapped(padded: Words) -> Words:

@@ -66,7 +66,10 @@ def _stored_levels(plan: Plan) -> list[Words]:
 def _finer(plan: Plan, step: Step, means: Words, stored: Level, blocks: Words) -> Words:
     schedule, (level, nodes, made) = plan.schedule, step
     slopes = [plan.stream.slope(plane, level) for plane in range(len(means))]
-    details, shape = stored.details.copy(), syntax.level_shape(schedule.width, schedule.height, level)
+    details, shape = (
+        stored.details.copy(),
+        syntax.level_shape(schedule.width, schedule.height, level),
+    )
     mapped = map_details(means[0], stored.maps, nodes, shape, slopes[0])
     details[0] = transform.held(details[0] + mapped)
     for plane in (1, 2) if len(means) >= 3 and level < BLOCK_LEVEL else ():

@@ -394,7 +394,10 @@ class Value(RunTime):
         for bits, feature, name in PACKS:
             if bits == self.lanes * self.element.width and target_has(feature):
                 return first._with_result(name.format("wb" if half == INT8 else "dw"), second, half)
-        order, least = np.arange(2 * self.lanes).reshape(2, -1, 64 // half.width), -1 << half.width - 1
+        order, least = (
+            np.arange(2 * self.lanes).reshape(2, -1, 64 // half.width),
+            -1 << half.width - 1,
+        )
         return first.shuffle(order.swapaxes(0, 1).flat, second).clamp(least, ~least).to(half)
 
     def multiply_pairs(self, second: Value) -> Value:

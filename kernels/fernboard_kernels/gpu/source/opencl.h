@@ -48,6 +48,7 @@ typedef short8 Closed;
 #define closed(values) (values)
 #define opened(words) (words)
 #ifdef __SSSE3__  // PoCL's compiler does not find these instructions
+#define IS_CPU
 #undef add_sat
 #undef sub_sat
 #if __has_builtin(__builtin_elementwise_add_sat)

@@ -36,7 +36,9 @@ def _convert_all(data: Memory, count: Value, planes: Value, memory: Memory, size
     for channels in range(1, MOST_PLANES + 1):
         with (planes == channels).holds():
             for x in span(0, count, _PIXELS):
-                pixels = data.after(x * channels).instead(x < last, rest).load(0, channels * _PIXELS)
+                pixels = (
+                    data.after(x * channels).instead(x < last, rest).load(0, channels * _PIXELS)
+                )
                 own = (pixels.shuffle(np.arange(_PIXELS) * channels + n) for n in range(channels))
                 samples = [(each ^ -128).to(INT16) << arithmetic.SAMPLE_BITS for each in own]
                 if channels >= 3:

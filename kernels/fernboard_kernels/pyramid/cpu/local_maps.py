@@ -71,7 +71,12 @@ def double_row(
     """Loop along row y, whose cells are finished, and yield the place and the two finer rows."""
     lanes, samples = native_lanes(), {down: rows(down) for down in range(-2, 3)}
     kept = [
-        [cells.steps_across(row), cells.steps_down(row - 2), cells.steps_down(row), *cells.details(row)]
+        [
+            cells.steps_across(row),
+            cells.steps_down(row - 2),
+            cells.steps_down(row),
+            *cells.details(row),
+        ]
         for row in (y, y + 1)
     ]
     for x in span(0, width, lanes):
@@ -123,7 +128,9 @@ def _finer(is_first: bool, near: _Near, mapped: list[Value]) -> list[Pair]:
         high = (high + _times(local_maps.PEAK_SCALE, peak.maximum(0))).minimum(SAMPLE_LIMIT)
 
         def fitted(detail: Value, mean: Value) -> Value:
-            return detail.clamp((mean - high).maximum(low - mean), (high - mean).minimum(mean - low))
+            return detail.clamp(
+                (mean - high).maximum(low - mean), (high - mean).minimum(mean - low)
+            )
 
         across, down = fitted(across, own), fitted(down, own)
         means = own + across, own - across
@@ -132,7 +139,9 @@ def _finer(is_first: bool, near: _Near, mapped: list[Value]) -> list[Pair]:
     moved = own + _pull(own, [a + b for a, b in lines], local_maps.AXIS_PULL)
     moved += _pull(own, [others[1] + others[2], others[3] + others[4]], local_maps.DIAGONAL_PULL)
     columns = map(_spread, _spread(moved, across), _spread(down, diagonal))
-    return [(even.clamp(low, high), odd.clamp(low, high)) for even, odd in zip(*columns, strict=True)]
+    return [
+        (even.clamp(low, high), odd.clamp(low, high)) for even, odd in zip(*columns, strict=True)
+    ]
 
 
 def _spread(mean: Value, half: Value) -> Pair:

@@ -92,7 +92,9 @@ def _show_rows(
     result, stages = Record.of(program, _RESULT, 0), program.after(words_of(_RESULT))
     count, planes, width, taps = result.doublings, result.planes, result.width, result.taps
     stored = Level(memory, Record.of(stages, STAGE, 0))
-    level = Level(room.instead(count > 0, memory), Record.of(stages, STAGE, count + count.minimum(1)))
+    level = Level(
+        room.instead(count > 0, memory), Record.of(stages, STAGE, count + count.minimum(1))
+    )
 
     def top_row(y: Value) -> Value:
         return level.stage.top + (taps > 0).choose(y.like(down.firsts[y * taps.minimum(1)]), y)
@@ -106,7 +108,9 @@ def _show_rows(
         with (taps > 0).holds():
             for plane in span(0, planes):
                 target = lines.after(plane * result.lines_size)
-                _resample(result, level, plane, top, across, down, y, room.after(result.line), target)
+                _resample(
+                    result, level, plane, top, across, down, y, room.after(result.line), target
+                )
         samples = lines.instead(taps > 0, level.row(0, top).after(level.stage.left))
         size = (taps > 0).choose(result.lines_size, level.stage.size)
         # Whole vectors run on into the next rows, which must be this thread's to write.

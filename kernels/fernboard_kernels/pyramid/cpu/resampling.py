@@ -3,6 +3,8 @@
 Taps are taken two at a time, which is what a CPU can multiply and add at once.
 """
 
+import functools
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -30,6 +32,7 @@ from fernboard_kernels.simd import (
 )
 
 _RUN = 8  # words, within which a shuffle is cheap
+_UNROLLED = (2, 3)  # pairs of taps. Only a picture that is squeezed has more.
 
 
 class Weights(NamedTuple):
@@ -52,7 +55,7 @@ def _group() -> int:
 
 def _paired(taps: Taps, pixels: int) -> NDArray[np.int16]:
     count, length = taps.weights.shape
-    weights = np.zeros((pixels, whole(length, 2)), np.int16)
+    weights = np.zeros((pixels, max(whole(length, 2), 2 * _UNROLLED[0])), np.int16)
     weights[:count, :length] = taps.weights
     return weights
 
@@ -68,7 +71,11 @@ def pack_across(taps: Taps) -> Packed:
     firsts = np.full(whole(len(taps.first), lanes), taps.first[-1])
     firsts[: len(taps.first)] = taps.first
     places = firsts - firsts[::group].repeat(group)
-    if not has_lookup() or places.max() > 2 * group - 2:
+    if (
+        not has_lookup()
+        or places.max() > 2 * group - 2
+        or taps.weights.shape[1] > 2 * _UNROLLED[-1]
+    ):
         firsts, runs = in_runs(taps)
         return firsts, runs.reshape(-1), firsts, len(firsts), -len(runs)
     pairs = _paired(taps, len(firsts)).view(np.int32)
@@ -77,13 +84,9 @@ def pack_across(taps: Taps) -> Packed:
     return firsts, weights, places, len(firsts), pairs.shape[1]
 
 
-def _rounded(sums: list[Variable]) -> list[Value]:
-    return [each.get() >> SCALE_BITS for each in sums]
-
-
-def _halves(like: Value) -> list[Variable]:
-    half = like.constant(INT32, [UNIT_SCALE // 2] * (native_lanes() // 2))
-    return [Variable(half), Variable(half)]
+def _rounded(halves: list[Value]) -> Value:
+    first, second = (each + UNIT_SCALE // 2 >> SCALE_BITS for each in halves)
+    return first.pack(second)
 
 
 def average_down(
@@ -93,40 +96,56 @@ def average_down(
     lanes, weights = native_lanes(), taps.weights.view(INT32).after(y * taps.pairs)
     runs = np.arange(lanes).reshape(-1, 2, _RUN // 2)
     orders = [(runs[:, half, :, None] + (0, lanes)).ravel() for half in range(2)]
-    for x in span(0, width, lanes):
-        sums = _halves(x)
-        for pair in span(0, taps.pairs):
-            upper, lower = (rows(pair * 2 + n).load(x, lanes) for n in range(2))
-            both = weights.load(pair, 1).shuffle([0] * (lanes // 2)).view(INT16)
-            for total, order in zip(sums, orders, strict=True):
-                total.add(upper.shuffle(order, lower).multiply_pairs(both))
-        first, second = _rounded(sums)
-        line.store(x, first.pack(second))
+
+    def products_of(pair: Value) -> Callable[[Value], list[Value]]:
+        upper, lower = (rows(pair * 2 + n) for n in range(2))
+        both = weights.load(pair, 1).shuffle([0] * (lanes // 2)).view(INT16)
+        return lambda x: [
+            upper.load(x, lanes).shuffle(order, lower.load(x, lanes)).multiply_pairs(both)
+            for order in orders
+        ]
+
+    for count in _UNROLLED:
+        with (taps.pairs == count).holds():
+            pairs = [products_of(y.like(pair)) for pair in range(count)]
+            for x in span(0, width, lanes):
+                halves = zip(*(products(x) for products in pairs), strict=True)
+                line.store(x, _rounded([functools.reduce(operator.add, each) for each in halves]))
+    with (taps.pairs > _UNROLLED[-1]).holds():
+        for x in span(0, width, lanes):
+            sums = [Variable(x.constant(INT32, [0] * (lanes // 2))) for _ in orders]
+            for pair in span(0, taps.pairs):
+                for total, each in zip(sums, products_of(pair)(x), strict=True):
+                    total.add(each)
+            line.store(x, _rounded([total.get() for total in sums]))
 
 
 def average_along(line: Memory, taps: Weights, width: Value, target: Memory) -> None:
     """Write the held samples of a row of pixels."""
     lanes, group = native_lanes(), _group()
-    half, pairs = lanes // 2, taps.pairs
-    with (pairs < 0).holds():
-        average_across(line.after(taps.firsts[0]), *taps[:2], -pairs, taps.pixels, target, width)
+
+    def sums(x: Value, count: int) -> Value:
+        """Return those of half a vector of pixels."""
+        sources = [line.after(taps.firsts[x + n]) for n in range(0, lanes // 2, group)]
+        places, weights = taps.places.load(x, lanes // 2), taps.weights.after(x * 2 * count)
+        samples = (join([each.load(2 * n, 2 * group) for each in sources]) for n in range(count))
+        products = (
+            _picked(own, places).multiply_pairs(weights.load(n * lanes, lanes))
+            for n, own in enumerate(samples)
+        )
+        return functools.reduce(operator.add, products)
+
+    for count in _UNROLLED if has_lookup() else ():
+        with (taps.pairs == count).holds():
+            order = np.arange(lanes // 4).reshape(-1, 2).T.ravel()
+            for x in span(0, width, lanes):
+                packed = _rounded([sums(x, count), sums(x + lanes // 2, count)])
+                target.store(x, held(packed.view(INT64).shuffle(order).view(INT16)))
+    with (taps.pairs < 0).holds():
+        source = line.after(taps.firsts[0])
+        average_across(source, taps.firsts, taps.weights, -taps.pairs, taps.pixels, target, width)
         for x in span(0, width, LANES):
             target.store(x, held(target.load(x, LANES)))
-    if not has_lookup():
-        return
-    with (pairs > 0).holds():
-        for x in span(0, width, lanes):
-            sums, starts = _halves(x), (x, x + half)
-            places = [taps.places.load(at, half) for at in starts]
-            sources = [[line.after(taps.firsts[at + n]) for n in range(0, half, group)] for at in starts]
-            for pair in span(0, pairs):
-                for total, at, order, own in zip(sums, starts, places, sources, strict=True):
-                    samples = join([each.load(pair * 2, 2 * group) for each in own])
-                    weights = taps.weights.load(at * 2 * pairs + pair * lanes, lanes)
-                    total.add(_picked(samples, order).multiply_pairs(weights))
-            first, second = _rounded(sums)
-            order = np.arange(lanes // 4).reshape(-1, 2).T.ravel()
-            target.store(x, held(first.pack(second).view(INT64).shuffle(order).view(INT16)))
 
 
 def _picked(samples: Value, places: Value) -> Value:
