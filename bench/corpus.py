@@ -73,6 +73,11 @@ def photos() -> dict[str, dict[str, Pixels]]:
     return {source: pictures for source, pictures in sets.items() if pictures}
 
 
+def untuned() -> dict[str, Pixels]:
+    """Return those of them that nothing was tuned on."""
+    return photos()["scikit-image"] | held_out("photos")
+
+
 def _folder(name: str) -> dict[str, Pixels]:
     paths = sorted((corpus / name).glob("*.png")) if (corpus := folder()) else []
     return {path.stem: np.asarray(Image.open(path).convert("RGB")) for path in paths}

@@ -20,6 +20,7 @@ import speed
 import systems
 import tables
 import trade
+import upscaling
 import video
 import zoom
 
@@ -60,7 +61,7 @@ def _show(title: str, body: str) -> None:
 )
 @click.option("--lossless", is_flag=True, help="Measure lossless files against PNG.")
 @click.option("--costs", is_flag=True, help="Measure large pictures, memory and starting.")
-@click.option("--zoom", is_flag=True, help="Measure Mars files, sizes and regions.")
+@click.option("--zoom", is_flag=True, help="Measure upscaling, windows, thumbnails and Mars files.")
 @click.option("--video", is_flag=True, help="Measure clips.")
 @click.option("--systems", is_flag=True, help="Measure global systems.")
 @click.option("--board", is_flag=True, help="Measure the board and its simulator.")
@@ -172,19 +173,31 @@ def _models(quick: bool, _rounds: int) -> dict[str, Any]:
     return {"models": results}
 
 
+def _upscaling(quick: bool, rounds: int) -> dict[str, Any]:
+    pictures = dict(list(corpus.untuned().items())[: 2 if quick else None])
+    scores, times = upscaling.quality(pictures), upscaling.speeds(pictures, rounds)
+    _show(f"Upscaling {len(pictures)} photographs: gain over Lanczos", upscaling.quality_table(scores))
+    _show("From 256x256, against libjpeg-turbo and bicubic", upscaling.speeds_table(times))
+    results: dict[str, Any] = {"upscaling": scores, "upscaling_seconds": times}
+    if not quick:
+        results |= upscaling.large_picture(rounds)
+        _show("Windows of 1280x720 in 12 megapixels", upscaling.windows_table(results["windows"]))
+        ours, theirs = results["thumbnail"].values()
+        _show("Its thumbnail", f"{1000 * ours:.2f} ms, or {ours / theirs:.2f}x libjpeg-turbo's time")
+        results["enlargements"] = rows = upscaling.enlargements(pictures)
+        _show("The gain of enlarge in dB", upscaling.enlargements_table(rows))
+    return results
+
+
 def _zoom(quick: bool, rounds: int) -> dict[str, Any]:
     pictures = corpus.headline() | corpus.others() | {"coffee, 600x400": corpus.colour()}
     mars, regions = zoom.mars(rounds), zoom.regions(pictures["camera"], rounds)
-    results: dict[str, Any] = {"mars": mars, "regions": regions}
+    results = _upscaling(quick, max(rounds // 3, 1)) | {"mars": mars, "regions": regions}
     _show("Mars files, on one thread", zoom.mars_table(mars) if mars else "They need the corpus.")
     _show("Regions, on one thread", zoom.regions_table(regions))
     if not quick:
-        results["sizes"] = zoom.sizes(pictures["camera"], rounds)
-        _show("Other sizes, on one thread", zoom.sizes_table(results["sizes"]))
         results["deblocking"] = zoom.deblocking(pictures)
         _show("The gain of --deblock in dB", zoom.deblocking_table(results["deblocking"]))
-        results["enlargements"] = rows = zoom.enlargements(pictures)
-        _show("PSNR in dB: enlarge / bicubic / Lanczos", zoom.enlargements_table(rows))
     return {"zoom": results}
 
 
@@ -216,8 +229,7 @@ def _systems(quick: bool, rounds: int) -> dict[str, Any]:
 
 
 def _board(_quick: bool, rounds: int) -> dict[str, Any]:
-    grey, colour = corpus.headline() | corpus.others(), corpus.photos()
-    untuned = colour["scikit-image"] | colour.get("the corpus, held out", {})
+    grey, untuned = corpus.headline() | corpus.others(), corpus.untuned()
     small = {name: corpus.square(pixels) for name, pixels in untuned.items()}
     cycles = [
         *board.file_cycles(grey, "grey"),

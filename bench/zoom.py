@@ -1,4 +1,4 @@
-"""Mars files, regions, other sizes, the deblocking filter and super-resolution."""
+"""Stored maps: Mars files, deep regions, and the deblocking filter."""
 
 import functools
 import statistics
@@ -11,7 +11,6 @@ from PIL import Image
 from speed import BPP
 
 import fernboard
-from fernboard.api import enlarge
 from fernboard.cli.tables import markdown
 from fernboard.diagnostics.peers import jpeg_decoder, jpeg_of_size
 from fernboard.diagnostics.timing import race
@@ -22,14 +21,6 @@ from fernboard_kernels.plan import Pixels
 Row = dict[str, Any]
 
 _WINDOW, _DEPTH, _PLACES = 512, 1024, 24
-_JOBS: dict[str, dict[str, Any]] = {
-    "Stored size": {},
-    "`--scale 0.125`": {"scale": 0.125},
-    "`--scale 0.3`": {"scale": 0.3},
-    "`--scale 1.5`": {"scale": 1.5},
-    "`--scale 4`": {"scale": 4},
-    "`--size 1920x1080`": {"size": (1920, 1080)},
-}
 _CODES: dict[str, dict[str, Any]] = {
     "0.25 bpp": {"bpp": 0.25},
     "0.5 bpp": {"bpp": 0.5},
@@ -63,8 +54,7 @@ def mars(rounds: int) -> list[Row]:
 def regions(pixels: Pixels, rounds: int) -> list[Row]:
     """Time windows at random places, from bytes. Each call plans afresh, as a pan does."""
     files = {
-        "native": fernboard.encode(pixels, bpp=BPP),
-        "classic 4x4": fernboard.encode(pixels, classic=True, block=4),
+        "classic 4x4": fernboard.encode(pixels, classic=True, block=4)
     }
     if folder := corpus.folder():
         files["Mars"] = (folder / "mars" / "camera-256.ifs").read_bytes()
@@ -83,14 +73,6 @@ def regions(pixels: Pixels, rounds: int) -> list[Row]:
     return rows
 
 
-def sizes(pixels: Pixels, rounds: int) -> dict[str, float]:
-    """Time one file at several sizes, from bytes, and JPEG at the stored size."""
-    data = fernboard.encode(pixels, bpp=BPP)
-    runners = {name: _decoder(data, **options) for name, options in _JOBS.items()}
-    jpeg = jpeg_decoder(jpeg_of_size(pixels, len(data)), grey=True)
-    return race(runners | {"jpeg": jpeg}, max(rounds // 3, 1))
-
-
 def deblocking(pictures: Mapping[str, Pixels]) -> list[Row]:
     """Return the PSNR that the filter gains, on version 1."""
 
@@ -101,15 +83,6 @@ def deblocking(pictures: Mapping[str, Pixels]) -> list[Row]:
 
     return [
         {"picture": name} | {code: gain(pixels, each) for code, each in _CODES.items()}
-        for name, pixels in pictures.items()
-    ]
-
-
-def enlargements(pictures: Mapping[str, Pixels]) -> list[Row]:
-    """Reduce each picture, and return the PSNR of each way of enlarging it again."""
-    return [
-        {"picture": name}
-        | {str(scale): enlarge.trial(np.atleast_3d(pixels), scale) for scale in (2, 4)}
         for name, pixels in pictures.items()
     ]
 
@@ -142,21 +115,6 @@ def regions_table(rows: list[Row]) -> str:
     )
 
 
-def sizes_table(times: Mapping[str, float]) -> str:
-    return markdown(
-        ["Decode", "ms", "Against JPEG at the stored size"],
-        ([job, f"{1000 * times[job]:.2f}", f"{times[job] / times['jpeg']:.1f}x"] for job in _JOBS),
-    )
-
-
 def deblocking_table(rows: list[Row]) -> str:
     cells = ([row["picture"], *(f"{row[code]:+.2f}" for code in _CODES)] for row in rows)
     return markdown(["Picture", *_CODES], cells)
-
-
-def enlargements_table(rows: list[Row]) -> str:
-    def cell(figures: Mapping[str, float]) -> str:
-        return " / ".join(f"{figure:.2f}" for figure in figures.values())
-
-    cells = ([row["picture"], cell(row["2"]), cell(row["4"])] for row in rows)
-    return markdown(["Picture", "2x", "4x"], cells)

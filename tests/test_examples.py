@@ -14,6 +14,7 @@ PICTURES = {
     "front_picture.py": (["front.png"], (976, 320)),
     "round_trip.py": ([f"decoded-{bpp}.png" for bpp in (0.25, 0.5, 1.0)], (151, 100)),
     "sierpinski.py": (["sierpinski.png"], (512, 512)),
+    "upscaling_sheet.py": (["upscaling.png"], (1036, 828)),
     "zoom.py": ([f"zoom-{scale}.png" for scale in (1, 4, 16, 64)], (100, 100)),
 }
 

@@ -12,9 +12,8 @@ from typing import NamedTuple
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_SCALE
 from fernboard.core.request import Region, ratio
-from fernboard.images import icc
-from fernboard.images.alpha import over_white
 from fernboard.video.player_sources import Reel
+from fernboard.video.screen_colours import ScreenColours
 from fernboard_kernels.plan import Pixels
 
 _TIMED = 25  # frames, whose median time is shown
@@ -45,6 +44,7 @@ class Player:
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
         self._reel, self._clock = reel, clock
+        self._for_screen = ScreenColours(reel.icc_profile)
         self.count, self.fps = reel.count, float(reel.fps or 1)
         self.loop, self.paused = loop, reel.fps is None
         whole = reel.whole(first := ratio(scale))
@@ -173,7 +173,7 @@ class Player:
         start = self._clock()
         pixels = self._reel.pixels(number, sight.scale, self._region(sight))
         self._times.append(self._clock() - start)
-        return icc.as_srgb(over_white(pixels), self._reel.icc_profile)
+        return self._for_screen(pixels)
 
     def _attempt(self, number: int, sight: _Sight | None = None) -> bool:
         """Show a frame; or else stay, paused, and say why."""
