@@ -176,14 +176,18 @@ def _models(quick: bool, _rounds: int) -> dict[str, Any]:
 def _upscaling(quick: bool, rounds: int) -> dict[str, Any]:
     pictures = dict(list(corpus.untuned().items())[: 2 if quick else None])
     scores, times = upscaling.quality(pictures), upscaling.speeds(pictures, rounds)
-    _show(f"Upscaling {len(pictures)} photographs: gain over Lanczos", upscaling.quality_table(scores))
+    _show(
+        f"Upscaling {len(pictures)} photographs: gain over Lanczos", upscaling.quality_table(scores)
+    )
     _show("From 256x256, against libjpeg-turbo and bicubic", upscaling.speeds_table(times))
     results: dict[str, Any] = {"upscaling": scores, "upscaling_seconds": times}
     if not quick:
         results |= upscaling.large_picture(rounds)
         _show("Windows of 1280x720 in 12 megapixels", upscaling.windows_table(results["windows"]))
         ours, theirs = results["thumbnail"].values()
-        _show("Its thumbnail", f"{1000 * ours:.2f} ms, or {ours / theirs:.2f}x libjpeg-turbo's time")
+        _show(
+            "Its thumbnail", f"{1000 * ours:.2f} ms, or {ours / theirs:.2f}x libjpeg-turbo's time"
+        )
         results["enlargements"] = rows = upscaling.enlargements(pictures)
         _show("The gain of enlarge in dB", upscaling.enlargements_table(rows))
     return results

@@ -44,7 +44,9 @@ def quality(pictures: Mapping[str, Pixels]) -> list[Row]:
     for (name, pixels), scale in itertools.product(pictures.items(), SCALES):
         truth, small = _reduced(pixels, scale)
         data = fernboard.encode(small, bpp=BPP)
-        resize = functools.partial(Image.fromarray(fernboard.decode(data)).resize, truth.shape[1::-1])
+        resize = functools.partial(
+            Image.fromarray(fernboard.decode(data)).resize, truth.shape[1::-1]
+        )
         results = {
             f"`{way}`": fernboard.decode(data, scale=scale, upscale=way)
             for way in ("fractal", "smooth")

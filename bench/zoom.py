@@ -53,9 +53,7 @@ def mars(rounds: int) -> list[Row]:
 
 def regions(pixels: Pixels, rounds: int) -> list[Row]:
     """Time windows at random places, from bytes. Each call plans afresh, as a pan does."""
-    files = {
-        "classic 4x4": fernboard.encode(pixels, classic=True, block=4)
-    }
+    files = {"classic 4x4": fernboard.encode(pixels, classic=True, block=4)}
     if folder := corpus.folder():
         files["Mars"] = (folder / "mars" / "camera-256.ifs").read_bytes()
     places = np.random.default_rng(0).integers(0, 255 * _DEPTH, (_PLACES, 2)).tolist()

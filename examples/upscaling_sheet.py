@@ -17,11 +17,16 @@ CROPS = [
 sheet = Image.new("RGB", (4 * (SIDE + GAP) - GAP, len(CROPS) * (SIDE + LABEL)), "white")
 for row, (photograph, scale, (x, y)) in enumerate(CROPS):
     code = fernboard.encode(Image.fromarray(photograph).reduce(2), bpp=1.5)
-    stored, box = Image.fromarray(fernboard.decode(code)), (x, y, x + SIDE // scale, y + SIDE // scale)
+    stored, box = (
+        Image.fromarray(fernboard.decode(code)),
+        (x, y, x + SIDE // scale, y + SIDE // scale),
+    )
     panels = {name: stored.resize((SIDE, SIDE), each, box) for name, each in FILTERS.items()}
     for way in ("smooth", "fractal"):
         region = x * scale, y * scale, SIDE, SIDE
-        panels[way] = Image.fromarray(fernboard.decode(code, scale=scale, region=region, upscale=way))
+        panels[way] = Image.fromarray(
+            fernboard.decode(code, scale=scale, region=region, upscale=way)
+        )
     for column, (name, panel) in enumerate(panels.items()):
         left, top = column * (SIDE + GAP), row * (SIDE + LABEL)
         ImageDraw.Draw(sheet).text((left, top + 2), f"{scale}x, {name}", "black", font_size=14)

@@ -65,8 +65,8 @@ def expected(data, layout):
     if code.width > board.max_width or code.height > board.max_height:
         return None
     if not board.lacking:
-        return fernboard.decode(code, backend="reference", scale=scale)
-    plan = pyramid_planner.plan(record_of(code), DecodeOptions(scale))
+        return fernboard.decode(code, backend="reference", scale=scale, upscale="smooth")
+    plan = pyramid_planner.plan(record_of(code), DecodeOptions(scale, upscale="smooth"))
     return ShortSmoothPyramid(plan).pixels(Precision(6 - board.lacking))
 
 

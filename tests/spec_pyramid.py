@@ -6,6 +6,7 @@ import struct
 from pathlib import Path
 
 import numpy as np
+import spec_upscaling
 from spec_decoder import make_exact, plane_bytes, records, varint
 
 FOLDER = Path(__file__).parent.parent / "kernels/fernboard_kernels/pyramid"
@@ -191,10 +192,13 @@ def double(m, e, k):
     return np.stack([m + half, m - half], 1).reshape(-1, m.shape[1])
 
 
-def decode(data, level=0):
+def decode(data, level=0, upscale="fractal"):
     picture = Picture(data)
     roots = [clamp(np.array([[root]])) for root in picture.roots]
-    planes = functools.reduce(picture.finer, range(picture.top, level, -1), roots)
+    last = max(level, 0) if upscale == "fractal" else level
+    planes = functools.reduce(picture.finer, range(picture.top, last, -1), roots)
+    for doubling in range(last - level):
+        planes = [spec_upscaling.double(plane, doubling == 0) for plane in planes]
     if picture.chroma:
         y, cb, cr = planes[:3]
         green = y + times(-5638 / 16384, cb) + times(-11700 / 16384, cr)

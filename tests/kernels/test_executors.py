@@ -220,8 +220,8 @@ def test_zooming_in_then_averaging_gives_the_coarser_level(backend, kind):
     for seed in range(6):
         code = fernboard.load(random_file(seed, kind, "calm", (64, 128), channels=1))
         for scale in (1 / 64, 1 / 8, 1 / 2, 1, 2):
-            coarse = fernboard.decode(code, backend=backend, scale=scale)
-            fine = fernboard.decode(code, backend=backend, scale=2 * scale)
+            options = {"backend": backend, "upscale": "smooth" if kind == "pyramid" else None}
+            coarse, fine = (fernboard.decode(code, scale=n * scale, **options) for n in (1, 2))
             averaged = fine.reshape(len(coarse), 2, -1, 2).mean(axis=(1, 3))
             assert np.abs(averaged - coarse).max() <= 1, (seed, scale)  # each was rounded
         assert fine.std() > (1 if kind == "pyramid" else 3)

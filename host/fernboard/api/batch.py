@@ -49,7 +49,6 @@ def decode_batch(
     scale: float = 1,
     size: tuple[int, int] | None = None,
     region: tuple[int, int, int, int] | None = None,
-    upscale: str | None = None,
     deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
@@ -58,6 +57,7 @@ def decode_batch(
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
+    upscale: str | None = None,
     **drawing: Any,
 ) -> Any:
     """Decode pictures of one shape, side by side, to an array (n, h, w) or (n, h, w, channels).

@@ -66,7 +66,6 @@ def decode(
     scale: float = 1,
     size: tuple[int, int] | None = None,
     region: tuple[int, int, int, int] | None = None,
-    upscale: str | None = None,
     deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
@@ -75,6 +74,7 @@ def decode(
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
+    upscale: str | None = None,
     partial: bool = False,
     **drawing: Any,
 ) -> Any:

@@ -30,8 +30,8 @@ _PEERS = {"bicubic": Image.Resampling.BICUBIC, "lanczos": Image.Resampling.LANCZ
 # Rounds of smooth correction: a few if the last of it can be exact, and else until it is near.
 _ROUNDS_IF_WHOLE, _ROUNDS, _NEAR = 4, 40, 0.25
 _BOLDNESS = 1.6
-# The decoder's near maps and a wide search err in different ways, so a blend beats either. At larger
-# scales the search adds nothing.
+# The decoder's near maps and a wide search err in different ways, so a blend beats either. At
+# larger scales the search adds nothing.
 _SEARCHED_SHARE, _MOST_SEARCHED = 0.4, 4
 
 

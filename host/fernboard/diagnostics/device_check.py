@@ -71,6 +71,8 @@ def _trials() -> Iterator[Trial | SystemTrial]:
     yield Trial((1030, 700), 1, {})  # more than a slice of pinned memory
     yield Trial((45, 30), 1, {"scale": 1.7, "deblock": True})
     yield Trial((45, 30), 3, {"scale": 1 << 20, "region": (20_000_003, 9_000_001, 50, 41)})
+    yield Trial((75, 40), 4, {"scale": 3, "upscale": "fractal"})
+    yield Trial((45, 30), 3, {"scale": 4.5, "upscale": "smooth"})
     yield Trial((263, 150), 2, {"size": (100, 17)})
     yield Trial((263, 150), 4, {"size": (224, 100)})
     yield Trial((263, 150), 3, {"size": (200, 9)})  # too squeezed to be resized in shared memory

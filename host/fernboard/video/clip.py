@@ -36,7 +36,6 @@ def frames(
     scale: float = 1,
     size: tuple[int, int] | None = None,
     region: tuple[int, int, int, int] | None = None,
-    upscale: str | None = None,
     deblock: bool = False,
     backend: str = "auto",
     device: str | int | None = None,
@@ -45,6 +44,7 @@ def frames(
     iterations: int | None = None,
     threads: int | None = None,
     max_pixels: int = MAX_PIXELS,
+    upscale: str | None = None,
 ) -> "Clip":
     """Open a clip, to loop over its frames or take them by number. A still picture is one frame.
 

@@ -19,14 +19,19 @@ def double(level: Reals, is_first: bool) -> Reals:
     twist = ndimage.correlate(wide, np.outer([1, 0, -1], [1, 0, -1])) / 64
     details = np.stack([_slope(wide, is_first), _slope(wide.T, is_first).T, twist]) + _mapped(wide)
     low, high = ndimage.minimum_filter(wide, 3), ndimage.maximum_filter(wide, 3)
-    across, down, diagonal = details
+    (across, down, diagonal), axes, diagonals = details, *((4, 2) if is_first else (14, 7))
+    pulls = axes * _pull(wide, (0, 1), (1, 0)) + diagonals * _pull(wide, (1, 1), (1, -1))
+    mean = wide + pulls / 64
     if is_first:
         low = np.maximum(low - _peak(-wide) * 3 / 16, -_LIMIT)
         high = np.minimum(high + _peak(wide) * 3 / 16, _LIMIT)
-        across, down = _within(details[:2], (high - low) / 2 - abs(wide - (high + low) / 2))
-    else:
-        wide = wide + (14 * _pull(wide, (0, 1), (1, 0)) + 7 * _pull(wide, (1, 1), (1, -1))) / 64
-    means = (wide + np.multiply.outer(_SIGNS, across)).clip(-_WORD, _WORD)
+        for side in _CROSS:
+            mean += (
+                3 * (_moved(wide, side) - wide).clip(-6, 6) + wide - _moved(wide, 2 * side)
+            ) / 64
+        mean = mean.clip(low, high)
+        across, down = _within(details[:2], (high - low) / 2 - abs(mean - (high + low) / 2))
+    means = (mean + np.multiply.outer(_SIGNS, across)).clip(-_WORD, _WORD)
     halves = (down + np.multiply.outer(_SIGNS, diagonal)).clip(-_WORD, _WORD)
     if is_first:
         halves = _within(halves, (high - low) / 2 - abs(means - (high + low) / 2))
@@ -52,7 +57,7 @@ def _minmod(one: Reals, other: Reals) -> Reals:
 def _slope(level: Reals, is_first: bool) -> Reals:
     """Return what the samples in its row predict of each one's H."""
     behind, ahead = _moved(level, (0, -1)) - level, level - _moved(level, (0, 1))
-    taps, share, leeway = ([-2, 7, 0, -7, 2], 10, 8) if is_first else ([5, 0, -5], 6, 4)
+    taps, share, leeway = ([-2, 7, 0, -7, 2], 10, 6) if is_first else ([5, 0, -5], 6, 4)
     limited = _within((behind + ahead) / 2, abs(_minmod(behind, ahead)) + leeway)
     return (ndimage.correlate1d(level, taps) + share * limited) / 64
 

@@ -24,11 +24,14 @@ TOP_RATE, MOST_CONTRAST, MOST_FIT = 10240, 1792, 4095
 
 # The scales from a difference of two neighbours, as it is and once it is limited, to a detail; and
 # how far it may pass what would keep the slope monotonic. A ramp stays a ramp.
-FIRST_NEAR, FIRST_LIMITED, FIRST_LEEWAY, FIRST_FAR = 7 * _PART, 5 * _PART, 8 * GREY_LEVEL, 2 * _PART
+FIRST_NEAR, FIRST_LIMITED, FIRST_LEEWAY, FIRST_FAR = 7 * _PART, 5 * _PART, 6 * GREY_LEVEL, 2 * _PART
 LATER_NEAR, LATER_LIMITED, LATER_LEEWAY = 5 * _PART, 3 * _PART, 4 * GREY_LEVEL
 TWIST = _PART  # likewise, from the corners to D
 PEAK_SCALE = 12 * _PART  # how far a thin line may pass its own samples, against its height
-AXIS_PULL, DIAGONAL_PULL = 14 * _PART, 7 * _PART
+# What moves a mean: toward its neighbours along the axes and the diagonals, where they agree. The
+# first doubling also calms small differences, mostly the quantiser's, and widens large ones.
+FIRST_AXES, FIRST_DIAGONALS, LATER_AXES, LATER_DIAGONALS = (n * _PART for n in (4, 2, 14, 7))
+CALMING, MOST_CALMED, CRISPING = 3 * _PART, 6 * GREY_LEVEL, 2 * _PART
 
 _WORD = -(1 << 15), (1 << 15) - 1
 _SIDES = (0, -1), (0, 1), (-1, 0), (1, 0)  # down and across
@@ -49,7 +52,8 @@ class _Around:
 def double(samples: Words, is_first: bool) -> NDArray[np.int16]:
     """Return the next finer level of a plane, whose edges repeat.
 
-    The first doubling keeps every mean. Later ones also iron out what the pixels' grid has left.
+    The first doubling is of pixels, whose edges are sharp and may be aliased. Later ones iron out
+    what is left of their grid. None passes the samples round it, but for a thin line.
     """
     padded = np.pad(samples.astype(np.int32), REACH, mode="edge")
     near = _Around(padded, REACH)
@@ -59,6 +63,8 @@ def double(samples: Words, is_first: bool) -> NDArray[np.int16]:
     across, down, diagonal = np.stack([*slopes, twist]) + _mapped(padded)
     square = [near(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1)]
     low, high = functools.reduce(np.minimum, square), functools.reduce(np.maximum, square)
+    axes, diagonals = (FIRST_AXES, FIRST_DIAGONALS) if is_first else (LATER_AXES, LATER_DIAGONALS)
+    mean = own + _pull(near, (0, 1), (1, 0), axes) + _pull(near, (1, 1), (1, -1), diagonals)
     if is_first:
         pairs = np.array([[line(0, -1), line(0, 1)] for line in lines])
         peak, pit = own - pairs.max(1).min(0), pairs.min(1).max(0) - own
@@ -69,13 +75,14 @@ def double(samples: Words, is_first: bool) -> NDArray[np.int16]:
             room = np.minimum(high - mean, mean - low)
             return detail.clip(-room, room)
 
-        across, down = fitted(across, own), fitted(down, own)
-        means = np.stack([own + across, own - across])
+        steps = np.clip(pairs - own, -MOST_CALMED, MOST_CALMED).sum((0, 1))
+        rises = (multiply(CRISPING, own - (line(0, -2) + line(0, 2) >> 1)) for line in lines)
+        mean = (mean + multiply(CALMING, steps) + sum(rises)).clip(low, high)
+        across, down = fitted(across, mean), fitted(down, mean)
+        means = np.stack([mean + across, mean - across])
         halves = fitted(np.stack([down + diagonal, down - diagonal]), means)
     else:
-        own = own + _pull(near, (0, 1), (1, 0), AXIS_PULL)
-        own = own + _pull(near, (1, 1), (1, -1), DIAGONAL_PULL)
-        means = np.stack([own + across, own - across]).clip(*_WORD)
+        means = np.stack([mean + across, mean - across]).clip(*_WORD)
         halves = np.stack([down + diagonal, down - diagonal]).clip(*_WORD)
     finer = np.stack([means + halves, means - halves]).clip(low, high)
     return finer.transpose(2, 0, 3, 1).reshape(2 * len(samples), -1).astype(np.int16)

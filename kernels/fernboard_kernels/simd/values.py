@@ -386,7 +386,7 @@ class Value(RunTime):
         return (places < 0).choose(0, vector(*map(self._new, picked)))
 
     def pack(self, second: Value) -> Value:
-        """Saturate lanes to half their width: 128 bits of this vector's, of the second's, and so on."""
+        """Saturate lanes to half their width: 128 bits of this vector, of the second, and so on."""
         first, second = self._with(second)
         if self.element not in (INT16, INT32) or self.lanes * self.element.width % 128:
             raise TypeError(f"pack takes runs of eight 16-bit or four 32-bit lanes, not {self!r}")

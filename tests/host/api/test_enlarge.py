@@ -36,3 +36,18 @@ def test_the_maps_beat_interpolation_on_a_photograph(camera):
 def test_the_result_does_not_depend_on_the_threads(cat):
     one, three = (fernboard.enlarge(cat[:40, :50], threads=count) for count in (1, 3))
     np.testing.assert_array_equal(one, three)
+
+
+@pytest.mark.parametrize("scale", [2, 4, 8])
+def test_it_beats_the_wide_search_alone(camera, monkeypatch, scale):
+    small = Image.fromarray(camera).reduce(scale)
+    ours = psnr(camera, fernboard.enlarge(small, scale=scale))
+    monkeypatch.setattr(enlarge, "_SEARCHED_SHARE", 1)
+    monkeypatch.setattr(enlarge, "_MOST_SEARCHED", scale)
+    assert ours > psnr(camera, fernboard.enlarge(small, scale=scale)) + 0.05
+
+
+def test_a_side_may_be_longer_than_a_decode_takes(cat, monkeypatch):
+    expected = fernboard.enlarge(cat[:9, :40], scale=5)
+    monkeypatch.setattr(enlarge, "LONGEST_VIEW", 150)
+    assert psnr(expected, fernboard.enlarge(cat[:9, :40], scale=5)) > 40

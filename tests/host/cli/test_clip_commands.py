@@ -252,7 +252,7 @@ def player(*words):
 
 @pytest.mark.system
 def test_the_window_plays_steps_seeks_and_zooms(display, data, frames):
-    larger = clips.decoded(data, scale=2)
+    larger = clips.decoded(data, scale=2, upscale="fractal")
     with player("clip.fern", "--scale", "2") as process:
         box = wait_for(larger[-1])
         xdotool("mousemove", 400, 300, "key", "comma")
@@ -270,19 +270,23 @@ def test_the_window_plays_steps_seeks_and_zooms(display, data, frames):
 
 
 @pytest.mark.system
-def test_the_window_pans_and_zooms_a_region_of_a_mars_file(display):
-    Path("old.ifs").write_bytes(data := random_file(1, "mars", "slow", (90, 70)))
+@pytest.mark.parametrize(("kind", "channels"), [("mars", 1), ("pyramid", 3)])
+def test_the_window_pans_and_zooms_a_region(display, kind, channels):
+    Path("zoomed").write_bytes(data := random_file(1, kind, "slow", (90, 70), channels))
 
     def view(scale, x, y):
-        return np.dstack([fernboard.decode(data, scale=scale, region=(x, y, 480, 200))] * 3)
+        pixels = fernboard.decode(data, scale=scale, region=(x, y, 480, 200))
+        return np.dstack([pixels] * (3 // channels))
 
-    with player("old.ifs", "--scale", "64", "--region", "2000,1000,480,200") as process:
+    with player("zoomed", "--scale", "64", "--region", "2000,1000,480,200") as process:
         box = wait_for(view(64, 2000, 1000))
         xdotool("mousemove", box["X"] + 100, box["Y"] + 50, "mousedown", 1)
         xdotool("mousemove", box["X"] + 130, box["Y"] + 40, "sleep", 0.2, "mouseup", 1)
         wait_for(view(64, 1970, 1010))
         xdotool("click", 4)  # the wheel zooms about the pointer
         wait_for(view(128, 2 * 2100 - 130, 2 * 1050 - 40))
+        xdotool("click", "--repeat", 20, "--delay", 20, 4)
+        wait_for(view(2**27, 2100 * 2**21 - 130, 1050 * 2**21 - 40))
         xdotool("key", "0")
         wait_for(view(64, 2000, 1000))
         xdotool("key", "q")

@@ -231,3 +231,11 @@ def test_tune_and_partial_do_what_the_functions_do(run, cat):
     expected = fernboard.decode(data[:300], partial=True, scale=2)
     np.testing.assert_array_equal(Image.open("a.png"), expected)
     assert run("encode", "cat.png", "b.fern", "--tune", "fast")[0] == 2
+
+
+@pytest.mark.parametrize("name", ["cat.fern", "old.fern"])
+@pytest.mark.parametrize("upscale", ["fractal", "smooth"])
+def test_decode_upscales_in_the_way_that_is_asked(run, name, upscale):
+    run("decode", name, "large.png", "--scale", "3", "--upscale", upscale)
+    expected = fernboard.decode(name, scale=3, upscale=upscale)
+    np.testing.assert_array_equal(Image.open("large.png"), expected)

@@ -16,7 +16,7 @@ FIELDS = {each.name: each.default for each in dataclasses.fields(DecodeOptions) 
 def test_a_public_signature_has_the_leading_fields_in_their_order(function):
     parameters = inspect.signature(function).parameters.values()
     named = [(each.name, each.default) for each in parameters if each.kind is each.KEYWORD_ONLY]
-    assert named == [*FIELDS.items()][:11] + [("partial", False)] * (function is fernboard.decode)
+    assert named == [*FIELDS.items()][:12] + [("partial", False)] * (function is fernboard.decode)
 
 
 def test_the_typed_options_are_the_fields():
@@ -35,6 +35,6 @@ def test_options_are_frozen_and_hold_nothing_that_the_caller_can_change():
 
 @pytest.mark.parametrize("name, right, wrong", [("threads", 1, True), ("size", (1, 1), (1.0, 1))])
 def test_a_wrong_value_is_refused_after_a_right_one_that_equals_it(name, right, wrong):
-    decode_options((*(FIELDS | {name: right}).values(),)[:11], {})
+    decode_options((*(FIELDS | {name: right}).values(),)[:12], {})
     with pytest.raises(OptionError, match="whole number"):
-        decode_options((*(FIELDS | {name: wrong}).values(),)[:11], {})
+        decode_options((*(FIELDS | {name: wrong}).values(),)[:12], {})

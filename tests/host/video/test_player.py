@@ -9,10 +9,19 @@ import fernboard
 from fernboard.api.opening import open_pictures
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.diagnostics.stress_files import random_file
+from fernboard.images import icc
+from fernboard.images.alpha import over_white
 from fernboard.video.player import Player
 from fernboard.video.player_sources import Codes
+from fernboard.video.screen_colours import ScreenColours
 
 FRAME = 0.04  # seconds
+WIDE_GAMUT = imagecodecs.cms_profile(
+    "rgb",
+    gamma=2.2,
+    whitepoint=(0.3127, 0.329, 1),
+    primaries=(0.68, 0.32, 1, 0.265, 0.69, 1, 0.15, 0.06, 1),
+)
 
 
 class Clock:
@@ -47,6 +56,45 @@ def test_a_picture_is_shown_as_its_profile_says():
     linear = imagecodecs.cms_profile("gray", gamma=1.0)
     data = fernboard.encode(np.full((8, 8), 55, np.uint8), lossless=True, icc_profile=linear)
     assert (playing(data)[0].pixels == 128).all()
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    "profile",
+    [None, imagecodecs.cms_profile("gray", gamma=1.0), WIDE_GAMUT],
+    ids=["none", "grey", "wide"],
+)
+def test_the_screen_has_the_colours_that_pillow_gives(profile, channels):
+    rng, shown = np.random.default_rng(0), ScreenColours(profile)
+    for most in (255, 3, 3, 255):  # new colours, repeated ones, and those that are known
+        pixels = rng.integers(0, most + 1, (90, 70, channels), np.uint8) * np.uint8(255 // most)
+        np.testing.assert_array_equal(shown(pixels), icc.as_srgb(over_white(pixels), profile))
+
+
+def test_a_clip_plays_on_while_it_is_dragged(data):
+    player, after = playing(data, scale=4, region=(0, 0, 16, 10))
+    for _ in range(40):
+        player.pan((1, 0))
+        after(1 / 4)
+    assert (player.number, player.dropped) == (10, 0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "asked", "used"),
+    [
+        ("pyramid", None, "fractal"),
+        ("pyramid", "smooth", "smooth"),
+        ("classic", None, None),
+        ("classic", "fractal", "fractal"),
+    ],
+)
+def test_a_picture_is_zoomed_as_decode_does_it(kind, asked, used):
+    data = random_file(1, kind, "calm", (20, 13), 3)
+    player = Player(
+        Codes(open_pictures(data, 1 << 20, "play"), DecodeOptions(upscale=asked)), False
+    )
+    player.zoom(8)
+    np.testing.assert_array_equal(player.pixels, fernboard.decode(data, scale=8, upscale=used))
 
 
 def test_frames_come_at_the_clips_rate_and_late_ones_are_dropped(data):
@@ -85,7 +133,7 @@ def test_pausing_stepping_and_seeking_drop_nothing(data):
 def test_zooming_decodes_anew_as_far_as_the_limit(data):
     player, _ = playing(data, scale=2, max_pixels=20 * 13 * 16)
     player.zoom(2)
-    np.testing.assert_array_equal(player.pixels, clips.decoded(data, scale=4)[0])
+    np.testing.assert_array_equal(player.pixels, clips.decoded(data, scale=4, upscale="fractal")[0])
     player.zoom(2)
     assert player.scale == 4 and "past the limit" in player.status()
     assert not (player.fault or player.paused)
@@ -95,7 +143,7 @@ def test_it_zooms_about_a_point_and_pans_in_a_room_of_fixed_size(data):
     player, _ = playing(data, scale=2, region=(8, 6, 16, 10), max_pixels=300)
 
     def shows(scale, *region):
-        expected = clips.decoded(data, scale=scale, region=region)[0]
+        expected = clips.decoded(data, scale=scale, region=region, upscale="fractal")[0]
         np.testing.assert_array_equal(player.pixels, expected)
 
     shows(2, 8, 6, 16, 10)

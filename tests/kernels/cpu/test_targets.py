@@ -52,7 +52,9 @@ def decode_jobs():
                 yield "decode", data, {"scale": 1 / 128}
                 yield "decode", data, {"method": "iterate", "iterations": [None, 2][seed % 2]}
                 for number in range(3 * seed, 3 * seed + 3):
-                    yield "decode", data, codes.random_view(number, fernboard.load(data))
+                    view = codes.random_view(number, fernboard.load(data))
+                    yield "decode", data, view
+                    yield "decode", data, view | {"upscale": "fractal" if seed % 3 else "smooth"}
                 for _ in range(25):
                     yield "decode", codes.nonsense(data, rng), {"max_pixels": 100_000}
     for style in STYLES:

@@ -94,7 +94,7 @@ def test_launches_do_not_grow_with_the_batch_however_it_is_mixed(stand_in, optio
 def test_the_two_finest_levels_are_never_in_global_memory(stand_in, channels, size):
     machine = stand_in()
     flat = fernboard.encode(np.full((512, 512, channels), 77, np.uint8).squeeze())
-    fernboard.decode(flat, size=size, backend="cuda", on_device=True)
+    fernboard.decode(flat, size=size, upscale="smooth", backend="cuda", on_device=True)
     scratch = gpus.named("cuda", None).executor()._buffers["scratch"][0]._memory._bytes
     samples = np.count_nonzero(scratch.view(np.int16) == (77 - 128) * 64)
     assert 128 * 128 <= samples < 256 * 256  # level 2 and those above it, of luma and alpha

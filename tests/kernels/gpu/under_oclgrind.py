@@ -33,6 +33,8 @@ JOBS = [
     ((140, 41), 2, {"size": (123, 25)}),  # in several pieces
     ((30, 40), 1, {"size": (29, 3)}),  # too squeezed for any
     ((13, 10), 3, {"scale": 512, "region": (3003, 5113, 10, 7)}),
+    ((67, 5), 1, {"scale": 1.5, "upscale": "fractal"}),  # in two areas
+    ((9, 7), 3, {"scale": 4, "upscale": "smooth", "region": (21, 13, 15, 9)}),
 ]
 VIEWS = [{}, {"scale": 1 / 2}, {}, {"size": (21, 30)}, {"method": "iterate", "iterations": 2}]
 

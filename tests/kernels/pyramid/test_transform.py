@@ -49,15 +49,15 @@ def test_every_sample_is_within_a_third_of_a_grey_level_of_float(style):
     """Then each channel is within one, after colour conversion too."""
     for seed in range(12):
         data = random_file(seed, "pyramid", style, (160, 170) if seed % 4 == 0 else None)
-        own = plan(data, scale=1 + seed % 2)
-        error = reference.decode_levels(own)[-1] / 64 - floating.Pyramid(own).levels()[-1]
+        own = plan(data, scale=1 + seed % 2, upscale="smooth")
+        error = reference.decode_levels(own)[-1] / 64 - floating.last_level(own)
         assert np.abs(error).max() < 1 / 3, seed
 
 
 def test_the_zoom_theorem_is_exact_in_float():
-    levels = floating.Pyramid(
-        plan(random_file(1, "pyramid", "calm", (128, 128), 3), scale=4)
-    ).levels()
+    data = random_file(1, "pyramid", "calm", (128, 128), 3)
+    levels = floating.Pyramid(plan(data)).levels()
+    levels += [floating.last_level(plan(data, scale=n, upscale="smooth")) for n in (2, 4)]
     for coarse, fine in itertools.pairwise(levels):
         side = coarse.shape[1]
         np.testing.assert_allclose(
@@ -96,22 +96,27 @@ def test_a_region_among_many_tiles_has_the_bytes_of_a_crop(style, backend):
             np.testing.assert_array_equal(part, whole[y : y + sides[1], x : x + sides[0]])
 
 
-def test_a_window_takes_little_memory_at_any_depth_and_of_any_picture(camera):
+@pytest.mark.parametrize(("upscale", "most"), [("smooth", 1), ("fractal", 8)])
+def test_a_window_takes_little_memory_at_any_depth_and_of_any_picture(camera, upscale, most):
     code = fernboard.load(fernboard.encode(np.tile(camera // 2 + 64, (8, 8)), effort=0))
     for depth in (0, 10, 31):
         x, y = (int(place * 2**depth) for place in (1154.37, 843.81))
-        coarse = fernboard.decode(code, scale=2**depth, region=(x, y, 128, 128), backend="cpu")
+        options = {"backend": "cpu", "upscale": upscale}
+        coarse = fernboard.decode(code, scale=2**depth, region=(x, y, 128, 128), **options)
+        fernboard.decode(code, scale=2, region=(0, 0, 1, 1), **options)  # which loads the kernel
         tracemalloc.start()
         region = 2 * x, 2 * y, 256, 256
-        fine = fernboard.decode(code, scale=2 ** (depth + 1), region=region, backend="cpu")
+        fine = fernboard.decode(code, scale=2 ** (depth + 1), region=region, **options)
         assert tracemalloc.get_traced_memory()[1] < 2 << 20
         tracemalloc.stop()
-        assert np.abs(fine.reshape(128, 2, 128, 2).mean(axis=(1, 3)) - coarse).max() <= 1
+        assert np.abs(fine.reshape(128, 2, 128, 2).mean(axis=(1, 3)) - coarse).max() <= most
 
 
 def test_taps_for_half_samples_are_smooth_doubling(camera):
     code = fernboard.load(fernboard.encode(camera))
-    stretched, doubled = fernboard.decode(code, size=(512, 256)), fernboard.decode(code, scale=2)
+    stretched, doubled = (
+        fernboard.decode(code, size=size, upscale="smooth") for size in ((512, 256), (512, 512))
+    )
     inside = (doubled > 0) & (doubled < 255)
     error = stretched - doubled.reshape(256, 2, 512).mean(axis=1)
     assert np.abs(error[inside.reshape(256, 2, 512).all(axis=1)]).max() <= 1

@@ -89,6 +89,15 @@ def packed(a, b):
     return np.hstack([a.reshape(-1, 8), b.reshape(-1, 8)]).clip(-128, 127).astype(np.int8).ravel()
 
 
+def packed_wide(a, b):
+    both = np.hstack([a.reshape(-1, 4), b.reshape(-1, 4)])
+    return both.clip(-32768, 32767).astype(np.int16).ravel()
+
+
+def pair_sums(a, b):
+    return (a.astype(np.int32) * b).reshape(-1, 2).sum(axis=1, dtype=np.int32)
+
+
 def looked_up(table, places):
     runs = np.take_along_axis(table.reshape(-1, 16), places.reshape(-1, 16) & 15, axis=1)
     return np.where(places < 0, 0, runs.reshape(table.shape))
@@ -206,6 +215,8 @@ CASES = {name: (both, both, takes) for name, both, takes in operator_cases()} | 
         VECTORS,
     ),
     "pack": (Value.pack, packed, only("int16", least_lanes=8)),
+    "pack, of 32 bits": (Value.pack, packed_wide, only("int32", least_lanes=4)),
+    "multiply_pairs": (Value.multiply_pairs, pair_sums, only("int16", least_lanes=2)),
     "lookup": (
         lambda a, b: a.lookup((b < 0).choose(-1, b & 15)), looked_up, only("int8", least_lanes=16),
     ),

@@ -103,16 +103,20 @@ FUNCTION void upscale_item(const LOCAL i16 *at, const LOCAL i16 *cells, bool is_
     const Some twist = found.diagonal + times(TWIST, a - b) - times(TWIST, c - d);
     Some low = min(min(min(left, right), min(up, down)), min(min(min(a, b), min(c, d)), own));
     Some high = max(max(max(left, right), max(up, down)), max(max(max(a, b), max(c, d)), own));
-    Some mean = own;
+    Some mean = own + times(is_first ? FIRST_AXES : LATER_AXES, pull(own, left + right, up + down)) +
+                times(is_first ? FIRST_DIAGONALS : LATER_DIAGONALS, pull(own, a + d, b + c));
     if (is_first) {
         const Some pit = max(max(min(left, right), min(up, down)) - own, some(0));
         const Some peak = max(own - min(max(left, right), max(up, down)), some(0));
         low = max(low - times(PEAK_SCALE, pit), some(-SAMPLE_LIMIT));
         high = min(high + times(PEAK_SCALE, peak), some(SAMPLE_LIMIT));
-        h = fitted(h, own, low, high), v = fitted(v, own, low, high);
-    } else {
-        mean += times(AXIS_PULL, pull(own, left + right, up + down)) +
-                times(DIAGONAL_PULL, pull(own, a + d, b + c));
+        const Some most = some(MOST_CALMED);
+        mean += times(CALMING, within(left - own, most) + within(right - own, most) +
+                                   within(up - own, most) + within(down - own, most)) +
+                times(CRISPING, own - ((NEAR(at, 0, -2) + NEAR(at, 0, 2)) >> 1)) +
+                times(CRISPING, own - ((NEAR(at, -2, 0) + NEAR(at, 2, 0)) >> 1));
+        mean = HELD(mean, low, high);
+        h = fitted(h, mean, low, high), v = fitted(v, mean, low, high);
     }
     const Some even = word_sum(mean, h), odd = word_difference(mean, h);
     Some p = word_sum(v, twist), q = word_difference(v, twist);

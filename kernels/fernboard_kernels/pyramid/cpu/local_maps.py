@@ -120,7 +120,20 @@ def _finer(is_first: bool, near: _Near, mapped: list[Value]) -> list[Pair]:
     others = [own, near(-1, -1), near(1, 1), near(-1, 1), near(1, -1)]
     low = functools.reduce(Value.minimum, lows + others)
     high = functools.reduce(Value.maximum, highs + others)
+    sums = (
+        [before + after for before, after in lines],
+        [others[1] + others[2], others[3] + others[4]],
+    )
+    mean = own + _pull(own, sums[0], local_maps.FIRST_AXES if is_first else local_maps.LATER_AXES)
+    mean += _pull(
+        own, sums[1], local_maps.FIRST_DIAGONALS if is_first else local_maps.LATER_DIAGONALS
+    )
     if is_first:
+        most = local_maps.MOST_CALMED
+        steps = ((each - own).clamp(-most, most) for line in lines for each in line)
+        mean += _times(local_maps.CALMING, functools.reduce(operator.add, steps))
+        for far in (near(0, -2) + near(0, 2), near(-2, 0) + near(2, 0)):
+            mean += _times(local_maps.CRISPING, own - (far >> 1))
         across -= _times(local_maps.FIRST_FAR, near(0, -2) - near(0, 2))
         down -= _times(local_maps.FIRST_FAR, near(-2, 0) - near(2, 0))
         peak, pit = own - highs[0].minimum(highs[1]), lows[0].maximum(lows[1]) - own
@@ -132,13 +145,12 @@ def _finer(is_first: bool, near: _Near, mapped: list[Value]) -> list[Pair]:
                 (mean - high).maximum(low - mean), (high - mean).minimum(mean - low)
             )
 
-        across, down = fitted(across, own), fitted(down, own)
-        means = own + across, own - across
+        mean = mean.clamp(low, high)
+        across, down = fitted(across, mean), fitted(down, mean)
+        means = mean + across, mean - across
         even, odd = map(fitted, _spread(down, diagonal), means)
         return [(means[0] + even, means[1] + odd), (means[0] - even, means[1] - odd)]
-    moved = own + _pull(own, [a + b for a, b in lines], local_maps.AXIS_PULL)
-    moved += _pull(own, [others[1] + others[2], others[3] + others[4]], local_maps.DIAGONAL_PULL)
-    columns = map(_spread, _spread(moved, across), _spread(down, diagonal))
+    columns = map(_spread, _spread(mean, across), _spread(down, diagonal))
     return [
         (even.clamp(low, high), odd.clamp(low, high)) for even, odd in zip(*columns, strict=True)
     ]

@@ -123,8 +123,8 @@ def _show_rows(
 
 @subroutine
 def _resample(
-    result: Record, level: Level, plane: Value, top: Value, across: Weights, down: Weights, y: Value,
-    line: Memory, target: Memory,
+    result: Record, level: Level, plane: Value, top: Value, across: Weights, down: Weights,
+    y: Value, line: Memory, target: Memory,
 ) -> None:  # fmt: skip
     stage, lowest = level.stage, top + result.taps - 1
     first, mask, stride = level.row(plane, top.like(0)).after(stage.left), stage.mask, stage.stride

@@ -50,7 +50,7 @@ Packed = tuple[NDArray[np.int32], NDArray[np.int16], NDArray[np.int32], int, int
 
 def _group() -> int:
     """Return how many pixels have their samples picked from one load."""
-    return native_lanes() // 2 if target_has("avx512bw") else _RUN // 2
+    return (LANES if native_lanes() == LANES and target_has("avx512bw") else _RUN) // 2
 
 
 def _paired(taps: Taps, pixels: int) -> NDArray[np.int16]:

@@ -43,6 +43,15 @@ def test_the_specification_decodes_random_files_alike(style):
         np.testing.assert_array_equal(fernboard.decode(data, scale=2.0**-level), expected)
 
 
+@pytest.mark.parametrize("upscale", ["fractal", "smooth"])
+@pytest.mark.parametrize("style", STYLES)
+def test_the_specification_upscales_random_files_alike(style, upscale):
+    for seed, size in enumerate([(1, 1), (2, 9), (13, 7), (6, 5)]):
+        data, level = random_file(seed, "pyramid", style, size, 1 + seed), -2 - seed % 2
+        actual = fernboard.decode(data, scale=2**-level, upscale=upscale)
+        np.testing.assert_array_equal(actual, spec_pyramid.decode(data, level, upscale))
+
+
 @pytest.mark.parametrize("options", [{"quality": 30}, {"quality": 85, "tune": "psnr"}])
 def test_the_specification_decodes_the_encoders_files_alike(options):
     data = fernboard.encode(samples.astronaut()[100:270, :290], icc_profile=b"any", **options)
