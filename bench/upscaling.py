@@ -109,11 +109,12 @@ def _name(scale: float) -> str:
 
 
 def _spread(gains: list[float]) -> str:
-    return f"{statistics.mean(gains):+.2f} ({min(gains):+.2f} to {max(gains):+.2f})"
+    middles = f"{statistics.mean(gains):+.2f} / {statistics.median(gains):+.2f}"
+    return f"{middles} ({min(gains):+.2f} to {max(gains):+.2f})"
 
 
 def quality_table(rows: list[Row]) -> str:
-    """A cell is the mean gain over Lanczos, and its range. For butteraugli it is a fall."""
+    """A cell is the mean and the median gain over Lanczos, and its range. Above 0 is better."""
     cells = []
     for scale in SCALES:
         own = [row["scores"] for row in rows if row["scale"] == scale]

@@ -106,9 +106,8 @@ def _upscaled(small: Pixels, shape: Shape, threads: int | None) -> Pixels:
     (height, width, channels), size = small.shape, (shape[1], shape[0])
     if max(shape) > LONGEST_VIEW:  # past what the planner takes
         shorter = _upscaled(small, tuple(min(side, LONGEST_VIEW) for side in shape), threads)
-        return np.dstack(
-            [Image.fromarray(each).resize(size) for each in shorter.transpose(2, 0, 1)]
-        )
+        resized = (Image.fromarray(each).resize(size) for each in shorter.transpose(2, 0, 1))
+        return np.dstack(list(map(np.asarray, resized)))
     layout, wanted = Layout(width, height, channels, False), DecodeOptions(size=size).request
     schedule = pyramid_planner.schedule(layout, wanted, math.prod(shape), is_given=True)
     large = np.empty((*shape, channels), np.uint8)

@@ -71,6 +71,11 @@ def _areas(width: int, height: int) -> int:
     return -(-width // AREA_WIDTH) * -(-height // AREA_HEIGHT)
 
 
+def _untiled(level: int, planes: int, nodes: Window) -> tuple[int, ...]:
+    """Return the TILING of a level that stores nothing."""
+    return level, planes, *nodes, *[0] * (len(_TILING_FIELDS) - 6)
+
+
 def _piece_side(taps: Taps, room: int, unit: int, most: int) -> int:
     """Return how many pixels, in whole units, always take at most `room` samples; or 0."""
     first, (pixels, count) = taps.first, taps.weights.shape
@@ -99,18 +104,14 @@ def lower(schedule: Schedule) -> Program:
     cleared, levels, own = _Room(), _Room(), _Room()
     cleared.take(2 * layout.size)
     no_index = cleared.take(4)
-    root = (
-        Window(given.left // 2, given.top // 2, given.width // 2 + 1, given.height // 2 + 1)
-        if given
-        else ROOT
-    )
+    root = ROOT
+    if given:  # it stands for nodes that would make those pixels
+        root = Window(given.left // 2, given.top // 2, given.width // 2 + 1, given.height // 2 + 1)
     rows, launches, above = [], {}, ROOT
     parsed = doubled = most_tiles = 0
-    first, *doublings = (
-        (level, planes, *nodes, *[0] * (len(_TILING_FIELDS) - 6))
-        for level, nodes, *_ in ((0, root), *schedule.doublings)
-    )
-    for count, tiling in enumerate([first, *layout.tilings.tolist(), *doublings]):  # steps so far
+    doublings = [_untiled(step.level, planes, step.nodes) for step in schedule.doublings]
+    tilings = [_untiled(0, planes, root), *layout.tilings.tolist(), *doublings]
+    for count, tiling in enumerate(tilings):  # the steps so far
         level, _, left, top, width, height, *rest = tiling
         # Below the pixels a window may start anywhere, but an item may not.
         left, width, number = left & -4, width + left % 4, steps - count

@@ -129,8 +129,8 @@ def _finer(is_first: bool, near: _Near, mapped: list[Value]) -> list[Pair]:
         own, sums[1], local_maps.FIRST_DIAGONALS if is_first else local_maps.LATER_DIAGONALS
     )
     if is_first:
-        most = local_maps.MOST_CALMED
-        steps = ((each - own).clamp(-most, most) for line in lines for each in line)
+        small = local_maps.MOST_CALMED
+        steps = ((each - own).clamp(-small, small) for line in lines for each in line)
         mean += _times(local_maps.CALMING, functools.reduce(operator.add, steps))
         for far in (near(0, -2) + near(0, 2), near(-2, 0) + near(2, 0)):
             mean += _times(local_maps.CRISPING, own - (far >> 1))
