@@ -7,12 +7,13 @@ import fernboard
 
 SIDE, GAP, LABEL = 256, 4, 20
 FILTERS = {"bicubic": Image.Resampling.BICUBIC, "Lanczos": Image.Resampling.LANCZOS}
-CROPS = [(4, 225, 50), (8, 186, 88), (16, 234, 90)]  # a scale, and the stored pixel at the corner
+# A photograph, a scale, and the stored pixel at the crop's corner.
+CROPS = [(data.chelsea(), 4, 56, 28), (data.rocket(), 8, 146, 176), (data.coffee(), 16, 164, 148)]
 
-code = fernboard.encode(Image.fromarray(data.stereo_motorcycle()[0]).reduce(2), bpp=1.5)
-stored = Image.fromarray(fernboard.decode(code))
 sheet = Image.new("RGB", (4 * (SIDE + GAP) - GAP, len(CROPS) * (SIDE + LABEL)), "white")
-for row, (scale, x, y) in enumerate(CROPS):
+for row, (photograph, scale, x, y) in enumerate(CROPS):
+    code = fernboard.encode(Image.fromarray(photograph).reduce(2), bpp=1.5)
+    stored = Image.fromarray(fernboard.decode(code))
     box = x, y, x + SIDE // scale, y + SIDE // scale
     panels = {name: stored.resize((SIDE, SIDE), each, box) for name, each in FILTERS.items()}
     for way in ("smooth", "fractal"):

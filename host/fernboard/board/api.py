@@ -37,7 +37,7 @@ class Simulation:
 
     pixels: Pixels = dataclasses.field(
         repr=False
-    )  # as `decode` gives them; several frames are stacked
+    )  # as `decode` gives them (version 2 with upscale="smooth"); several frames are stacked
     report: dict[str, Any]  # what `fernboard simulate --json` prints
 
 

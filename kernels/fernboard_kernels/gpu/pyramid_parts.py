@@ -55,6 +55,7 @@ class PyramidPart:
         data = memoryview(files.data)[files.starts[0] : files.starts[-1]]
         spots = self._add(tiles.ravel().view(np.uint8).data), self._add(data, _ZEROS)
         self._table = np.zeros(count, PICTURE)
+        self._table["smooth"] = -1  # for pixels that are given, which no parser sees
         self._cleared, self.scratch = _describe(
             (files.starts, files.first_tiles, files.heads, files.which, slots), files.tiles,
             rows, *spots, self._table, tiles,

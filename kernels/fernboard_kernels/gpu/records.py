@@ -139,7 +139,7 @@ PICTURE = record(
     ("taps", np.int32, (2,)),  # likewise: across and down
     ("length", np.int32),  # of the file
     ("head", np.int32),  # see `pyramid.plan.Stream`
-    # The parser sets this: a bit for each plane that is smooth at level 1, and above it.
+    # The parser sets this: a bit for each plane that is smooth below level 1, at it, and above it.
     ("smooth", np.int32),
     ("slot", np.int32),  # its place in the part's result
     *((name, np.uint32) for name in ("cleared", "own")),  # sectors into the scratch

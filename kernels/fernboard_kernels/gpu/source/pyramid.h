@@ -42,7 +42,7 @@ FUNCTION const GLOBAL u8 *head_of(const Work *work, int plane) {
 
 // Returns a bit for each plane that a step doubles smoothly.
 FUNCTION int smooth_planes(const Work *work, const GLOBAL Doubling *step) {
-    return step->level > 0 ? work->picture->smooth >> MOST_PLANES * (step->level > 1) : -1;
+    return work->picture->smooth >> MOST_PLANES * HELD(step->level, 0, 2);
 }
 
 // Most ranges have no details, so a plane has an index, with an entry for each range. That is the

@@ -243,9 +243,9 @@ FUNCTION Rows doubled_from_global(const Level *level, Samples means, int plane, 
 // Doubles the items of every plane in some columns and rows of nodes, within global memory.
 FUNCTION void double_area(const Work *work, const GLOBAL Doubling *step, int left, int top) {
     const Level level = level_of(work, step);
-    const int planes = work->program->planes, is_iterated = work->program->copy && step->level > 0;
-    const Samples guides = means_of(step, is_iterated ? work->guides : work->levels);
-    const Samples means = means_of(step, work->levels), target = made_by(step, work->levels);
+    const int planes = work->program->planes, is_iterated = work->program->copy != 0;
+    const Samples guides = means_of(step, work->guides), means = means_of(step, work->levels);
+    const Samples target = made_by(step, work->levels);
     EACH_ITEM(item, ITEMS_ACROSS * ((min(level.height - top, AREA_HEIGHT) + 1) / 2)) {
         const int x = left + item % ITEMS_ACROSS * 4, y = top + item / ITEMS_ACROSS * 2;
         if (x >= level.width) continue;
@@ -290,11 +290,12 @@ AREA_KERNEL pyramid_top(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 
 // Does one step. A group takes an area of nodes.
 AREA_KERNEL pyramid_double(const GLOBAL u8 *RESTRICT inbox, GLOBAL u8 *memory, i32 number,
                            i32 run) {
-    const Work work = work_for(inbox, memory, group_in_grid(Z), run);
+    Work work = work_for(inbox, memory, group_in_grid(Z), run);
     const GLOBAL Program *program = work.program;
     if (number < program->fused + program->found || number >= program->steps - program->doubled)
         return;
     const GLOBAL Doubling *step = step_of(&work, number);
+    if (step->level <= 0) work.guides = work.levels;  // so an iteration shifts it by nothing
     const int across = (step->width + AREA_WIDTH - 1) / AREA_WIDTH;
     double_area(&work, step, group_in_grid(X) % across * AREA_WIDTH,
                 group_in_grid(X) / across * AREA_HEIGHT);

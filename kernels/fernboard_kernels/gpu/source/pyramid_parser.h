@@ -311,7 +311,7 @@ FUNCTION int smoothness(const Work *work) {
     int bits = 0;
     for (int plane = 0; plane < work->program->planes; plane++) {
         const int flags = head_of(work, plane)[FLAGS_AT];
-        bits |= (!(flags & SHARP) ? 0x11 : flags & SOFT ? 0x01 : 0) << plane;
+        bits |= (!(flags & SHARP) ? 0x111 : flags & SOFT ? 0x011 : 0x001) << plane;
     }
     return bits;
 }
