@@ -51,6 +51,8 @@ def schedule(layout: Layout, wanted: Request, max_pixels: int, is_given: bool = 
     if level < top and all(pitch == Fraction(2) ** level for pitch in pitches):
         spans = [(axis.first, axis.first + axis.pixels) for axis in axes]
         view_planner.check_level(max(region[2:]), region[2:])
+        if wanted.region:  # however thin it is, upscaling keeps some rows of each level
+            view_planner.check_sides(*region[2:])
     else:
         view_planner.check_sides(*region[2:])
         (across, columns), (down, rows) = (_area_taps(axis, level) for axis in axes)

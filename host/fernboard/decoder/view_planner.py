@@ -71,7 +71,7 @@ def check_level(side: int, size: tuple[int, int]) -> None:
 
 
 def check_sides(width: int, height: int) -> None:
-    """Refuse a result whose taps would take too much memory."""
+    """Refuse a result whose taps or rows would take too much memory."""
     if max(width, height) > LONGEST_VIEW:
         raise FernError(f"a side of this picture may have at most {LONGEST_VIEW:,} pixels")
 

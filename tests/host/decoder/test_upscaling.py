@@ -187,6 +187,11 @@ def test_alpha_has_no_halo(scale):
     assert large[radius > 120 + 16, 3].max() <= 2 and large[radius < 120 - 16, 3].min() >= 253
 
 
+def test_a_long_thin_region_is_refused_before_it_takes_memory(camera):
+    with pytest.raises(fernboard.FernError, match="a side of this picture may have at most"):
+        fernboard.decode(fernboard.encode(camera), scale=1 << 20, region=(0, 0, 1 << 28, 1))
+
+
 def test_it_is_refused_where_it_has_no_meaning(camera):
     for wrong in ("lanczos", "", 1, ["smooth"]):
         with pytest.raises(fernboard.FernError, match="upscale must be fractal or smooth"):
