@@ -47,7 +47,7 @@ def test_alpha_scales_and_lossless_give_what_decode_does(channels, scale):
     data = fernboard.encode(picture, lossless=True)
     pixels = fernboard.simulate(data, scale=scale, lanes=3).pixels
     np.testing.assert_array_equal(
-        pixels, picture if scale == 1 else fernboard.decode(data, scale=scale)
+        pixels, picture if scale == 1 else fernboard.decode(data, scale=scale, upscale="smooth")
     )
 
 
