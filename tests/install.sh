@@ -24,8 +24,9 @@ user/bin/fernboard decode clip.fern clip.mp4
 user/bin/fernboard decode clip.fern clip.png --scale 2
 user/bin/fernboard simulate clip.fern -o board.png --scale 2
 cmp clip.png board.png
+user/bin/fernboard decode out.fern smooth.png --scale 2 --upscale smooth
 user/bin/fernboard simulate out.fern -o board.png --scale 2
-cmp out.png board.png
+cmp smooth.png board.png
 user/bin/fernboard analyze out.fern --original in.png
 user/bin/fernboard encode in.png model.fern --model vines-orthonormal --basis k-means
 user/bin/fernboard decode model.fern model.png
