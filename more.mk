@@ -52,7 +52,7 @@ test-install: .venv/dev
 
 # Ten minutes for each parser. What it has learnt stays in build/fuzz, for the next run.
 fuzz: .venv/fuzz
-	for parser in picture video mars fractint model signal samples; do \
+	for parser in picture pyramid video motion mars fractint model signal samples; do \
 		$(BIN)/python tests/fuzz/run.py $$parser build/fuzz -max_total_time=600 $(ARGS) || exit; \
 	done
 

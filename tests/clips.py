@@ -7,11 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 import spec_decoder
+from PIL import Image
 
 import fernboard
 from fernboard.core.code import record_of
 from fernboard.diagnostics.stress_files import random_file, random_layers
-from fernboard.formats.fern import ans, container
+from fernboard.formats.fern import ans, container, frame_records
 from fernboard.formats.fern.changes import KEPT, LARGEST_SHIFT, OPENED
 from fernboard.formats.fern.changes_reader import read_changes
 from fernboard.formats.fern.changes_writer import Change, spread_out, write_changes
@@ -42,7 +43,7 @@ def _random_changes(rng, outline, table, style):
 
 @functools.cache
 def random_clip(seed, style, size=None, channels=None, keys="KCCCKCC"):
-    """Return a valid clip with a frame for each letter: K is native, L classic and C changed."""
+    """Return a version 1 clip with a frame for each letter: K native, L classic and C changed."""
     rng, records = np.random.default_rng(seed), b""
     size = size or tuple(int(side) for side in rng.integers(1, rng.choice([12, 70, 150]), 2))
     channels = channels or int(rng.choice([1, 2, 3, 3, 4]))
@@ -64,7 +65,7 @@ def random_clip(seed, style, size=None, channels=None, keys="KCCCKCC"):
                 )
                 assert not fault
         records += changed_frame(number, planes)
-    index = Index(header := clip_header(record_of(code).layout, Fraction(25), None))
+    index = Index(header := clip_header(record_of(code).layout, Fraction(25), None, 1))
     index.add(records)
     return header + records + index.record()
 
@@ -90,7 +91,9 @@ def nonsense(data, rng):
     reach = end - 4 if rng.random() < 0.6 else min(end - 4, first + 20)
     for at in rng.integers(first, reach, rng.integers(1, 3)):
         changed[at] = rng.choice([0, 255, changed[at] ^ 1 << rng.integers(8), rng.integers(256)])
-    seed = seed_of(int(number)) * (data[start] == ord("C"))
+    seed = (seed_of if data[4] == 1 else frame_records.seed_of)(int(number)) * (
+        data[start] == ord("C")
+    )
     changed[end - 4 : end] = zlib.crc32(changed[start : end - 4], seed).to_bytes(4, "little")
     return bytes(changed)
 
@@ -102,6 +105,13 @@ def passing_square(picture, count, side=16, speed=3):
         left = number * speed % (picture.shape[1] - side)
         frame[2 : 2 + side, left : left + side] = 255 - picture[: -side - 1 : -1, :side]
     return frames
+
+
+def panning(picture, count, speed=(0.75, 0.25)):
+    """Return frames, 8 pixels less a side, of a window that slides by fractions of a pixel."""
+    image, size = Image.fromarray(picture), np.array(picture.shape[1::-1]) - 8
+    corners = (number * np.array(speed) for number in range(count))
+    return [np.array(image.resize(tuple(size), box=(*at, *at + size))) for at in corners]
 
 
 def encoded(frames, **options):

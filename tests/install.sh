@@ -21,7 +21,7 @@ user/bin/pip install --quiet "$(echo dist/*.whl)[video]"
 user/bin/fernboard decode out.fern - | user/bin/fernboard encode - clip.fern
 user/bin/fernboard decode clip.fern clip.mp4
 
-user/bin/fernboard decode clip.fern clip.png --scale 2
+user/bin/fernboard decode clip.fern clip.png --scale 2 --upscale smooth
 user/bin/fernboard simulate clip.fern -o board.png --scale 2
 cmp clip.png board.png
 user/bin/fernboard decode out.fern smooth.png --scale 2 --upscale smooth

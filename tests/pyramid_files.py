@@ -1,12 +1,15 @@
 """Files for the tests of the board's version 2 decoder, and what it should make of each."""
 
+import clips
 import codes
 import numpy as np
+import spec_decoder
 
 import fernboard
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import pyramid_planner
+from fernboard.diagnostics.stress_clips import random_clip
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import configure
@@ -53,6 +56,47 @@ def troubled(seed, layout):
         lambda: codes.with_payloads(data, records),
         lambda: rng.bytes(at),
     ][seed % 11]()
+
+
+def sound_clip(seed, layout):
+    rng, board = np.random.default_rng(seed), layout.board
+    size = tuple(int(rng.integers(most)) + 1 for most in (board.max_width, board.max_height))
+    channels = int(rng.choice([1, 3] if board.max_planes == 3 else range(1, board.max_planes + 1)))
+    return random_clip(seed, STYLES[seed % len(STYLES)], size, channels, "KCCKC")
+
+
+def troubled_clip(seed, layout):
+    rng, data = np.random.default_rng(seed), sound_clip(seed, layout)
+    at, (_, (start, end), *_) = int(rng.integers(1, len(data))), clips.frame_spans(data)
+    return [
+        lambda: data,
+        lambda: data[:at],
+        lambda: data[:at] + bytes([data[at] ^ 1 << seed % 8]) + data[at + 1 :],
+        lambda: data + b"\0",
+        lambda: data[:start] + data[end:],
+        lambda: clips.nonsense(data, rng),
+        lambda: clips.nonsense(data, rng),
+    ][seed % 7]()
+
+
+def assert_plays_as_the_reference(files, outcome):
+    """Whatever the host takes, the board gives the same frames for."""
+    for number, (data, fault) in enumerate(zip(files, outcome.faults, strict=True)):
+        try:
+            frames = np.concatenate(clips.decoded(data, backend="reference"))
+        except fernboard.FernError:
+            assert fault or _is_whole(data), number
+        else:
+            assert not fault, (number, fault)
+            np.testing.assert_array_equal(outcome.picture(number, data[5]), frames, str(number))
+
+
+def _is_whole(clip):
+    """Say whether its checksums hold. The board heeds neither a key frame's mark nor the index."""
+    try:
+        return [tag for tag, _, _ in spec_decoder.records(clip)][-1] == "I"
+    except (AssertionError, IndexError, StopIteration):
+        return False
 
 
 def expected(data, layout):

@@ -308,7 +308,8 @@ def records(data):
     checked, at, number = 0, 11, 0
     while at < len(data):
         tag, (length, start) = chr(data[at]), varint(data, at + 1)
-        end, seed = start + length, zlib.crc32(struct.pack("<I", number)) * (tag == "C")
+        seed = 2**32 - 1 - number if data[4] == 2 else zlib.crc32(struct.pack("<I", number))
+        end, seed = start + length, seed * (tag == "C")
         assert zlib.crc32(data[checked:end], seed) == int.from_bytes(data[end : end + 4], "little")
         yield tag, at, data[start:end]
         checked = at = end + 4

@@ -55,10 +55,10 @@ def tiles_of(section):
 
 
 class Picture:
-    def __init__(self, data):
+    def __init__(self, data, payloads=None):
         _, _, self.planes, self.width, self.height, _ = struct.unpack_from("<4sBBHHB", data)
-        self.payloads = {tag: [] for tag in "HSX"}
-        for tag, _, payload in records(data):
+        self.payloads = payloads or {tag: [] for tag in "HSX"}
+        for tag, _, payload in [] if payloads else records(data):
             self.payloads.get(tag, []).append(payload)
         heads = [
             struct.unpack_from("<Bh7B", *self.payloads["H"], 1 + 10 * n) for n in range(self.planes)
@@ -193,7 +193,10 @@ def double(m, e, k):
 
 
 def decode(data, level=0, upscale="fractal"):
-    picture = Picture(data)
+    return pixels_of(Picture(data), level, upscale)
+
+
+def pixels_of(picture, level=0, upscale="fractal"):
     roots = [clamp(np.array([[root]])) for root in picture.roots]
     last = max(level, 0) if upscale == "fractal" else level
     planes = functools.reduce(picture.finer, range(picture.top, last, -1), roots)

@@ -84,7 +84,7 @@ module testbench (
       if (error !== 0) $fatal(1, "FAIL: the core gives error %0d", error);
       if (cycle == limit) $fatal(1, "FAIL: not done after %0d cycles", cycle);
       if (valid && takes) begin
-        if (first !== (shown == 0)) $fatal(1, "FAIL: tuser is wrong at pixel %0d", shown);
+        if (first !== (shown % (width * height) == 0)) $fatal(1, "FAIL: tuser is wrong at pixel %0d", shown);
         for (lane = 0; lane < `LANES; lane = lane + 1)
           if (keep[lane * `PLANES]) begin
             if ($fscanf(results, "%h", expected) != 1) $fatal(1, "FAIL: too many pixels");

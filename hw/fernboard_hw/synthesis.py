@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -26,6 +27,8 @@ _SCRIPTS = (
     "synth_ecp5 -top top",
     "synth_ecp5 -top top -run :map_luts; write_verilog all.v; synth_ecp5 -top top -run map_luts:",
 )
+# A ROM's words. Yosys takes quadratic time to read them as one block, so they are parted.
+_CONTENTS = re.compile(r"^  initial begin\n((?:    \S+ ?\[\d+\] = \S+;\n)+)  end\n", re.MULTILINE)
 _CELLS = {
     "luts": "TRELLIS_COMB",
     "flip_flops": "TRELLIS_FF",
@@ -109,6 +112,7 @@ def place_and_route(
     source: str, device: str, seed: int, options: list[str], folder: Path
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the area of the module `top`, and what nextpnr says of each of its clocks."""
+    source = _CONTENTS.sub(lambda block: block[1].replace("    ", "  initial "), source)
     (folder / "top.v").write_text(source, "utf-8")
     _map(folder)
     target = [f"--{device}", "--package", "CABGA381", "--speed", "6", "--seed", str(seed)]

@@ -209,6 +209,9 @@ def _module(machine):
         def data(self):
             return self._pointer
 
+        def __getitem__(self, number):
+            return types.SimpleNamespace(get=lambda: self.get()[number])
+
         def get(self):
             get_current_stream().synchronize()
             return (

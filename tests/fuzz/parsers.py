@@ -18,6 +18,7 @@ from scipy.io import wavfile
 
 import fernboard
 from fernboard import FernError
+from fernboard.diagnostics.stress_clips import random_clip
 from fernboard.diagnostics.stress_files import (
     STEEP,
     STYLES,
@@ -25,6 +26,7 @@ from fernboard.diagnostics.stress_files import (
     random_file,
     random_system,
 )
+from fernboard.formats.fern import frame_records
 from fernboard.formats.fern.clip_records import CHANGED, KEY, MARK, seed_of
 from fernboard.formats.fern.container import (
     CHECKSUM,
@@ -67,7 +69,8 @@ def repaired(data):
         if tag == KEY:
             number = read_varint(payload, len(MARK), len(payload))[0] & 0xFFFFFFFF
         record = bytes([tag]) + varint(len(payload)) + payload
-        seed = zlib.crc32(result) if at == HEADER.size else seed_of(number) * (tag == CHANGED)
+        tie = (frame_records.seed_of if data[4] == 2 else seed_of)(number)
+        seed = zlib.crc32(result) if at == HEADER.size else tie * (tag == CHANGED)
         result += record + zlib.crc32(record, seed).to_bytes(CHECKSUM, "little")
         at, number = start + length + CHECKSUM, (number + (tag in (KEY, CHANGED))) & 0xFFFFFFFF
     return result
@@ -134,6 +137,11 @@ def video(choice, data):
     data = data if choice & AS_IT_IS else repaired(data)
     _outcome(fernboard.info, data, **LIMIT)
     return _same(_play, choice, data)
+
+
+def motion(choice, data):
+    """A version 2 clip."""
+    return video(choice, data if choice & AS_IT_IS else data[:4] + b"\2" + data[5:])
 
 
 def mars(choice, data):
@@ -218,6 +226,13 @@ def _video_seeds():
     yield from _golden(True)
 
 
+def _motion_seeds():
+    for seed, style in itertools.product(range(5), STYLES):
+        size = _small(seed) if seed < 4 else (38, 39)
+        yield random_clip(seed, style, size, 1 + seed % 4, ["KCC", "KCKC"][seed % 2])
+    yield clips.encoded([np.eye(3, dtype=np.uint8)] * 2, lossless=True)
+
+
 def _mars_seeds():
     for seed, style in itertools.product(range(8), (*STYLES, STEEP)):
         yield random_file(seed, "mars", style, (8 + 5 * seed, 40 - 4 * seed))
@@ -256,6 +271,7 @@ PARSERS = {
     "picture": (picture, _picture_seeds),
     "pyramid": (pyramid, _pyramid_seeds),
     "video": (video, _video_seeds),
+    "motion": (motion, _motion_seeds),
     "mars": (mars, _mars_seeds),
     "fractint": (fractint, _fractint_seeds),
     "model": (model, lambda: _models(False)),

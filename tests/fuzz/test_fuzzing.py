@@ -16,7 +16,7 @@ def test_the_fuzzer_starts_from_files_that_decode(name):
     assert files and all(check(choice, data) for data in files for choice in choices)
 
 
-@pytest.mark.parametrize("name", ["picture", "pyramid", "video", "model", "signal"])
+@pytest.mark.parametrize("name", ["picture", "pyramid", "video", "motion", "model", "signal"])
 def test_repair_mends_a_checksum_and_changes_nothing_else(name):
     for data in PARSERS[name][1]():
         assert repaired(data[:-1] + bytes([data[-1] ^ 1])) == data

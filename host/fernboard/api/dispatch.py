@@ -6,15 +6,25 @@ imported only when one of that kind turns up.
 
 import abc
 import enum
+import math
 from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
-from fernboard.core.code import Code, CodeRecord, ModelRecord, PyramidRecord, Record, record_of
+from fernboard.core.code import (
+    Code,
+    CodeRecord,
+    FrameRecord,
+    ModelRecord,
+    PyramidRecord,
+    Record,
+    record_of,
+)
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import SAMPLINGS
-from fernboard.decoder import execution, residual
+from fernboard.decoder import execution, playback, residual
+from fernboard_kernels.motion.syntax import MOTION_RANGE, field_shape
 from fernboard_kernels.plan import BRANCH, MAPPED, MAX_SIZE
 from fernboard_kernels.pyramid.plan import AnyPlan
 from fernboard_kernels.pyramid.syntax import RANGE
@@ -66,7 +76,7 @@ class PictureDecoder(Decoder[_Loaded]):
         """Return the Plan, if an executor can make the pixels from that alone."""
 
     @abc.abstractmethod
-    def code(self, refusal: str) -> CodeRecord | PyramidRecord:
+    def code(self, refusal: str) -> CodeRecord | PyramidRecord | FrameRecord:
         """Return the maps, for a job that needs them; or refuse, with a model's name for {}."""
 
     def check(self) -> None:
@@ -112,8 +122,46 @@ class _PyramidDecoder(_PlannedDecoder[PyramidRecord]):
         execution.count_maps(self.loaded)
 
     def map_counts(self) -> Any:
-        counts = execution.count_maps(self.loaded)
-        return np.array([counts.get(size - _RANGE_BITS, 0) for size in range(MAX_SIZE + 1)])
+        return _by_size(execution.count_maps(self.loaded))
+
+    def facts(self) -> dict[str, Any]:
+        return {}
+
+
+def _by_size(levels: dict[int, int]) -> Any:
+    return np.array([levels.get(size - _RANGE_BITS, 0) for size in range(MAX_SIZE + 1)])
+
+
+class _FrameDecoder(PictureDecoder[FrameRecord]):
+    """A frame by itself, which is decoded from its key frame on. A Playback goes on from one."""
+
+    __slots__ = ()
+    host_backend = "cpu"
+
+    def decode(self, options: DecodeOptions) -> Any:
+        return playback.Playback().decode(self.loaded, options)
+
+    def shape(self, options: DecodeOptions) -> tuple[int, ...]:
+        return playback.shape(self.loaded.layout, options)
+
+    def settled(self, options: DecodeOptions) -> DecodeOptions:
+        return options
+
+    def plan(self, options: DecodeOptions) -> None:
+        return None
+
+    def code(self, refusal: str) -> FrameRecord:
+        return self.loaded
+
+    def check(self) -> None:
+        for frame in self.loaded.since():
+            playback.count_maps(frame)
+
+    def map_counts(self) -> Any:
+        counts, (width, height, *_) = _by_size(playback.count_maps(self.loaded)), self.loaded.layout
+        if self.loaded.motion is not None:
+            counts[MOTION_RANGE.bit_length() - 1] += math.prod(field_shape(width, height)[:2])
+        return counts
 
     def facts(self) -> dict[str, Any]:
         return {}
@@ -202,6 +250,8 @@ def decoder_for(loaded: object) -> Decoder[Any]:
         return _PyramidDecoder(loaded)
     if isinstance(loaded, CodeRecord):
         return _CodeDecoder(loaded)
+    if isinstance(loaded, FrameRecord):
+        return _FrameDecoder(loaded)
     if isinstance(loaded, ModelRecord):
         return _ModelDecoder(loaded)
 
@@ -215,3 +265,15 @@ def decoder_for(loaded: object) -> Decoder[Any]:
     if isinstance(loaded, Signal):
         return _SignalDecoder(loaded)
     raise FernError(f"wanted bytes, a path, an open file or a Code, not {type(loaded).__name__}")
+
+
+class FrameDecoding:
+    """Decodes the frames of one file in any order, and soonest if each follows the last."""
+
+    def __init__(self) -> None:
+        self._playback = playback.Playback()
+
+    def __call__(self, code: Record, options: DecodeOptions) -> Any:
+        if isinstance(code, FrameRecord):
+            return self._playback.decode(code, options)
+        return decoder_for(code).decode(options)

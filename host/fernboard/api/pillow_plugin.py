@@ -38,12 +38,14 @@ class FernImageFile(ImageFile.ImageFile):
 
     @as_os_errors()
     def _open(self) -> None:
+        from fernboard.api.dispatch import FrameDecoding
         from fernboard.api.opening import read_model
         from fernboard.formats.reader import Reader
 
         assert self.fp is not None
         # Pillow applies its own limit, Image.MAX_IMAGE_PIXELS, as soon as this returns.
         self._reader = reader = Reader(self.fp, MAX_SIDE**2, read_model)
+        self._decoding = FrameDecoding()
         # A clip that is cut short has one more frame, whose loading names the fault.
         self.n_frames = max(reader.count() + (not reader.whole), 1)
         self.is_animated = self.n_frames > 1
@@ -59,7 +61,8 @@ class FernImageFile(ImageFile.ImageFile):
         layout = self._reader.layout  # the caller may have resized the last frame
         self._size, self._mode = layout[:2], MODES[layout.channels - 1]
         self._number, self.fp, self._im = number, self._file, None
-        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (self._reader, number))]
+        source = self._reader, number, self._decoding
+        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, source)]
 
     def seek(self, frame: int) -> None:
         if self._seek_check(frame):
@@ -76,7 +79,7 @@ class FernImageFile(ImageFile.ImageFile):
         from fernboard.api.dispatch import decoder_for
 
         for code in self._reader.codes():
-            decoder_for(code).check()
+            decoder_for(code).map_counts()  # `check` would go back to the key frame each time
         super().verify()
 
     def tell(self) -> int:
@@ -91,10 +94,10 @@ class _Decoder(ImageFile.PyDecoder):
         from fernboard.api.dispatch import decoder_for
         from fernboard.core.decode_options import DecodeOptions
 
-        reader, number = self.args
+        reader, number, decoding = self.args
         # Pillow's callers cannot choose a backend, and do not expect a GPU to be opened.
-        decoder = decoder_for(reader.code(number))
-        pixels = decoder.decode(DecodeOptions(backend=decoder.host_backend, max_pixels=MAX_SIDE**2))
+        backend = decoder_for(code := reader.code(number)).host_backend
+        pixels = decoding(code, DecodeOptions(backend=backend, max_pixels=MAX_SIDE**2))
         self.set_as_raw(pixels.tobytes())
         return -1, 0
 

@@ -13,8 +13,13 @@ from fernboard.board.parameters import Board, BoardError, as_fern_errors, board_
 from fernboard.core.checks import one_of, real_number
 from fernboard.core.extras import require
 from fernboard.core.option_values import RTL_SIMULATORS
+from fernboard_hw.board.beats import Outcome
+from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.program import Program
 from fernboard_sim import simulator
+
+# Runs a file on the RTL of a decoder, and holds it to the model's outcome.
+Verifier = Callable[[Layout, bytes, Outcome], Outcome]
 
 
 class Watcher:
@@ -26,6 +31,16 @@ class Watcher:
 
     def building(self, simulator: str, cycles: int) -> None:
         """The RTL is about to be built, and run for about so many cycles."""
+
+
+class Part(Watcher):
+    """Shows a run as a share of a longer job."""
+
+    def __init__(self, advance: Callable[[float], None], start: float, share: float) -> None:
+        self._advance = lambda part: advance(min(start + share * part, 1))
+
+    def progress(self) -> contextlib.AbstractContextManager[Callable[[float], None]]:
+        return contextlib.nullcontext(self._advance)
 
 
 def hold_to_reference(pixels: NDArray[Any], expected: NDArray[Any]) -> None:
@@ -109,6 +124,27 @@ class Bench(NamedTuple):
                 return run._replace(planes=runner.verify(built, program, self.threshold, model))
 
             yield run_program
+
+    @contextlib.contextmanager
+    def playing(self) -> Iterator[tuple[Callable[[float], None], Verifier | None]]:
+        """Give a function for the progress of several files, and any that runs one on the RTL.
+
+        The RTL is built once for each size of decoder.
+        """
+        with contextlib.ExitStack() as stack:
+            bar = functools.cache(lambda: stack.enter_context(self.watcher.progress()))
+            built: dict[Board, Any] = {}
+
+            def verify(layout: Layout, data: bytes, model: Outcome) -> Outcome:
+                from fernboard_hw import file_runner
+
+                assert self.rtl
+                if layout.board not in built:
+                    self.watcher.building(self.rtl, model.ends[-1])
+                    built[layout.board] = stack.enter_context(file_runner.built(layout, self.rtl))
+                return file_runner.verify(built[layout.board], [data], self.threshold, model)
+
+            yield lambda part: bar()(part), verify if self.rtl else None
 
     def waveform(self, trace: Any, version: int) -> bytes:
         """Return a run's trace as a Value Change Dump."""

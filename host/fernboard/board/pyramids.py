@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fernboard.board.bench import Bench, hold_to_reference
-from fernboard.board.parameters import BoardError, option_name
+from fernboard.board.parameters import Board, BoardError, option_name
 from fernboard.core.code import PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, OptionError
@@ -40,7 +40,9 @@ def only_code(reader: Reader, job: str) -> PyramidRecord:
     code = reader.code(0)
     if not isinstance(code, PyramidRecord):
         with reader.naming():
-            raise FernError(f"{job} needs a version 2 picture, as 'encode' writes by default")
+            raise FernError(
+                f"{job} needs a version 2 picture or clip, as 'encode' writes by default"
+            )
     return code
 
 
@@ -53,16 +55,19 @@ def _needs(code: PyramidRecord, level: int) -> dict[str, int]:
     return sizes | {"held_kib": max(-(-words // 512), 1)}
 
 
-def sized(bench: Bench, codes: Sequence[PyramidRecord], level: int) -> tuple[Bench, simulator.Run]:
+def sized(
+    bench: Bench, codes: Sequence[PyramidRecord], level: int, clip: bytes = b"", **more: int
+) -> tuple[Bench, simulator.Run]:
     """Return a bench whose decoder is large enough for some files, and their run on its model.
 
-    A parameter grows only if it was not given.
+    A parameter grows only if it was not given. If the codes are the pictures in a `clip`, that is
+    the one file, and it has `more` needs.
     """
     check_codes(bench.board, "v2")
     for code in codes:
         execution.count_maps(code)  # a bad tile is named as `decode` names it
     each = [_needs(code, level) for code in codes]
-    needs = {name: max(own[name] for own in each) for name in each[0]}
+    needs = {name: max(own[name] for own in each) for name in each[0]} | more
     has_alpha = any(code.layout.channels == 2 for code in codes)
     if has_alpha and max(needs["max_planes"], bench.board.max_planes) == 3:
         needs["max_planes"] = 4  # or a pixel would have no byte for it
@@ -76,7 +81,10 @@ def sized(bench: Bench, codes: Sequence[PyramidRecord], level: int) -> tuple[Ben
     if lacks := [name for name, need in needs.items() if need > getattr(bench.board, name)]:
         advice = " ".join(f"--{option_name(name)} {needs[name]}" for name in lacks)
         raise BoardError(f"it is too large for this board; give {advice}")
-    layout, files = Layout(bench.board, level), [code.stream.data for code in codes]
+    layout, files = (
+        Layout(bench.board, level),
+        [clip] if clip else [code.stream.data for code in codes],
+    )
     with bench.watcher.progress() as progress:
         layout, run = simulator.run_with_room(
             layout, files, bench.threshold, bench.traced, progress
@@ -104,14 +112,27 @@ class Decoded(NamedTuple):
         return facts | report.errors(self.pixels, exact)
 
 
-def decode(bench: Bench, code: PyramidRecord, options: DecodeOptions) -> Decoded:
-    """Run a file on the model, and on the RTL if the bench has it."""
-    level, steps = level_of(options.scale), pyramid_planner.plan(code, options).schedule
+def check_one_sweep(code: PyramidRecord, options: DecodeOptions) -> None:
+    steps = pyramid_planner.plan(code, options).schedule
     if steps.iterations is not None and steps.iterations <= len(steps.steps):
         raise BoardError(
             "the board makes a version 2 picture in one sweep, and cannot stop after"
             f" {steps.iterations} of its {len(steps.steps) + 1} iterations"
         )
+
+
+def expected_pixels(board: Board, plan: Plan) -> Pixels:
+    """Return what the integer reference gives, with the board's words."""
+    if board.lacking:
+        return ShortSmoothPyramid(plan).pixels(Precision(SAMPLE_BITS - board.lacking))
+    reference.execute(plan, pixels := np.empty(plan.shape, np.uint8))
+    return pixels
+
+
+def decode(bench: Bench, code: PyramidRecord, options: DecodeOptions) -> Decoded:
+    """Run a file on the model, and on the RTL if the bench has it."""
+    level = level_of(options.scale)
+    check_one_sweep(code, options)
     plan = pyramid_planner.plan(
         code, options.changed(method="pyramid", iterations=None, upscale=SMOOTH)
     )
@@ -124,9 +145,5 @@ def decode(bench: Bench, code: PyramidRecord, options: DecodeOptions) -> Decoded
         with file_runner.built(layout, bench.rtl) as run_rtl:
             outcome = file_runner.verify(run_rtl, [code.stream.data], bench.threshold, outcome)
     pixels = outcome.picture(0, code.layout.channels)
-    if bench.board.lacking:
-        expected = ShortSmoothPyramid(plan).pixels(Precision(SAMPLE_BITS - bench.board.lacking))
-    else:
-        reference.execute(plan, expected := np.empty(plan.shape, np.uint8))
-    hold_to_reference(pixels, expected)
+    hold_to_reference(pixels, expected_pixels(bench.board, plan))
     return Decoded(bench, layout, plan, run, pixels)

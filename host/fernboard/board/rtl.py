@@ -3,7 +3,9 @@
 import contextlib
 from pathlib import Path
 
-from fernboard.board import pyramids
+import numpy as np
+
+from fernboard.board import clips, pyramids
 from fernboard.board.bench import Bench
 from fernboard.board.parameters import as_fern_errors
 from fernboard.core.decode_options import DecodeOptions
@@ -11,6 +13,7 @@ from fernboard.core.errors import FernError, OptionError
 from fernboard.core.extras import require
 from fernboard.core.files import VERILOG, check_target, naming, replacing
 from fernboard.formats.reader import Reader
+from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import Board
 
 _OUR_START = {"testbench.v": b"`define LANES ", "Makefile": b"# Runs the testbench under Icarus"}
@@ -45,12 +48,19 @@ def write_kit(bench: Bench, reader: Reader, scale: float, target: Path) -> None:
             witness = path if path.name in _OUR_START else paths[0]
             if path.exists() and not _is_ours(witness):
                 raise FernError("this file exists, and is not ours; choose another folder")
-    code = pyramids.only_code(reader, "a testbench")
-    with reader.naming(), as_fern_errors():
-        done = pyramids.decode(bench, code, DecodeOptions(scale))
-    cycles = done.run.outcome.ends[-1]
-    texts = file_testbench.kit(done.layout, target.name, code.stream.data, done.pixels, cycles)
-    core = verilog(done.bench.board, scale)
+    if reader.is_predicted:
+        data, shown = clips.play_all(bench, reader, pyramids.level_of(scale))
+        board, pixels = shown[0].bench.board, np.concatenate([each.pixels for each in shown])
+        cycles = sum(each.run.outcome.ends[-1] for each in shown)
+    else:
+        code = pyramids.only_code(reader, "a testbench")
+        with reader.naming(), as_fern_errors():
+            done = pyramids.decode(bench, code, DecodeOptions(scale))
+        data, board, pixels = code.stream.data, done.bench.board, done.pixels
+        cycles = done.run.outcome.ends[-1]
+    layout = Layout(board, pyramids.level_of(scale))
+    texts = file_testbench.kit(layout, target.name, data, pixels, cycles)
+    core = verilog(board, scale)
     with naming(target), contextlib.ExitStack() as stack:
         target.parent.mkdir(parents=True, exist_ok=True)
         stack.enter_context(replacing(target, VERILOG)).write(core.encode())

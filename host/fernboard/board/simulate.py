@@ -1,18 +1,21 @@
 """What `simulate` does with a file: runs each frame on the board, and sums up a clip."""
 
+import itertools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from fernboard.api.dispatch import decoder_for
-from fernboard.board import pyramids
-from fernboard.board.bench import Bench, hold_to_reference
+from fernboard.board import clips, pyramids
+from fernboard.board.bench import Bench, Part, hold_to_reference
 from fernboard.board.parameters import BoardError, as_fern_errors
-from fernboard.core.code import CodeRecord, PyramidRecord
+from fernboard.core.code import CodeRecord, FrameRecord, PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.core.errors import OptionError
-from fernboard.decoder import planner, residual
+from fernboard.core.errors import FernError, OptionError
+from fernboard.core.option_values import SMOOTH
+from fernboard.decoder import planner, playback, residual
 from fernboard.formats.fern.pyramid_file import read_residuals
 from fernboard.formats.reader import Reader
 from fernboard_hw.board.program import Program, assemble
@@ -39,6 +42,27 @@ class _Planned(NamedTuple):
         return facts | report.errors(self.pixels, exact)
 
 
+_Done = _Planned | pyramids.Decoded | clips.Shown
+
+
+def _gops(frames: Iterator[FrameRecord], reader: Reader) -> Iterator[list[FrameRecord]]:
+    """Group frames that have been checked. Those before a fault come before the fault does."""
+    gop: list[FrameRecord] = []
+    try:
+        for frame in frames:
+            if gop and not frame.before:
+                yield gop
+                gop = []
+            with reader.naming():
+                for each in frame.since(gop[-1] if gop else None):
+                    playback.count_maps(each)
+            gop.append(frame)
+    except FernError:
+        yield from filter(None, [gop])
+        raise
+    yield from filter(None, [gop])
+
+
 class Decoding:
     """The frames of a `.fern` file, on the half of the core that it needs.
 
@@ -52,21 +76,53 @@ class Decoding:
         self._bench, self._legacy = bench, bench.suited(codes="legacy")
         self._reader, self._options, self._wanted = reader, options, options.request
         self._cycles: list[int] = []  # of each frame
-        self._slowest: tuple[int, _Planned | pyramids.Decoded, int] | None = None  # and its cycles
+        self._slowest: tuple[int, _Done, int] | None = None  # and its cycles
 
     def frames(self, numbers: range, stop: int | None) -> Iterator[Pixels]:
         """Run the frames, and yield their pictures. With no `stop`, check the file's end too."""
+        records = self._reader.codes(numbers.start, stop)
         try:
+            if self._reader.is_predicted:
+                yield from self._played(cast(Iterator[FrameRecord], records), len(numbers))
+                return
             with self._legacy.running(len(numbers)) as run_program:
-                records = self._reader.codes(numbers.start, stop)
                 for number, record in enumerate(records, numbers.start):
                     with self._reader.naming():
                         code = decoder_for(record).code(_NO_MODELS)
+                        assert not isinstance(code, FrameRecord)
                         pixels = self._frame(number, code, run_program)
                     yield pixels
         except (BoardError, MemoryError, OSError):
             with self._reader.naming(), as_fern_errors():
                 raise
+
+    def _note(self, number: int, done: _Done, cycles: int) -> None:
+        if not self._slowest or cycles > self._slowest[2]:
+            self._slowest = number, done, cycles
+        self._cycles.append(cycles)
+
+    def _played(self, frames: Iterator[FrameRecord], count: int) -> Iterator[Pixels]:
+        """Give the board a GOP at a time, from its key frame. The host does any scaling."""
+        bench, fps = self._bench.suited(codes="v2"), self._reader.fps or Fraction(1)
+        options = self._options.changed(backend="cpu", upscale=SMOOTH)
+        with self._bench.playing() as (advance, verify):
+            for wanted in _gops(frames, self._reader):
+                gop = wanted[-1].since()
+                key = gop[0].picture
+                assert key
+                with self._reader.naming():
+                    pyramids.check_one_sweep(key, options.changed(scale=1))
+                start, share = len(self._cycles) / count, len(wanted) / count
+                bench = bench._replace(watcher=Part(advance, start, share))
+                played = clips.play(bench, gop, clips.clip_of(gop, fps), verify)
+                for done in itertools.islice(played, len(gop) - len(wanted), None):
+                    self._note(done.frame.number, done, done.run.outcome.ends[-1])
+                    bench, pixels = done.bench, done.pixels.copy()
+                    with self._reader.naming():
+                        if key.lossless and not bench.board.lacking:
+                            residual.restore(pixels, read_residuals(key))
+                        pixels = playback.shown(pixels, key.layout, options)
+                    yield pixels
 
     def _frame(
         self,
@@ -81,9 +137,7 @@ class Decoding:
         else:
             done = self._planned(planner.plan(code, self._options), run_program)
             cycles = done.run.ends[-1]
-        if not self._slowest or cycles > self._slowest[2]:
-            self._slowest = number, done, cycles
-        self._cycles.append(cycles)
+        self._note(number, done, cycles)
         pixels, is_whole = done.pixels, self._wanted.method == "pyramid" or code.version > 1
         # The host's part. Residuals undo only the errors of the exact arithmetic.
         if residual.applies(code, self._wanted) and is_whole and not done.bench.board.lacking:
@@ -121,5 +175,5 @@ class Decoding:
         """Return the file, and the cycles that it has."""
         assert self._slowest
         done = self._slowest[1]
-        version = 1 if isinstance(done, _Planned) else 2
-        return done.bench.waveform(done.run.trace, version), len(done.run.trace)
+        trace = done.trace() if isinstance(done, clips.Shown) else done.run.trace
+        return done.bench.waveform(trace, 1 if isinstance(done, _Planned) else 2), len(trace)

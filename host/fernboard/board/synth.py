@@ -1,4 +1,4 @@
-"""`synth`: the core placed and routed, or a bitstream that shows slides."""
+"""`synth`: the core placed and routed, or a bitstream that shows slides or plays a clip."""
 
 import contextlib
 import dataclasses
@@ -8,11 +8,12 @@ from typing import Any
 from fernboard.api.decode import decode
 from fernboard.api.encode import encode
 from fernboard.api.opening import open_pictures
-from fernboard.board import pyramids
+from fernboard.board import clips, pyramids
 from fernboard.board.bench import Bench
 from fernboard.board.parameters import as_fern_errors
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.decode_options import DecodeOptions
+from fernboard.core.errors import FernError
 from fernboard.core.extras import require
 
 Notice = Callable[[str], None]
@@ -55,21 +56,31 @@ def slide_show(
     from fernboard_hw.board.layout import Layout
     from fernboard_hw.ulx3s import bitstream, video
 
-    level, codes = pyramids.level_of(scale), []
+    # The frame buffer is as large as the decoder's largest picture, so that has no slack.
+    level, codes, fps = pyramids.level_of(scale), [], None
+    tight = bench.suited(codes="v2", max_width=1, max_height=1)
     for source in sources or _own_slides():
         with contextlib.closing(open_pictures(source, MAX_PIXELS, "a slide")) as reader:
+            if reader.is_predicted:
+                with reader.naming():
+                    if len(sources) > 1:
+                        raise FernError("a clip must be the only file of a bitstream")
+                    with as_fern_errors():
+                        bitstream.check_length(reader.size)
+                data, shown = clips.play_all(tight.suited(max_planes=1), reader, level)
+                bench, files, fps = shown[0].bench, [data], reader.fps
+                continue
             codes.append(pyramids.only_code(reader, "a slide"))
             with reader.naming(), as_fern_errors():
                 pyramids.decode(bench.suited(codes="v2"), codes[-1], DecodeOptions(scale))
-    # The frame buffer is as large as the decoder's largest picture, so that has no slack.
-    bench = bench.suited(codes="v2", max_width=1, max_height=1)
-    bench, _ = pyramids.sized(bench, codes, level)
-    layout, files = Layout(bench.board, level), [code.stream.data for code in codes]
+    if codes:
+        bench, files = pyramids.sized(tight, codes, level)[0], [code.stream.data for code in codes]
+    layout = Layout(bench.board, level)
     bitstream.check_fit(layout, files)
     notice(_WAIT)
-    facts, data = bitstream.build(layout, files, seed)
+    facts, data = bitstream.build(layout, files, seed, fps)
     parameters = dataclasses.asdict(bench.board) | {"codes": "v2", "clock": video.PIXEL_MHZ}
-    return {"parameters": parameters, "slides": len(files)} | facts, data
+    return {"parameters": parameters, "slides": len(files), "is_clip": bool(fps)} | facts, data
 
 
 def _own_slides() -> list[bytes]:

@@ -223,7 +223,8 @@ def verilog(
 @click.option(
     "--target",
     type=click.Choice(["ulx3s"]),
-    help="Build a bitstream for this FPGA board, which shows the files in turn on its DVI output.",
+    help="Build a bitstream for this FPGA board, which shows pictures in turn, or plays one clip,"
+    " on its DVI output.",
 )
 @click.option("-o", "--output", metavar="OUT.bit", help=f"The bitstream. Default: {_BITSTREAM}.")
 @click.option(

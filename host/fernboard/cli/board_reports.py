@@ -103,6 +103,7 @@ def simulation(facts: Facts) -> str:
 
 def synthesis(facts: Facts) -> str:
     verdict = "closes" if facts["closes_timing"] else "DOES NOT close"
+    contents = "a clip" if facts.get("is_clip") else f"{facts.get('slides')} slides"
     return listing(
         {
             "board": _board(facts),
@@ -116,7 +117,7 @@ def synthesis(facts: Facts) -> str:
             "note": "no ECP5 holds both halves, so this is the legacy one; see --codes v2"
             if facts.get("halved")
             else "",
-            "bitstream": f"{printable(facts['bitstream'])}, with {facts['slides']} slides. This"
+            "bitstream": f"{printable(facts['bitstream'])}, with {contents}. This"
             " design has run only in simulation, and never on a real board."
             if "bitstream" in facts
             else "",

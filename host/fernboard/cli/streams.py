@@ -83,7 +83,7 @@ def check_frames(name: str, channels: int, count: int) -> None:
 
 def save_decoded(name: str, reader: "Reader", frames: Iterable["Pixels"], first: int) -> None:
     """Write frames of a `.fern` file, of which the first has this number."""
-    full_chroma = reader.layout.channels >= 3 and not reader.code(first).layout.half_chroma
+    full_chroma = reader.has_fine_chroma(first)
     fps = reader.fps or Fraction(DEFAULT_FPS)
     save_frames(name, frames, fps, first, full_chroma, reader.icc_profile)
 

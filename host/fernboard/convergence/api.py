@@ -11,7 +11,7 @@ from fernboard.api.dispatch import decoder_for
 from fernboard.api.opening import Source, open_pictures
 from fernboard.convergence.quadtrees import Quadtrees
 from fernboard.core.checks import whole_number
-from fernboard.core.code import Code, CodeRecord, PyramidRecord
+from fernboard.core.code import Code, CodeRecord, FrameRecord, PyramidRecord
 from fernboard.core.errors import FernError
 from fernboard.core.files import naming
 from fernboard.core.option_values import MAX_COMPOUNDED, MAX_MEASURED
@@ -24,7 +24,7 @@ from fernboard_kernels.plan import Pixels
 if TYPE_CHECKING:
     from fernboard.convergence.pyramids import Pyramids
 
-_Analysable = CodeRecord | PyramidRecord
+_Analysable = CodeRecord | PyramidRecord | FrameRecord
 ITERATIONS = (1, 2, 4, 8, 16)  # those of Kominek's table 2
 
 
@@ -138,7 +138,7 @@ def _analysing(source: Source, frame: int, max_pixels: int) -> Iterator[_Analysa
 
 
 def _analysed(code: _Analysable) -> "Quadtrees | Pyramids":
-    if isinstance(code, PyramidRecord):
+    if isinstance(code, PyramidRecord | FrameRecord):
         from fernboard.convergence.pyramids import Pyramids
 
         return Pyramids(code)

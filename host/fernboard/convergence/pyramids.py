@@ -1,7 +1,7 @@
 """The analysis of a version 2 picture: the paths of its pixels, its matrix form and its collage.
 
 Each level is an affine function of the one above, so the whole is nilpotent. What chroma takes from
-luma's decoded details counts as stored.
+luma's decoded details counts as stored, and so does what a clip's frame takes from the one before.
 """
 
 import math
@@ -10,25 +10,39 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fernboard.core.code import PyramidRecord
+from fernboard.core.checks import MAX_SIDE
+from fernboard.core.code import FrameRecord, Layout, PyramidRecord
+from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import pyramid_planner
 from fernboard.decoder.contraction.links import Links, Reals
+from fernboard.decoder.playback import Playback
 from fernboard.images.resample import Level, halve
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
+from fernboard_kernels.floating import ycbcr
 from fernboard_kernels.plan import FLIP_X, FLIP_Y, MAP, TRANSPOSE
 from fernboard_kernels.pyramid import floating
 from fernboard_kernels.pyramid.geometry import patch_corners, patches_of, with_ranges
-from fernboard_kernels.pyramid.plan import Step
-from fernboard_kernels.pyramid.syntax import PATCH, QUARTERS, RANGE, RING
+from fernboard_kernels.pyramid.plan import Step, Stream
+from fernboard_kernels.pyramid.syntax import HEAD_BYTES, PATCH, QUARTERS, RANGE, RING, first_tile
 
 
 class Pyramids:
     """A picture that has been checked, decoded in float."""
 
-    def __init__(self, code: PyramidRecord) -> None:
-        self._pyramid = floating.Pyramid(pyramid_planner.whole_plan(code))
+    def __init__(self, code: PyramidRecord | FrameRecord) -> None:
+        picture = code if isinstance(code, PyramidRecord) else code.picture or _blank(code.layout)
+        self._pyramid = floating.Pyramid(pyramid_planner.whole_plan(picture))
         self._steps, self._levels = self._pyramid.plan.schedule.steps, self._pyramid.levels()
         self.layout, self.shape = code.layout, code.layout[1::-1]
+        self._inherited = np.zeros((code.layout.channels, 1, 1))  # beside the last level
+        if isinstance(code, FrameRecord) and code.before:
+            options = DecodeOptions(backend="cpu", max_pixels=MAX_SIDE**2)
+            planes = (
+                np.atleast_3d(Playback().decode(code, options)).transpose(2, 0, 1).astype(float)
+            )
+            if len(planes) >= 3:
+                planes[:3] = ycbcr(*planes[:3])
+            self._inherited = planes - MID_GREY - self._levels[-1]
 
     def _maps(self, step: Step, plane: int) -> Any:
         return self._pyramid.stored[step.level].maps * (plane == 0)
@@ -81,6 +95,7 @@ class Pyramids:
             details = sparse.hstack(bands, "csr")
             rows.append(means + details @ _map_matrix(step, self._maps(step, plane), slope))
             offsets.append(details @ self._fixed(number, plane).ravel())
+        offsets[-1] += np.broadcast_to(self._inherited[plane], self.shape).ravel()
         pixels = math.prod(self.shape)
         # Each level reads the one after it, so the blocks lie just above the diagonal.
         shifted = sparse.block_diag(
@@ -92,7 +107,7 @@ class Pyramids:
 
     def collage(self, plane: int, original: Level, _converges: bool) -> dict[str, Any]:
         """Return what `collage.of_plane` does."""
-        levels: list[Any] = [original / np.float64(GREY_LEVEL)]
+        levels: list[Any] = [original / np.float64(GREY_LEVEL) - self._inherited[plane]]
         for _ in self._steps:
             levels.insert(0, halve(levels[0]))
         moved = self._pyramid.roots[plane]  # what one iteration makes of the original
@@ -110,7 +125,8 @@ class Pyramids:
             factor += growth - 1
         residual = levels[-1] - moved
         decoded, wanted = (
-            (own + MID_GREY).clip(0, 255) for own in (self._levels[-1][plane], levels[-1])
+            (own + self._inherited[plane] + MID_GREY).clip(0, 255)
+            for own in (self._levels[-1][plane], levels[-1])
         )
         distance = float(np.abs(residual).max())
         return {
@@ -122,6 +138,12 @@ class Pyramids:
             "error": np.abs(decoded - wanted).max(),
             "error_rms": math.sqrt(np.square(decoded - wanted).mean()),
         }
+
+
+def _blank(layout: Layout) -> PyramidRecord:
+    """Return the residual of a frame that has none."""
+    tiles = np.zeros((first_tile(layout.width, layout.height, 0), 2), np.int64)
+    return PyramidRecord(layout, Stream(bytes(layout.channels * HEAD_BYTES), 0, tiles), (), None)
 
 
 def _doubling(nodes: int, made: int, slope: float) -> tuple[Any, Any]:

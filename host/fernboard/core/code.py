@@ -4,7 +4,7 @@ Readers make records, and the inner layers work on them. Users get one wrapped i
 """
 
 import dataclasses
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -136,7 +136,50 @@ class PyramidRecord:
         self.stream.tiles.setflags(write=False)
 
 
-Record = CodeRecord | PyramidRecord | ModelRecord
+@dataclasses.dataclass(slots=True, eq=False, repr=False)
+class FrameRecord:
+    """A frame of a version 2 clip, and through it those that it is predicted from."""
+
+    layout: Layout
+    icc_profile: bytes | None
+    number: int
+    data: bytes  # its record
+    picture: PyramidRecord | None  # a key frame's, or another's residual; its data is no file
+    motion: bytes | None  # None in a key frame
+    doubles: bool  # the residual counts twice
+    before: "FrameRecord | None"
+    # The key frame's number, its head, and whether it is lossless.
+    key: int
+    head: bytes
+    lossless: bool
+    kind: ClassVar[str] = "native"
+    version: ClassVar[int] = 2
+
+    @property
+    def file_size(self) -> int:
+        return len(self.data)
+
+    def since(self, known: "FrameRecord | None" = None) -> list["FrameRecord"]:
+        """Return the frames up to this one: those after `known`, or else from the key frame."""
+        frames, frame = [], cast("FrameRecord | None", self)
+        while frame and frame is not known:
+            frames.append(frame)
+            frame = frame.before
+        return frames[::-1]
+
+    def __reduce__(self) -> tuple[Any, ...]:  # the chain is too long to recurse along
+        names = [each.name for each in dataclasses.fields(self) if each.name != "before"]
+        return _linked, tuple({name: getattr(own, name) for name in names} for own in self.since())
+
+
+def _linked(*frames: dict[str, Any]) -> FrameRecord | None:
+    last = None
+    for fields in frames:
+        last = FrameRecord(**fields, before=last)
+    return last
+
+
+Record = CodeRecord | PyramidRecord | FrameRecord | ModelRecord
 
 
 class Code:

@@ -34,20 +34,25 @@ def plan(code: PyramidRecord, options: DecodeOptions) -> Plan:
 
 
 def whole_plan(code: PyramidRecord) -> Plan:
-    """Return the Plan for the stored size, of a picture that is known to be within the limit."""
-    return plan(code, _STORED)
+    return Plan(code.stream, whole_schedule(code.layout))
+
+
+@functools.lru_cache(maxsize=SHAPES_KEPT)
+def whole_schedule(layout: Layout) -> Schedule:
+    """Return the schedule for the stored size, of a picture known to be within the limit."""
+    return schedule(layout, _STORED.request, _STORED.max_pixels)
 
 
 @functools.lru_cache(maxsize=SHAPES_KEPT)
 def schedule(layout: Layout, wanted: Request, max_pixels: int, is_given: bool = False) -> Schedule:
-    """Return all of a Plan but the file. If level 0 `is_given`, some axis must not be reduced."""
+    """Return all of a Plan but the file, or but the pixels of level 0 if that `is_given`."""
     size, top = layout[:2], syntax.top_level(*layout[:2])
     region = wanted.part(*size)
     check_pixels(*region[2:], max_pixels, "the decoded picture")
     pitches = view_planner.pitches(layout, wanted, wanted.whole(*size))
     axes = [Axis(Fraction(size[n]), pitches[n], *region[n::2]) for n in range(2)]
     finds_maps = wanted.upscale != SMOOTH
-    level, taps = min(_level_for(pitches, finds_maps), top), None
+    level, taps = min(_level_for(pitches, finds_maps), 0 if is_given else top), None
     if level < top and all(pitch == Fraction(2) ** level for pitch in pitches):
         spans = [(axis.first, axis.first + axis.pixels) for axis in axes]
         view_planner.check_level(max(region[2:]), region[2:])

@@ -8,6 +8,7 @@ import numpy as np
 from fernboard.api.batch import decode_batch
 from fernboard.api.load import load
 from fernboard.core.errors import FernError
+from fernboard.diagnostics.stress_clips import random_clip
 from fernboard.diagnostics.stress_files import (
     FILE_KINDS,
     STYLES,
@@ -15,6 +16,7 @@ from fernboard.diagnostics.stress_files import (
     random_file,
     random_system,
 )
+from fernboard.video.clip import frames
 
 _LONGEST_MARS = 512  # pixels a side: Python writes these files slowly
 
@@ -56,7 +58,25 @@ class SystemTrial(NamedTuple):
         return f"global systems with {self.options}"
 
 
-def _trials() -> Iterator[Trial | SystemTrial]:
+class ClipTrial(NamedTuple):
+    """A random version 2 clip, and the options to decode it with."""
+
+    size: tuple[int, int]
+    channels: int
+    options: dict[str, Any]
+
+    def sources(self, seed: int) -> list[Any]:
+        return [random_clip(seed, style, self.size, self.channels) for style in STYLES]
+
+    def __str__(self) -> str:
+        return f"clips of {Trial(*self)}"
+
+
+def _decode_clips(sources: Sequence[bytes], **options: Any) -> Any:
+    return np.array([list(frames(source, **options)) for source in sources])
+
+
+def _trials() -> Iterator[Trial | SystemTrial | ClipTrial]:
     # Few enough samples for one work-group, and then too many.
     for size, scales in (((45, 30), (1 / 256, 1 / 4, 1, 2, 16)), ((300, 148), (1 / 2, 1, 2))):
         for number, scale in enumerate(scales):
@@ -76,6 +96,8 @@ def _trials() -> Iterator[Trial | SystemTrial]:
     yield Trial((263, 150), 2, {"size": (100, 17)})
     yield Trial((263, 150), 4, {"size": (224, 100)})
     yield Trial((263, 150), 3, {"size": (200, 9)})  # too squeezed to be resized in shared memory
+    yield ClipTrial((45, 30), 3, {})
+    yield ClipTrial((20, 35), 1, {"scale": 2})
     yield SystemTrial({"size": (61, 47), "points": 3000})
     yield SystemTrial({"size": (90, 90), "region": (20, 25, 50, 40), "points": 3000})
     yield SystemTrial({"size": (40, 33), "method": "iterate", "iterations": 3})
@@ -92,12 +114,13 @@ def first_faults(
         if not sound:
             break
         codes, options = trial.sources(seed), trial.options
-        expected = decode_batch(codes, backend="reference", **options)
+        decode: Any = _decode_clips if isinstance(trial, ClipTrial) else decode_batch
+        expected = decode(codes, backend="reference", **options)
         for device in sound:
             try:
                 # The second time, the maps are on the device already.
                 for count in (len(codes), 1):
-                    actual = decode_batch(codes[:count], device=device, **options)
+                    actual = decode(codes[:count], device=device, **options)
                     if wrong := np.count_nonzero(actual != expected[:count]):
                         raise FernError(
                             f"{wrong:,} of {actual.size:,} bytes differ from the reference;"

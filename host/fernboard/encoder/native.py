@@ -1,9 +1,8 @@
 """Encodes one plane as a native code."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fernboard.core.code import Outline, Table
 from fernboard.decoder import schedules
@@ -45,7 +44,6 @@ class NativePlane:
         self._blocks = dict(enumerate(quadtree.describe(self.levels), start=1))
         self._matches = {size: np.zeros((0, 0, 0), MATCH) for size in self._blocks}
         self._threads = threads
-        self._lives: dict[int, tuple[Level, Level]] = {}  # as `search_pyramid` takes them
         self._choices = _FIRST_ROOTS + _FIRST_SIZE * top
 
     def write(self, step: int, price: float, trim: float) -> bytes:
@@ -61,12 +59,8 @@ class NativePlane:
         price: float,
         windows: int,
         tick: Callable[[float], None],
-        among: Mapping[int, NDArray[np.bool_]] | None = None,
     ) -> None:
-        """Search so many windows, or with none just weigh the last finds. `tick` adds up to 1.
-
-        `among` narrows the search to some of the blocks of each size.
-        """
+        """Search so many windows, or with none just weigh the last finds. `tick` adds up to 1."""
         sizes = [
             size
             for size, blocks in self._blocks.items()
@@ -74,13 +68,10 @@ class NativePlane:
         ]
         for size in sizes:
             wanted = quadtree.worth_searching(self._blocks[size], price)
-            if among:
-                wanted &= among[size]
             if windows:
                 self._matches[size] = search_pyramid(
-                    self.levels, self._domains, size, wanted, windows, _SCALES, self._threads,
-                    self._lives.get(size),
-                )  # fmt: skip
+                    self.levels, self._domains, size, wanted, windows, _SCALES, self._threads
+                )
             measure(self.levels[0], self._domains[1], wanted, self._matches[size], self._threads)
             tick(1 / len(sizes))
 

@@ -13,7 +13,6 @@ from fernboard.decoder import planner
 from fernboard.encoder import rate_search
 from fernboard.encoder.classic import Classic, ClassicPlane
 from fernboard.encoder.effort import EFFORTS
-from fernboard.encoder.lasting_plane import LastingPlane, of_size_one
 from fernboard.encoder.native import NativePlane
 from fernboard.encoder.planes import halve_chroma, halving_error, split_planes
 from fernboard.encoder.rate_search import Setting
@@ -38,10 +37,7 @@ class Plane(Protocol):
 
 
 class PictureEncoder:
-    """The planes of one picture. Without the options of a `classic` code, they are native.
-
-    For a key frame, `lives` has the life of each cell, as `change_detection` describes.
-    """
+    """The planes of one picture. Without the options of a `classic` code, they are native."""
 
     def __init__(
         self,
@@ -51,12 +47,11 @@ class PictureEncoder:
         rounds: tuple[int, ...],
         threads: int | None,
         progress: Callable[[float], None],
-        lives: Level | None = None,
     ) -> None:
         height, width, channels = pixels.shape
         self.layout = Layout(width, height, channels, half_chroma=channels >= 3)
         self._icc_profile, self._classic, self._progress = icc_profile, classic, progress
-        self._lives, self.kind = lives, "classic" if classic else "native"
+        self.kind = "classic" if classic else "native"
         self._rounds = (max(rounds),) if classic else rounds
         self.threads = 1 if width * height < _THREADED_PIXELS else int(threads or available_cores())
         self._planes: list[tuple[Plane, float]] = []  # each with its step against luma's
@@ -69,12 +64,7 @@ class PictureEncoder:
                 self._full_chroma.append(level)
                 level, coarseness = halve_chroma(level), _HALF_CHROMA
                 self._halving_error += halving_error(self._full_chroma[-1], level) / 2
-            self._planes.append((self._plane(level, coarseness == _HALF_CHROMA), coarseness))
-
-    @property
-    def coarseness(self) -> list[float]:
-        """Each plane's step against luma's."""
-        return [coarseness for _, coarseness in self._planes]
+            self._planes.append((self._plane(level), coarseness))
 
     def at_quality(self, quality: float) -> bytes:
         """Return the file for a quality."""
@@ -117,20 +107,16 @@ class PictureEncoder:
             setting = steer(setting)
         return rate_search.fit(self._write, budget, self._search(setting, steer)) or smallest
 
-    def _plane(self, level: Level, halved: bool) -> Plane:
+    def _plane(self, level: Level) -> Plane:
         if self._classic:
             return ClassicPlane(level, self._classic, self.threads)
-        if self._lives is None:
-            return NativePlane(level, self.threads)
-        return LastingPlane(level, of_size_one(self._lives, halved), self.threads)
+        return NativePlane(level, self.threads)
 
     def _choose_chroma(self, setting: Setting) -> bool:
         """Go back to chroma of full size if halving would spoil this setting; say if it did."""
         spoils = self._halving_error > _HALVING_ERROR * setting.step**2
         if spoils:
-            self._planes[1:3] = [
-                (self._plane(level, False), _FULL_CHROMA) for level in self._full_chroma
-            ]
+            self._planes[1:3] = [(self._plane(level), _FULL_CHROMA) for level in self._full_chroma]
             self.layout = self.layout._replace(half_chroma=False)
         self._full_chroma = []
         return spoils
@@ -177,7 +163,7 @@ def encode_quadtree(
     lossless: bool = False,
     icc_profile: bytes | None = None,
 ) -> bytes:
-    """Return a native picture of version 1, as a clip's key frames are, and as the board takes."""
+    """Return a native picture of version 1, as the board's legacy pipeline takes."""
     pixels = np.atleast_3d(pixels)
     encoder = PictureEncoder(pixels, icc_profile, None, EFFORTS[effort], None, lambda _done: None)
     if lossless:

@@ -26,7 +26,7 @@ MATCH = np.dtype(
         ("x", np.uint16),  # in blocks
         ("y", np.uint16),
         ("isometry", np.uint16),
-        ("found", np.uint16),  # 0 where nothing was looked for, or no domain lasts long enough
+        ("found", np.uint16),  # 0 where nothing was looked for
         # With the means taken out, the sums of range · turned domain and of domain².
         # Both are zero where nothing was found.
         ("correlation", np.float32),
@@ -64,21 +64,15 @@ def search_pyramid(
     windows: int,
     scales: Scales,
     threads: int,
-    lives: tuple[Level, Level] | None = None,
 ) -> Matches:
-    """Find a domain in each window for each wanted block of one size. `measure` must follow.
-
-    In a clip, `lives` says for how long each block needs its domain, and how long each one lasts.
-    """
+    """Find a domain in each window for each wanted block of one size. `measure` must follow."""
     rows, columns = wanted.shape
     level = max(size - _LARGEST_COMPARED, 0)
     side = 1 << (size - level)
     # A window is of no use once the one before it covers the canvas.
     windows = min(windows, max((max(rows, columns) - 2).bit_length(), 2))
     matches = np.zeros((rows, columns, windows), MATCH)
-    pool = np.zeros((rows - 1, side * side + 3, columns - 1 + _LANES), np.float32)
-    needs, pool[:, -1, : columns - 1] = lives or (np.zeros(wanted.shape, np.float32), 0)
-
+    pool = np.zeros((rows - 1, side * side + 2, columns - 1 + _LANES), np.float32)
     limits = tuple(map(float, scales))
 
     def fold(part: int, parts: int) -> None:
@@ -88,7 +82,7 @@ def search_pyramid(
 
     def match(part: int, parts: int) -> None:
         folded = np.empty((2, side * side), np.float32)
-        _match_rows(ranges[level], side, pool, wanted, needs, matches, limits, folded, part, parts)
+        _match_rows(ranges[level], side, pool, wanted, matches, limits, folded, part, parts)
 
     share(fold, threads)
     share(match, threads)
@@ -149,7 +143,7 @@ def _fold(block: Level, side: int, parts: Level) -> float:
 def _fold_domains(
     domains: Level, side: int, pool: Level, folded: Level, part: int, parts: int
 ) -> None:
-    """Fill `pool[y, :, x]` with a domain's parts, its energy and its inverse; not its life."""
+    """Fill `pool[y, :, x]` with a domain's parts, its energy and its inverse."""
     for y in range(part, pool.shape[0], parts):
         for x in range(pool.shape[2] - _LANES):
             energy = _fold(domains[y * side // 2 :, x * side // 2 :], side, folded)
@@ -183,7 +177,6 @@ def _best_position(
     folded: Memory,
     length: Value,
     energy: Value,
-    need: Value,
     window: Memory,
     stride: Value,
     width: Value,
@@ -205,7 +198,7 @@ def _best_position(
     best = Variable(lanes.like(_NOWHERE))
     for y in span(0, height):
         for x in span(0, width, _LANES):
-            domain = window.after(y * (length + 3) * stride + x)
+            domain = window.after(y * (length + 2) * stride + x)
             sums = [[Variable(zero) for _part in range(4)] for _ in range(2 if turns else 1)]
             for at in span(0, length, 4):
                 for part in range(4):
@@ -239,8 +232,6 @@ def _best_position(
             keys = (lanes < lanes.like(width - x)).choose(
                 error | lanes + lanes.like(y * 64 + x), _NOWHERE
             )
-            life = domain.load((length + 2) * stride, _LANES)
-            keys = (life < need).choose(keys.like(_NOWHERE), keys)
             best.set(best.get().minimum(keys))
     key = (best.get() * -1).largest() * -1
     return (key != _NOWHERE).choose(key & ((1 << _POSITION_BITS) - 1), -1)
@@ -271,7 +262,6 @@ def _match_rows(
     side: int,
     pool: Level,
     wanted: NDArray[np.bool_],
-    needs: Level,
     matches: Matches,
     limits: tuple[float, ...],
     folded: Level,
@@ -291,22 +281,22 @@ def _match_rows(
             for window in range(windows):
                 left, top = window_start(x, columns, window), window_start(y, rows, window)
                 width, height = min(2 << window, columns - 1), min(2 << window, rows - 1)
-                first = flat_pool[top * (length + 3) * stride + left :]
-                need, unit = needs[y, x], 1 / per_unit
+                first = flat_pool[top * (length + 2) * stride + left :]
+                unit = 1 / per_unit
                 count = 1 if window == 0 else 8 if flips else 2
                 if least or sign or not flips:
                     at = _best_position(
-                        _BOUND, folded, length, energy, need, first, stride, width, height,
+                        _BOUND, folded, length, energy, first, stride, width, height,
                         per_unit, unit, largest, least, sign, count,
                     )  # fmt: skip
                 elif window == 0:
                     at = _best_position(
-                        0, folded, length, energy, need, first, stride, width, height,
+                        0, folded, length, energy, first, stride, width, height,
                         per_unit, unit, largest, least, sign, count,
                     )  # fmt: skip
                 else:
                     at = _best_position(
-                        1, folded, length, energy, need, first, stride, width, height,
+                        1, folded, length, energy, first, stride, width, height,
                         per_unit, unit, largest, least, sign, count,
                     )  # fmt: skip
                 if at < 0:

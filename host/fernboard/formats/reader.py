@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from fernboard.core.checks import check_pixels
-from fernboard.core.code import Record
+from fernboard.core.code import FrameRecord, Record
 from fernboard.core.errors import FernError, FrameError, OptionError
 from fernboard.core.files import FilePath, naming
 from fernboard.formats.fern.container import (
@@ -25,11 +25,13 @@ from fernboard.formats.fern.container import (
 )
 from fernboard.formats.fern.pyramid_file import read_pyramid
 from fernboard.formats.source import Access, Stored
+from fernboard_kernels.pyramid.syntax import FLAGS_AT, GRADES_AT, HEAD_BYTES, SHARP
 
 if TYPE_CHECKING:
     from fernboard.formats.fern.clip_file import ClipFile, Position
 
 NOT_A_PICTURE = "this is a model of a signal, and not a picture; only decode and info take it"
+_FINE_GRADE = 120  # whose quantum is six grey levels
 
 
 class Reader:
@@ -54,6 +56,7 @@ class Reader:
         self._known: Position | None = None  # after the frame that was last asked for by number
         self.fps: Fraction | None = None
         self.whole = True  # else the file is cut short, or its index is damaged
+        self._is_frame = isinstance(source, FrameRecord)
         if isinstance(source, Record):
             check_pixels(*source.layout[:2], max_pixels)
             self._still: Callable[[], Record] = lambda: source
@@ -101,6 +104,20 @@ class Reader:
     @property
     def is_still(self) -> bool:
         return self._clip is None
+
+    @property
+    def is_predicted(self) -> bool:
+        """Whether its codes are FrameRecords."""
+        return self._clip.is_predicted if self._clip else self._is_frame
+
+    def has_fine_chroma(self, number: int) -> bool:
+        """Say whether 4:2:0 chroma subsampling would lose much of a frame."""
+        if self.layout.channels < 3:
+            return False
+        if not isinstance(code := self.code(number), FrameRecord):
+            return not code.layout.half_chroma
+        flags, grade = (code.head[HEAD_BYTES + at] for at in (FLAGS_AT, GRADES_AT))
+        return code.lossless or bool(flags & SHARP) or grade < _FINE_GRADE
 
     def only(self) -> Record:
         """Return the code of a file that has just one frame."""

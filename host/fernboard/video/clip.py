@@ -6,17 +6,17 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from fractions import Fraction
-from typing import Any, Self, cast, overload
+from typing import Any, Self, TypeVar, cast, overload
 
 import numpy as np
 
-from fernboard.api.dispatch import decoder_for
+from fernboard.api.dispatch import FrameDecoding, decoder_for
 from fernboard.api.opening import open_pictures
 from fernboard.core.checks import MAX_PIXELS
-from fernboard.core.code import Code, CodeRecord, Record
+from fernboard.core.code import Code, CodeRecord, FrameRecord, Record
 from fernboard.core.decode_options import DecodeOptions, decode_options
 from fernboard.core.errors import FernError, OptionError
-from fernboard.decoder import gpus, planner
+from fernboard.decoder import gpus, planner, playback
 from fernboard.formats.reader import Reader
 from fernboard.formats.source import Stored
 from fernboard_kernels.plan import Pixels
@@ -27,7 +27,10 @@ from fernboard_kernels.threads import available_cores
 _SIDE_BY_SIDE = range(1 << 18, 1 << 24)
 _MOST_AHEAD = 8  # frames
 _READ_AHEAD = 4  # small frames: the reader's code and the executor's then each stay in the cache
+_PARSED_AHEAD = 16  # likewise, of version 2, whose frames stay bytes until they are decoded
 _BATCH_PIXELS, _BATCH_FRAMES = 1 << 24, 64  # the most that a GPU is given at once
+
+_Code = TypeVar("_Code", bound=Record)
 
 
 def frames(
@@ -66,7 +69,7 @@ class Clip:
     """
 
     def __init__(self, reader: Reader, options: DecodeOptions) -> None:
-        self._reader, self._options = reader, options
+        self._reader, self._options, self._decoding = reader, options, FrameDecoding()
         *_, self._width, self._height = options.request.part(*reader.layout[:2])
         if reader.is_still:
             decoder = decoder_for(reader.code(0))
@@ -140,12 +143,14 @@ class Clip:
 
     def _decode(self, code: Record, options: DecodeOptions | None = None) -> Any:
         with self._reader.naming():
-            return decoder_for(code).decode(options or self._options)
+            return self._decoding(code, options or self._options)
 
     def _in_order(self, codes: Iterator[Record]) -> Iterator[Any]:
         pixels, cores = self.width * self.height, self._options.threads or available_cores()
         if self._reader.is_still:
             return map(self._decode, codes)
+        if self._reader.is_predicted:
+            return self._played(cast(Iterator[FrameRecord], codes))
         if gpus.takes(self._options.choice):
             return self._on_gpu(codes, min(max(_BATCH_PIXELS // pixels, 1), _BATCH_FRAMES))
         if cores > 1 and pixels in _SIDE_BY_SIDE:
@@ -156,6 +161,18 @@ class Clip:
             run = itertools.chain.from_iterable(_batches(codes, ahead))
             return self._on_cpu(cast(Iterator[CodeRecord], run))
         return (self._decode(code) for code in codes)
+
+    def _played(self, frames: Iterator[FrameRecord]) -> Iterator[Any]:
+        """A GPU is given many frames at once, and takes their GOPs side by side."""
+        player, most = playback.Playback(), _PARSED_AHEAD
+        if gpus.takes(self._options.choice):
+            most = playback.gpu_batch(self._reader.layout, self._options)
+        for batch in _batches(frames, most):
+            try:
+                yield from player.run(batch, self._options)
+            except (FernError, MemoryError):
+                with self._reader.naming():
+                    raise
 
     def _on_cpu(self, codes: Iterable[CodeRecord]) -> Iterator[Pixels]:
         """Plan, and take memory, only when a frame's quadtrees have another outline."""
@@ -190,9 +207,9 @@ class Clip:
                     yield out[number] if self._options.on_device else out[number].copy()
 
 
-def _batches(codes: Iterable[Record], most: int) -> Iterator[list[Record]]:
+def _batches(codes: Iterable[_Code], most: int) -> Iterator[list[_Code]]:
     """Group codes. Those before a fault come before the fault does."""
-    batch: list[Record] = []
+    batch: list[_Code] = []
     fault = None
     try:
         for code in codes:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Protocol
 
-from fernboard.api.dispatch import decoder_for
+from fernboard.api.dispatch import FrameDecoding, decoder_for
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import FRACTAL
@@ -33,12 +33,12 @@ class Reel(Protocol):
 class Codes:
     """The scale and the region of `options` are only the first that will be wanted.
 
-    A native clip is upscaled as version 2 is, unless another way is asked for.
+    A native clip of version 1 is upscaled as version 2 is, unless another way is asked for.
     """
 
     def __init__(self, reader: Reader, options: DecodeOptions) -> None:
         Clip(reader, options)  # which checks them
-        self._reader, self._options = reader, options
+        self._reader, self._options, self._decoding = reader, options, FrameDecoding()
         self.count, self.fps = max(reader.count(), 1), reader.fps
         self.icc_profile = reader.icc_profile
         with contextlib.suppress(FernError):  # the player names a damaged frame
@@ -52,10 +52,10 @@ class Codes:
         return _scaled(self._options.size or self._reader.layout[:2], scale)
 
     def pixels(self, number: int, scale: Fraction, region: Region) -> Pixels:
-        decoder = decoder_for(self._reader.code(number))
+        code = self._reader.code(number)
         sizing = {"size": self.whole(scale)} if self._options.size else {"scale": scale}
         with self._reader.naming():
-            return decoder.decode(self._options.changed(region=region, **sizing))
+            return self._decoding(code, self._options.changed(region=region, **sizing))
 
     def check_the_end(self) -> None:
         for _ in self._reader.codes(self.count - 1):

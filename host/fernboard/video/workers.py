@@ -5,14 +5,14 @@ import dataclasses
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from typing import Self
+from typing import Any, Self
 
 from fernboard.core.checks import whole_number
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.extras import require
 from fernboard.core.files import printable
 from fernboard.core.option_values import MAX_THREADS
-from fernboard.encoder.gop import Recipe, encode_gop
+from fernboard.encoder.gop import Recipe
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 
@@ -23,13 +23,12 @@ _PATIENCE = 10  # seconds, for a scheduler to answer and for its first worker to
 
 @dataclasses.dataclass
 class Job:
-    """A GOP that is being encoded."""
+    """A GOP that is being studied, or encoded."""
 
     first: int
     count: int
-    budget: int | None
     done: float = 0.0  # a fraction; only threads of this process tell it
-    future: "Future[bytes]" = dataclasses.field(default_factory=Future)
+    future: "Future[Any]" = dataclasses.field(default_factory=Future)
 
 
 class Workers:
@@ -51,7 +50,7 @@ class Workers:
         if count is not None:
             count = whole_number("workers", count, 1, MAX_THREADS)
         self._own, self._stopped = executor is None and scheduler is None, False
-        self._pending: set[Future[bytes]] = set()
+        self._pending: set[Future[Any]] = set()
         self._stack = contextlib.ExitStack()
         usual = int(threads or available_cores())
         if self._own and threads is None and usual > 1:
@@ -79,9 +78,15 @@ class Workers:
         return self._count + 1
 
     def submit(
-        self, frames: Sequence[Pixels], first: int, recipe: Recipe, budget: int | None
+        self,
+        work: Callable[..., Any],
+        frames: Sequence[Pixels],
+        first: int,
+        recipe: Recipe,
+        budget: Any,
     ) -> Job:
-        job = Job(first, len(frames), budget)
+        """`work` is `study_gop` or `encode_gop`, and the rest are its arguments."""
+        job = Job(first, len(frames))
 
         def tick(done: float) -> None:
             if self._stopped:
@@ -89,17 +94,17 @@ class Workers:
             job.done = max(job.done, done)
 
         if self._own:
-            job.future = self._executor.submit(encode_gop, frames, first, recipe, budget, tick)
+            job.future = self._executor.submit(work, frames, first, recipe, budget, tick)
         else:
             recipe = recipe._replace(threads=recipe.threads or 1)  # the executor fills the cores
             with _blaming_the_worker(job), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # Dask's, of the frames
-                job.future = self._executor.submit(encode_gop, frames, first, recipe, budget)
+                job.future = self._executor.submit(work, frames, first, recipe, budget)
         self._pending.add(job.future)
         return job
 
-    def result(self, job: Job, meanwhile: Callable[[], None]) -> bytes:
-        """Wait for a job, and return its records."""
+    def result(self, job: Job, meanwhile: Callable[[], None]) -> Any:
+        """Wait for a job, and return what it gives."""
         while not job.future.done():
             meanwhile()
             with contextlib.suppress(Exception):  # the time is up, or else it is raised below

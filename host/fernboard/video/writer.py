@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import io
 import math
 import os
@@ -24,13 +25,13 @@ from fernboard.core.checks import MAX_FRAMES, MAX_PIXELS, frame_rate, real_numbe
 from fernboard.core.code import Layout
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.files import FERN, FilePath, naming, replacing
-from fernboard.encoder.effort import EFFORTS
-from fernboard.encoder.gop import Recipe
+from fernboard.encoder.gop import Recipe, Study, encode_gop, study_gop
 from fernboard.encoder.rate_search import enough_bpp
 from fernboard.formats.fern.clip_file import key_frames
 from fernboard.formats.fern.clip_records import Index, clip_header, index_bytes
 from fernboard.images.alpha import over_white
 from fernboard.images.read import PictureSource, keeps_samples, read_picture
+from fernboard.video.budgets import Budgets
 from fernboard.video.frame_checks import FrameChecks
 from fernboard.video.workers import Job, Workers
 from fernboard_kernels.plan import Pixels
@@ -50,9 +51,8 @@ class ClipWriter:
         or the threads of the Dask cluster.
     progress: called now and then with the number of frames that are done.
 
-    The other options are those of `encode`; `bpp` holds for the whole file, and either `tune`
-    minimises the squared error. The bytes do not depend on `threads`, `executor`, `scheduler`
-    or `workers`.
+    The other options are those of `encode`; `bpp` holds for the whole file. The bytes do not depend
+    on `threads`, `executor`, `scheduler` or `workers`.
     """
 
     def __init__(
@@ -87,7 +87,7 @@ class ClipWriter:
             "key_interval", key_interval, 1, option_values.MAX_KEY_INTERVAL
         )
         self._bpp = None if bpp is None else Fraction(real_number(bpp))
-        self._recipe = Recipe(quality, EFFORTS[effort], kind, threads, bool(lossless))
+        self._recipe = Recipe(quality, int(effort), tune, kind, threads, bool(lossless))
         self._watching = may_diverge(kind)  # for the first frame that does not converge
         self._progress = progress or (lambda _done: None)
         self._path = target if isinstance(target, str | os.PathLike) else None
@@ -97,7 +97,7 @@ class ClipWriter:
             raise OptionError('the target must be a path, or a file that is open with "wb"')
         self._shape: tuple[int, ...] = ()
         self._held: list[Pixels] = []  # frames that no job has yet
-        self._jobs: collections.deque[Job] = collections.deque()
+        self._jobs: collections.deque[tuple[Job, int | None]] = collections.deque()  # with budgets
         self._given = 0  # frames, to jobs
         self._index = Index(b"")
         self._state = "open"
@@ -146,6 +146,8 @@ class ClipWriter:
                 self._submit(-(-len(self._held) // 2))
             if self._held:
                 self._submit(len(self._held))
+            while self._budgets:
+                self._encode(*self._budgets.take())
             while self._jobs:
                 self._collect()
             self._put(ending := self._index.record())
@@ -166,6 +168,7 @@ class ClipWriter:
     def _abandon(self, error: BaseException) -> None:
         if self._state == "open":
             self._state, self._held = "abandoned after an error", []
+            self.__dict__.pop("_budgets", None)  # it holds frames too
         with contextlib.suppress(OSError):  # what could not be written cannot be flushed either
             self._stack.__exit__(type(error), error, error.__traceback__)
 
@@ -192,8 +195,11 @@ class ClipWriter:
     def _begin(self, shape: tuple[int, ...], profile: bytes | None) -> None:
         self._shape = height, width, channels = shape
         self._interval = max(min(self._interval, _GOP_PIXELS // (width * height)), 1)
+        studied = functools.partial(self._workers.result, meanwhile=self._report)
+        self._budgets = Budgets(self._interval * width * height, studied)
         check_profile(profile := profile if self._profile is None else self._profile)
-        header = clip_header(Layout(width, height, channels, False), self._fps, profile)
+        layout = Layout(width, height, channels, False)
+        header = clip_header(layout, self._fps, profile, self._recipe.version)
         self._index, self._header_bytes = Index(header), len(header)
         self._put(header)
 
@@ -206,23 +212,31 @@ class ClipWriter:
         return index_bytes(count, not first) + self._header_bytes * (not first)
 
     def _submit(self, count: int) -> None:
-        pixels = count * math.prod(self._shape[:2])
-        while len(self._jobs) >= self._workers.most_jobs(pixels):
+        frames, self._held, first = self._held[:count], self._held[count:], self._given
+        self._given, pixels = first + count, count * math.prod(self._shape[:2])
+        if self._bpp is None:
+            return self._encode(frames, first, None)
+        due = min(math.floor(self._bpp * pixels / 8), MORE_THAN_ANY_FILE)
+        due -= self._overhead(first, count)
+        job = self._workers.submit(study_gop, frames, first, self._recipe, due)
+        self._budgets.add(frames, job, due)
+        # The workers study some more, so that they have work while these are waited for.
+        while len(self._budgets) > self._budgets.window + self._workers.most_jobs(pixels) // 2:
+            self._encode(*self._budgets.take())
+
+    def _encode(self, frames: list[Pixels], first: int, budget: tuple[int, Study] | None) -> None:
+        while len(self._jobs) >= self._workers.most_jobs(len(frames) * math.prod(self._shape[:2])):
             self._collect()
-        frames, self._held, budget = self._held[:count], self._held[count:], None
-        if self._bpp is not None:
-            budget = math.floor(self._bpp * pixels / 8)
-            budget = min(budget, MORE_THAN_ANY_FILE) - self._overhead(self._given, count)
-        self._jobs.append(self._workers.submit(frames, self._given, self._recipe, budget))
-        self._given += count
+        job = self._workers.submit(encode_gop, frames, first, self._recipe, budget)
+        self._jobs.append((job, budget and budget[0]))
+
+    def _report(self) -> None:
+        self._progress(self._index.frames + sum(job.done * job.count for job, _ in self._jobs))
 
     def _collect(self) -> None:
-        def report() -> None:
-            self._progress(self._index.frames + sum(job.done * job.count for job in self._jobs))
-
-        records = self._workers.result(self._jobs[0], report)
-        job = self._jobs.popleft()
-        if job.budget is not None and len(records) > job.budget:
+        records = self._workers.result(self._jobs[0][0], self._report)
+        job, budget = self._jobs.popleft()
+        if budget is not None and len(records) > budget:
             size = len(records) + self._overhead(job.first, job.count)
             enough = enough_bpp(size, job.count * math.prod(self._shape[:2]))
             raise FernError(
@@ -238,4 +252,4 @@ class ClipWriter:
             )
         self._put(records)
         self._index.add(records)
-        report()
+        self._report()

@@ -11,6 +11,7 @@ _MET = (
     *(configure("1987", codes=codes) for codes in ("v2", "legacy")),
     configure("modern"),
     configure("modern", codes="v2", bits=13),
+    configure("modern", codes="v2", motion_rows=64),
     configure("modern", **_720P, held_kib=64, list_kiwords=12),
     configure("modern", **_720P, held_kib=48, list_kiwords=11, lanes=4, clock=70.0),
 )

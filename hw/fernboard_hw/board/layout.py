@@ -9,6 +9,7 @@ from enum import IntEnum
 from fernboard_hw.board import code_rom
 from fernboard_hw.board.memories import Memory
 from fernboard_hw.board.parameters import EXACT_BITS, Board, check_side
+from fernboard_kernels.motion import syntax as motion
 from fernboard_kernels.plan import side_at
 from fernboard_kernels.pyramid import syntax
 
@@ -17,11 +18,13 @@ class Fault(IntEnum):
     """The values of the error output."""
 
     NONE = 0
-    UNSUPPORTED = 1  # not a version 2 still, or it has a flag or a record that is unknown
+    UNSUPPORTED = (
+        1  # not of version 2, a clip with no store, or it has a flag or a record that is unknown
+    )
     DAMAGED = 2  # a checksum is wrong, or the records or the tiles do not fit together
     CUT = 3
     BAD_TILE = 4  # it does not end where its symbols do
-    TOO_LARGE = 5  # in width, height or planes
+    TOO_LARGE = 5  # in width, height or planes, or in how far up a vector leads
     HELD_FULL = 6
     LISTS_FULL = 7
 
@@ -40,6 +43,14 @@ _COARSEST = 16  # a coarser level is the same one sample
 
 # Cycles that are the same on every board. A component's docstring says what they are between.
 SWEEP_DELAY, DOUBLER_DELAY, MAP_DELAY = 11, 11, 11
+GUESS_CYCLES, FETCH_CYCLES, SETTLE_CYCLES, ADDER_DELAY = 8, 4, 32, 11
+
+PLAYER_QUEUE = ADDER_DELAY + 3  # beats
+BANK_BITS = 13  # of an address in a bank of the frame store
+DOMAIN_WIDTH, DOMAIN_HEIGHT = (
+    motion.MOTION_RANGE + overlap + motion.FILTER_TAPS - 1
+    for overlap in (motion.OVERLAP_ACROSS, motion.OVERLAP_DOWN)
+)
 
 
 def _starts(sizes: list[int]) -> list[int]:
@@ -106,6 +117,17 @@ class Layout:
             "lines": (self.line_starts[-1], 6 * lanes * (bits + 1)),
             "raster": ((self.slots - 1 << self.pair_bits) + pair_words, 4 * lanes * bits),
         }
+        self.plays = board.motion_rows > 0 and level == 0  # clips
+        field_rows, self.field_columns, _ = motion.field_shape(board.max_width, board.max_height)
+        self.store_rows = (board.max_height + board.motion_rows) * self.plays
+        pixels, bank = self.store_rows * board.max_width, 1 << BANK_BITS
+        self.banks = [
+            Memory(max(min(pixels - at, bank), 2), 8 * planes) for at in range(0, pixels, bank)
+        ]
+        if self.plays:
+            kinds["field"] = field_rows * self.field_columns, 2 * motion.VECTOR_BITS + 1
+            kinds["left_tails"] = 8 * (motion.MOTION_RANGE + motion.OVERLAP_DOWN), 8 * planes
+            kinds["upper_tails"] = motion.OVERLAP_DOWN * board.max_width, 8 * planes
         self.memories = {name: Memory(max(words, 2), own) for name, (words, own) in kinds.items()}
         self.memories["mask_codes"] = Memory(len(code_rom.mask_codes()), 4, in_luts=True)
 
@@ -123,7 +145,8 @@ class Layout:
     @property
     def all_memories(self) -> list[Memory]:
         copies = {"details": self.lanes, "samples": 2, "raster": self.planes}
-        return [each for name, each in self.memories.items() for _ in range(copies.get(name, 1))]
+        own = [each for name, each in self.memories.items() for _ in range(copies.get(name, 1))]
+        return own + self.banks
 
     @property
     def blocks(self) -> int:

@@ -8,6 +8,8 @@ WHOLE_BITS, EXACT_BITS = 9, 15  # of a sample: before the point, and with the re
 CELL = 4  # a lane's first four reads are the 2×2 cell of its domain...
 READS = CELL + 1  # ...and the last is the sample that it replaces
 
+USUAL_MOTION_ROWS = 64  # enough for any clip of 256×256 that the encoder writes
+
 PIPELINING = ("none", "stages", "full")
 FLAT_BLOCKS = ("multiply", "skip")
 _MHZ = (0.001, 10_000)
@@ -72,6 +74,11 @@ class Board:
     list_kiwords: int = _parameter(
         "Room, in units of 1,024, for the nodes and maps that are parsed and not yet used.",
         range(1, 1 << 14),
+    )
+    motion_rows: int = _parameter(
+        "Rows of the store for a clip's frame, beyond its height: 18 more than a vector leads up."
+        " With 0 there is no store, and it plays no version 2 clips.",
+        range(1025),
     )
     clock: float = _parameter("In MHz. It sets the frames a second, and the aim of synthesis.")
 
@@ -158,6 +165,7 @@ def in_words(values: Sequence[Any]) -> str:
 _SHARED: dict[str, Any] = {"store_words": 1 << 17, "offset_words": 1 << 14}
 _SHARED |= {"codes": "all", "bits": EXACT_BITS, "orbit_unit": "yes"}
 _SHARED |= {"max_width": 256, "max_height": 256, "max_planes": 3, "held_kib": 8, "list_kiwords": 4}
+_SHARED |= {"motion_rows": 0}
 PRESETS = {
     "1987": Board(
         pipelining="none",

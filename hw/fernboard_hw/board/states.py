@@ -29,6 +29,15 @@ class Reading(_States):
     TILE = auto()
     STEP = auto()
     END = auto()
+    # The rest are those of a clip.
+    FRAME = auto()  # its record is open
+    MARK = auto()
+    FIELD = auto()  # the varint was the frame's number, or the length of a span
+    PASS = auto()  # that span, which is motion or else residuals
+    SHIFT = auto()
+    BRIEF = auto()  # the planes' bytes of a head
+    BEGIN = auto()
+    AWAIT = auto()  # the frame's last pixel
 
 
 class Decoding(_States):
@@ -81,5 +90,29 @@ class Working(_States):
     DONE = auto()
 
 
+class Moving(_States):
+    """Of the motion's parser."""
+
+    IDLE = auto()
+    READ = auto()  # a number
+    USE = auto()
+    GUESS = auto()  # a range's vector, change it and store it
+    DRAIN = auto()  # any bytes that are left
+
+
+class Playing(_States):
+    """Of the player."""
+
+    IDLE = auto()
+    FETCH = auto()  # a vector
+    SWEEP = auto()  # its domain
+    SETTLE = auto()
+    ADD = auto()
+    FLUSH = auto()
+    DONE = auto()
+
+
+OF_TILE, OF_FRAME, OF_SPAN = range(3)  # what a varint inside a record is
+RUN, ACROSS, DOWN = range(3)  # the numbers of the motion
 BLOCKS, MASKS, NODES = range(3)  # what a walk over the branches reads
 GAP, TURN, PLACE = range(3)  # the fields of a map

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from fernboard_hw.board import framing
 from fernboard_hw.board.layout import Fault, Layout
 from fernboard_hw.board.states import Reading
+from fernboard_hw.logic import delayed, occupancy
 from fernboard_hw.pyramid.words import (
     BYTE,
     TILE_WORD,
@@ -30,7 +31,7 @@ class Container(wiring.Component):
     and it then drops the rest of the file. It is `finished` when it has taken the last byte.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, **more: Any) -> None:
         self._layout = layout
         super().__init__(
             {
@@ -44,6 +45,7 @@ class Container(wiring.Component):
                 "halted": In(1),
                 "finished": Out(1),
             }
+            | more
         )
         self._state, self._ended = Signal(Reading), Signal()
         self._count, self._stage = Signal(4), Signal(3)  # bytes of a field; records that were due
@@ -52,7 +54,11 @@ class Container(wiring.Component):
         self._left, self._empty = register(len(self._number), "left"), register(1, "empty")
         self._level, self._top = register(5, "level"), register(5, "top")
         self._inside = register(1, "inside")  # the number is a tile's, and not a record's
-        self._byte = self.bytes.p.data
+        self._byte, self._is_due = self.bytes.p.data, register(1, "is_due")
+        self._crc, self._plane = (
+            Signal(32, init=-1 & 0xFFFF_FFFF),
+            register(2 + layout.plays, "plane"),
+        )
 
     def _fail(self, m: Module, condition: Value, fault: Fault) -> None:
         with m.If(condition & (self.fault == 0)):
@@ -69,27 +75,38 @@ class Container(wiring.Component):
         self._fail(m, self._empty, Fault.DAMAGED)
         m.d.sync += [self._left.eq(self._left - 1), self._empty.eq(self._left == 1)]
 
-    def _go(self, m: Module, state: Reading) -> None:
+    def _go(self, m: Module, state: Value | Reading) -> None:
         m.d.sync += [self._state.eq(state), self._count.eq(0)]
 
     def elaborate(self, platform: Any) -> Module:
-        m, crc = Module(), Signal(32, init=-1 & 0xFFFF_FFFF)
+        m, crc = Module(), self._crc
         with m.If(self.bytes.valid & self.bytes.ready):
-            m.d.sync += [crc.eq(_crc(crc, self._byte)), self._ended.eq(self.bytes.p.last)]
+            m.d.sync += [
+                crc.eq(_crc(self._seeded(), self._byte)),
+                self._ended.eq(self.bytes.p.last),
+            ]
         with m.If(self.words.ready):
             m.d.sync += self.words.valid.eq(0)
-        lasts, plane = self._describe(m), register(2, "plane")
-        self._keep_head(m, plane)
+        lasts = self._describe(m)
+        self._keep_head(m)
         with m.Switch(self._state):
             self._header(m)
-            self._records(m, crc, plane)
+            self._records(m)
             self._tiles(m, *lasts)
             with m.Case(Reading.END):
                 m.d.comb += self.bytes.ready.eq(~self._ended)
+        self._override(m)
         with m.If(self.halted):
             m.d.sync += self._state.eq(Reading.END)
         m.d.comb += self.finished.eq((self._state == Reading.END) & self._ended)
         return m
+
+    def _seeded(self) -> Value:
+        """Return the CRC's register, as the next byte is to find it."""
+        return self._crc
+
+    def _override(self, m: Module) -> None:
+        """Add what holds in spite of the rest."""
 
     def _describe(self, m: Module) -> list[Value]:
         """Work out the picture from its sides, and return its last column and row at level 0."""
@@ -128,20 +145,24 @@ class Container(wiring.Component):
                 large = (width > board.max_width) | (height > board.max_height)
                 self._fail(m, large, Fault.TOO_LARGE)
                 self._fail(m, (width == 0) | (height == 0), Fault.DAMAGED)
-                self._fail(m, byte != 0, Fault.UNSUPPORTED)
+                self._fail(m, byte > self._layout.plays, Fault.UNSUPPORTED)
                 self._go(m, Reading.TAG)
 
-    def _records(self, m: Module, crc: Signal, plane: Signal) -> None:
+    def _tag(self, m: Module) -> None:
+        byte, had_profile = self._byte, Signal()
+        due = byte == table(framing.DUE, self._stage)
+        is_profile = (byte == framing.PROFILE) & (self._stage == 0) & ~had_profile
+        m.d.sync += [self._is_due.eq(due), had_profile.eq(had_profile | is_profile)]
+        with m.If(byte.matches(*set(framing.DUE), framing.PROFILE)):
+            self._fail(m, ~due & ~is_profile, Fault.DAMAGED)
+        with m.Else():
+            self._fail(m, ~byte.matches(*framing.SKIPPABLE), Fault.UNSUPPORTED)
+
+    def _records(self, m: Module) -> None:
         byte, count, stage, number = self._byte, self._count, self._stage, self._number
-        is_due, had_profile = register(1, "is_due"), Signal()
+        crc, plane, is_due = self._crc, self._plane, self._is_due
         with m.Case(Reading.TAG), self._taking(m):
-            due = byte == table(framing.DUE, stage)
-            is_profile = (byte == framing.PROFILE) & (stage == 0) & ~had_profile
-            m.d.sync += [is_due.eq(due), had_profile.eq(had_profile | is_profile)]
-            with m.If(byte.matches(*set(framing.DUE), framing.PROFILE)):
-                self._fail(m, ~due & ~is_profile, Fault.DAMAGED)
-            with m.Else():
-                self._fail(m, ~byte.matches(*framing.SKIPPABLE), Fault.UNSUPPORTED)
+            self._tag(m)
             m.d.sync += self._inside.eq(0)
             self._go(m, Reading.NUMBER)
         with m.Case(Reading.NUMBER), self._taking(m):
@@ -197,15 +218,16 @@ class Container(wiring.Component):
             m.d.sync += plane.eq(plane + 1)
         self._fail(m, (count == syntax.FLAGS_AT) & (byte > framing.PLANE_FLAGS), Fault.UNSUPPORTED)
 
-    def _keep_head(self, m: Module, plane: Signal) -> None:
+    def _keep_head(self, m: Module) -> None:
         """Keep each byte of the head, a cycle after it is taken."""
         layout, lacking = self._layout, self._layout.board.lacking
-        taken = later(m, self.bytes.valid & self.bytes.ready & (self._state == Reading.HEAD))
-        byte, count, plane = (later(m, each) for each in (self._byte, self._count, plane))
+        is_head = self._state.matches(Reading.HEAD, *[Reading.BRIEF] * layout.plays)
+        taken = later(m, self.bytes.valid & self.bytes.ready & is_head)
+        byte, count, plane = (later(m, each) for each in (self._byte, self._count, self._plane[:2]))
         at = Cat((count - syntax.GRADES_AT)[:3], plane)
         grade, port = registers(m, "grades", 8, 32, self.grade_at, at)
         m.d.comb += [
-            self.grade.eq(grade),
+            self.grade.eq(self._shifted(m, grade)),
             port.data.eq(byte),
             port.en.eq(taken & (count >= syntax.GRADES_AT)),
         ]
@@ -213,11 +235,21 @@ class Container(wiring.Component):
         with m.If(taken & (count < syntax.GRADES_AT)):
             m.d.sync += root.eq(Cat(root[8:], byte))
         short = later(m, plus_rounded(0, root << 1, lacking + 1))
+        has_root, whose = taken & (count == syntax.HEAD_BYTES - 1), plane
+        if layout.plays:  # a residual's head has no grades to wait through
+            has_root = occupancy(m, taken & (count == syntax.GRADES_AT - 1), 2)[-1]
+            whose = delayed(m, plane, 2, "whose")
         for number in range(layout.planes):
             with m.If(taken & (plane == number) & (count == syntax.FLAGS_AT)):
                 m.d.sync += self.picture.flags[number].eq(byte)
-            with m.If(taken & (plane == number) & (count == syntax.HEAD_BYTES - 1)):
+            with m.If(has_root & (whose == number)):
                 m.d.sync += self.picture.roots[number].eq(clamped(short, layout.bits))
+
+    def _shifted(self, m: Module, grade: Value) -> Value:
+        return grade
+
+    def _ends_section(self) -> Value:
+        return self._level <= framing.SECTIONS
 
     def _tiles(self, m: Module, last_x: Value, last_y: Value) -> None:
         level, number, word = self._level, self._number, self.words.payload
@@ -261,7 +293,7 @@ class Container(wiring.Component):
             with m.Else():
                 m.d.sync += level.eq(level - 1)
                 self._go(m, Reading.LEVEL)
-                with m.If(level <= framing.SECTIONS):
+                with m.If(self._ends_section()):
                     self._fail(m, (run != 0) | ~self._empty, Fault.DAMAGED)
                     self._go(m, Reading.SUM)
 

@@ -1,18 +1,21 @@
 """The version 2 decoder: its components, joined as in the block diagram of docs/board.md."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import fifo, wiring
 from amaranth.lib.wiring import In, Out, connect
 
-from fernboard_hw.board.layout import Fault, Layout
+from fernboard_hw.board.layout import PLAYER_QUEUE, Fault, Layout
 from fernboard_hw.logic import occupancy, wire
 from fernboard_hw.pyramid.container import Container
 from fernboard_hw.pyramid.details import Details
 from fernboard_hw.pyramid.doubler import Doubler
 from fernboard_hw.pyramid.lists import Lists
 from fernboard_hw.pyramid.maps import Maps
+from fernboard_hw.pyramid.motion.container import ClipContainer
+from fernboard_hw.pyramid.motion.player import Player
+from fernboard_hw.pyramid.motion.vectors import Vectors
 from fernboard_hw.pyramid.parser import Parser
 from fernboard_hw.pyramid.raster import Raster
 from fernboard_hw.pyramid.sequencer import Sequencer
@@ -42,6 +45,16 @@ def ports(layout: Layout) -> dict[str, Any]:
     }
 
 
+class _End(NamedTuple):
+    """The end of the pipeline, as the ports see it."""
+
+    valid: Value
+    beat: Value
+    has_beats: Value  # that have yet to leave, or to be dropped
+    is_done: Value
+    fault: Value
+
+
 class Decoder(wiring.Component):
     """Takes files, and gives their pixels. No output depends on an input within a cycle.
 
@@ -55,9 +68,10 @@ class Decoder(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, layout, clears = Module(), self._layout, Signal()
-        container = Container(layout)
+        container = (ClipContainer if layout.plays else Container)(layout)
+        restarts = container.restarts if layout.plays else 0
         m.submodules.container = ResetInserter(self.done)(container)
-        m.submodules.stages = ResetInserter(clears)(stages := Module())
+        m.submodules.stages = ResetInserter(clears | restarts)(stages := Module())
         stages.submodules.parser = parser = Parser(layout)
         stages.submodules.lists = lists = Lists(layout)
         stages.submodules.sequencer = sequencer = Sequencer(layout)
@@ -73,13 +87,19 @@ class Decoder(wiring.Component):
 
         shape = Words(layout).beat
         m.submodules.queue = queue = fifo.SyncFIFO(width=shape.size, depth=layout.queue)
-        beat = shape(queue.r_data)
         m.d.comb += [
             queue.w_en.eq(raster.beats.valid),
             queue.w_data.eq(raster.beats.payload),
             queue.r_en.eq(self.m_axis_tready),
-            raster.leaves.eq(queue.r_rdy & self.m_axis_tready),
-            self.m_axis_tvalid.eq(queue.r_rdy),
+            raster.leaves.eq(queue.r_rdy & queue.r_en),
+        ]
+        is_stuck = Mux(parser.starved & sequencer.waiting, Fault.LISTS_FULL, 0)
+        end = _End(queue.r_rdy, queue.r_data, queue.r_rdy, parser.done & raster.done, is_stuck)
+        if isinstance(container, ClipContainer):
+            end = self._play(m, container, queue, clears, end)
+        beat = shape(end.beat)
+        m.d.comb += [
+            self.m_axis_tvalid.eq(end.valid),
             self.m_axis_tdata.eq(beat.data),
             self.m_axis_tkeep.eq(Cat(kept.replicate(layout.planes) for kept in beat.kept)),
             self.m_axis_tuser.eq(beat.first),
@@ -89,19 +109,54 @@ class Decoder(wiring.Component):
             self.channels.eq(container.picture.planes),
         ]
 
-        is_stuck = Mux(parser.starved & sequencer.waiting, Fault.LISTS_FULL, 0)
         fault = Mux(
-            container.fault != 0, container.fault, Mux(parser.fault != 0, parser.fault, is_stuck)
+            container.fault != 0, container.fault, Mux(parser.fault != 0, parser.fault, end.fault)
         )
         fault = wire(m, fault, "fault")
-        is_whole = (self.error == 0) & (fault == 0) & parser.done & raster.done
-        is_dropped = occupancy(m, (self.error != 0) & ~self.done, 1) & ~queue.r_rdy
+        is_whole = (self.error == 0) & (fault == 0) & end.is_done
+        is_dropped = occupancy(m, (self.error != 0) & ~self.done, 1) & ~end.has_beats
         ends = wire(m, ~self.done & container.finished & (is_whole | is_dropped), "ends")
         m.d.comb += container.halted.eq(clears)
         m.d.sync += [self.done.eq(ends), clears.eq(ends | ~self.done & (clears | (fault != 0)))]
         with m.If(self.done | (self.error == 0)):
             m.d.sync += self.error.eq(Mux(self.done, 0, fault))
         return m
+
+    def _play(
+        self, m: Module, container: ClipContainer, queue: fifo.SyncFIFO, clears: Value, still: _End
+    ) -> _End:
+        """Put the player after the raster's queue, for a file that is a clip."""
+        m.submodules.clips = ResetInserter(clears)(clips := Module())
+        clips.submodules.vectors = vectors = Vectors(self._layout)
+        clips.submodules.player = player = Player(self._layout)
+        m.submodules.played = played = fifo.SyncFIFO(width=queue.width, depth=PLAYER_QUEUE)
+        connect(m, container.motion, vectors.bytes)
+        for source, names, sink in (
+            (container, "picture opens more", vectors),
+            (container, "picture frame", player),
+            (vectors, "busy", container),
+            (vectors, "vector", player),
+            (player, "row column", vectors),
+        ):
+            m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
+        m.d.comb += [
+            container.is_played.eq(player.done & (still.is_done | ~container.started)),
+            player.residual.valid.eq(queue.r_rdy),
+            player.residual.payload.eq(queue.r_data),
+            played.w_en.eq(player.beats.valid),
+            played.w_data.eq(player.beats.payload),
+            played.r_en.eq(self.m_axis_tready),
+            player.leaves.eq(played.r_rdy & self.m_axis_tready),
+        ]
+        with m.If(is_clip := container.is_clip):
+            m.d.comb += queue.r_en.eq(player.residual.ready | clears)
+        return _End(
+            Mux(is_clip, played.r_rdy, still.valid),
+            wire(m, Mux(is_clip, played.r_data, still.beat), "beat"),
+            still.has_beats | played.r_rdy,
+            is_clip | still.is_done,
+            Mux(player.overreaches, Fault.TOO_LARGE, still.fault),
+        )
 
     def _join(
         self,

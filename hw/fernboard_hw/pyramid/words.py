@@ -21,6 +21,8 @@ BLOCK = StructLayout({"coarseness": 4, "gains": ArrayLayout(signed(5), 2)})
 BRANCH = StructLayout({"x": 5, "y": 3, "mask": 4, "codes": ArrayLayout(code_rom.CODE_BITS, 4)})
 TAG = StructLayout({"branch": BRANCH, "child": 2, "first": 1, "last": 1})
 REQUEST = StructLayout({"table": syntax.SYMBOL_BITS, "is_node": 1, "tag": TAG})
+# A clip's frame, from when it `has_begun` until its last beat has left.
+FRAME = StructLayout(dict.fromkeys(("has_begun", "is_key", "has_picture", "doubles"), 1))
 
 
 class Words:

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,12 @@ _PINS = {
 }
 
 
+def check_length(size: int) -> None:
+    """Refuse a file that is too long for the ROM, whatever else there is."""
+    if size > (most := 2048 * synthesis.DEVICES[_DEVICE]):
+        raise BoardError(f"it has {size:,} bytes, and all the FPGA's memory holds {most:,}")
+
+
 def check_fit(layout: Layout, files: Sequence[bytes]) -> None:
     """Refuse slides that the screen or the FPGA is too small for."""
     width, height, most = layout.columns[0], layout.rows[0], synthesis.DEVICES[_DEVICE]
@@ -30,18 +37,27 @@ def check_fit(layout: Layout, files: Sequence[bytes]) -> None:
         )
     frame, rom = slides.frame_buffer(layout).blocks, slides.file_rom(files).blocks
     if layout.blocks + frame + rom > most:
+        advice = (
+            "a grey clip, or a smaller or shorter one"
+            if layout.plays
+            else "smaller pictures, or fewer"
+        )
         raise BoardError(
             f"of the FPGA's {most} memory blocks the decoder needs {layout.blocks}, a frame of"
-            f" {width}x{height} {frame}, and the files {rom}; give smaller pictures, or fewer"
+            f" {width}x{height} {frame}, and the files {rom}; give {advice}"
         )
 
 
-def source(layout: Layout, files: Sequence[bytes], frames: int = _FRAMES) -> str:
-    return verilog.convert(Top(layout, files, frames), "top")
+def source(
+    layout: Layout, files: Sequence[bytes], frames: int = _FRAMES, fps: Fraction | None = None
+) -> str:
+    return verilog.convert(Top(layout, files, frames, fps), "top")
 
 
-def build(layout: Layout, files: Sequence[bytes], seed: int) -> tuple[dict[str, Any], bytes]:
-    """Return the area and the clock rates, and the bitstream."""
+def build(
+    layout: Layout, files: Sequence[bytes], seed: int, fps: Fraction | None = None
+) -> tuple[dict[str, Any], bytes]:
+    """Return the area and the clock rates, and the bitstream. With `fps`, the file is a clip."""
     lines = [f'FREQUENCY PORT "oscillator" {video.PIXEL_MHZ} MHZ;']
     for standard, pins in _PINS.items():
         for port, pin in pins.items():
@@ -53,7 +69,7 @@ def build(layout: Layout, files: Sequence[bytes], seed: int) -> tuple[dict[str, 
         folder, options = Path(name), ["--lpf", "pins.lpf", "--textcfg", "top.config"]
         (folder / "pins.lpf").write_text("\n".join([*lines, ""]), "ascii")
         facts, clocks = synthesis.place_and_route(
-            source(layout, files), _DEVICE, seed, options, folder
+            source(layout, files, fps=fps), _DEVICE, seed, options, folder
         )
         pixel, serial = sorted(clocks.values(), key=lambda clock: clock["constraint"])
         if any(clock["achieved"] < clock["constraint"] for clock in (pixel, serial)):

@@ -1,6 +1,7 @@
 """The top level: the clocks, and the slide show's pixels as DVI's four serial lines."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 from amaranth import ClockDomain, Const, Instance, Module, Mux, Signal
@@ -21,8 +22,10 @@ _CLOCK_SYMBOL = 0b0000011111
 class Top(wiring.Component):
     """`dvi` is blue, green, red and the clock. `leds` show the decoder's last error."""
 
-    def __init__(self, layout: Layout, files: Sequence[bytes], frames: int) -> None:
-        self._slides = Slides(layout, files, frames)
+    def __init__(
+        self, layout: Layout, files: Sequence[bytes], frames: int, fps: Fraction | None
+    ) -> None:
+        self._slides = Slides(layout, files, frames, fps)
         super().__init__({"oscillator": In(1), "dvi": Out(4), "leds": Out(3)})
 
     def elaborate(self, platform: Any) -> Module:

@@ -10,6 +10,7 @@ PIXEL_MHZ = 25.0  # the board's oscillator, which is 0.7% under the standard rat
 WIDTH, HEIGHT = 640, 480
 # Along each axis: what is shown, the front porch, the sync pulse and the back porch.
 _ACROSS, _DOWN = (WIDTH, 16, 96, 48), (HEIGHT, 10, 2, 33)
+REFRESHES = PIXEL_MHZ * 1e6 / (sum(_ACROSS) * sum(_DOWN))  # a second
 
 
 class Beam(wiring.Component):

@@ -12,7 +12,13 @@ from fernboard_kernels.gpu.code_book import code_book
 from fernboard_kernels.gpu.driver import Buffer, Driver, Event
 from fernboard_kernels.gpu.plane_store import Store
 from fernboard_kernels.gpu.program import Stage
-from fernboard_kernels.gpu.pyramid_launches import SCRATCH, WITH_BOOK, WITH_RESULT, WORK
+from fernboard_kernels.gpu.pyramid_launches import (
+    SCRATCH,
+    WITH_BOOK,
+    WITH_PIXELS,
+    WITH_RESULT,
+    WORK,
+)
 from fernboard_kernels.gpu.pyramid_parts import NO_FAULT, PyramidPart
 from fernboard_kernels.gpu.records import TILE
 from fernboard_kernels.gpu.slabs import Slab
@@ -56,6 +62,9 @@ class Call:
         self._downloads: list[Event] = []
         self._sent = self._fetched = 0  # bytes
         self._awaited: Event | None = None  # the upload that the next launch must wait for
+        # If the pixels that Plans are given are on the device: their buffer, where the first one's
+        # start, and the bytes from a picture to the next, and from a row to the next.
+        self._resident: tuple[Buffer, int, int, int] | None = None
 
     def decode(self, slabs: list[Slab], shape: tuple[int, ...], out: Pixels | None) -> Any:
         """Return `out`, or else a new array on the device, once it holds the pictures."""
@@ -104,8 +113,12 @@ class Call:
             if out is not None:
                 buffer, start = self._kept.buffer(f"out {number % 2}", slab.out), 0
             for part in slab.parts:
-                queue: Any = self._queue if isinstance(part, BlockPart) else self._queue_pyramids
-                inbox = queue(part, f"inbox {turn % 2}", buffer, start)
+                if isinstance(part, BlockPart):
+                    inbox = self._queue(part, f"inbox {turn % 2}", buffer, start)
+                else:
+                    inbox = self._queue_pyramids(
+                        part, f"inbox {turn % 2}", buffer, start, slab.first
+                    )
                 self._driver.submit()
                 queued.append((slab, part, inbox, buffer, self._launches[-1]))
                 if turn:
@@ -136,9 +149,9 @@ class Call:
         return inbox
 
     def _queue_pyramids(
-        self, part: PyramidPart, inbox_name: str, out: Buffer, start: int
+        self, part: PyramidPart, inbox_name: str, out: Buffer, start: int, first: int
     ) -> Buffer:
-        """Do the same for version 2."""
+        """Do the same for version 2. Slot 0 is the batch's `first` picture."""
         inbox, scratch = (
             self._kept.buffer(inbox_name, part.sent),
             self._kept.buffer("scratch", part.scratch),
@@ -147,11 +160,18 @@ class Call:
         if is_new:
             self._send([code_book()], book)
         self._send(part.inbox(), inbox)
+        pixels, corner, size, stride = self._resident or (inbox, 0, 0, 0)
         leading = {
             SCRATCH: (scratch,),
             WORK: (inbox, scratch),
             WITH_BOOK: (inbox, scratch, book),
             WITH_RESULT: (inbox, scratch, out, np.int64(start)),
+            WITH_PIXELS: (
+                inbox,
+                scratch,
+                pixels,
+                *map(np.int64, (corner + first * size, size, stride)),
+            ),
         }
         for kernel, grid, group, which, own in part.launches(self._kept.line):
             self._launch(kernel, grid, group, leading[which] + own)

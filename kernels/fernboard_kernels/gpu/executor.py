@@ -10,14 +10,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fernboard_kernels.gpu.call import Call, Kept, Traffic
+from fernboard_kernels.gpu.clip_call import ClipCall, Played
 from fernboard_kernels.gpu.driver import Buffer, DeviceError, Driver, OutOfMemory, TooLarge
 from fernboard_kernels.gpu.kernel_text import BLOCK_KERNELS
 from fernboard_kernels.gpu.plane_store import Store
 from fernboard_kernels.gpu.records import GROUP_THREADS
-from fernboard_kernels.gpu.slabs import Item, split
+from fernboard_kernels.gpu.slabs import Item, Slab, split
 from fernboard_kernels.gpu.staging import Staging
+from fernboard_kernels.motion.plan import Frame
 from fernboard_kernels.pyramid.files import Files
-from fernboard_kernels.pyramid.plan import BadTile, Plan, Upscaled
+from fernboard_kernels.pyramid.plan import BadTile, Plan, Schedule, Upscaled
 
 _Result = TypeVar("_Result")
 
@@ -72,8 +74,7 @@ class Executor:
             return bool(largest)
 
         def attempt() -> Any:
-            kept = self._staging, self._store, self._buffers, self._buffer, self._group, self._line
-            call = Call(self.driver, Kept(*kept))
+            call = Call(self.driver, self._kept())
             result = call.decode(slabs, shape, out)
             if traffic is not None:
                 call.report(traffic)
@@ -82,6 +83,48 @@ class Executor:
             return result
 
         return self._persist(attempt, shrink, traffic is not None)
+
+    def play(
+        self, frames: Sequence[Frame], before: Buffer, shape: tuple[int, ...],
+        view: Schedule | None, is_wanted: bool, on_device: bool, traffic: Traffic | None = None,
+    ) -> Played:  # fmt: skip
+        """Do `ClipCall.play` for as many of the frames as fit, and as come before any bad tile."""
+        limits, largest = (
+            self.driver.limits,
+            max(map(math.prod, (shape, view.shape if view else ()))),
+        )
+        if largest > limits.allocation:
+            raise TooLarge(
+                f"a frame has {largest:,} bytes, and the device allows {limits.allocation:,}"
+            )
+        count = min(len(frames), max(self._part_bytes // largest, 1), limits.grid[1])
+
+        def shrink() -> bool:
+            nonlocal count
+            return bool(count := count // 2)
+
+        def slabs(items: list[Item], size: int) -> list[Slab]:
+            return split(items, size, limits, self._part_bytes)
+
+        def attempt() -> Played:
+            call = ClipCall(self.driver, self._kept())
+            played = call.play(frames[:count], before, shape, view, is_wanted, on_device, slabs)
+            if traffic is not None:
+                call.report(traffic)
+            self._trim()
+            self._staging.forget()
+            return played
+
+        try:
+            return self._persist(attempt, shrink, traffic is not None)
+        except BadTile as fault:
+            if not (count := fault.picture):
+                raise
+        return self._persist(attempt, shrink, traffic is not None)
+
+    def _kept(self) -> Kept:
+        own = self._staging, self._store, self._buffers, self._buffer, self._group, self._line
+        return Kept(*own)
 
     def _with_bases_decoded(self, items: Sequence[Item]) -> list[Item]:
         """Replace each Upscaled by the Plan of its pixels, which are few, and pass by the host."""

@@ -8,6 +8,7 @@ import numpy as np
 from fernboard_kernels import arithmetic, plan
 from fernboard_kernels.chaos import game
 from fernboard_kernels.gpu import code_book, records
+from fernboard_kernels.motion import syntax as motion
 from fernboard_kernels.pyramid import code_tables, local_maps, syntax, transform
 
 BLOCK_KERNELS = (
@@ -32,7 +33,15 @@ PYRAMID_KERNELS = (
     "pyramid_resize_down",
     "pyramid_resize_across",
 )
-KERNELS = (*BLOCK_KERNELS, *PYRAMID_KERNELS, "clear_counts", "play_orbits", "map_points")
+MOTION_KERNELS = "motion_parse", "motion_predict"
+KERNELS = (
+    *BLOCK_KERNELS,
+    *PYRAMID_KERNELS,
+    *MOTION_KERNELS,
+    "clear_counts",
+    "play_orbits",
+    "map_points",
+)
 
 _FILES = (
     "tiles.h",
@@ -52,11 +61,13 @@ _FILES = (
     "pyramid_finest.h",
     "pyramid_finest_resized.h",
     "pyramid_resize.h",
+    "motion.h",
 )
 _RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
 _RECORDS |= {"Sight": records.SIGHT, "Settings": game.SETTINGS, "Team": game.TEAM}
 _RECORDS |= {"Picture": records.PICTURE, "Program": records.PROGRAM, "Doubling": records.DOUBLING}
 _RECORDS |= {"Mapping": records.MAPPING, "Chunk": records.CHUNK, "Book": code_book.BOOK}
+_RECORDS |= {"Weights": records.WEIGHTS, "Motion": records.MOTION}
 
 
 def kernel_text(api: str) -> str:
@@ -64,7 +75,7 @@ def kernel_text(api: str) -> str:
     modules = arithmetic, plan, records, game, syntax, transform, local_maps, code_tables, code_book
     constants = {
         name: value
-        for module in modules
+        for module in (*modules, motion)
         for name, value in vars(module).items()
         if name.isupper() and name[0] != "_" and isinstance(value, int)
     }

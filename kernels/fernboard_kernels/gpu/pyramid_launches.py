@@ -22,7 +22,7 @@ _TOP = "pyramid_top"
 # Threads in a group, if not AREA_THREADS. The parser's are few, so that a batch reaches many cores.
 _THREADS = {PARSE: 64, _TOP: 32, MAPS: 64}
 # What a kernel takes before its own arguments.
-SCRATCH, WORK, WITH_BOOK, WITH_RESULT = range(4)
+SCRATCH, WORK, WITH_BOOK, WITH_RESULT, WITH_PIXELS = range(5)
 
 
 class Launch(NamedTuple):
@@ -72,7 +72,7 @@ def launches(
             if kernel == PARSE:
                 yield parse(number, groups)
             elif kernel == GIVEN:
-                yield _launch(kernel, groups, count, most, WORK)
+                yield _launch(kernel, groups, count, most, WITH_PIXELS)
             else:
                 yield _launch(kernel, groups, count, most, WORK, *own)
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from fernboard_kernels.motion import syntax as motion
 from fernboard_kernels.plan import GROUPS_SHAPE
 from fernboard_kernels.pyramid.syntax import RANGE, TILE_HEIGHT, TILE_WIDTH
 from fernboard_kernels.pyramid.tiling import TILING
@@ -178,4 +179,16 @@ DOUBLING = record(
     *((name, np.int32) for name in ("tiles", "tiles_wide")),  # of the window
     *((name, np.int32) for name in ("x", "y")),  # its corner, in the target of the step above
     *((name, np.int32) for name in TILING.names or ()),
+)
+
+# The inbox of motion compensation has WEIGHTS, a MOTION for each frame, and then their bytes.
+WEIGHTS = record(
+    ("filters", np.int8, motion.FILTERS.shape),
+    ("across", np.int8, motion.RAMP_ACROSS.shape),
+    ("down", np.int8, motion.RAMP_DOWN.shape),
+)
+MOTION = record(
+    *((name, np.int64) for name in ("start", "length")),  # of its bytes, in the inbox
+    *((name, np.int64) for name in ("target", "source")),  # the frame, and the one before it
+    ("gain", np.int32),  # how many times its residual counts
 )

@@ -13,13 +13,19 @@ LOOKUPS = [
 ]
 # Those that narrow two vectors of so many bits. Left to find them, LLVM adds slow shuffles.
 PACKS = [
-    (512, "avx512bw", "llvm.x86.avx512.packss{}.512"),
-    (256, "avx2", "llvm.x86.avx2.packss{}"),
+    (512, "avx512bw", "llvm.x86.avx512.pack{}.512"),
+    (256, "avx2", "llvm.x86.avx2.pack{}"),
 ]
 # Those that multiply so many words, and add the products in pairs.
 PAIR_SUMS = [
     (32, "avx512bw", "llvm.x86.avx512.pmaddw.d.512"),
     (16, "avx2", "llvm.x86.avx2.pmadd.wd"),
+]
+# Those that do the same with so many bytes.
+BYTE_SUMS = [
+    (64, "avx512bw", "llvm.x86.avx512.pmaddubs.w.512"),
+    (32, "avx2", "llvm.x86.avx2.pmadd.ub.sw"),
+    (16, "ssse3", "llvm.x86.ssse3.pmadd.ub.sw.128"),
 ]
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 
 from fernboard_kernels import numba_internals
-from fernboard_kernels.simd.target import LOOKUPS, PACKS, PAIR_SUMS, target_has
+from fernboard_kernels.simd.target import BYTE_SUMS, LOOKUPS, PACKS, PAIR_SUMS, target_has
 
 INT8, INT16, INT32, INT64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 FLOAT32 = ir.FloatType()
@@ -385,7 +385,7 @@ class Value(RunTime):
         )
         return (places < 0).choose(0, vector(*map(self._new, picked)))
 
-    def pack(self, second: Value) -> Value:
+    def pack(self, second: Value, *, unsigned: bool = False) -> Value:
         """Saturate lanes to half their width: 128 bits of this vector, of the second, and so on."""
         first, second = self._with(second)
         if self.element not in (INT16, INT32) or self.lanes * self.element.width % 128:
@@ -393,12 +393,28 @@ class Value(RunTime):
         half = ir.IntType(self.element.width // 2)
         for bits, feature, name in PACKS:
             if bits == self.lanes * self.element.width and target_has(feature):
-                return first._with_result(name.format("wb" if half == INT8 else "dw"), second, half)
+                kind = ("us" if unsigned else "ss") + ("wb" if half == INT8 else "dw")
+                return first._with_result(name.format(kind), second, half)
         order, least = (
             np.arange(2 * self.lanes).reshape(2, -1, 64 // half.width),
             -1 << half.width - 1,
         )
-        return first.shuffle(order.swapaxes(0, 1).flat, second).clamp(least, ~least).to(half)
+        bounds = (0, ~least - least) if unsigned else (least, ~least)
+        return first.shuffle(order.swapaxes(0, 1).flat, second).clamp(*bounds).to(half)
+
+    def multiply_bytes(self, second: Value) -> Value:
+        """Multiply unsigned bytes by signed ones, and add each two products, saturating a word."""
+        first, second = self._with(second)
+        if self.element != INT8 or self.lanes % 2:
+            raise TypeError(f"multiply_bytes takes pairs of 8-bit lanes, not {self!r}")
+        for lanes, feature, name in BYTE_SUMS:
+            if self.lanes % lanes == 0 and target_has(feature):
+                pairs = zip(
+                    *(each.split(self.lanes // lanes) for each in (first, second)), strict=True
+                )
+                return join([own._with_result(name, other, INT16) for own, other in pairs])
+        own, other = first.view(INT16), second.view(INT16)
+        return ((own & 255) * (other << 8 >> 8)).saturating_add(own.shift_down(8) * (other >> 8))
 
     def multiply_pairs(self, second: Value) -> Value:
         """Multiply 16-bit lanes, and add each two products that are neighbours, in 32 bits."""

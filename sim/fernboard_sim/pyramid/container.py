@@ -3,16 +3,17 @@
 from fernboard_hw.board import framing
 from fernboard_hw.board.beats import LAST
 from fernboard_hw.board.layout import Fault
-from fernboard_hw.board.states import Reading
+from fernboard_hw.board.states import OF_SPAN, OF_TILE, Reading
 from fernboard_kernels.jit import helper, inline
 from fernboard_kernels.pyramid import syntax
+from fernboard_sim.pyramid import frames, vectors
 from fernboard_sim.pyramid.machine import Machine, go
 
 _FIRST_SKIPPABLE, _LAST_SKIPPABLE = framing.SKIPPABLE[0], framing.SKIPPABLE[-1]
 
 
 @inline
-def step(m: Machine, word_leaves: bool) -> bool:
+def step(m: Machine, word_leaves: bool, is_played: bool) -> bool:
     """Make a clock edge, and return whether it took the byte that the core holds."""
     r, c = m.registers[0], m.container[0]
     is_free = not c.offers
@@ -22,15 +23,23 @@ def step(m: Machine, word_leaves: bool) -> bool:
     wants = state in (Reading.HEADER, Reading.TAG, Reading.NUMBER, Reading.SUM, Reading.END)
     wants |= (state == Reading.SKIP or state == Reading.HEAD) and c.left != 0
     wants |= state == Reading.TILE and c.size != 0
-    fault, takes = Fault.NONE, False
-    if not wants:
+    wants |= state >= Reading.FRAME and frames.wants(m)
+    opens, has_more = state == Reading.FIELD and c.part == OF_SPAN and not c.is_key, c.span != 0
+    fault, takes, c.restarts = Fault.NONE, False, 0
+    if not wants and state >= Reading.FRAME:
+        frames.think(m, is_played)
+    elif not wants:
         fault = _think(m, is_free)
     elif c.ended:
         fault = Fault.NONE if state == Reading.END else Fault.CUT
     elif r.holds and (state != Reading.TILE or is_free or not (c.odd or c.size == 1)):
         byte, takes = r.byte & 0xFF, True
+        if c.is_clip and state == Reading.TAG and byte == framing.PREDICTED:
+            c.crc = c.frame & (1 << 7 * framing.LENGTH_BYTES) - 1
         c.crc, c.ended = c.crc >> 8 ^ m.crc_steps[(c.crc ^ byte) & 0xFF], r.byte >= LAST
         fault = _take(m, byte)
+    if c.is_clip:
+        vectors.step(m, opens, has_more, r.byte & 0xFF if takes else -1)
     if not c.fault:
         c.fault = fault
     if r.clears:
@@ -43,13 +52,19 @@ def _take(m: Machine, byte: int) -> Fault:
     c, fault = m.container[0], Fault.NONE
     count, state = c.count, c.state
     c.count += 1
-    if state in (Reading.SKIP, Reading.HEAD, Reading.TILE) or (
-        state == Reading.NUMBER and c.inside
-    ):
+    is_payload = state in (Reading.SKIP, Reading.HEAD, Reading.TILE) or state >= Reading.FRAME
+    if is_payload or (state == Reading.NUMBER and c.inside):
         fault = Fault.NONE if c.left else Fault.DAMAGED
         c.left -= 1
     if state == Reading.HEADER:
         return _header(m, byte, count)
+    if state >= Reading.FRAME:
+        own = frames.take(m, byte, count)
+        return fault if own == Fault.NONE else own
+    if state == Reading.TAG and c.is_clip:
+        c.inside = 0
+        go(c, Reading.NUMBER)
+        return frames.tag(m, byte)
     if state == Reading.TAG:
         c.is_due = byte == framing.DUE[min(c.stage, len(framing.DUE) - 1)]
         is_profile = byte == framing.PROFILE and c.stage == 0 and not c.had_profile
@@ -65,7 +80,8 @@ def _take(m: Machine, byte: int) -> Fault:
         elif byte:
             fault = Fault.DAMAGED
         if byte < 128:
-            c.state = Reading.SIZED if c.inside else Reading.OPEN
+            c.state = Reading.SIZED if c.part == OF_TILE else Reading.FIELD
+            c.state = c.state if c.inside else Reading.OPEN.value
     elif state == Reading.HEAD:
         c.count = 0 if count >= syntax.HEAD_BYTES - 1 else count + 1
         if count == syntax.HEAD_BYTES:
@@ -106,7 +122,8 @@ def _header(m: Machine, byte: int, count: int) -> Fault:
     while max(width, height) > 1 << c.level:
         c.level += 1
     c.top = max(c.level - board.level, 0)
-    if byte:
+    c.is_clip = byte == 1 and board.plays
+    if byte > board.plays:
         return Fault.UNSUPPORTED
     if not width or not height:
         return Fault.DAMAGED
@@ -117,7 +134,14 @@ def _header(m: Machine, byte: int, count: int) -> Fault:
 def _think(m: Machine, is_free: bool) -> Fault:
     """Make the edge of a cycle that needs no byte."""
     c, is_damaged = m.container[0], False
-    if c.state == Reading.OPEN:
+    if c.state == Reading.OPEN and c.is_clip:
+        c.left, c.plane = c.number, 0
+        go(c, Reading.FRAME if c.is_due else Reading.SKIP)
+    elif c.state == Reading.CHECK and c.is_clip:
+        is_damaged = c.crc != framing.SOUND or (c.is_index and not c.ended)
+        c.crc = m.container[1].crc
+        go(c, Reading.AWAIT if c.has_begun else Reading.END if c.is_index else Reading.TAG)
+    elif c.state == Reading.OPEN:
         c.left, c.plane = c.number, 0
         go(c, Reading.LEVEL if c.is_due and c.stage <= framing.SECTIONS else Reading.SKIP)
         if c.is_due and c.stage == 0:
@@ -157,8 +181,9 @@ def _think(m: Machine, is_free: bool) -> Fault:
         elif c.y != c.down:
             c.x, c.y = 0, c.y + 1
         else:
-            is_damaged = c.level <= framing.SECTIONS and (c.run != 0 or c.left != 0)
-            go(c, Reading.SUM if c.level <= framing.SECTIONS else Reading.LEVEL)
+            ends_section = c.level <= (1 if c.is_clip else framing.SECTIONS)
+            is_damaged = ends_section and (c.run != 0 or c.left != 0)
+            go(c, Reading.SUM if ends_section else Reading.LEVEL)
             c.level -= 1
     return Fault.DAMAGED if is_damaged else Fault.NONE
 

@@ -80,7 +80,8 @@ def add_node(m: Machine, at: int) -> None:
         return
     rise = syntax.CHROMA_RISE if is_chroma(c, q.plane) else 0 if q.plane else syntax.LUMA_RISE
     level = min(board.level + q.stage, syntax.GRADED_LEVELS)
-    grade = c.head[q.plane, syntax.GRADES_AT + level - 1] + rise * _block(m, 0, x)
+    grade = min(max(c.head[q.plane, syntax.GRADES_AT + level - 1] + c.shift, 0), 255)
+    grade += rise * _block(m, 0, x)
     quantum = m.quanta[min(grade, len(m.quanta) - 1)]
     for band in range(3):
         low = m.records[at, 1 + band]

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from fernboard_hw.board import beats, code_rom, framing, pacing
 from fernboard_hw.board.layout import (
     BLOCK_ROWS,
+    DOMAIN_HEIGHT,
+    DOMAIN_WIDTH,
     LIST_ROWS,
     MARK_ROWS,
     PAGE,
@@ -23,6 +25,7 @@ from fernboard_hw.board.layout import (
 )
 from fernboard_hw.board.words import Table
 from fernboard_kernels.jit import inline
+from fernboard_kernels.motion.syntax import MOTION_RANGE, OVERLAP_ACROSS, OVERLAP_DOWN
 from fernboard_kernels.plan import side_at
 from fernboard_kernels.pyramid import syntax
 from fernboard_sim.machine import fields
@@ -58,14 +61,15 @@ class Stall(IntEnum):
 
 SETTINGS = np.dtype(
     fields("level lanes finest lacking max_width max_height max_planes serial k threshold")
-    + fields("slots pages queue held_words detail_words mac_delay raster_delay")
+    + fields("plays motion_rows slots pages queue held_words detail_words mac_delay raster_delay")
     + fields("step_interval grey_interval colour_interval")
     + fields("node_intervals map_intervals", (2,))
     + fields("starts", (STAGES,))  # where each stage's columns are in a memory
 )
 _TALLY = np.dtype(fields("runs cycles sums multiplies"))
 COUNTS = np.dtype(
-    fields("cycles reads writes maps records symbols pixels colour_sums colour_multiplies")
+    fields("cycles reads writes maps records symbols pixels stream_sums stream_multiplies")
+    + fields("motion_cycles")
     + fields("stalls", (len(Stall),))
     + [("work", _TALLY, (STAGES, syntax.MOST_PLANES, len(Work)))]
 )
@@ -75,6 +79,8 @@ CONTAINER = np.dtype(
     + fields("plane level across down x y run size first odd low started fault")
     + fields("offers word word_level word_first")
     + fields("planes last_x last_y top")  # of the picture, in stages
+    + fields("is_clip is_key is_index had_key has_begun has_picture doubles shift frame part span")
+    + fields("restarts")
     + fields("head", (syntax.MOST_PLANES, syntax.HEAD_BYTES))
 )
 # ...and these at a fault too.
@@ -110,13 +116,22 @@ STAGED = np.dtype(
         ("raster", RASTER),
     ]
 )
+# These are not reset between a clip's frames, as those are.
+VECTORS = np.dtype(
+    fields("state part bits held zeros value has_one run is_over is_coded count row column")
+    + fields("changes", (2,))
+    + fields("own", (3,))
+)
+PLAYER = np.dtype(fields("state count row line x old new promised adding overreaches"))
+CLIP = np.dtype([("vectors", VECTORS), ("player", PLAYER)])
 _REGISTERS = np.dtype(
     [
         ("board", SETTINGS),
         ("counts", COUNTS),
-        *fields("noise given files"),  # the host
+        *fields("noise given files frames"),  # the host
         *fields("holds byte error had_error clears done"),
-        *fields("read queued left"),  # beats of pixels, by how far they have got
+        *fields("read queued left"),  # the raster's beats, by how far they have got
+        *fields("made ready shown"),  # likewise, those that leave the core
     ]
 )
 
@@ -126,8 +141,9 @@ class Machine(NamedTuple):
 
     source: NDArray[np.uint16]
     registers: Table
-    container: Table  # the second record of these two is what a reset makes of the first
+    container: Table  # the second record of these three is what a reset makes of the first
     staged: Table
+    clip: Table
     codes: Integers
     node_codes: Integers
     mask_codes: Integers
@@ -147,8 +163,15 @@ class Machine(NamedTuple):
     lines: Integers  # [plane, the row above or its own or its highs, column]
     patch: Integers  # the lows and the highs of a map's columns
     rows: Integers  # the raster's, as [slot, row, plane, column]
+    queue: beats.Beats  # a ring, after the raster
+    field: Integers  # [row, column, across or down or kept]
+    store: Integers  # [row, column, channel], as are the tails
+    left_tails: Integers
+    upper_tails: Integers
+    domain: Integers  # one channel of one, filtered across
     beats: beats.Beats
     ends: NDArray[np.int64]  # [file, cycles or fault]
+    frame_counts: Table  # as they stood at the end of each frame of a clip
 
 
 @inline
@@ -164,6 +187,19 @@ def _most_beats(layout: Layout, data: bytes) -> int:
         for at, most in ((6, board.max_width), (8, board.max_height))
     )
     return -(-width // layout.lanes) * height
+
+
+def _most_frames(data: bytes) -> int:
+    """Return how many records a clip has, at most; or 1 for any other file."""
+    at, count = framing.HEADER_BYTES, 1
+    while at < len(data) and data[framing.HEADER_BYTES - 1]:
+        length, shift, at = 0, 0, at + 1
+        while at < len(data) and shift <= 7 * framing.LENGTH_BYTES:
+            length, shift, at = length | (data[at] & 127) << shift, shift + 7, at + 1
+            if data[at - 1] < 128:
+                break
+        at, count = at + length + 4, count + 1
+    return count
 
 
 def reset(layout: Layout, files: Sequence[bytes], threshold: int) -> Machine:
@@ -190,12 +226,23 @@ def reset(layout: Layout, files: Sequence[bytes], threshold: int) -> Machine:
     def memory(*shape: int) -> Integers:
         return np.full(shape, _UNSET, np.int32)
 
-    count = sum(_most_beats(layout, data) for data in files)
+    def room_for(count: int) -> beats.Beats:
+        return beats.Beats(
+            np.empty(count, np.int64),
+            np.empty(count, np.uint8),
+            np.empty(count, np.uint8),
+            np.zeros((count, layout.lanes, planes), np.uint8),
+        )
+
+    frames = [_most_frames(data) if layout.plays else 1 for data in files]
+    count = sum(_most_beats(layout, data) * own for data, own in zip(files, frames, strict=True))
+    field_rows, width = -(-board.max_height // MOTION_RANGE), board.max_width
     return Machine(
         source=beats.stream_of(files),
         registers=registers,
         container=container,
         staged=staged,
+        clip=np.zeros(2, CLIP),
         codes=np.array(code_rom.entries(), np.int32),
         node_codes=np.array(code_rom.node_codes(), np.int32),
         mask_codes=np.array(code_rom.mask_codes(), np.int32),
@@ -215,11 +262,13 @@ def reset(layout: Layout, files: Sequence[bytes], threshold: int) -> Machine:
         lines=memory(planes, 3, starts[-1]),
         patch=memory(2, syntax.RANGE, syntax.PATCH),
         rows=memory(layout.slots, 2, planes, layout.columns[0] + 1),
-        beats=beats.Beats(
-            np.empty(count, np.int64),
-            np.empty(count, np.uint8),
-            np.empty(count, np.uint8),
-            np.zeros((count, layout.lanes, planes), np.uint8),
-        ),
+        queue=room_for(layout.queue + 1),
+        field=memory(field_rows * layout.plays, layout.field_columns, 3),
+        store=memory(layout.store_rows, width, planes),
+        left_tails=memory(DOMAIN_HEIGHT, OVERLAP_ACROSS, planes),
+        upper_tails=memory(OVERLAP_DOWN, width, planes),
+        domain=memory(DOMAIN_HEIGHT, DOMAIN_WIDTH),
+        beats=room_for(count),
+        frame_counts=np.zeros(sum(frames) * layout.plays, COUNTS),
         ends=np.zeros((len(files), 2), np.int64),
     )

@@ -1,7 +1,7 @@
 """The signals that a waveform of the version 2 decoder shows."""
 
 from fernboard_hw.board.layout import Fault
-from fernboard_hw.board.states import Decoding, Parsing, Reading, Working
+from fernboard_hw.board.states import Decoding, Moving, Parsing, Playing, Reading, Working
 from fernboard_kernels.jit import helper
 from fernboard_sim.probes import NOTHING, Trace
 from fernboard_sim.pyramid.machine import Machine, Stall
@@ -9,7 +9,7 @@ from fernboard_sim.pyramid.machine import Machine, Stall
 # Component, name and bits, in the order that `record` gives them.
 SIGNALS = (
     ("container", "byte", 8),
-    ("container", "reading", 4),
+    ("container", "reading", 5),
     ("sections", "held_words", 28),
     ("symbols", "decoding", 3),
     ("symbols", "symbol", 13),
@@ -31,11 +31,15 @@ SIGNALS = (
     ("raster", "y", 32),
     ("raster", "queued", 6),
     ("raster", "pixel", 8),  # the first channel of the first lane, of the beat that is offered
+    ("vectors", "moving", 3),
+    ("player", "playing", 3),
+    ("player", "row", 13),
+    ("player", "x", 17),
     ("decoder", "fault", 3),
     ("decoder", "done", 1),
     ("sequencer", "stall", 4),  # which is known only once the cycle is over
 )
-STATES = Reading, Decoding, Parsing, Working, Fault, Stall
+STATES = Reading, Decoding, Parsing, Working, Moving, Playing, Fault, Stall
 
 
 @helper
@@ -66,7 +70,13 @@ def record(m: Machine, row: Trace) -> None:
         a.x,
         a.y,
         r.queued - r.left,
-        int(m.beats.data[r.left, 0, 0]) & 0xFF if r.left < r.queued else NOTHING,
+        int(m.queue.data[r.left % len(m.queue.data), 0, 0]) & 0xFF
+        if r.left < r.queued
+        else NOTHING,
+        m.clip[0].vectors.state,
+        m.clip[0].player.state,
+        m.clip[0].player.row,
+        m.clip[0].player.x,
         r.error,
         r.done,
     )

@@ -10,11 +10,12 @@ from fernboard_sim.pyramid.machine import Machine
 
 @inline
 def step(m: Machine, reserves: bool, fills: bool, takes: bool) -> None:
-    """Make a clock edge. The host `takes` a beat if there is one."""
+    """Make a clock edge. The host, or in a clip the player, `takes` a beat if there is one."""
     r, c, a = m.registers[0], m.container[0], m.staged[0].raster
     reads = a.filled > 0 and a.promised < r.board.queue and not a.cooling
     if takes and r.left < r.queued:
-        m.beats.cycles[r.left] = r.counts.cycles
+        if not c.is_clip:
+            _show(m, r.left % len(m.queue.data))
         r.left += 1
         a.promised -= 1
     r.queued += a.converting & 1
@@ -37,12 +38,24 @@ def step(m: Machine, reserves: bool, fills: bool, takes: bool) -> None:
 
 
 @helper
+def _show(m: Machine, at: int) -> None:
+    r = m.registers[0]
+    m.beats.cycles[r.shown], m.beats.marks[r.shown] = r.counts.cycles, m.queue.marks[at]
+    m.beats.kept[r.shown] = m.queue.kept[at]
+    for lane in range(r.board.lanes):
+        for channel in range(r.board.max_planes):
+            m.beats.data[r.shown, lane, channel] = m.queue.data[at, lane, channel]
+    r.made = r.ready = r.shown = r.shown + 1
+
+
+@helper
 def _convert(m: Machine) -> None:
     r, c, a = m.registers[0], m.container[0], m.staged[0].raster
-    kept, beat = min(r.board.lanes, c.last_x + 1 - a.x), m.beats.data[r.read]
-    m.beats.kept[r.read] = kept
+    at = r.read % len(m.queue.data)
+    kept, beat = min(r.board.lanes, c.last_x + 1 - a.x), m.queue.data[at]
+    m.queue.kept[at] = kept
     is_first, is_last = a.x + a.y == 0, a.x + kept > c.last_x
-    m.beats.marks[r.read] = FIRST_OF_FRAME * is_first + LAST_OF_LINE * is_last
+    m.queue.marks[at] = FIRST_OF_FRAME * is_first + LAST_OF_LINE * is_last
     r.read += 1
     r.counts.pixels += kept
     r.counts.reads += kept * c.planes
@@ -56,8 +69,8 @@ def _convert(m: Machine) -> None:
             green += rounded(arithmetic.GREEN_FROM_CB * samples[1], SCALE_BITS)
             green += rounded(arithmetic.GREEN_FROM_CR * samples[2], SCALE_BITS)
             blue += rounded(arithmetic.BLUE_FROM_CB * samples[1], SCALE_BITS)
-            r.counts.colour_sums += 4
-            r.counts.colour_multiplies += 4
+            r.counts.stream_sums += 4
+            r.counts.stream_multiplies += 4
         for channel, sample in enumerate((red, green, blue)):
             if channel < r.board.max_planes:
                 beat[lane, channel] = _pixel(sample, fraction)

@@ -12,6 +12,7 @@ from fernboard_sim.pyramid.machine import Stall, Work
 from fernboard_sim.pyramid.simulator import Run
 
 _MAC_MULTIPLIERS, _COLOUR_MULTIPLIERS = 6, 4  # the latter for each lane
+_MOTION_MULTIPLIERS = 14  # for each plane
 _COUNTED = "runs", "cycles", "sums", "multiplies"
 
 
@@ -28,7 +29,7 @@ def figures(layout: Layout, shape: tuple[int, ...], input_bytes: int, run: Run) 
     ]
     cycles, stalls = int(counts["cycles"]), dict(zip(Stall, counts["stalls"].tolist(), strict=True))
     # The raster works beside the rest, so it has only the cycles in which they do not.
-    colour = [int(counts[f"colour_{name}"]) for name in _COUNTED[2:]]
+    colour = [int(counts[f"stream_{name}"]) for name in _COUNTED[2:]]
     rest = cycles - sum(row["cycles"] for row in passes)
     passes.append(
         {"plane": 0, "op": "stream", "level": layout.level}
@@ -36,12 +37,14 @@ def figures(layout: Layout, shape: tuple[int, ...], input_bytes: int, run: Run) 
     )
     sums, multiplies = np.sum([[row["sums"], row["multiplies"]] for row in passes], axis=0).tolist()
     multipliers = _MAC_MULTIPLIERS + _COLOUR_MULTIPLIERS * layout.lanes * (layout.planes >= 3)
+    multipliers += _MOTION_MULTIPLIERS * layout.planes * bool(counts["motion_cycles"])
     multiplying = multiplies * board.multiplier_interval / multipliers
     traffic = {name: int(counts[name]) for name in ("reads", "writes", "maps", "pixels")}
     return report.totals(board, shape, planes, cycles, Operations(sums, multiplies)) | {
         "input_bytes": input_bytes,
         "memory_blocks": layout.blocks,
         "first_pixel": int(run.outcome.beats.cycles[0]),
+        "motion_cycles": int(counts["motion_cycles"]),
         "overhead": {"cycles": cycles - math.ceil(multiplying), "comparisons": 0},
         "traffic": dict.fromkeys(report.TRAFFIC, 0)
         | traffic

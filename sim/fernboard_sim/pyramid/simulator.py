@@ -1,12 +1,12 @@
 """Runs files through the simulated version 2 decoder."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard_hw.board.beats import Outcome
+from fernboard_hw.board.beats import Beats, Outcome
 from fernboard_hw.board.layout import Fault, Layout
 from fernboard_sim.probes import Trace
 from fernboard_sim.pyramid import clock, machine, probes
@@ -17,6 +17,24 @@ class Run(NamedTuple):
     outcome: Outcome
     counts: Any  # a record of `machine.COUNTS`, for all the files
     trace: Trace
+    frame_counts: Any  # as they stood at the end of each frame of a clip
+
+    def frames(self) -> Iterator["Run"]:
+        """Yield each frame of one clip as a run of its own, with no trace."""
+        beats, before = self.outcome.beats, np.zeros_like(self.frame_counts[:1])
+        for counts in self.frame_counts[:, None]:
+            own = (counts.view(np.int64) - before.view(np.int64)).view(counts.dtype)[0]
+            start = int(before["cycles"][0])
+            which = slice(*np.searchsorted(beats.cycles, [start, counts["cycles"][0]]))
+            shown = Beats(
+                beats.cycles[which] - start,
+                beats.marks[which],
+                beats.kept[which],
+                beats.data[which],
+            )
+            outcome = Outcome(shown, [int(own["cycles"])], [Fault.NONE])
+            yield Run(outcome, own, self.trace[:0], self.frame_counts[:0])
+            before = counts
 
 
 def run(
@@ -35,10 +53,20 @@ def run(
     trace = trace[: clock.run(m, traced, trace)]
     while clock.run(m, STRETCH, trace[:0]) == STRETCH:
         if progress:
-            progress(r["left"] / max(len(m.beats.cycles), 1))
+            progress(r["shown"] / max(len(m.beats.cycles), 1))
     ends, faults = m.ends.T.tolist()
-    beats = m.beats.first(r["left"])
-    return Run(Outcome(beats, ends, [Fault(each) for each in faults]), r["counts"], trace)
+    beats = m.beats.first(r["shown"])
+    outcome = Outcome(beats, ends, [Fault(each) for each in faults])
+    return Run(outcome, r["counts"], trace, m.frame_counts[: r["frames"]])
+
+
+def trace_from(layout: Layout, data: bytes, threshold: int, first: int, traced: int) -> Trace:
+    """Run a file again, and record so many cycles from the `first`."""
+    m = machine.reset(layout, [data], threshold)
+    trace = np.empty((traced, len(probes.SIGNALS)), np.int64)
+    for done in range(0, first, STRETCH):
+        clock.run(m, min(STRETCH, first - done), trace[:0])
+    return trace[: clock.run(m, traced, trace)]
 
 
 def run_with_room(

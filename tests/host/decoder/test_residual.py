@@ -1,5 +1,6 @@
 import io
 import pickle
+from pathlib import Path
 
 import clips
 import codes
@@ -13,7 +14,7 @@ import fernboard
 from fernboard import FernError
 from fernboard.core.code import record_of
 from fernboard.diagnostics.peers import pillow_bytes
-from fernboard.formats.fern import container
+from fernboard.formats.fern import container, frame_records
 from fernboard.formats.fern.clip_records import Index, changed_frame
 from fernboard.images.metrics import psnr
 
@@ -108,12 +109,17 @@ def test_a_clip_comes_back_and_stores_a_repeated_frame_once(cat, backend):
     np.testing.assert_array_equal(fernboard.frames(data, backend=backend)[1], first)
 
 
-def test_a_lossless_frame_cannot_be_changed(camera):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_lossless_frame_cannot_be_changed(camera, version):
     data = clips.encoded([camera[:9, :9]], lossless=True)
-    ((start, end),) = clips.frame_spans(data)
-    index, records = Index(data[:start]), data[start:end] + changed_frame(1, [b"any"])
+    change, message = frame_records.predicted_frame(1, b"any"), "can only be repeated"
+    if version == 1:
+        data = (Path(clips.__file__).parent / "golden" / "clip-lossless.fern").read_bytes()
+        change, message = changed_frame(1, [b"any"] * (data[5] & 7)), "not lossless can be changed"
+    start, end = clips.frame_spans(data)[0]
+    index, records = Index(data[:start]), data[start:end] + change
     index.add(records)
-    with pytest.raises(FernError, match=r"frame 1: .* not lossless can be changed"):
+    with pytest.raises(FernError, match=f"frame 1: .* {message}"):
         clips.decoded(data[:start] + records + index.record())
 
 

@@ -12,14 +12,13 @@ import boards
 import clips
 import numpy as np
 import pytest
-import spec_decoder
 from PIL import Image, ImageSequence
 
 import fernboard
 from fernboard import FernError
-from fernboard.core.code import record_of
+from fernboard.decoder import playback
+from fernboard.diagnostics.stress_clips import random_clip
 from fernboard.diagnostics.stress_files import STYLES, random_file
-from fernboard.formats.fern.clip_records import Index, changed_frame, key_frame
 from fernboard.video import clip as clip_module
 from fernboard_hw.board.parameters import configure
 from fernboard_hw.board.program import assemble
@@ -29,9 +28,12 @@ from fernboard_sim import simulator
 KEYS = "KCCCCCCCCKCCKCCCCCCCKCC"  # the index lists 0, 9 and 20, but not 12
 
 
-@pytest.fixture(scope="module")
-def data():
-    return clips.random_clip(5, "calm", (20, 13), 3, KEYS)
+VERSIONS = {"version 1": clips.random_clip, "version 2": random_clip}
+
+
+@pytest.fixture(scope="module", params=VERSIONS)
+def data(request):
+    return VERSIONS[request.param](5, "calm", (20, 13), 3, KEYS)
 
 
 @pytest.fixture(scope="module")
@@ -187,7 +189,7 @@ def test_damage_names_its_frame_and_spoils_only_those_up_to_the_next_key(data, p
             damaged[at] ^= 1 << rng.integers(8)
             clip, key = fernboard.frames(damaged, backend="cpu"), KEYS.index("K", bad + 1)
             found, message = until_fault(clip)
-            assert len(found) == bad and message.startswith(f"frame {bad}: the file is ")
+            assert len(found) == bad and message.startswith(f"frame {bad}: the file is "), message
             for number in {max(bad - 1, key * (bad == 0)), key, key + 1, 22}:
                 np.testing.assert_array_equal(clip[number], pictures[number])
             with pytest.raises(FernError, match=f"frame {bad}: "):
@@ -208,7 +210,8 @@ def test_frames_that_are_lost_doubled_or_swapped_are_found_out(data):
 @pytest.mark.parametrize("backend", ["cpu", "opencl"])
 def test_decoding_ahead_loses_no_frame_before_a_fault(monkeypatch, data, pictures, backend):
     monkeypatch.setattr(clip_module, "_SIDE_BY_SIDE", range(1 << 20))
-    monkeypatch.setattr(clip_module, "_BATCH_FRAMES", 4)
+    for module in (clip_module, playback):
+        monkeypatch.setattr(module, "_BATCH_FRAMES", 4)
     np.testing.assert_array_equal(clips.decoded(data, backend=backend, threads=3), pictures)
     cut = data[: clips.frame_spans(data)[14][1] - 1]
     found, message = until_fault(fernboard.frames(cut, backend=backend, threads=3))
@@ -216,33 +219,26 @@ def test_decoding_ahead_loses_no_frame_before_a_fault(monkeypatch, data, picture
     assert message.startswith("frame 14: ")
 
 
-def test_nonsense_under_a_right_checksum_is_refused_or_decodes_as_the_reference_does():
+@pytest.mark.parametrize("version", VERSIONS)
+def test_nonsense_under_a_right_checksum_is_refused_or_decodes_as_the_reference_does(version):
     rng, refused = np.random.default_rng(1), 0
-    for trial in range(400):
-        data = clips.nonsense(clips.random_clip(trial % 10, "wild", (40, 33), 1, "KCC"), rng)
+    sound = [VERSIONS[version](seed, "wild", (40, 33), 1, "KCC") for seed in range(10)]
+    for data in (clips.nonsense(each, rng) for each in sound * 30):
         try:
             frames = clips.decoded(data)
         except FernError as error:
             refused += str(error).startswith("frame ")
         else:
             np.testing.assert_array_equal(frames, clips.decoded(data, backend="reference"))
-    assert 200 < refused < 400
+    assert 100 < refused < 300
 
 
-def test_memory_does_not_grow_with_the_length_of_a_clip(camera, tmp_path):
-    group = clips.encoded(clips.passing_square(camera[:96, :96], 8), quality=70)
-    _, key, *changes, _ = (payload for _, _, payload in spec_decoder.records(group))
-    path, header = tmp_path / "clip.fern", group[: clips.frame_spans(group)[0][0]]
-    layout = record_of(fernboard.load(group, frame=0)).layout
+@pytest.mark.parametrize("options", [{"quality": 70}, {"classic": True, "block": 4}])
+def test_memory_does_not_grow_with_the_length_of_a_clip(camera, tmp_path, options):
+    group, path = clips.passing_square(camera[:96, :96], 8), tmp_path / "clip.fern"
 
     def peak(groups):
-        index, records = Index(header), b""
-        for first in range(0, 8 * groups, 8):
-            records += key_frame(first, "native", layout, list(spec_decoder.plane_bytes(key, 4)))
-            for number, change in enumerate(changes, first + 1):
-                records += changed_frame(number, list(spec_decoder.plane_bytes(change, 0)))
-        index.add(records)
-        path.write_bytes(header + records + index.record())
+        fernboard.encode_clip(group * groups, path, key_interval=8, effort=0, **options)
         tracemalloc.start()
         try:
             collections.deque(fernboard.frames(path, backend="cpu"), maxlen=0)
@@ -251,5 +247,5 @@ def test_memory_does_not_grow_with_the_length_of_a_clip(camera, tmp_path):
             tracemalloc.stop()
 
     peak(1)
-    (short, _), (long, size) = peak(5), peak(100)
+    (short, _), (long, size) = peak(6), peak(60)
     assert long - short < size / 4

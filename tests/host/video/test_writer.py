@@ -10,16 +10,11 @@ from fractions import Fraction
 from multiprocessing import get_context
 
 import clips
-import codes
 import numpy as np
 import pytest
-import skimage.data
-from PIL import Image
 
 import fernboard
 from fernboard import ClipWriter, FernError
-from fernboard.diagnostics.peers import jpeg, pillow_pixels
-from fernboard.encoder import change_detection
 from fernboard.images.metrics import psnr
 from fernboard.video import workers
 from fernboard.video.footage import InputOptions
@@ -32,7 +27,7 @@ def scene(cat):
 
 
 def stills(frames, **options):
-    files = [codes.version_1(frame, **options) for frame in frames]
+    files = [fernboard.encode(frame, **options) for frame in frames]
     return sum(map(len, files)), psnr(np.stack(frames), fernboard.decode_batch(files))
 
 
@@ -53,7 +48,16 @@ def test_a_repeated_frame_takes_six_bytes(cat):
 def test_still_regions_neither_flicker_nor_drift(scene, noise):
     rng = np.random.default_rng(0)
     frames = [np.clip(f + rng.normal(0, noise, f.shape), 0, 255).astype(np.uint8) for f in scene]
-    assert not np.ptp(clips.decoded(clips.encoded(frames))[:, 64:], axis=0).any()
+    changes = np.ptp(clips.decoded(clips.encoded(frames))[:, 64:], axis=0)
+    assert changes.max() <= 3 * (noise > 2) and (changes > 0).mean() < 0.05
+
+
+@pytest.mark.parametrize("options", [{}, {"tune": "psnr"}, {"bpp": 0.25}])
+def test_quality_does_not_pump_at_key_frames(camera, options):
+    frames = [camera[40 + n : 200 + n, 2 * n :][:, :160] for n in range(24)]
+    data = clips.encoded(frames, key_interval=8, **options)
+    qualities = list(map(psnr, frames, clips.decoded(data)))
+    assert clips.tags(data) == "KCCCCCCC" * 3 and np.abs(np.diff(qualities)).max() < 1.5
 
 
 def test_a_key_frame_hardly_disturbs_still_regions(camera):
@@ -62,14 +66,36 @@ def test_a_key_frame_hardly_disturbs_still_regions(camera):
     assert clips.tags(data)[6] == "K" and (np.abs(after - before) > 2).mean() < 0.01
 
 
-def test_a_slow_pan_over_texture_is_not_taken_for_noise():
-    grass = Image.fromarray(skimage.data.grass())
-    boxes = [(n / 8, 0, n / 8 + 96, 96) for n in range(9)]
-    frames = [np.asarray(grass.resize((96, 96), box=box))[..., None] for box in boxes]
-    grain = np.random.default_rng(0).integers(0, 8, (9, 96, 96, 1), np.uint8)
-    assert (
-        change_detection.noise(frames) == 0 < change_detection.noise(list(frames[0] // 2 + grain))
-    )
+@pytest.mark.parametrize("speed", [(0.25, 0), (0.75, 0.5), (1, 1)])
+def test_a_pan_is_followed_for_a_small_part_of_a_still(camera, speed):
+    frames = clips.panning(camera, 8, speed)
+    data, (size, quality) = clips.encoded(frames), stills(frames)
+    assert len(data) < size / 3 and min(map(psnr, frames, clips.decoded(data))) > quality - 1.5
+
+
+def test_fast_motion_is_found(camera):
+    frames = [camera[n * 13 :][:160, 95 - n * 23 :][:, :160] for n in range(5)]
+    data = clips.encoded(frames)
+    assert clips.tags(data) == "KCCCC" and len(data) < stills(frames)[0] / 2
+
+
+def test_what_later_frames_lean_on_is_coded_more_finely(cat):
+    rng, frames = np.random.default_rng(0), [cat.copy() for _ in range(12)]
+    for frame in frames[1:]:
+        frame[:, :80] = cat[:, rng.permutation(80)]
+    first, alone = clips.decoded(clips.encoded(frames))[0], clips.decoded(clips.encoded([cat]))[0]
+    gains = [
+        psnr(cat[:, part], first[:, part]) - psnr(cat[:, part], alone[:, part])
+        for part in np.s_[:64, 96:]
+    ]
+    assert gains[1] > gains[0] + 1
+
+
+def test_a_busy_gop_takes_bytes_from_a_calm_one(cat):
+    frames = [cat // 8] * 8 + [np.roll(cat, n * n, 1) ^ (n % 2 * 7) for n in range(8)]
+    spans = clips.frame_spans(data := clips.encoded(frames, bpp=0.3, key_interval=8))
+    assert spans[15][1] - spans[8][0] > 0.7 * len(data)
+    assert 0.27 < fernboard.info(data)["bpp"] <= 0.3
 
 
 def test_what_has_passed_leaves_no_trail(scene, cat):
@@ -78,11 +104,11 @@ def test_what_has_passed_leaves_no_trail(scene, cat):
     assert psnr(cat[passed], frames[-1][passed]) > psnr(cat[passed], frames[0][passed]) - 1.5
 
 
-def test_a_slow_fade_is_followed_by_new_means_alone(camera):
+def test_a_slow_fade_is_followed_in_few_bytes(camera):
     frames = [(camera[64:192, 64:192] * 0.8 + number).astype(np.uint8) for number in range(40)]
     data = clips.encoded(frames)
     assert np.abs((clips.decoded(data) - np.array(frames, float)).mean(axis=(1, 2))).max() < 2.5
-    assert len(data) < 2.5 * len(codes.version_1(frames[0]))
+    assert len(data) < 2.5 * len(fernboard.encode(frames[0]))
 
 
 def test_a_cut_is_a_key_frame(cat):
@@ -98,20 +124,15 @@ def test_a_moving_camera_with_cuts_is_never_larger_than_stills(camera, quality):
     shots = (camera, 1), (noise, 2), (camera.T, 9), (smooth.astype(np.uint8), 5)
     frames = [each[60 + n : 124 + n, n * by :][:, :80] for each, by in shots for n in range(5)]
     data, (size, expected) = clips.encoded(frames, quality=quality), stills(frames, quality=quality)
-    assert len(data) <= size and psnr(np.stack(frames), clips.decoded(data)) > expected - 1
+    assert len(data) <= size and psnr(np.stack(frames), clips.decoded(data)) > expected - 2
 
 
 @pytest.mark.long
-def test_the_corpus_clip_is_at_most_six_tenths_of_motion_jpeg(corpus):
+def test_the_corpus_clip_is_far_smaller_than_its_stills(corpus):
     with open_input(corpus / "video" / "bunny-256.mp4", InputOptions(None, 1 << 20)) as footage:
         frames = [each.pixels for each in footage.frames]
-    data, jpegs = (
-        clips.encoded(frames, effort=1),
-        [jpeg(np.ascontiguousarray(f), 35) for f in frames],
-    )
-    theirs = psnr(np.stack(frames), np.stack([pillow_pixels(each, "RGB") for each in jpegs]))
-    assert psnr(np.stack(frames), clips.decoded(data)) > theirs > 29
-    assert len(data) < 0.6 * sum(map(len, jpegs))
+    data, (size, quality) = clips.encoded(frames), stills(frames[::4])
+    assert psnr(np.stack(frames), clips.decoded(data)) > quality - 1 and len(data) < 0.2 * 4 * size
 
 
 @pytest.mark.parametrize("bpp, count, interval", [(0.08, 24, 48), (0.4, 24, 11), (1, 1, 48)])

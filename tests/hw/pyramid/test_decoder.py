@@ -2,9 +2,18 @@
 
 import numpy as np
 import pytest
-from pyramid_files import assert_as_the_reference, roomy, sound, troubled
+from pyramid_files import (
+    assert_as_the_reference,
+    assert_plays_as_the_reference,
+    roomy,
+    sound,
+    sound_clip,
+    troubled,
+    troubled_clip,
+)
 
 import fernboard
+from fernboard.diagnostics.stress_clips import random_clip
 from fernboard.diagnostics.stress_files import random_file
 from fernboard_hw import file_runner, simulators
 from fernboard_hw.board.layout import Fault, Layout
@@ -63,6 +72,27 @@ def test_the_default_core_decodes_photographs_and_survives_files_that_are_too_mu
                 np.testing.assert_array_equal(
                     outcome.picture(number, data[5]), fernboard.decode(data)
                 )
+
+
+def test_sound_and_damaged_clips_give_the_same_beats_in_the_same_cycles(built):
+    layout = roomy(side=100, lanes=2, motion_rows=64)
+    short = roomy(side=45)  # no vector of so short a frame can lead too far up
+    tall = [random_clip(0, style, (20, 100), 3, "KCCCC") for style in ("calm", "worst", "slow")]
+    with built(layout, "verilator") as run:
+        for threshold in (0, 120):
+            files = [
+                make(threshold + seed, short) for seed in range(5) for make in (sound_clip, sound)
+            ]
+            files += [troubled_clip(threshold + seed, short) for seed in range(35)]
+            assert_plays_as_the_reference(files, verified(run, layout, files, threshold))
+            assert verified(run, layout, tall, threshold).faults == [0, Fault.TOO_LARGE, 0]
+
+
+def test_icarus_plays_a_clip_with_no_unknown_bits(built):
+    layout = roomy(side=20, list_kiwords=3, held_kib=4, motion_rows=40)
+    files = [random_clip(1, "wild", (18, 17), 3, "KCC")]
+    with built(layout, "icarus") as run:
+        assert_plays_as_the_reference(files, verified(run, layout, files, 50))
 
 
 @pytest.mark.parametrize("name, side", [("icarus", 41), ("amaranth", 5)])

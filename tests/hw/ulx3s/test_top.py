@@ -1,8 +1,10 @@
 """The ULX3S's top level, seen as a monitor sees it: through its four DVI lines alone."""
 
 import subprocess
+from fractions import Fraction
 from pathlib import Path
 
+import clips
 import numpy as np
 import pytest
 
@@ -47,22 +49,34 @@ def frames_of(symbols):
     return bytes_of(shown)[::-1].transpose(1, 2, 3, 0)
 
 
-@pytest.mark.rtl
-def test_the_video_signal_shows_each_file_in_turn(need, tmp_path, camera):
+def assert_shows(core, pictures, need, folder):
     need(not simulators.missing("verilator"), "Verilator is not installed")
-    pictures = np.dstack([camera, camera.T, camera[::-1]]), camera[:75, :101]
-    files = [fernboard.encode(each, bpp=0.8) for each in pictures]
-    core = bitstream.source(Layout(configure("modern", lanes=2)), files, frames=1)
-    bench = f"`define HALVES {40 * LINE * LINES + 2000}\n"
+    bench = f"`define HALVES {10 * (len(pictures) + 1) * LINE * LINES + 2000}\n"
     bench += Path(__file__).with_name("testbench.v").read_text()
-    subprocess.run(simulators.build("verilator", core, bench, tmp_path), cwd=tmp_path, check=True)
-    frames = frames_of(symbols_of(np.fromfile(tmp_path / "lines.txt", np.uint8)))
-    assert len(frames) == 3
-    for frame, data in zip(frames, [*files, files[0]], strict=True):
-        pixels, screen = np.atleast_3d(fernboard.decode(data)), np.zeros((480, 640, 3), np.uint8)
+    subprocess.run(simulators.build("verilator", core, bench, folder), cwd=folder, check=True)
+    frames = frames_of(symbols_of(np.fromfile(folder / "lines.txt", np.uint8)))
+    for frame, pixels in zip(frames, map(np.atleast_3d, pictures), strict=True):
+        screen = np.zeros((480, 640, 3), np.uint8)
         top, left = (480 - pixels.shape[0]) // 2, (640 - pixels.shape[1]) // 2
         screen[top : top + pixels.shape[0], left : left + pixels.shape[1]] = pixels
         np.testing.assert_array_equal(frame, screen)
+
+
+@pytest.mark.rtl
+def test_the_video_signal_shows_each_file_in_turn(need, tmp_path, camera):
+    pictures = np.dstack([camera, camera.T, camera[::-1]]), camera[:75, :101]
+    files = [fernboard.encode(each, bpp=0.8) for each in pictures]
+    core = bitstream.source(Layout(configure("modern", lanes=2)), files, frames=1)
+    assert_shows(core, [fernboard.decode(data) for data in (*files, files[0])], need, tmp_path)
+
+
+@pytest.mark.rtl
+def test_the_video_signal_shows_a_clip_that_loops(need, tmp_path, camera):
+    data = clips.encoded([camera, np.roll(camera, (3, -5), (0, 1))])
+    layout = Layout(configure("modern", max_planes=1, motion_rows=64))
+    first, second = clips.decoded(data)
+    core = bitstream.source(layout, [data], fps=Fraction(60))
+    assert_shows(core, [first, second, first], need, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ import pytest
 from kernels.cpu.other_target import outcome
 
 import fernboard
+from fernboard.diagnostics.stress_clips import random_clip
 from fernboard.diagnostics.stress_files import (
     FILE_KINDS,
     STYLES,
@@ -69,6 +70,11 @@ def decode_jobs():
             yield "frames", (data := clips.random_clip(seed, style, keys="KCCC")), {}
             for _ in range(40):
                 yield "frames", clips.nonsense(data, rng), {"scale": 1 / 2}
+            size = 1 + 11 * seed, 70 - 7 * seed
+            yield "frames", (data := random_clip(seed, style, size, 1 + seed % 4, "KCCC")), {}
+            for _ in range(10):
+                yield "frames", clips.nonsense(data, rng), {}
+        yield "frames", random_clip(1, style, (900, 601), 3, "KC"), {"threads": 3}
     for seed, count in enumerate((2, 3, 5, 8, 9, 33)):
         for kind in SYSTEM_KINDS:
             system = random_system(seed, kind, 2 + seed % 2, count)
@@ -93,6 +99,7 @@ def runs(tmp_path_factory, cat):
     scene = clips.passing_square(cat, 12)
     jobs += [("encode_clip", scene, {"bpp": 0.3}), ("encode_clip", scene[:4], {"quality": 90})]
     jobs += [("encode_clip", [frame[:rows, :35] for frame in scene], {}) for rows in (2, 3, 9)]
+    jobs += [("encode_clip", clips.panning(cat[..., 1], 4), {"effort": 9, "tune": "psnr"})]
     encodes = [(job, expected(*job)) for job in jobs]
     processes = {}
     for name, (settings, _) in TARGETS.items():

@@ -3,12 +3,14 @@
 import collections
 import sys
 
+import clips
 import codes
 import numpy as np
 
 import fernboard
 from fernboard import FernError
 from fernboard.decoder import gpus
+from fernboard.diagnostics.stress_clips import random_clip
 from fernboard.diagnostics.stress_files import (
     FILE_KINDS,
     STYLES,
@@ -66,6 +68,11 @@ def sound(executor, is_broken):
                 for each in ("opencl", "reference")
             )
             right &= np.array_equal(*pair)
+    for seed, size in enumerate(() if is_broken else [(1, 1), (35, 20), (17, 33), (20, 18)]):
+        data, scale = random_clip(seed, STYLES[seed], size, 1 + seed, "KCCKC"), 1 + (seed == 3)
+        executor._buffers.clear()
+        pair = (clips.decoded(data, backend=each, scale=scale) for each in ("opencl", "reference"))
+        right &= np.array_equal(*pair)
     return right
 
 

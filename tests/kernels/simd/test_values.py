@@ -85,8 +85,13 @@ def saturated(a, b, sign=1):
     return np.clip(exact, limits.min, limits.max).astype(a.dtype)
 
 
-def packed(a, b):
-    return np.hstack([a.reshape(-1, 8), b.reshape(-1, 8)]).clip(-128, 127).astype(np.int8).ravel()
+def packed(a, b, least=-128, most=127):
+    return np.hstack([a.reshape(-1, 8), b.reshape(-1, 8)]).clip(least, most).astype(np.int8).ravel()
+
+
+def byte_sums(a, b):
+    sums = (unsigned(a).astype(int) * b).reshape(-1, 2).sum(axis=1)
+    return sums.clip(-32768, 32767).astype(np.int16)
 
 
 def packed_wide(a, b):
@@ -216,6 +221,12 @@ CASES = {name: (both, both, takes) for name, both, takes in operator_cases()} | 
     ),
     "pack": (Value.pack, packed, only("int16", least_lanes=8)),
     "pack, of 32 bits": (Value.pack, packed_wide, only("int32", least_lanes=4)),
+    "pack, unsigned": (
+        lambda a, b: a.pack(b, unsigned=True),
+        lambda a, b: packed(a, b, 0, 255),
+        only("int16", least_lanes=8),
+    ),
+    "multiply_bytes": (Value.multiply_bytes, byte_sums, only("int8", least_lanes=2)),
     "multiply_pairs": (Value.multiply_pairs, pair_sums, only("int16", least_lanes=2)),
     "lookup": (
         lambda a, b: a.lookup((b < 0).choose(-1, b & 15)), looked_up, only("int8", least_lanes=16),

@@ -101,12 +101,12 @@ def _split(fine: Shorts, means: Shorts, details: Shorts) -> None:
 
 
 @inline
-def _slope(difference: int, scale: int) -> int:
-    return difference * scale + UNIT_SCALE // 2 >> SCALE_BITS
+def times(value: int, scale: int) -> int:
+    return value * scale + UNIT_SCALE // 2 >> SCALE_BITS
 
 
 @inline
-def _held(value: int) -> int:
+def held(value: int) -> int:
     return max(-SAMPLE_LIMIT, min(value, SAMPLE_LIMIT))
 
 
@@ -116,14 +116,12 @@ def _unpredicted(details: Shorts, means: Shorts, scale: int, out: Shorts) -> Non
     for y in range(height):
         above, below = max(y - 1, 0), min(y + 1, height - 1)
         for x in range(width):
-            out[1, y, x] = _held(
-                details[1, y, x] - _slope(means[above, x] - means[below, x], scale)
-            )
+            out[1, y, x] = held(details[1, y, x] - times(means[above, x] - means[below, x], scale))
         for x in range(width):
             left, right = max(x - 1, 0), min(x + 1, width - 1)
-            out[0, y, x] = _held(details[0, y, x] - _slope(means[y, left] - means[y, right], scale))
+            out[0, y, x] = held(details[0, y, x] - times(means[y, left] - means[y, right], scale))
             twist = details[0, above, x] - details[0, below, x] + out[1, y, left] - out[1, y, right]
-            out[2, y, x] = _held(details[2, y, x] - _slope(twist, scale))
+            out[2, y, x] = held(details[2, y, x] - times(twist, scale))
 
 
 @kernel

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.encoder.pyramid.bands import bands
 from fernboard.encoder.pyramid.tunings import PlaneTuning
 from fernboard.formats.fern.pyramid_marks import Shorts
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL
+from fernboard_kernels.jit import allocating_kernel, helper, hot_kernel
 
 Floats = NDArray[np.float32]
 
@@ -28,38 +28,96 @@ def _powers(exponent: float) -> Floats:
 
 def power(bases: Floats, exponent: float) -> Floats:
     """Return a rough power of positive numbers."""
-    out = np.empty_like(bases)
-    for rows in bands(*bases.shape):
-        places = (bases[rows].view(np.int32) >> _DROPPED_BITS) - (_ONE - _REACH)
-        out[rows] = _powers(exponent).take(places, mode="clip")
+    out = np.array(bases, order="C")
+    _raise(out.reshape(-1), _powers(exponent))
     return out
 
 
-def _blurred(values: Floats) -> Floats:
-    padded, out = np.pad(values, 1, mode="edge"), np.empty_like(values)
-    for rows in bands(*values.shape):
-        wide = padded[rows.start : rows.stop + 2]
-        sums = wide[:-2] + wide[2:] + 2 * wide[1:-1]
-        out[rows] = (sums[:, :-2] + sums[:, 2:] + 2 * sums[:, 1:-1]) * np.float32(1 / 16)
-    return out
+@hot_kernel
+def _raise(bases: Floats, powers: Floats) -> None:
+    _raise_all(bases, powers)
+
+
+@helper
+def _raise_all(bases: Floats, powers: Floats) -> None:
+    bits = bases.view(np.int32)
+    for at in range(len(bases)):
+        place = (bits[at] >> _DROPPED_BITS) - (_ONE - _REACH)
+        bases[at] = powers[np.uint64(min(max(place, 0), 2 * _REACH - 1))]
+
+
+@helper
+def _blur(values: Floats, sums: Floats, out: Floats) -> None:
+    """`sums` is room for a row and its two ends."""
+    (height, width), two = values.shape, np.float32(2)
+    for y in range(height):
+        above, own, below, row = (
+            values[max(y - 1, 0)],
+            values[y],
+            values[min(y + 1, height - 1)],
+            out[y],
+        )
+        for x in range(width):
+            sums[x + 1] = above[x] + below[x] + two * own[x]
+        sums[0], sums[width + 1] = sums[1], sums[width]
+        for x in range(width):
+            row[x] = (sums[x] + sums[x + 2] + two * sums[x + 1]) * np.float32(1 / 16)
 
 
 def activities(details: list[Shorts]) -> list[Floats]:
     """Return the variance round each node of each level, in squared grey levels."""
-    unit = np.float32(GREY_LEVEL**-2)
-    squares = ([np.square(band, dtype=np.float32) for band in level] for level in details)
-    return [_blurred((across + down + diagonal) * unit) for across, down, diagonal in squares]
+    return list(map(_activity, details))
+
+
+@allocating_kernel
+def _activity(details: Shorts) -> Floats:
+    energies: Floats = np.empty(details.shape[1:], np.float32)
+    for y in range(len(energies)):
+        for x in range(energies.shape[1]):
+            h, v, d = (
+                np.float32(details[0, y, x]),
+                np.float32(details[1, y, x]),
+                np.float32(details[2, y, x]),
+            )
+            energies[y, x] = (h * h + v * v + d * d) * np.float32(1 / GREY_LEVEL**2)
+    out = np.empty_like(energies)
+    _blur(energies, np.empty(out.shape[1] + 2, np.float32), out)
+    return out
 
 
 def weights(activity: list[Floats], luma: list[Shorts], tuning: PlaneTuning) -> list[Floats]:
     """Return the weights of each level, given its activity and the means of its luma."""
-    levels = []
-    for level, (own, means) in enumerate(zip(activity, luma, strict=True), 1):
-        if level < len(activity):
-            above = activity[level].repeat(2, 0).repeat(2, 1)[: len(own), : own.shape[1]]
-            own = own + np.float32(tuning.coarser) * above
-        weight = power(own / np.float32(_CALM) + 1, -tuning.masking)
-        weight += np.float32(tuning.spread) * (_blurred(weight) - weight)
-        light = np.maximum(means - np.float32(BLACK), 0) + _FLARE * GREY_LEVEL
-        levels.append(weight * power(light / np.float32(_FLARE * GREY_LEVEL - BLACK), -tuning.dark))
-    return levels
+    shares, powers = (
+        (tuning.coarser, tuning.spread),
+        (_powers(-tuning.masking), _powers(-tuning.dark)),
+    )
+    aboves = [*activity[1:], np.zeros((1, 1), np.float32)]
+    return [_weights(*each, *shares, *powers) for each in zip(activity, aboves, luma, strict=True)]
+
+
+@allocating_kernel
+def _weights(
+    activity: Floats, above: Floats, means: Shorts, coarser: float, spread: float, masking: Floats,
+    dark: Floats,
+) -> Floats:  # fmt: skip
+    (height, width), weight, light = (
+        activity.shape,
+        np.empty_like(activity),
+        np.empty_like(activity),
+    )
+    flare, mid = np.float32(_FLARE * GREY_LEVEL), np.float32(_FLARE * GREY_LEVEL - BLACK)
+    for y in range(height):
+        for x in range(width):
+            own = activity[y, x] + np.float32(coarser) * above[y >> 1, x >> 1]
+            weight[y, x] = own / np.float32(_CALM) + np.float32(1)
+        for x in range(width):
+            light[y, x] = (np.float32(max(means[y, x] - BLACK, 0)) + flare) / mid
+    _raise_all(weight.reshape(-1), masking)
+    _raise_all(light.reshape(-1), dark)
+    out = np.empty_like(weight)
+    _blur(weight, np.empty(width + 2, np.float32), out)
+    for y in range(height):
+        for x in range(width):
+            own = weight[y, x]
+            out[y, x] = (own + np.float32(spread) * (out[y, x] - own)) * light[y, x]
+    return out

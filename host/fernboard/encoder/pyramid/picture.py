@@ -1,4 +1,4 @@
-"""Encodes a picture as a smooth pyramid: luma first, and then what leans on it."""
+"""Encodes a picture as a smooth pyramid: at a quality, to a budget, or losslessly."""
 
 import itertools
 from collections.abc import Callable
@@ -11,22 +11,21 @@ from fernboard.core.option_values import DEFAULT_QUALITY
 from fernboard.decoder import backends, pyramid_planner
 from fernboard.encoder import rate_search
 from fernboard.encoder.pyramid import blocks, tunings
-from fernboard.encoder.pyramid.plane import PlaneEncoder
+from fernboard.encoder.pyramid.symbols import choose_symbols, flat
 from fernboard.encoder.pyramid.weighing import weighed_planes
 from fernboard.encoder.rate_search import Setting
 from fernboard.encoder.residual import encode_residuals
 from fernboard.formats.fern.pyramid_file import read_pyramid, residual_record, write_pyramid
-from fernboard.formats.fern.pyramid_writer import PlaneSymbols, Symbols
+from fernboard.formats.fern.pyramid_writer import Symbols
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import code_tables, syntax
-from fernboard_kernels.pyramid.code_tables import COARSENESS, GAIN, Tables
+from fernboard_kernels.pyramid.code_tables import COARSENESS, Tables
 from fernboard_kernels.threads import available_cores
 
 # The picture under a residual has this quality, or more if that leaves it under this rate. A better
 # one would cost more than it saves there.
 _LOSSLESS_QUALITY, _LOSSLESS_BPP = 34, 0.27
 _LOSSLESS_DRAWING = 80  # a drawing tries this too, at which its flat areas need no mending
-_TRIMMED_STEP = 0.8
 _WRITTEN = 0.95  # of the work is done when the last trial is
 
 
@@ -47,15 +46,14 @@ class PyramidEncoder:
         self._layout, self._icc_profile = Layout(width, height, channels, False), icc_profile
         self._threads, self._progress = int(threads or available_cores()), progress
         self._tables, self._rounds = tables or code_tables.tables(), tunings.EFFORTS[effort]
-        self._planes, self._stretch = weighed_planes(pixels, tune), tunings.STRETCHES.get(tune, 1)
+        self._planes, self._tune = weighed_planes(pixels, tune), tune
         bits = self._tables.fields.lengths[COARSENESS]
         self._coarseness = blocks.coarseness(self._planes[0].weights, bits)
         self._done, self._share = 0.0, 1.0  # of the work; and of the rest, for the next trial
 
     def at_quality(self, quality: float) -> bytes:
         """Return the file for a quality."""
-        stretched = DEFAULT_QUALITY + (quality - DEFAULT_QUALITY) * self._stretch
-        return self._write(rate_search.for_quality(stretched))
+        return self._write(tunings.setting_for(quality, self._tune))
 
     def exactly(self, pixels: Pixels) -> bytes:
         """Return the lossless file, given the pixels that it is to restore."""
@@ -82,58 +80,29 @@ class PyramidEncoder:
         def rough(setting: Setting) -> bytes:
             return write_pyramid(self._layout, self._rough(setting), self._icc_profile)
 
-        self._share, smallest = 0.2, write_pyramid(self._layout, self._flat(), self._icc_profile)
+        self._share, smallest = (
+            0.2,
+            write_pyramid(self._layout, flat(self._planes), self._icc_profile),
+        )
         if len(smallest) > budget:
             raise rate_search.too_small(budget, len(smallest), self._layout, self._icc_profile)
         start = rate_search.approach(rough, budget, rate_search.for_quality(DEFAULT_QUALITY), 0.06)
         return rate_search.fit(self._write, budget, start.setting) or smallest
-
-    def _flat(self) -> Symbols:
-        """Return what the smallest file says: each plane's mean."""
-        planes = [
-            PlaneSymbols(
-                0,
-                plane.analysis.root,
-                [0] * syntax.GRADED_LEVELS,
-                [np.zeros(each.shape, np.int16) for each in plane.analysis.details],
-            )
-            for plane in self._planes
-        ]
-        return Symbols(
-            planes, {}, np.zeros((syntax.BLOCK_FIELDS, *self._coarseness.shape), np.int8)
-        )
 
     def _rough(self, setting: Setting) -> Symbols:
         return self.symbols(setting, tunings.EFFORTS[0])
 
     def symbols(self, setting: Setting, rounds: tuple[int, ...] = ()) -> Symbols:
         """Return what the file for a setting says, by default after the effort's rounds."""
-        if setting.trim:  # or the part that is left of a regular pattern might not pay for its tree
-            setting = setting._replace(step=setting.step * _TRIMMED_STEP)
-        work = self._tables, self._threads
-        rounds, start = rounds or self._rounds, self._done
-        turns = itertools.count(1)
+        rounds, start, turns = rounds or self._rounds, self._done, itertools.count(1)
 
         def tick() -> None:
             part = next(turns) / (len(rounds) * len(self._planes))
             self._done = start + (_WRITTEN - start) * self._share * part
             self._progress(self._done)
 
-        luma = PlaneEncoder(self._planes[0], setting.step, self._coarseness, *work)
-        planes = [luma.run(rounds, setting.trim, tick)]
-        branches = luma.branches()
-        fields = np.zeros((syntax.BLOCK_FIELDS, *branches.shape), np.int8)
-        fields[0] = self._coarseness * branches
-        for number, plane in enumerate(self._planes[1:], 1):
-            encoder = PlaneEncoder(plane, setting.step, fields[0], *work)
-            if plane.chroma:
-                fields[number] = blocks.gains(
-                    encoder.wanted, luma.details, plane.weights, encoder.scales, branches,
-                    self._tables.fields.lengths[GAIN],
-                )  # fmt: skip
-                encoder.borrow(luma.details, fields[number])
-            planes.append(encoder.run((0,) * len(rounds), setting.trim, tick))
-        return Symbols(planes, luma.maps, fields)
+        work = self._tables, self._threads, tick
+        return choose_symbols(self._planes, self._coarseness, setting, rounds, *work)
 
     def _write(self, setting: Setting) -> bytes:
         return write_pyramid(self._layout, self.symbols(setting), self._icc_profile)

@@ -13,25 +13,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.encoder.pyramid.analysis import Analysis
-from fernboard.encoder.pyramid.bands import bands
 from fernboard.encoder.pyramid.blocks import Blocks
 from fernboard.encoder.pyramid.decisions import Prices, Stakes, decide
+from fernboard.encoder.pyramid.decoding import borrowed, decode_level
 from fernboard.encoder.pyramid.map_search import find_maps
 from fernboard.encoder.pyramid.masking import Floats
 from fernboard.encoder.pyramid.tunings import PlaneTuning
 from fernboard.formats.fern.pyramid_marks import Shorts, marks_of
 from fernboard.formats.fern.pyramid_writer import PlaneSymbols
-from fernboard_kernels.arithmetic import SAMPLE_LIMIT, Words
 from fernboard_kernels.jit import kernel
 from fernboard_kernels.pyramid import reference, syntax, transform
 from fernboard_kernels.pyramid.code_tables import Tables
-from fernboard_kernels.pyramid.geometry import gains_at
 from fernboard_kernels.pyramid.plan import Window
 from fernboard_kernels.pyramid.syntax import BLOCK_LEVEL, GRADED_LEVELS, LARGEST_COUNT, QUANTA
 from fernboard_kernels.threads import share
 
 _THREADED_NODES = 1 << 14
 _NO_WORTHS = np.zeros((0, 0), np.float32)
+_NO_RISE = np.zeros((1, 1), np.int64)
+_NONE = np.zeros((0, 0, 0), np.int16)
 _FIRST_ROUNDING = 0.25  # for the counts that give the first round its contexts
 
 
@@ -47,6 +47,7 @@ class Plane(NamedTuple):
     rise: int
     node_toll: float
     map_toll: float
+    grades: bytes = b""  # if they are settled already
 
 
 class PlaneEncoder:
@@ -57,11 +58,14 @@ class PlaneEncoder:
     ) -> None:
         self._plane, self._tables, self._threads = plane, tables, threads
         self._levels = levels = range(1, len(plane.analysis.means) + 1)
-        factors = np.take(plane.tuning.steps, range(max(len(levels), GRADED_LEVELS)), mode="clip")
-        steps = [step * plane.step * own / 2**n for n, own in enumerate(factors.tolist(), 1)]
-        self._grades = [int(np.abs(QUANTA - each).argmin()) for each in steps[:GRADED_LEVELS]]
+        factors = [*plane.tuning.steps, *plane.tuning.steps[-1:] * max(len(levels), GRADED_LEVELS)]
+        steps = [step * plane.step * own / 2**n for n, own in enumerate(factors, 1)]
+        self._grades = list(plane.grades) or [
+            int(np.abs(QUANTA - each).argmin()) for each in steps[:GRADED_LEVELS]
+        ]
         self.scales = [1 / (plane.tuning.price * steps[n - 1] ** 2) for n in levels]
-        self._stakes = [self._stakes_at(level, coarseness) for level in levels]
+        rises = plane.rise * coarseness.astype(np.int64)
+        self._stakes = [self._stakes_at(level, rises) for level in levels]
         self.wanted = [plane.analysis.unpredicted(level, plane.flags) for level in levels]
         self.details: list[Shorts] = []  # as decoded, with what maps give
         self.maps: dict[int, Shorts] = {}  # by level
@@ -72,11 +76,7 @@ class PlaneEncoder:
     def borrow(self, luma: list[Shorts], gains: Blocks) -> None:
         """Have the details start from luma's, times these gains."""
         for level in range(1, BLOCK_LEVEL if gains.any() else 0):
-            own = luma[level - 1]
-            spread = gains_at(gains, level, Window(0, 0, *own.shape[:0:-1]))
-            self._borrowed.append(given := np.empty_like(own))
-            for rows in bands(*spread.shape):
-                given[:, rows] = transform.borrowed(own[:, rows], spread[rows])
+            self._borrowed.append(given := borrowed(luma[level - 1], gains, BLOCK_LEVEL - level))
             self.wanted[level - 1] -= given
 
     def run(self, rounds: tuple[int, ...], trim: float, tick: Callable[[], None]) -> PlaneSymbols:
@@ -101,12 +101,11 @@ class PlaneEncoder:
         height, width = self._counts[BLOCK_LEVEL - 1].shape[1:]
         return marks_of(self._counts)[BLOCK_LEVEL - 1][1 : height + 1, 1 : width + 1] < 0
 
-    def _stakes_at(self, level: int, coarseness: Blocks) -> Stakes:
+    def _stakes_at(self, level: int, rises: NDArray[np.int64]) -> Stakes:
         grade = self._grades[min(level, GRADED_LEVELS) - 1]
-        rises = self._plane.rise * coarseness.astype(int)
         shift = BLOCK_LEVEL - level
         if shift <= 0:
-            rises, shift = np.zeros((1, 1), int), 32
+            rises, shift = _NO_RISE, 32
         quanta = QUANTA.take(grade + rises, mode="clip")
         weights, scale = self._plane.weights[level - 1], self.scales[level - 1]
         return Stakes(weights, scale, quanta, shift, self._plane.node_toll)
@@ -131,7 +130,10 @@ class PlaneEncoder:
             decide, self.wanted[at], self._stakes[at], prices, worths[at], self._marks[level],
             allowed, final, self._counts[at], self._marks[at], worths[level],
         )  # fmt: skip
-        share(work, self._parts(level))
+        if (parts := self._parts(level)) > 1:
+            share(work, parts)
+        else:
+            work(0, 1)
 
     def _descend(self, worths: list[Floats], isometries: int, trim: float) -> None:
         analysis = self._plane.analysis
@@ -144,15 +146,17 @@ class PlaneEncoder:
             self._decide(level, worths, trim, final=True)
             if level == 1 and self._plane.chroma:  # nothing leans on it
                 break
-            details = np.empty_like(wanted)
-            _dequantise(self._counts[at], stakes.quanta, stakes.shift, details)
-            self.details.insert(0, details if given is None else transform.held(details + given))
-            if level > 1:
-                height, width = analysis.means[at - 1].shape
-                finer = transform.double(means, self.details[0], self._slope(level))
-                means = np.ascontiguousarray(finer[:height, :width])
+            stored = (
+                self._counts[at],
+                stakes.quanta,
+                stakes.shift,
+                _NONE if given is None else given,
+            )
+            finer = np.empty(analysis.means[at - 1].shape if at else (0, 0), np.int16)
+            self.details.insert(0, decode_level(*stored, means, self._slope(level), finer))
+            means = finer
 
-    def _given(self, level: int, means: Shorts, isometries: int) -> Words | None:
+    def _given(self, level: int, means: Shorts, isometries: int) -> Shorts | None:
         """Return the details that need not be stored: those from luma, or from maps."""
         if level <= len(self._borrowed):
             return self._borrowed[level - 1]
@@ -163,9 +167,10 @@ class PlaneEncoder:
         if level not in self.maps:
             return None
         whole = Window(0, 0, *means.shape[::-1])
-        return reference.map_details(
+        given = reference.map_details(
             means, self.maps[level], whole, means.shape, self._slope(level)
         )
+        return np.ascontiguousarray(given)
 
 
 @kernel
@@ -176,12 +181,3 @@ def _quantise(details: Shorts, quanta: Shorts, shift: int, counts: Shorts) -> No
                 size, quantum = abs(details[band, y, x]), quanta[y >> shift, x >> shift]
                 if size > (1 - _FIRST_ROUNDING) * quantum:
                     counts[band, y, x] = min(int(size / quantum + _FIRST_ROUNDING), LARGEST_COUNT)
-
-
-@kernel
-def _dequantise(counts: Shorts, quanta: Shorts, shift: int, details: Shorts) -> None:
-    for band in range(3):
-        for y in range(details.shape[1]):
-            for x in range(details.shape[2]):
-                detail = counts[band, y, x] * quanta[y >> shift, x >> shift]
-                details[band, y, x] = max(-SAMPLE_LIMIT, min(detail, SAMPLE_LIMIT))

@@ -7,6 +7,9 @@ first two alone, masking and the tilt of the steps would be stronger, and edges 
 
 from typing import NamedTuple
 
+from fernboard.core.option_values import DEFAULT_QUALITY
+from fernboard.encoder.rate_search import Setting, for_quality
+
 
 class PlaneTuning(NamedTuple):
     """How one kind of plane is quantised, and how its errors are weighed."""
@@ -57,7 +60,7 @@ LOSSLESS = "lossless"
 # For a picture whose luma is smooth, and for one whose luma is sharp.
 TUNINGS = {"visual": (_PHOTOGRAPH, _DRAWING), "psnr": (_PSNR, _PSNR), LOSSLESS: (_LOSSLESS,) * 2}
 # Masking and the tilt pull sizes toward the middle of the scale of qualities, and this undoes that.
-STRETCHES = {"visual": 1.18}
+_STRETCHES = {"visual": 1.18}
 
 # For each effort, its rounds of decisions; for each round, how many isometries its search for maps
 # tries. With none, it keeps the maps that it has. The last round does not search, since the tree
@@ -74,3 +77,7 @@ EFFORTS = (
     (8, 8, 0, 0),
     (8, 8, 8, 0, 0),
 )
+
+
+def setting_for(quality: float, tune: str) -> Setting:
+    return for_quality(DEFAULT_QUALITY + (quality - DEFAULT_QUALITY) * _STRETCHES.get(tune, 1))

@@ -11,11 +11,11 @@ from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import syntax
 
 
-def weighed_planes(pixels: Pixels, tune: str) -> list[Plane]:
-    """Return luma; any chroma, which is sharp if luma is; and any alpha."""
+def weighed_planes(pixels: Pixels, tune: str, flags: int | None = None) -> list[Plane]:
+    """Return luma; any chroma, which is sharp if luma is; and any alpha. `flags` are luma's."""
     count, seen = pixels.shape[2], seen_nodes(pixels[..., -1]) if has_alpha(pixels) else []
     luma, *others = map(Analysis, planes_of(pixels), [seen] * (count - 1) + [[]])
-    flags = luma.best_flags()
+    flags = luma.best_flags() if flags is None else flags
     if tune == tunings.LOSSLESS:  # a residual would have to mend ringing, and what is hidden
         flags &= ~syntax.SOFT
         for analysis in (luma, *others):

@@ -9,9 +9,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from fernboard.core.checks import MAX_FPS, MAX_FRAMES, MIN_FPS, check_pixels
-from fernboard.core.code import CodeRecord, Layout
+from fernboard.core.code import CodeRecord, FrameRecord, Layout
 from fernboard.core.errors import FernError
-from fernboard.formats.fern import container
+from fernboard.formats.fern import container, frame_records
 from fernboard.formats.fern.ans import ENTRIES, TABLES
 from fernboard.formats.fern.changes_reader import read_changes
 from fernboard.formats.fern.clip_records import (
@@ -32,6 +32,7 @@ from fernboard.formats.fern.container import (
     SOUND,
 )
 from fernboard.formats.fern.fields import invalid, read_varint
+from fernboard.formats.fern.signature import SIGNATURE
 
 # Returns so many bytes from a place in the file, or fewer at its end.
 ReadAt = Callable[[int, int], bytes]
@@ -48,7 +49,7 @@ class Position(NamedTuple):
 
     number: int  # of the next frame
     at: int  # where its record starts
-    code: CodeRecord | None = None  # of the frame before, if it has been read
+    code: CodeRecord | FrameRecord | None = None  # of the frame before, if it has been read
     after_key: bool = False  # that frame was a key frame
 
 
@@ -68,6 +69,7 @@ class ClipFile:
         self.indexed = False  # the file ends in a sound index, so it is not cut short
         header = read(0, HEADER.size)
         container.check_signature(header)
+        self.is_predicted = header[len(SIGNATURE)] == container.PYRAMID
         record = self._record(HEADER.size, seed=zlib.crc32(header))
         at = HEADER.size + len(record.data)
         self.layout = container.read_header(header)[0]
@@ -110,11 +112,16 @@ class ClipFile:
                 return None
             record, end = found
             if record.tag == CHANGED:
-                return Position(number + 1, end, self._changed(record, previous))
+                return Position(number + 1, end, self._changed(record, number, previous))
             stated, start = _key_number(record)
             if stated != number:
                 raise FernError(f"the file is damaged: frame {stated} is in its place")
-            code = _key(record, start, self.layout, self.icc_profile)
+            code: CodeRecord | FrameRecord
+            if self.is_predicted:
+                place = record.data, start, record.end, number
+                code = frame_records.read_key(*place, self.layout, self.icc_profile)
+            else:
+                code = _key(record, start, self.layout, self.icc_profile)
             return Position(number + 1, end, code, True)
         except MemoryError:
             raise FernError(f"frame {number}: there is not enough memory for the maps") from None
@@ -148,7 +155,8 @@ class ClipFile:
         whole = start + length + CHECKSUM
         if start > len(head) or at + whole > self.size:
             raise FernError(DAMAGED if self.indexed else CUT_SHORT)
-        seed = seed_of(number) if head[0] == CHANGED else seed
+        if head[0] == CHANGED:
+            seed = (frame_records.seed_of if self.is_predicted else seed_of)(number)
         if whole > _PIECE:  # take no memory on the word of a length alone
             checksum = seed
             for done in range(0, whole, _PIECE):
@@ -227,10 +235,14 @@ class ClipFile:
             raise FernError(DAMAGED)
         return keys, count
 
-    def _changed(self, record: _Record, previous: CodeRecord | None) -> CodeRecord:
+    def _changed(
+        self, record: _Record, number: int, previous: CodeRecord | FrameRecord | None
+    ) -> CodeRecord | FrameRecord:
         if previous is None:
             raise invalid("there is no key frame to start from")
         _, data, at, last = record
+        if isinstance(previous, FrameRecord):
+            return frame_records.read_predicted(data, at, last, number, previous)
         tables, outlines = list(previous.tables), previous.outlines
         if at < last and (previous.kind != "native" or previous.lossless):
             raise invalid("only a native frame that is not lossless can be changed")

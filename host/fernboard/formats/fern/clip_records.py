@@ -1,4 +1,4 @@
-"""The records of a clip, and how to write them."""
+"""The records that every clip has, and the frames of version 1: how to write them."""
 
 import struct
 import zlib
@@ -19,11 +19,11 @@ INDEX_LENGTH = struct.Struct("<I")  # ends the index's payload, and so can be fo
 _INDEX_SPACING = 8
 
 
-def clip_header(layout: Layout, fps: Fraction, icc_profile: bytes | None) -> bytes:
+def clip_header(layout: Layout, fps: Fraction, icc_profile: bytes | None, version: int) -> bytes:
     """Return all that comes before the first frame."""
     rate = RATE, varint(fps.numerator) + varint(fps.denominator)
     records = [*container.profile_records(icc_profile), rate]
-    return container.opening(layout._replace(half_chroma=False), container.CLIP, records)
+    return container.opening(layout._replace(half_chroma=False), container.CLIP, records, version)
 
 
 def key_frame(number: int, kind: str, layout: Layout, planes: Sequence[bytes]) -> bytes:

@@ -26,14 +26,14 @@ from fernboard.formats.fern.native_reader import read_native
 from fernboard.formats.fern.residual import read_residual
 from fernboard.formats.fern.signature import SIGNATURE
 
-BLOCKS, PYRAMID = 1, 2  # the versions. Only a native still picture has the second.
+BLOCKS, PYRAMID = 1, 2  # the versions. Only native pictures and clips have the second.
 HEADER = struct.Struct("<4sBBHHB")  # signature, version, layout, width, height, content
 _START = SIGNATURE + bytes([BLOCKS])
 _PYRAMID_START = SIGNATURE + bytes([PYRAMID])
 HALF_CHROMA = 8  # a bit of the layout, beside the number of planes
 _LAYOUTS = (1, 2, 3, 4, 3 | HALF_CHROMA, 4 | HALF_CHROMA)
 STILL, CLIP, SIGNAL = range(3)  # the contents
-_STILL, _CONTENT_AT = bytes([STILL]), HEADER.size - 1
+_STILL, _CLIP, _CONTENT_AT = bytes([STILL]), bytes([CLIP]), HEADER.size - 1
 
 FRAME, PROFILE = b"FP"
 _SKIPPABLE = range(ord("a"), ord("z") + 1)  # records that a reader need not know
@@ -118,7 +118,8 @@ def is_still(data: bytes) -> bool:
 
 
 def is_pyramid(data: bytes) -> bool:
-    return data.startswith(_PYRAMID_START)
+    """Say whether a file is of version 2, and not a clip."""
+    return data.startswith(_PYRAMID_START) and not data.startswith(_CLIP, _CONTENT_AT)
 
 
 def is_clip(data: bytes) -> bool:
@@ -269,7 +270,7 @@ def checked_layout(header: bytes, max_pixels: int) -> Layout:
 def read_header(data: bytes) -> tuple[Layout, _Sizes]:
     """Return the layout in a header whose checksum is right, and the sizes of its planes."""
     _, version, flags, width, height, content = HEADER.unpack(data)
-    if content not in ((STILL,) if version == PYRAMID else (STILL, CLIP, SIGNAL)):
+    if content not in ((STILL, CLIP) if version == PYRAMID else (STILL, CLIP, SIGNAL)):
         raise newer(f"the file has content ({content}) that is unknown here")
     if not (
         version and width and height and flags in _LAYOUTS[: 4 if version == PYRAMID else None]

@@ -36,6 +36,7 @@ LOSSLESS = 1  # a bit of the head's first byte
 PLANE_FLAGS = syntax.SHARP | syntax.VARIES | syntax.SOFT
 SECTION_LEVELS = (3, 2, 1)  # the finest in each section
 LONGEST_RUN = 16  # of empty tiles. A smaller number before a tile is such a run, less one.
+_UNKNOWN_FLAG = "the head has a flag that is unknown here"
 
 
 def write_pyramid(
@@ -124,9 +125,25 @@ def read_pyramid(data: bytes, max_pixels: int, partial: bool = False) -> Pyramid
 def _is_lossless(head: bytes, planes: int) -> bool:
     if len(head) != 1 + planes * syntax.HEAD_BYTES:
         raise invalid("the head has the wrong length")
-    if head[0] > LOSSLESS or max(head[1 :: syntax.HEAD_BYTES]) > PLANE_FLAGS:
-        raise container.newer("the head has a flag that is unknown here")
+    if head[0] > LOSSLESS:
+        raise container.newer(_UNKNOWN_FLAG)
+    check_flags(head[1:])
     return head[0] == LOSSLESS
+
+
+def check_flags(planes: bytes | bytearray) -> None:
+    """Refuse the planes' bytes of a head, if one has a flag that means nothing."""
+    if max(planes[:: syntax.HEAD_BYTES]) > PLANE_FLAGS:
+        raise container.newer(_UNKNOWN_FLAG)
+
+
+def all_tiles(data: bytes, start: int, end: int, layout: Layout) -> NDArray[np.int64]:
+    """Return a Stream's tiles, if those of every level fill `data[start:end]`."""
+    tiles = np.zeros((section_tiles(layout.width, layout.height)[-1], 2), np.int64)
+    if _find_tiles(data, start, end, tiles):
+        raise invalid("the tiles do not fill their frame")
+    tiles.flags.writeable = False
+    return tiles
 
 
 def read_residuals(code: PyramidRecord) -> Residuals:

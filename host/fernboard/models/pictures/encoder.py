@@ -41,7 +41,7 @@ class ModelEncoder(PictureEncoder):
     def within(self, budget: int) -> bytes:
         return self._tamed(super().within(budget))
 
-    def _plane(self, level: Level, halved: bool) -> Plane:
+    def _plane(self, level: Level) -> Plane:
         if self._recipe.model == option_values.ORTHONORMAL:
             return OrthonormalEncoder(level, self._recipe)
         return MappedEncoder(level, self._recipe, self.threads)

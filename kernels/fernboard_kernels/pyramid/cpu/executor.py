@@ -9,7 +9,7 @@ from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import transform
 from fernboard_kernels.pyramid.cpu.program import Area, Program, allocate, lower
 from fernboard_kernels.pyramid.cpu.steps import BEGIN, Samples, run_steps
-from fernboard_kernels.pyramid.plan import BadTile, Plan, Schedule, Window
+from fernboard_kernels.pyramid.plan import BadTile, Plan, Schedule, Stream, Window
 from fernboard_kernels.threads import available_cores, share
 
 # On a smaller level, waking a thread and parsing twice where shares meet cost more than it saves.
@@ -41,6 +41,23 @@ def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:
 
     parts = (threads or available_cores()) if out.size >= 4 * _SHARED_NODES else 1
     show(schedule, memory, area, out, parts)
+
+
+class Repeater:
+    """Decodes pictures of one schedule, one after another, in one memory if threads allow."""
+
+    def __init__(self, schedule: Schedule, threads: int | None) -> None:
+        self._schedule, self._threads, self._kept = schedule, threads, None
+        if (program := lower(schedule)).shows and not (is_large(schedule) and threads != 1):
+            memory = allocate(program.shared + program.room)
+            self._kept = program.words, memory, memory
+            self._share = BEGIN, len(schedule.steps), 0, 1
+
+    def __call__(self, stream: Stream, out: Pixels) -> None:
+        if self._kept is None:
+            execute(Plan(stream, self._schedule), out, self._threads)
+        elif run_steps(tuple(stream), *self._kept, out.reshape(-1), self._share):
+            raise BadTile
 
 
 def _run_steps(plan: Plan, program: Program, out: Pixels, threads: int | None) -> Samples:

@@ -3,6 +3,7 @@ import codes
 import numpy as np
 import pytest
 import spec_decoder
+import spec_motion
 
 import fernboard
 from fernboard.diagnostics.stress_files import random_file
@@ -52,10 +53,16 @@ def test_the_specification_decodes_random_clips_alike(style):
         np.testing.assert_array_equal(clips.decoded(data, scale=2.0**-level), expected)
 
 
-def test_the_specification_decodes_the_encoders_clips_alike_and_finds_their_key_frames(cat):
+@pytest.mark.parametrize("options", [{}, {"lossless": True}])
+def test_the_specification_decodes_the_encoders_clips_alike(cat, options):
+    frames = clips.passing_square(cat[:20, :37], 3) + clips.panning(cat[:28, :45], 3)
+    data = clips.encoded([frames[0], *frames], **options)
+    np.testing.assert_array_equal(clips.decoded(data), list(spec_motion.frames(data)))
+
+
+def test_the_specification_finds_a_clips_key_frames(cat):
     data = clips.encoded(
         clips.passing_square(cat[:41, :50], 18), key_interval=5, icc_profile=b"any"
     )
-    np.testing.assert_array_equal(clips.decoded(data), list(spec_decoder.frames(data)))
     starts = [start for start, _ in clips.frame_spans(data)]
     assert spec_decoder.index(data) == (18, {0: starts[0], 10: starts[10]})

@@ -1,0 +1,1 @@
+"""The encoder of version 2's clips."""
