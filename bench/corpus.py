@@ -7,10 +7,6 @@ import numpy as np
 from PIL import Image, ImageDraw
 from skimage import data
 
-from fernboard.core.checks import MAX_PIXELS
-from fernboard.diagnostics.demo_clip import moving_lens
-from fernboard.video.footage import InputOptions
-from fernboard.video.inputs import open_input
 from fernboard_kernels.plan import Pixels
 
 _FOUR = ("camera", "astronaut", "coffee", "brick")
@@ -130,28 +126,6 @@ def training() -> list[Pixels]:
 
 def colour() -> Pixels:
     return np.asarray(data.coffee())
-
-
-def clip() -> list[Pixels]:
-    """Return a 256×256 colour clip: the corpus's, or else the demo's."""
-    if corpus := folder():
-        with open_input(
-            corpus / "video" / "bunny-256.mp4", InputOptions(None, MAX_PIXELS)
-        ) as footage:
-            return [np.ascontiguousarray(frame.pixels) for frame in footage.frames]
-    return list(moving_lens(data.astronaut()))
-
-
-def pans_and_cuts() -> list[Pixels]:
-    """Return four shots of 12 frames, each of a camera that moves across a photograph."""
-    shots = zip(
-        (data.astronaut(), data.coffee(), data.chelsea(), data.rocket()), (1, 3, 7, 2), strict=True
-    )
-    return [
-        np.ascontiguousarray(picture[n : n + 256, n * speed : n * speed + 256])
-        for picture, speed in shots
-        for n in range(12)
-    ]
 
 
 def mosaic(side: int) -> Pixels:

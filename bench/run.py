@@ -12,6 +12,7 @@ import click
 import corpus
 import costs
 import devices
+import footage
 import lossless
 import models
 import photos
@@ -71,7 +72,7 @@ def _show(title: str, body: str) -> None:
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
 def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> None:
-    """Measure fernboard against libjpeg-turbo, WebP, AVIF, PNG and H.264."""
+    """Measure fernboard against libjpeg-turbo, WebP, AVIF, PNG, MPEG-2 and H.264."""
     if json_path:
         check_writable(json_path)
     parts = {
@@ -206,14 +207,20 @@ def _zoom(quick: bool, rounds: int) -> dict[str, Any]:
 
 
 def _video(quick: bool, rounds: int) -> dict[str, Any]:
-    results = video.measure(quick, rounds)
-    peers = results["peers"]
-    _show("Encoding the clip", tables.video_encoding_table(results["encoding"]))
-    title = f"The clip at {peers['psnr']:.2f} dB (quality {peers['quality']:g}), on one thread"
-    _show(title, tables.video_peers_table(peers))
+    clip, photographs = footage.clip(), [*corpus.untuned().values()][::3]
+    kinds = {"The clip": video.against_peers(clip, video.QUALITIES, rounds)}
+    for name, move in {} if quick else footage.MOVES.items():
+        each = (video.against_peers(move(own), video.QUALITIES, 5) for own in photographs)
+        kinds[name] = [row for rows in each for row in rows]
+    results: dict[str, Any] = {"peers": kinds, "encoding": video.encoding(clip)}
+    _show(f"Clips at qualities {video.QUALITIES}, with --tune psnr", video.peers_table(kinds))
+    _show("Encoding the clip on all cores", video.encoding_table(results["encoding"]))
     if not quick:
-        _show("1920x1080 colour, in frames a second", tables.video_hd_table(results["hd"]))
-        _show("Clips against their frames as stills", tables.video_stills_table(results["stills"]))
+        results["hd"] = {
+            make.__name__: video.high_definition(make(clip), max(rounds // 4, 1))
+            for make in (footage.upscaled, footage.wall)
+        }
+        _show("1920x1080 colour, in frames a second", video.high_definition_table(results["hd"]))
     return {"video": results}
 
 

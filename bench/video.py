@@ -1,29 +1,34 @@
-"""Clips: size and decoding time against Motion JPEG and H.264 at one PSNR, and other rates."""
+"""Clips: bytes against MPEG-2 and x264 at equal luma PSNR, and how fast they are coded."""
 
 import collections
 import functools
 import io
 import math
-from collections.abc import Callable, Iterable, Sequence
+import statistics
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import av
-import corpus
 import numpy as np
-from PIL import Image
+from tables import Rows
 
 import fernboard
-from fernboard.diagnostics.peers import jpeg, jpeg_decoder, pillow_pixels
+from fernboard.cli.tables import markdown
+from fernboard.core.option_values import DEFAULT_FPS, DEFAULT_KEY_INTERVAL, DEFAULT_QUALITY
 from fernboard.diagnostics.timing import race
-from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.av_frames import Converter
 from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
-PSNR = 30.0
-_HD, _HD_FRAMES = (1920, 1080), 24
-
 Frames = Sequence[Pixels]
+
+QUALITIES = (35, DEFAULT_QUALITY, 65)
+# For each peer: its encoder, its decoder, its worst and its best setting, and a setting's options.
+_PEERS: dict[str, tuple[str, str, int, int, Callable[[str], dict[str, str]]]] = {
+    "MPEG-2": ("mpeg2video", "mpeg2video", 31, 1, lambda q: {"qmin": q, "qmax": q, "bf": "0"}),
+    "x264": ("libx264", "h264", 51, 5, lambda crf: {"crf": crf, "tune": "psnr"}),
+}
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
 def encode(frames: Frames, **options: Any) -> bytes:
@@ -31,25 +36,24 @@ def encode(frames: Frames, **options: Any) -> bytes:
     return stream.getvalue()
 
 
-def _psnr(frames: Frames, decoded: Iterable[Pixels]) -> float:
-    return psnr(np.stack(frames), np.stack(list(decoded)))
+def _psnrs(frames: Frames, decoded: Iterable[Pixels]) -> tuple[float, float]:
+    """Return the PSNR of luma and of RGB, over the whole clip."""
+    ours, theirs = np.stack(frames), np.stack(list(decoded))
+    error = np.mean((ours @ _LUMA - theirs @ _LUMA) ** 2, dtype=float)
+    return 10 * math.log10(255**2 / error), psnr(ours, theirs)
 
 
 def _play(data: bytes, threads: int | None) -> Callable[[], object]:
     return lambda: collections.deque(fernboard.frames(data, backend="cpu", threads=threads), 0)
 
 
-def _play_jpegs(files: list[bytes]) -> Callable[[], object]:
-    decoders = [jpeg_decoder(each, grey=False) for each in files]
-    return lambda: collections.deque((decode() for decode in decoders), 0)
-
-
-def _h264(frames: Frames, crf: int) -> list[bytes]:
-    """Return x264's packets, with its usual settings."""
-    encoder, converter = av.CodecContext.create("libx264", "w"), Converter()
+def _packets(frames: Frames, peer: str, setting: int, threads: int = 1) -> list[bytes]:
+    name, *_, options = _PEERS[peer]
+    encoder: Any = av.CodecContext.create(name, "w")
     encoder.height, encoder.width = frames[0].shape[:2]
-    encoder.pix_fmt, encoder.framerate, encoder.options = "yuv420p", 25, {"crf": str(crf)}
-    packets = []
+    encoder.pix_fmt, encoder.framerate, encoder.thread_count = "yuv420p", DEFAULT_FPS, threads
+    encoder.gop_size, encoder.options = DEFAULT_KEY_INTERVAL, options(str(setting))
+    packets, converter = [], Converter()
     for number, pixels in enumerate(frames):
         frame = converter.to_frame(pixels, "yuv420p")
         frame.pts = number
@@ -57,121 +61,113 @@ def _h264(frames: Frames, crf: int) -> list[bytes]:
     return [bytes(packet) for packet in packets + encoder.encode(None)]
 
 
-def _from_h264(packets: list[bytes], convert: Callable[[Any], Pixels]) -> Iterable[Pixels]:
-    decoder = av.CodecContext.create("h264", "r")
+def _frames(packets: list[bytes], peer: str, convert: Callable[[Any], Pixels]) -> Iterable[Pixels]:
+    decoder: Any = av.CodecContext.create(_PEERS[peer][1], "r")
     decoder.thread_count = 1
     for packet in [*map(av.Packet, packets), None]:
         yield from map(convert, decoder.decode(packet))
 
 
-def _matched(
-    measure: Callable[[int], tuple[list[bytes], float]], worse: int, better: int, wanted: float
-) -> tuple[list[bytes], float]:
-    """Find the two settings around a PSNR. Return the nearer's data, and the size in between."""
-    measure = functools.cache(measure)
-    while abs(better - worse) > 1:
-        middle = (worse + better) // 2
-        worse, better = (middle, better) if measure(middle)[1] < wanted else (worse, middle)
-    (small, low), (large, high) = measure(worse), measure(better)
-    part = (wanted - low) / (high - low)
-    size = sum(map(len, small)) ** (1 - part) * sum(map(len, large)) ** part
-    return (small if part < 0.5 else large), size
-
-
-def against_peers(frames: Frames, rounds: int) -> dict[str, Any]:
-    """Return bytes, and seconds for the whole clip. The peers have fernboard's PSNR."""
-    quality = 50.0
-    for _ in range(6):
-        data = encode(frames, quality=quality)
-        reached = _psnr(frames, fernboard.frames(data, backend="cpu"))
-        if abs(reached - PSNR) < 0.1:
-            break
-        quality = min(max(round(quality + 2.7 * (PSNR - reached), 1), 0), 100)
-
-    def as_jpegs(setting: int) -> tuple[list[bytes], float]:
-        files = [jpeg(frame, setting) for frame in frames]
-        return files, _psnr(frames, (pillow_pixels(each, "RGB") for each in files))
-
-    def as_h264(crf: int) -> tuple[list[bytes], float]:
-        exactly = functools.partial(Converter().to_pixels, aspect=None)
-        return (packets := _h264(frames, crf)), _psnr(frames, _from_h264(packets, exactly))
-
-    jpegs, jpeg_bytes = _matched(as_jpegs, 1, 100, reached)
-    packets, h264_bytes = _matched(as_h264, 51, 10, reached)
+def _play_h264(packets: list[bytes]) -> Callable[[], object]:
     reformatter = av.video.reformatter.VideoReformatter()
 
     def quickly(frame: Any) -> Any:
         return reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray()
 
-    runners = {
-        "fernboard": _play(data, 1),
-        "Motion JPEG": _play_jpegs(jpegs),
-        "H.264": lambda: collections.deque(_from_h264(packets, quickly), 0),
-    }
-    return {
-        "frames": len(frames),
-        "pixels": len(frames) * math.prod(frames[0].shape[:2]),
-        "quality": quality,
-        "psnr": reached,
-        "bytes": {"fernboard": len(data), "Motion JPEG": jpeg_bytes, "H.264": h264_bytes},
-        "seconds": race(runners, rounds),
-    }
+    return lambda: collections.deque(_frames(packets, "x264", quickly), 0)
 
 
-def encoding(frames: Frames, quality: float, bpp: float) -> dict[str, float]:
-    """Return frames a second on all cores, at a quality and to a budget."""
-    runners = {
-        "quality": lambda: encode(frames, quality=quality),
-        "bpp": lambda: encode(frames, bpp=bpp),
-    }
-    return {name: len(frames) / time for name, time in race(runners, 3).items()}
+class _Peer:
+    def __init__(self, frames: Frames, name: str) -> None:
+        self._frames, self._name, self.at = frames, name, functools.cache(self._at)
+
+    def _at(self, setting: int) -> tuple[list[bytes], float, float]:
+        packets = _packets(self._frames, self._name, setting)
+        exactly = functools.partial(Converter().to_pixels, aspect=None)
+        return packets, *_psnrs(self._frames, _frames(packets, self._name, exactly))
+
+    def matched(self, luma: float) -> tuple[list[bytes], float, float] | None:
+        """Find the two settings around a luma PSNR, unless it is out of the peer's range.
+
+        Return the nearer one's packets, and the size and the RGB PSNR in between.
+        """
+        worse, better = _PEERS[self._name][2:4]
+        while worse - better > 1:
+            middle = (worse + better) // 2
+            worse, better = (middle, better) if self.at(middle)[1] < luma else (worse, middle)
+        (small, low, low_rgb), (large, high, high_rgb) = self.at(worse), self.at(better)
+        if not low <= luma <= high:
+            return None
+        part = (luma - low) / (high - low)
+        size = sum(map(len, small)) ** (1 - part) * sum(map(len, large)) ** part
+        return (small if part < 0.5 else large), size, low_rgb + part * (high_rgb - low_rgb)
 
 
-def high_definition(frames: Frames, quality: float, rounds: int) -> list[dict[str, Any]]:
-    """Return frames a second for the clip upscaled to 1080p, and for a wall of 40 copies of it."""
-
-    def wall(number: int) -> Pixels:
-        tiles = [
-            [frames[(number + 3 * (8 * y + x)) % len(frames)] for x in range(8)] for y in range(5)
-        ]
-        return np.vstack([np.hstack(row) for row in tiles])[5 : _HD[1] + 5, 3 : _HD[0] + 3]
-
-    def upscaled(number: int) -> Pixels:
-        return np.asarray(Image.fromarray(frames[number]).resize(_HD, Image.Resampling.LANCZOS))
-
-    rows = []
-    for make in (upscaled, wall):
-        large = [np.ascontiguousarray(make(number)) for number in range(_HD_FRAMES)]
-        data = encode(large, quality=quality)
-        jpegs = [jpeg(frame, 40) for frame in large]
-        runners = {"all": _play(data, None), "one": _play(data, 1), "jpeg": _play_jpegs(jpegs)}
-        rates = {name: _HD_FRAMES / time for name, time in race(runners, rounds).items()}
-        bpp = 8 * len(data) / (_HD_FRAMES * math.prod(_HD))
-        rows.append({"clip": make.__name__, "bpp": bpp, **rates})
+def against_peers(frames: Frames, qualities: Sequence[float], rounds: int) -> list[dict[str, Any]]:
+    """Return, for each quality, bytes and decoding time as ratios, and RGB PSNR as a gain."""
+    peers, rows = {name: _Peer(frames, name) for name in _PEERS}, []
+    for quality in qualities:
+        data = encode(frames, quality=quality, tune="psnr")
+        luma, rgb = _psnrs(frames, fernboard.frames(data, backend="cpu"))
+        row = {"quality": quality, "psnr": luma, "bpp": fernboard.info(data)["bpp"]}
+        for name, peer in peers.items():
+            if found := peer.matched(luma):
+                row[name] = len(data) / found[1]
+                if name == "x264":
+                    times = race({"ours": _play(data, 1), name: _play_h264(found[0])}, rounds)
+                    row |= {"time": times["ours"] / times[name], "rgb": rgb - found[2]}
+        rows.append(row)
     return rows
 
 
-def against_stills(frames: Frames, quality: float) -> dict[str, Any]:
-    """Return the bytes and PSNR of a clip, and of its frames as stills of version 1."""
-    data, stills = (
-        encode(frames, quality=quality),
-        [encode_quadtree(frame, quality=quality) for frame in frames],
+def peers_table(kinds: Mapping[str, Rows]) -> str:
+    """Return a line for each kind of clip: the mean of its rows, and their range."""
+    formats = {"psnr": ".1f", "bpp": ".3f", "MPEG-2": ".2f", "x264": ".2f", "rgb": "+.1f"}
+
+    def cell(rows: Rows, key: str) -> str:
+        values, spec = [row[key] for row in rows if key in row], formats.get(key, ".2f")
+        if not values:
+            return ""
+        mean, ends = f"{statistics.fmean(values):{spec}}", (min(values), max(values))
+        return mean + f" ({ends[0]:{spec}} to {ends[1]:{spec}})" * (key in (*_PEERS, "time"))
+
+    heads = ["Luma PSNR", "Bits a pixel", "Bytes against MPEG-2", "Against x264"]
+    return markdown(
+        ["Clip", *heads, "RGB PSNR over x264's", "Decoding time against H.264"],
+        ([kind, *(cell(rows, key) for key in (*formats, "time"))] for kind, rows in kinds.items()),
     )
-    return {
-        "bytes": len(data),
-        "psnr": _psnr(frames, fernboard.frames(data, backend="cpu")),
-        "stills_bytes": sum(map(len, stills)),
-        "stills_psnr": _psnr(frames, (fernboard.decode(each, backend="cpu") for each in stills)),
+
+
+def encoding(frames: Frames) -> dict[str, float]:
+    """Return frames a second on all cores."""
+    bpp = fernboard.info(encode(frames))["bpp"]
+    runners = {
+        "The defaults": lambda: encode(frames),
+        "`--tune psnr`": lambda: encode(frames, tune="psnr"),
+        "`--effort 0`": lambda: encode(frames, effort=0),
+        "`--bpp`, for the same size": lambda: encode(frames, bpp=bpp),
+        "x264": lambda: _packets(frames, "x264", 28, threads=0),
     }
+    return {name: len(frames) / time for name, time in race(runners, 5).items()}
 
 
-def measure(quick: bool, rounds: int) -> dict[str, Any]:
-    frames = corpus.clip()
-    peers = against_peers(frames, rounds)
-    quality, bpp = peers["quality"], 8 * peers["bytes"]["fernboard"] / peers["pixels"]
-    results = {"peers": peers, "encoding": encoding(frames, quality, bpp)}
-    if not quick:
-        results["hd"] = high_definition(frames, quality, max(rounds // 4, 1))
-        clips = {"the clip": frames, "pans and cuts": corpus.pans_and_cuts()}
-        results["stills"] = {name: against_stills(each, quality) for name, each in clips.items()}
-    return results
+def encoding_table(rates: Mapping[str, float]) -> str:
+    return markdown(["Encoder", "Frames a second"], ([name, round(x)] for name, x in rates.items()))
+
+
+def high_definition(frames: Frames, rounds: int) -> dict[str, float]:
+    """Return frames a second, at the default settings."""
+    data = encode(frames)
+    runners = {"all": _play(data, None), "one": _play(data, 1)}
+    rates = {name: len(frames) / time for name, time in race(runners, rounds).items()}
+    return {"bpp": fernboard.info(data)["bpp"], **rates}
+
+
+def high_definition_table(clips: Mapping[str, Mapping[str, float]]) -> str:
+    return markdown(
+        ["Clip", "Bits a pixel", "All cores", "One thread"],
+        (
+            [name, f"{row['bpp']:.3f}", round(row["all"]), round(row["one"])]
+            for name, row in clips.items()
+        ),
+    )
