@@ -1,9 +1,10 @@
 """The board's cycles a pixel, and the speed of its simulator."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import video
 from speed import BPP
 
 import fernboard
@@ -50,6 +51,15 @@ def cycles_per_pixel(pictures: Mapping[str, Pixels]) -> Iterator[dict[str, Any]]
                 for plan, pixels in zip(plans, pictures.values(), strict=True)
             ]
             yield {"code": code, "board": name, "cycles": cycles}
+
+
+def clip_cycles(clips: Sequence[Sequence[Pixels]]) -> Iterator[dict[str, Any]]:
+    """Run the start of each clip, and take its slowest frame."""
+    files = [video.encode(frames[:12]) for frames in clips]
+    for name, parameters in _PARAMETERS.items():
+        reports = [fernboard.simulate(data, **parameters).report for data in files]
+        cycles = [report["cycles_per_pixel"] for report in reports]
+        yield {"code": "colour clips, default quality", "board": name, "cycles": cycles}
 
 
 def file_cycles(pictures: Mapping[str, Pixels], kind: str) -> Iterator[dict[str, Any]]:

@@ -242,10 +242,12 @@ def _systems(quick: bool, rounds: int) -> dict[str, Any]:
 def _board(_quick: bool, rounds: int) -> dict[str, Any]:
     grey, untuned = corpus.headline() | corpus.others(), corpus.untuned()
     small = {name: corpus.square(pixels) for name, pixels in untuned.items()}
+    moves = zip(footage.MOVES.values(), untuned.values(), strict=False)
     cycles = [
         *board.file_cycles(grey, "grey"),
         *board.file_cycles(small, "colour"),
         *board.file_cycles({"mosaic": corpus.colour_mosaic(1280, 720)}, "1280x720 colour"),
+        *board.clip_cycles([footage.clip(), *(move(pixels) for move, pixels in moves)]),
         *board.cycles_per_pixel(grey),
     ]
     _show("The board's cycles a pixel", tables.cycles_table(cycles))

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import spec_decoder
+from changes_writer import Change, spread_out, write_changes
 from PIL import Image
 
 import fernboard
@@ -15,15 +16,19 @@ from fernboard.diagnostics.stress_files import random_file, random_layers
 from fernboard.formats.fern import ans, container, frame_records
 from fernboard.formats.fern.changes import KEPT, LARGEST_SHIFT, OPENED
 from fernboard.formats.fern.changes_reader import read_changes
-from fernboard.formats.fern.changes_writer import Change, spread_out, write_changes
 from fernboard.formats.fern.clip_records import (
+    CHANGED,
     Index,
-    changed_frame,
     clip_header,
     key_frame,
     seed_of,
 )
 from fernboard.formats.fern.fields import quantum
+
+
+def changed_frame(number, planes):
+    payload = container.join_planes(planes) if any(planes) else b""
+    return container.record(CHANGED, payload, seed=seed_of(number))
 
 
 def _random_changes(rng, outline, table, style):

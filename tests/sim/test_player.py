@@ -43,10 +43,11 @@ def test_a_vector_may_lead_up_only_as_far_as_the_store_has_rows():
 
 
 def test_a_colour_pan_plays_at_60_frames_a_second_on_a_board_that_meets_its_clock(camera):
-    board = configure("modern", codes="v2", motion_rows=64)
+    board = configure("modern", codes="v2", motion_rows=64, held_kib=24, list_kiwords=8)
     assert clocks.is_met(board)
     frames = [np.dstack([camera, camera.T, camera[::-1]])]
     frames += [np.roll(frames[0], (2 * n, -5 * n), (0, 1)) for n in (1, 2, 3)]
     run = simulator.run(Layout(board), [data := clips.encoded(frames)])
     assert_plays_as_the_reference([data], run.outcome)
+    assert fernboard.simulate(data).report["clock_met"]
     assert max(each.outcome.ends[-1] for each in run.frames()) < board.clock * 1e6 / 60

@@ -18,6 +18,7 @@ from fernboard.core.option_values import SMOOTH
 from fernboard.decoder import planner, playback, residual
 from fernboard.formats.fern.pyramid_file import read_residuals
 from fernboard.formats.reader import Reader
+from fernboard_hw.board.parameters import CLIP_ROOM
 from fernboard_hw.board.program import Program, assemble
 from fernboard_kernels import floating, reference
 from fernboard_kernels.arithmetic import SAMPLE_BITS, to_pixels
@@ -103,7 +104,7 @@ class Decoding:
 
     def _played(self, frames: Iterator[FrameRecord], count: int) -> Iterator[Pixels]:
         """Give the board a GOP at a time, from its key frame. The host does any scaling."""
-        bench, fps = self._bench.suited(codes="v2"), self._reader.fps or Fraction(1)
+        bench, fps = self._bench.suited(codes="v2", **CLIP_ROOM), self._reader.fps or Fraction(1)
         options = self._options.changed(backend="cpu", upscale=SMOOTH)
         with self._bench.playing() as (advance, verify):
             for wanted in _gops(frames, self._reader):

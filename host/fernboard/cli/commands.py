@@ -81,7 +81,7 @@ for _command in (
     type=click.Choice(option_values.TUNES),
     default=option_values.TUNES[0],
     show_default=True,
-    help="Optimise a still picture for the eye, or for the squared error.",
+    help="Optimise for the eye, or for the squared error.",
 )
 @click.option("--classic", is_flag=True, help="Write the papers' code: one grid of blocks.")
 @click.option(

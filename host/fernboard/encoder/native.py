@@ -23,17 +23,16 @@ _SMALLEST_MAP = 2  # a size: maps of 2×2 pixels never pay for their bits
 _SCALES = Scales(NATIVE_SCALE_STEPS, NATIVE_SCALE_STEPS)
 # Domains are judged mostly as the decoder will have them. Some of the original is left in, because
 # the next code differs from the last, and trusting the last one wholly is worse.
-TRUST = np.float32(0.65)
+_TRUST = np.float32(0.65)
+# Bits that a split is charged for its decoding time, on top of the real ones.
+# It takes 30% off that time, for 0.06 dB; more gains little.
+_SPLIT_CHARGE = 3.0
 # The tables that suit a photograph, until this plane has shown its own.
 _FIRST_ROOTS, _FIRST_SIZE = bytes([12]), bytes([44, 25, 35])
 
 
 class NativePlane:
     """A plane, and the best domains that are known so far for its blocks."""
-
-    # Bits that a split is charged for its decoding time, on top of the real ones.
-    # It takes 30% off that time, for 0.06 dB; more gains little.
-    _split_charge = 3.0
 
     def __init__(self, plane: Level, threads: int) -> None:
         self._height, self._width = plane.shape
@@ -48,18 +47,13 @@ class NativePlane:
 
     def write(self, step: int, price: float, trim: float) -> bytes:
         """Return the best code at this price of a bit, less a share of it, finest blocks first."""
-        layers, _ = self.choose(step, price)
+        layers = self._choose(step, price)
         for finer, layer in enumerate(reversed(layers)):
             cut = min(max(trim * self._top - finer, 0), 1)
             layer.roles.ravel()[round((1 - cut) * layer.roles.size) :] = FLAT
         return write_native(self.levels[-1], layers, step)[0]
 
-    def find_domains(
-        self,
-        price: float,
-        windows: int,
-        tick: Callable[[float], None],
-    ) -> None:
+    def find_domains(self, price: float, windows: int, tick: Callable[[float], None]) -> None:
         """Search so many windows, or with none just weigh the last finds. `tick` adds up to 1."""
         sizes = [
             size
@@ -78,25 +72,17 @@ class NativePlane:
     def learn(self, step: int, price: float, decode: bool) -> None:
         """Write a trial code and take its bit counts; with `decode`, take its domains too."""
         for _ in range(2):
-            data, self._choices = write_native(self.levels[-1], self.choose(step, price)[0], step)
-        if decode:
-            self._expect_code(data)
+            data, self._choices = write_native(self.levels[-1], self._choose(step, price), step)
+        if decode and self._top >= _SMALLEST_MAP:
+            code = _read_plane(data, self._width, self._height)
+            half = to_level(_decode_canvas(*code, 1, self._threads))
+            self._domains = [self.levels[0], self.levels[1] + _TRUST * (half - self.levels[1])]
+            for _ in range(self._top - 1):
+                self._domains.append(halve(self._domains[-1]))
 
-    def _expect_code(self, data: bytes) -> None:
-        if self._top >= _SMALLEST_MAP:
-            code = read_plane(data, self._width, self._height)
-            self._expect(to_level(decode_canvas(*code, 1, self._threads)), TRUST)
-
-    def _expect(self, half: Level, trust: Level | np.float32) -> None:
-        """Take the domains from a decode of level 1."""
-        self._domains = [self.levels[0], self.levels[1] + trust * (half - self.levels[1])]
-        for _ in range(self._top - 1):
-            self._domains.append(halve(self._domains[-1]))
-
-    def choose(self, step: int, price: float) -> tuple[list[Layer], list[Level]]:
-        """Return what each block is best coded as, and at what cost, from the top size down."""
+    def _choose(self, step: int, price: float) -> list[Layer]:
+        """Return what each block is best coded as, from the top size down."""
         layers: list[Layer] = []
-        all_costs: list[Level] = []
         below: Level = np.empty((0, 0), np.float32)
         surveys = {
             size: quadtree.survey(blocks, quantum(step, size))
@@ -112,23 +98,22 @@ class NativePlane:
             costs = np.empty(shape, np.float32)
             quadtree.weigh(
                 blocks.details, blocks.energy, self._matches[size], *bits, below, size,
-                quantum(step, size), price, self._split_charge, surveys[size], parents,
+                quantum(step, size), price, _SPLIT_CHARGE, surveys[size], parents,
                 layer.roles, layer.maps, costs,
             )  # fmt: skip
             layers.insert(0, layer)
-            all_costs.insert(0, costs)
             below = costs
-        return layers, all_costs
+        return layers
 
 
-def read_plane(data: bytes, width: int, height: int) -> tuple[Outline, Table]:
+def _read_plane(data: bytes, width: int, height: int) -> tuple[Outline, Table]:
     """Read a plane that the encoder has just written."""
     fault, outline, table = read_native(ans.ENTRIES, ans.TABLES, data, 0, len(data), width, height)
     assert not fault
     return outline, table
 
 
-def decode_canvas(outline: Outline, table: Table, level: int, threads: int) -> Pixels:
+def _decode_canvas(outline: Outline, table: Table, level: int, threads: int) -> Pixels:
     """Return a level of a plane's whole canvas, as the decoder will have it."""
     size = outline[1] >> level, outline[2] >> level
     schedule = schedules.schedule(outline, None, level, size)

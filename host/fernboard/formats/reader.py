@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from fernboard.formats.fern.clip_file import ClipFile, Position
 
 NOT_A_PICTURE = "this is a model of a signal, and not a picture; only decode and info take it"
-_FINE_GRADE = 120  # whose quantum is six grey levels
+_FINE_GRADE = 88  # whose quantum is 2.4 grey levels
 
 
 class Reader:

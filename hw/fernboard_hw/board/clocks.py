@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from fernboard_hw.board.parameters import Board, configure
+from fernboard_hw.board.parameters import CLIP_ROOM, USUAL_MOTION_ROWS, Board, configure
 
 _720P: dict[str, Any] = {"codes": "v2", "max_width": 1280, "max_height": 720}
 _MET = (
@@ -11,7 +11,7 @@ _MET = (
     *(configure("1987", codes=codes) for codes in ("v2", "legacy")),
     configure("modern"),
     configure("modern", codes="v2", bits=13),
-    configure("modern", codes="v2", motion_rows=64),
+    configure("modern", codes="v2", motion_rows=USUAL_MOTION_ROWS, **CLIP_ROOM),
     configure("modern", **_720P, held_kib=64, list_kiwords=12),
     configure("modern", **_720P, held_kib=48, list_kiwords=11, lanes=4, clock=70.0),
 )

@@ -9,6 +9,7 @@ CELL = 4  # a lane's first four reads are the 2×2 cell of its domain...
 READS = CELL + 1  # ...and the last is the sample that it replaces
 
 USUAL_MOTION_ROWS = 64  # enough for any clip of 256×256 that the encoder writes
+CLIP_ROOM = {"held_kib": 24, "list_kiwords": 8}  # and for most, up to a quality of about 65
 
 PIPELINING = ("none", "stages", "full")
 FLAT_BLOCKS = ("multiply", "skip")

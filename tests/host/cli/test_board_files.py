@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import clips
 import codes
 import numpy as np
 import pytest
@@ -178,6 +179,16 @@ def test_a_senseless_option_is_named(options, message):
         fernboard.simulate("cat.fern", **options)
 
 
+def test_the_testbench_plays_a_clip(run, need, cat):
+    need(shutil.which("iverilog") and shutil.which("make"), "Icarus or make is missing")
+    Path("a.fern").write_bytes(clips.encoded(clips.panning(cat[:25, :28], 3)))
+    assert run("verilog", "core/core.v", "--testbench", "a.fern", "--codes", "v2") == (0, "", "")
+    done = subprocess.run(["make", "-sC", "core"], capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout.startswith("PASS: 20x17 pixels"), done.stdout
+    assert len(Path("core/expected.hex").read_text().split()) == 3 * 20 * 17
+
+
+@pytest.mark.rtl
 def test_the_testbench_passes_with_icarus_alone_and_fails_for_one_wrong_pixel(run, need, cat):
     need(shutil.which("iverilog") and shutil.which("make"), "Icarus or make is missing")
     Path("a.fern").write_bytes(fernboard.encode(cat[:21, :38]))

@@ -15,7 +15,7 @@ from fernboard import FernError
 from fernboard.core.code import record_of
 from fernboard.diagnostics.peers import pillow_bytes
 from fernboard.formats.fern import container, frame_records
-from fernboard.formats.fern.clip_records import Index, changed_frame
+from fernboard.formats.fern.clip_records import Index
 from fernboard.images.metrics import psnr
 
 
@@ -115,7 +115,10 @@ def test_a_lossless_frame_cannot_be_changed(camera, version):
     change, message = frame_records.predicted_frame(1, b"any"), "can only be repeated"
     if version == 1:
         data = (Path(clips.__file__).parent / "golden" / "clip-lossless.fern").read_bytes()
-        change, message = changed_frame(1, [b"any"] * (data[5] & 7)), "not lossless can be changed"
+        change, message = (
+            clips.changed_frame(1, [b"any"] * (data[5] & 7)),
+            "not lossless can be changed",
+        )
     start, end = clips.frame_spans(data)[0]
     index, records = Index(data[:start]), data[start:end] + change
     index.add(records)

@@ -1,4 +1,4 @@
-"""The records that every clip has, and the frames of version 1: how to write them."""
+"""The records that every clip has, and the key frames of version 1: how to write them."""
 
 import struct
 import zlib
@@ -29,11 +29,6 @@ def clip_header(layout: Layout, fps: Fraction, icc_profile: bytes | None, versio
 def key_frame(number: int, kind: str, layout: Layout, planes: Sequence[bytes]) -> bytes:
     flags = container.kind_byte(kind, layout, planes) | container.HALF_CHROMA * layout.half_chroma
     return record(KEY, MARK + varint(number) + bytes([flags]) + join_planes(planes))
-
-
-def changed_frame(number: int, planes: Sequence[bytes]) -> bytes:
-    """Return a frame that differs from the last by these planes. An empty one stays as it was."""
-    return record(CHANGED, join_planes(planes) if any(planes) else b"", seed=seed_of(number))
 
 
 def seed_of(number: int) -> int:
