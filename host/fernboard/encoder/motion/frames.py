@@ -47,17 +47,22 @@ class FrameCoder:
         height, width, channels = shape
         self._layout, self._grain = Layout(width, height, channels, False), grain
         self._pictures, self._effort = PictureCoder(tune, effort, threads), tunings.EFFORTS[effort]
-        self._key_weight = np.float32(tunings.KEY_WEIGHTS[tune])
+        self._tuning = tunings.TUNINGS[tune]
         self._frame, self._luma = (Compensator(width, height, n, 1) for n in (channels, 1))
         self._repeater = Repeater(pyramid_planner.whole_schedule(self._layout), 1)
 
     def key(self, task: Task) -> bytes:
-        importance = power(task.importance, _KEY_STRENGTH) * self._key_weight
+        importance = power(task.importance, _KEY_STRENGTH) * np.float32(self._tuning.key_weight)
         picture = self._pictures.key(task.aim, importance, task.setting)
         self._pixels = self._decoded(*picture)
         self._frame.hold(self._pixels)
         self._stillness = Stillness(
-            task.pixels, self._pixels, importance, task.setting.step, self._grain
+            task.pixels,
+            self._pixels,
+            importance,
+            task.setting.step,
+            self._grain,
+            self._tuning.soiled,
         )
         return frame_records.key_frame(task.number, *picture)
 

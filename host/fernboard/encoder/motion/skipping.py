@@ -20,19 +20,26 @@ _DRIFT = 0.25  # the most that a mean may change, in squared grey levels
 _OVER_GRAIN, _GRAIN_IN_MEAN = 1.5, 1 / 16
 _REFINED = 2.5  # how much more its errors must weigh, for a still range to be coded again
 # What has passed over a range leaves errors all through the dead zone, and they look like a trail.
-# So if it comes to rest with so many times its key frame's errors, these weigh so much more, once.
-_SOILED, _CLEANED = 1.25, 5.0
+# So if it comes to rest soiled, its errors weigh so much more, once.
+_CLEANED = 5.0
 
 
 class Stillness:
     """Remembers what each range was when it was last coded, and how finely it was."""
 
     def __init__(
-        self, pixels: Pixels, decoded: Pixels, importance: Floats, step: float, grain: int
+        self,
+        pixels: Pixels,
+        decoded: Pixels,
+        importance: Floats,
+        step: float,
+        grain: int,
+        soiled: float,
     ) -> None:
         self._coded, self._fineness, self._grain = pixels, importance / step**2, grain
         errors = differences(pixels, decoded)[0]
-        self._usual, self._moved = np.maximum(errors, errors.mean()), np.zeros(errors.shape, bool)
+        self._soiled = soiled * np.maximum(errors, errors.mean())
+        self._moved = np.zeros(errors.shape, bool)
 
     def watch(
         self, pixels: Pixels, decoded: Pixels, importance: Floats, step: float
@@ -48,7 +55,7 @@ class Stillness:
         rests &= in_means <= np.minimum(most, UNIT * _DRIFT) + _GRAIN_IN_MEAN * grain
         is_soiled, self._moved = rests & self._moved, ~rests
         if is_soiled.any():
-            is_soiled &= differences(pixels, decoded)[0] > _SOILED * self._usual
+            is_soiled &= differences(pixels, decoded)[0] > self._soiled
         is_still = rests & ~is_soiled & (fineness <= _REFINED * self._fineness)
         self._coded = mixed(is_still, self._coded, pixels)
         self._fineness = np.where(is_still, self._fineness, fineness)

@@ -10,13 +10,19 @@ from fernboard.encoder.pyramid.plane import Plane
 
 FINER = 0.8  # a clip's step against a still's, since most ranges are coded more coarsely than that
 NOISE = 0.08  # the variance of the quantiser's errors, in squared steps
-# What a key frame's errors weigh, for it to look like the frames on either side.
-KEY_WEIGHTS = {"visual": 1.0, "psnr": 0.75}
 _PSNR_CHROMA = 2.0  # at a still's step, chroma would get four times the bits that 4:2:0 gives it
 _PSNR_TILT = 1.08  # fine details are inherited less well, so each coarser level may be coarser
-# Fine chroma that a still lacks is only a blur. What a residual fails to take away is a trail of
-# coloured stripes, behind whatever has moved. So its finest levels' steps are so much smaller.
-_FINE_CHROMA = (0.4, 0.65)
+
+
+class Tuning(NamedTuple):
+    key_weight: float  # of a key frame's errors, for it to look like the frames on either side
+    # Fine chroma that a still lacks is only a blur. What a residual fails to take away is a trail
+    # of coloured stripes, behind whatever has moved. So its finest levels' steps are multiplied so.
+    fine_chroma: tuple[float, ...]
+    soiled: float  # a range that comes to rest with so many times its key frame's errors is cleaned
+
+
+TUNINGS = {"visual": Tuning(1.0, (0.4, 0.65), 1.25), "psnr": Tuning(0.75, (0.7, 0.85), 2.0)}
 
 
 class Effort(NamedTuple):
@@ -46,7 +52,7 @@ def for_clip(plane: Plane, tune: str, is_residual: bool) -> Plane:
     if tune == "psnr":
         factor = _PSNR_CHROMA if plane.chroma else 1
         steps = [step * factor * _PSNR_TILT**n for n, step in enumerate(steps)]
-    for n, factor in enumerate(_FINE_CHROMA if plane.chroma else ()):
+    for n, factor in enumerate(TUNINGS[tune].fine_chroma if plane.chroma else ()):
         steps[n] *= factor
     plane = plane._replace(tuning=plane.tuning._replace(steps=tuple(steps)))
     return plane._replace(node_toll=0.0) if is_residual else plane
