@@ -125,8 +125,8 @@ def test_a_frame_rate_says_whether_its_clock_has_been_met():
 
 
 def test_synth_takes_the_legacy_half_if_both_do_not_fit_and_sizes_a_slide_show(run, monkeypatch):
-    def build(layout, files, seed):
-        built.append((layout.columns[0], layout.rows[0], files))
+    def build(layout, files, seed, fps):
+        built.append((layout.columns[0], layout.rows[0], files, fps))
         return area, b"\xff\0bits"
 
     area = dict.fromkeys(["luts", "flip_flops", "dsp_blocks", "memory_blocks", "mhz"], 1)
@@ -141,10 +141,16 @@ def test_synth_takes_the_legacy_half_if_both_do_not_fit_and_sizes_a_slide_show(r
 
     status, output, _ = run("synth", "--target", "ulx3s", "cat.fern", "--scale", "2")
     height, width, _ = fernboard.decode("cat.fern").shape
-    assert built == [(2 * width, 2 * height, [Path("cat.fern").read_bytes()])]
+    assert built == [(2 * width, 2 * height, [Path("cat.fern").read_bytes()], None)]
     assert status == 0 and "never on a real board" in " ".join(output.split())
     assert Path("fernboard-ulx3s.bit").read_bytes() == b"\xff\0bits"
     assert "old.fern: a slide needs a version 2" in run("synth", "--target", "ulx3s", "old.fern")[2]
+
+    grey = clips.panning(fernboard.decode("cat.fern")[:40, :60, 1], 3)
+    Path("clip.fern").write_bytes(clip := clips.encoded(grey, fps=12))
+    assert run("synth", "--target", "ulx3s", "clip.fern")[0] == 0
+    assert built[-1] == (52, 32, [clip], 12)
+    assert "must be the only file" in run("synth", "--target", "ulx3s", "clip.fern", "cat.fern")[2]
 
 
 def test_clips_and_global_systems_run_from_python(cat):
