@@ -131,8 +131,9 @@ def test_no_flipped_bit_of_a_tag_passes_the_checksum():
 
 
 def test_no_frame_is_more_than_a_thousand_from_a_key_frame():
-    clip = fernboard.frames(made_of(*((number,) for number in range(1, 1001))))
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(clip[999])), clip[0])
+    clip = fernboard.frames(data := made_of(*((number,) for number in range(1, 1001))))
+    last = pickle.loads(pickle.dumps(fernboard.load(data, frame=999)))
+    np.testing.assert_array_equal(fernboard.decode(last), clip[0])
     with pytest.raises(FernError, match=r"frame 1000: .*no key frame for 1,000 frames"):
         clip[1000]
 
