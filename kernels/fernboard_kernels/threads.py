@@ -35,6 +35,9 @@ def share(
     and many threads may share the pool, without deadlock. If `is_done` says after the caller's part
     that nothing is left, it does not wait to be told so: being woken takes as long as two pictures.
     """
+    if parts == 1:
+        work(0, 1)
+        return
     futures = {}
     try:
         for part in range(1, parts):

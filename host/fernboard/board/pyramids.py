@@ -138,12 +138,9 @@ def decode(bench: Bench, code: PyramidRecord, options: DecodeOptions) -> Decoded
     )
     bench, run = sized(bench, [code], level)
     layout, outcome = Layout(bench.board, level), run.outcome
-    if bench.rtl:
-        from fernboard_hw import file_runner
-
-        bench.watcher.building(bench.rtl, outcome.ends[-1])
-        with file_runner.built(layout, bench.rtl) as run_rtl:
-            outcome = file_runner.verify(run_rtl, [code.stream.data], bench.threshold, outcome)
+    with bench.playing() as (_, verify):
+        if verify:
+            outcome = verify(layout, code.stream.data, outcome)
     pixels = outcome.picture(0, code.layout.channels)
     hold_to_reference(pixels, expected_pixels(bench.board, plan))
     return Decoded(bench, layout, plan, run, pixels)

@@ -86,7 +86,7 @@ class Executor:
 
     def play(
         self, frames: Sequence[Frame], before: Buffer, shape: tuple[int, ...],
-        view: Schedule | None, is_wanted: bool, on_device: bool, traffic: Traffic | None = None,
+        view: Schedule | None, is_wanted: bool, on_device: bool,
     ) -> Played:  # fmt: skip
         """Do `ClipCall.play` for as many of the frames as fit, and as come before any bad tile."""
         limits, largest = (
@@ -109,18 +109,16 @@ class Executor:
         def attempt() -> Played:
             call = ClipCall(self.driver, self._kept())
             played = call.play(frames[:count], before, shape, view, is_wanted, on_device, slabs)
-            if traffic is not None:
-                call.report(traffic)
             self._trim()
             self._staging.forget()
             return played
 
         try:
-            return self._persist(attempt, shrink, traffic is not None)
+            return self._persist(attempt, shrink, timed=False)
         except BadTile as fault:
             if not (count := fault.picture):
                 raise
-        return self._persist(attempt, shrink, traffic is not None)
+        return self._persist(attempt, shrink, timed=False)
 
     def _kept(self) -> Kept:
         own = self._staging, self._store, self._buffers, self._buffer, self._group, self._line

@@ -66,12 +66,7 @@ class Compensator:
     def advance(self, field: Field, out: Pixels, gain: int, holds: bool = True) -> None:
         """Put the next frame in `out`. That has the residual, which is to count `gain` times."""
         arguments = self.store, self._spare, self._size, field, out.reshape(-1), int(gain)
-        if len(self._rooms) == 1:
-            _compensate(*arguments, self._rooms[0], 0, 1)
-        else:
-            share(
-                lambda n, parts: _compensate(*arguments, self._rooms[n], n, parts), len(self._rooms)
-            )
+        share(lambda n, parts: _compensate(*arguments, self._rooms[n], n, parts), len(self._rooms))
         if holds:
             self.store, self._spare = self._spare, self.store
 

@@ -47,9 +47,14 @@ def _number(data: bytes, place: int) -> tuple[int, int]:
 
 
 @inline
+def wrapped(component: int) -> int:
+    return (component + _HALF & 2 * _HALF - 1) - _HALF
+
+
+@inline
 def _moved(component: int, number: int) -> int:
     change = number + 1 >> 1 if number & 1 else -(number >> 1)
-    return (component + change + _HALF & 2 * _HALF - 1) - _HALF
+    return wrapped(component + change)
 
 
 @hot_kernel

@@ -73,7 +73,8 @@ class FrameCoder:
             return frame_records.predicted_frame(number)
         target, field = mixed(is_still, self._pixels, aim), hint.copy()
         field[is_still] = 0
-        self._refine(field, target, importance, setting.step / GREY_LEVEL)
+        if self._effort.passes:
+            self._refine(field, target, importance, setting.step / GREY_LEVEL)
         self._frame.advance(field, out := np.empty_like(pixels), 0, holds=False)
         written, gain = b"", 0
         if residual := self._pictures.residual(pixels, target, out, importance, cleaned, setting):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fernboard.encoder.motion import inheritance, lookahead, tunings
 from fernboard.encoder.motion.frames import FrameCoder, Task
 from fernboard.encoder.motion.measures import rough_logs
+from fernboard.encoder.motion.tunings import noise_at
 from fernboard.encoder.rate_search import SMALLEST, Setting
 from fernboard.formats.fern.frame_records import predicted_frame
 from fernboard.formats.fern.motion_writer import write_motion
@@ -43,18 +44,20 @@ class Shots:
             [0 if own.field is None else len(write_motion(own.field)) for own in seen]
         )
         ratios = np.stack([own.new for own in seen]) * inheritance.importances(
-            seen, _noise(plan.step)
+            seen, noise_at(plan.step)
         )
         ratios = (ratios.reshape(len(seen), -1) / noises[:, None]).astype(np.float32)
         return is_key, np.array(
             [
-                least + motion * min(plan.step / step, 1) + size * rough_logs(ratios / _noise(step))
+                least
+                + motion * min(plan.step / step, 1)
+                + size * rough_logs(ratios / noise_at(step))
                 for step in steps
             ]
         )
 
     def records(self, plan: Setting, settings: Iterator[Setting]) -> Iterator[bytes]:
-        frames, seen, noise = self._frames, self._watched(plan), _noise(plan.step)
+        frames, seen, noise = self._frames, self._watched(plan), noise_at(plan.step)
         importances, coder = (
             inheritance.importances(seen, noise),
             self._coder(lookahead.grain(frames)),
@@ -76,8 +79,3 @@ class Shots:
                 self.seen.append(own)
                 self._report(_WATCHED * len(self.seen) / len(self._frames))
         return self.seen
-
-
-def _noise(step: float) -> float:
-    """Return the variance of the quantiser's errors, in squared grey levels."""
-    return tunings.NOISE * (step / GREY_LEVEL) ** 2

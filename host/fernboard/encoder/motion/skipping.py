@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.encoder.motion.measures import UNIT, differences
-from fernboard.encoder.motion.tunings import NOISE
+from fernboard.encoder.motion.tunings import noise_at
 from fernboard.encoder.pyramid.masking import Floats
-from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
+from fernboard_kernels.arithmetic import MID_GREY
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.motion.field import expected
 from fernboard_kernels.motion.syntax import ACROSS, DOWN, KEPT, MOTION_RANGE, Field
@@ -49,7 +49,7 @@ class Stillness:
         `decoded` is the frame before. All but the still ranges must now be coded.
         """
         energy, in_means = differences(pixels, self._coded)
-        fineness, noise = importance / step**2, UNIT * NOISE * (step / GREY_LEVEL) ** 2
+        fineness, noise = importance / step**2, UNIT * noise_at(step)
         most, grain = _UNSEEN * noise / importance, min(self._grain, _GRAINIEST * noise)
         rests = energy <= most + _OVER_GRAIN * grain
         rests &= in_means <= np.minimum(most, UNIT * _DRIFT) + _GRAIN_IN_MEAN * grain

@@ -7,9 +7,10 @@ tuned on, and on camera footage: by luma PSNR, and for `visual` by SSIMULACRA 2 
 from typing import NamedTuple
 
 from fernboard.encoder.pyramid.plane import Plane
+from fernboard_kernels.arithmetic import GREY_LEVEL
 
 FINER = 0.8  # a clip's step against a still's, since most ranges are coded more coarsely than that
-NOISE = 0.08  # the variance of the quantiser's errors, in squared steps
+_NOISE = 0.08  # the variance of the quantiser's errors, in squared steps
 _PSNR_CHROMA = 2.0  # at a still's step, chroma would get four times the bits that 4:2:0 gives it
 _PSNR_TILT = 1.08  # fine details are inherited less well, so each coarser level may be coarser
 
@@ -41,6 +42,11 @@ EFFORTS = (
     Effort(12, 4, 2, 2),
     Effort(16, 4, 3, 2),
 )
+
+
+def noise_at(step: float) -> float:
+    """Return the variance of the quantiser's errors, in squared grey levels."""
+    return _NOISE * (step / GREY_LEVEL) ** 2
 
 
 def for_clip(plane: Plane, tune: str, is_residual: bool) -> Plane:

@@ -130,10 +130,7 @@ class PlaneEncoder:
             decide, self.wanted[at], self._stakes[at], prices, worths[at], self._marks[level],
             allowed, final, self._counts[at], self._marks[at], worths[level],
         )  # fmt: skip
-        if (parts := self._parts(level)) > 1:
-            share(work, parts)
-        else:
-            work(0, 1)
+        share(work, self._parts(level))
 
     def _descend(self, worths: list[Floats], isometries: int, trim: float) -> None:
         analysis = self._plane.analysis

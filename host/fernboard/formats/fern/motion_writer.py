@@ -3,11 +3,10 @@
 import numpy as np
 
 from fernboard_kernels.jit import hot_kernel, inline, signed
-from fernboard_kernels.motion.field import expected
-from fernboard_kernels.motion.syntax import ACROSS, DOWN, KEPT, VECTOR_BITS, Field
+from fernboard_kernels.motion.field import expected, wrapped
+from fernboard_kernels.motion.syntax import ACROSS, DOWN, KEPT, Field
 from fernboard_kernels.plan import Pixels
 
-_HALF = 1 << VECTOR_BITS - 1
 _MOST_BYTES = 8  # for a range
 
 
@@ -19,7 +18,7 @@ def write_motion(field: Field) -> bytes:
 
 @inline
 def number_of(change: int) -> int:
-    change = (change + _HALF & 2 * _HALF - 1) - _HALF
+    change = wrapped(change)
     return 2 * change - 1 if change > 0 else -2 * change
 
 
