@@ -26,6 +26,7 @@ def sooner_threads(monkeypatch):
     monkeypatch.setattr(program, "_SHARED_SAMPLES", 1 << 15)
     monkeypatch.setattr(views, "_SHARED_SAMPLES", 1 << 15)
     monkeypatch.setattr(pyramid_executor, "_SHARED_NODES", 1 << 12)
+    monkeypatch.setattr(pyramid_executor, "_LEAST_SHARE", 1)
     program.lower.cache_clear()
     yield
     program.lower.cache_clear()

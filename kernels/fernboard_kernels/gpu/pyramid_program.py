@@ -96,7 +96,7 @@ def _piece(across: Taps, down: Taps) -> tuple[int, int] | None:
 
 @functools.lru_cache(maxsize=SHAPES_KEPT)
 def lower(schedule: Schedule) -> Program:
-    layout, planes, given = lay_out(schedule), schedule.planes, schedule.given
+    layout, planes, given = lay_out(schedule, slots=None), schedule.planes, schedule.given
     steps, found = len(schedule.windows) - 1, len(schedule.doublings) * schedule.finds_maps
     may_fuse = steps >= _FUSED and schedule.iterations is None and not found
     piece = _piece(*schedule.taps) if may_fuse and schedule.taps else None

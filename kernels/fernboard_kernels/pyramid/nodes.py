@@ -21,14 +21,15 @@ from fernboard_kernels.simd import (
     Value,
     Variable,
     join,
+    native_lanes,
     span,
     target_has,
 )
 
 # An entry of the list has the node's place in the tile, its coarseness, and its context.
 COARSENESS_AT, CONTEXT_AT = 10, 16
-_LANES, _GROUP = 16, 8  # nodes in a vector; and those whose places fit the registers
-_ROOM = TILE_WIDTH * TILE_HEIGHT + _LANES
+_GROUP = 8  # nodes whose places fit the registers
+_ROOM = TILE_WIDTH * TILE_HEIGHT + 32
 
 
 class Nodes(NamedTuple):
@@ -41,6 +42,10 @@ class Nodes(NamedTuple):
     @classmethod
     def on_stack(cls, beside: Memory) -> "Nodes":
         return cls(*(beside.local(_ROOM, element) for element in (INT32, INT16, INT32)))
+
+
+def _lanes() -> int:
+    return max(native_lanes(), 16)
 
 
 def read_nodes(bits: Bits, which: Value, nodes: Nodes, start: Value, stop: Value) -> None:
@@ -96,7 +101,7 @@ def _in_bytes(words: np.ndarray) -> np.ndarray:
 
 def _looked_up(table: Memory, places: Value) -> Value:
     indices = (places | -256).view(INT8)
-    low, high = (join([table.load(at, 16)] * (_LANES // 8)) for at in (0, 16))
+    low, high = (join([table.load(at, 16)] * (places.lanes // 8)) for at in (0, 16))
     return low.lookup(indices).view(INT16) | high.lookup(indices).view(INT16) << 8
 
 
@@ -113,20 +118,21 @@ def quanta_for(grade: Value, rise: Value) -> Memory:
 def _overflow(words: Value, factors: Value) -> Value:
     """Return the high words of unsigned products."""
     if target_has("avx2"):  # LLVM does not find it where it knows that some bits are 0
-        return words.call("llvm.x86.avx2.pmulhu.w", factors)
+        name = "avx2.pmulhu.w" if words.lanes == 16 else "avx512.pmulhu.w.512"
+        return words.call(f"llvm.x86.{name}", factors)
     wide = words.to(INT32, unsigned=True) * factors.to(INT32, unsigned=True)
     return wide.shift_down(16).to(INT16)
 
 
 def _values(nodes: Nodes, first: Value, quanta: Memory, width: Value, height: Value) -> list[Value]:
     """Return H, V, D and the mark of a vector of nodes. Multiplying stands in for shifting."""
-    entry = nodes.entries.load(first, _LANES).to(INT16)
+    entry = nodes.entries.load(first, _lanes()).to(INT16)
     y, x = entry >> 6 & TILE_HEIGHT - 1, entry & TILE_WIDTH - 1
     inside = (x < width.to(INT16)) & (y < height.to(INT16))
-    symbol = inside.choose(nodes.symbols.load(first, _LANES), 0)
+    symbol = inside.choose(nodes.symbols.load(first, _lanes()), 0)
     quantum = _looked_up(quanta, entry >> COARSENESS_AT)
     powers = Memory.table(first.builder, "powers", _in_bytes(1 << np.arange(16)))
-    raws = nodes.raws.load(first, _LANES)
+    raws = nodes.raws.load(first, _lanes())
     high, low = (raws >> 16).to(INT16), raws.to(INT16)
     sizes = [symbol >> shift & 15 for shift in (0, 4, 8)]
     details: list[Value] = []
@@ -149,12 +155,12 @@ def store_nodes(
 ) -> None:  # fmt: skip
     """Write into the arrays of H, V, D and the marks, for a tile of this width and height."""
     for each in nodes:  # the last node is repeated, to fill a vector
-        each.store(count, each.load(count - 1, 1).shuffle([0] * _LANES))
+        each.store(count, each.load(count - 1, 1).shuffle([0] * _lanes()))
     found, places = [nodes.symbols.local(_ROOM) for _ in arrays], nodes.entries.local(_ROOM)
-    for first in span(0, count, _LANES):
+    for first in span(0, count, _lanes()):
         for own, values in zip(found, _values(nodes, first, quanta, *size), strict=True):
             own.store(first, values)
-        entry = nodes.entries.load(first, _LANES)
+        entry = nodes.entries.load(first, _lanes())
         y, x = entry >> 6 & TILE_HEIGHT - 1, entry & TILE_WIDTH - 1
         places.store(first, y * stride.to(INT32) + x)
     with has_marks.branches() as cases:

@@ -46,7 +46,7 @@ from fernboard_kernels.simd import (
 
 BAD_TILE = -1
 SPARE = 16  # elements that are read past the last of the blocks
-_ACROSS, _RUN = TILE_WIDTH // 2, 16  # parents: in a row of a tile, and in a vector
+_ACROSS, RUN = TILE_WIDTH // 2, 16  # parents: in a row of a tile, and in a vector
 
 
 def _children() -> np.ndarray:
@@ -69,6 +69,9 @@ class Grid(NamedTuple):
     def row(self, array: Value | int, y: Value | int) -> Memory:
         return self.memory.after(self.size * array + self.stride * y)
 
+    def after(self, x: Value) -> "Grid":
+        return self._replace(memory=self.memory.after(x))
+
 
 class Tile(NamedTuple):
     """Where a tile is, and where what it says goes. All that is written must be zero before."""
@@ -84,6 +87,7 @@ class Tile(NamedTuple):
     details: Grid  # three for each plane
     blocks: Grid  # bytes, of each field; used only under the blocks' level
     maps: Memory  # room for a range's number and its map's word, in turns
+    written: Memory  # a byte, which gets a bit for each plane that has live nodes
 
 
 @subroutine
@@ -118,6 +122,7 @@ def parse_tile(data: Memory, length: Value, start: Value, end: Value, tile: Tile
                 nodes, read.get(), quanta_for(grade, rise), (tile.width, tile.height), arrays,
                 tile.details.stride, tile.level > 1,
             )  # fmt: skip
+            tile.written.store(0, tile.written[0] | (1 << plane).to(INT8))
     maps = Variable(size.like(0))
     with (tile.has_maps != 0).holds():
         maps.set(_read_maps(bits, tile))
@@ -134,8 +139,8 @@ def _has_more(bits: Bits, read: Variable, count: Value) -> Value:
 def _pairs_of_rows(tile: Tile, plane: Value | int) -> Iterator[tuple[Value, list[Memory], Value]]:
     """Loop over the parents by two rows. Yield the first's number, its runs and their branches."""
     for y in span(0, tile.height + 1 >> 1, 2):
-        runs = [tile.parents.row(plane, y + n // 2).after(n % 2 * _RUN) for n in range(4)]
-        branches = (join([run.load(0, _RUN) for run in runs]) < 0).view(INT64).lane(0).opaque()
+        runs = [tile.parents.row(plane, y + n // 2).after(n % 2 * RUN) for n in range(4)]
+        branches = (join([run.load(0, RUN) for run in runs]) < 0).view(INT64).lane(0).opaque()
         with (branches != 0).holds():
             yield y * _ACROSS, runs, branches
 
@@ -177,8 +182,8 @@ def _read_blocks(bits: Bits, tile: Tile) -> None:
 
 def _contexts(marks: Memory, stride: Value) -> Value:
     """Return, for a run of parents, their children's first context, plus 256 times the mask's."""
-    own = marks.load(0, _RUN)
-    around = [marks.load(step, _RUN) for step in (stride.like(-1), 1, -stride, stride)]
+    own = marks.load(0, RUN)
+    around = [marks.load(step, RUN) for step in (stride.like(-1), 1, -stride, stride)]
     total = sum(around, own + own)
     activity = ((total & 255) + (own & 255) >> 2).minimum(syntax.ACTIVITIES - 1)
     direction = (((total << 1 >> 9) * 43 + 64) >> 7).clamp(-2, 2) + 2  # a third, rounded
@@ -189,8 +194,8 @@ def _contexts(marks: Memory, stride: Value) -> Value:
 
 def spread(blocks: Memory, first: Value | int, shift: Value) -> Value:
     """Return a byte for each of 16 nodes, from the `first`, of which 2**shift share a block."""
-    places = shift.constant(INT16, range(_RUN)).shift_down(shift).to(INT8)
-    return blocks.load(shift.like(first) >> shift, _RUN).lookup(places)
+    places = shift.constant(INT16, range(RUN)).shift_down(shift).to(INT8)
+    return blocks.load(shift.like(first) >> shift, RUN).lookup(places)
 
 
 def _read_masks(bits: Bits, tile: Tile, plane: Value, which: Value, entries: Memory) -> Value:
@@ -201,22 +206,22 @@ def _read_masks(bits: Bits, tile: Tile, plane: Value, which: Value, entries: Mem
     )
     lookup = Memory.table(builder, "masks", tables.mask_lookup())
     children = Memory.table(builder, "children", _children())
-    firsts, mask_contexts = entries.local(4 * _RUN), entries.local(4 * _RUN + 1, INT8)
-    mask_contexts.store(4 * _RUN, 0)
+    firsts, mask_contexts = entries.local(4 * RUN), entries.local(4 * RUN + 1, INT8)
+    mask_contexts.store(4 * RUN, 0)
     count, index = Variable(plane.like(0)), Variable(bits.peek().low_bits(LONGEST_MASK))
     shift = (BLOCK_LEVEL - 1 - tile.level).maximum(0)
     for first, runs, branches in _pairs_of_rows(tile, plane):
         for number, run in enumerate(runs):
-            with ((branches >> number * _RUN).to(INT16) != 0).holds():
+            with ((branches >> number * RUN).to(INT16) != 0).holds():
                 contexts = _contexts(run, tile.parents.stride)
-                y, left = first.over(_ACROSS) + number // 2, number % 2 * _RUN
-                mask_contexts.store(number * _RUN, (contexts >> 8).to(INT8))
-                x = first.constant(INT16, range(2 * left, 2 * (left + _RUN), 2))
+                y, left = first.over(_ACROSS) + number // 2, number % 2 * RUN
+                mask_contexts.store(number * RUN, (contexts >> 8).to(INT8))
+                x = first.constant(INT16, range(2 * left, 2 * (left + RUN), 2))
                 places = Variable(x + (y * 2 * TILE_WIDTH).to(INT16))
                 with (tile.level < BLOCK_LEVEL).holds():
                     coarseness = spread(tile.blocks.row(0, y >> shift), left, shift)
                     places.add(coarseness.to(INT16) << COARSENESS_AT)
-                firsts.store(number * _RUN, interleave(places.get(), contexts & 255).view(INT32))
+                firsts.store(number * RUN, interleave(places.get(), contexts & 255).view(INT32))
         # Each code is fetched a turn early: some CPUs let no load pass a store to an unknown place.
         code = Variable(codes.unsigned(mask_contexts.unsigned(_lowest(branches))))
         for place, later in _set_bits(branches):

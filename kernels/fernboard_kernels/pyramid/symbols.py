@@ -10,7 +10,16 @@ from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.pyramid.parser import Grid
 from fernboard_kernels.pyramid.plan import BadTile, Plan
 from fernboard_kernels.pyramid.syntax import BRANCH_MARK, RANGE, TILE_HEIGHT
-from fernboard_kernels.pyramid.tiling import TILING, Source, lay_out, parse_band, stride_for, whole
+from fernboard_kernels.pyramid.tiling import (
+    ALL_BANDS,
+    MOST_ACROSS,
+    TILING,
+    Source,
+    lay_out,
+    parse_band,
+    stride_for,
+    whole,
+)
 from fernboard_kernels.simd import INT16, Memory, Record, Value, simd_function, span, subroutine
 
 Shorts = NDArray[np.int16]
@@ -36,7 +45,7 @@ def count_maps(plan: Plan) -> dict[int, int]:
 
 def _levels(plan: Plan, with_details: bool) -> tuple[dict[int, Level], NDArray[np.int8]]:
     (data, head, tiles), schedule = plan
-    layout, levels = lay_out(schedule), {}
+    layout, levels = lay_out(schedule, ALL_BANDS), {}
     memory = np.zeros(layout.size, np.int16)
     memory[layout.roots[0] :: layout.roots[1]][: schedule.planes] = BRANCH_MARK + 1
     for number, (level, (_, _, width, height), _) in enumerate(schedule.steps):
@@ -68,8 +77,9 @@ def _parse_level(
     source: Source, tilings: Memory, memory: Memory, details: Grid, maps: Memory, stride: Value
 ) -> Value:
     tiling = Record.of(tilings, TILING, 0)
+    written = source.data.local(MOST_ACROSS)
     for top in span(0, tiling.height, TILE_HEIGHT):
         band = details._replace(memory=details.row(0, top))
-        for x, y, word in parse_band(source, tiling, memory, top, band):
+        for x, y, word in parse_band(source, tiling, memory, top, band, written):
             maps.store(y.over(RANGE) * stride + x.over(RANGE), word.to(INT16))
     return stride.like(0)

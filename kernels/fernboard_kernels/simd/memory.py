@@ -59,7 +59,7 @@ class Memory(RunTime):
         element = element or self.element
         with self.builder.goto_entry_block():
             pointer = self.builder.alloca(element, count)
-        pointer.align = 16
+        pointer.align = Arena.ALIGNMENT
         return Memory.at(self.builder, pointer, element, INT64(count))
 
     @property

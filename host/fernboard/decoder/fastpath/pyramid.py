@@ -14,7 +14,7 @@ from fernboard_kernels.pyramid.cpu import steps
 from fernboard_kernels.pyramid.cpu.executor import is_large
 from fernboard_kernels.pyramid.cpu.program import lower
 from fernboard_kernels.pyramid.plan import Schedule
-from fernboard_kernels.pyramid.tiling import Source
+from fernboard_kernels.pyramid.tiling import ALL_BANDS, Source
 from fernboard_kernels.simd import (
     INT16,
     INT64,
@@ -31,7 +31,7 @@ from fernboard_kernels.simd import (
 from fernboard_kernels.simd.allocation import Spare, borrowed
 
 # A route is a FORM, a PICTURE and a program.
-_PICTURE = fields("steps memory run")  # the words to work in; an address
+_PICTURE = fields("shared room run")  # the words to work in; an address
 
 
 def suits(schedule: Schedule) -> bool:
@@ -42,7 +42,7 @@ class PyramidRoute(Route):
     def __init__(self, code: PyramidRecord, schedule: Schedule) -> None:
         form, program = form_of(code.stream.data[: HEADER.size], code.layout), lower(schedule)
         memory = program.shared + program.room
-        picture = len(schedule.steps), memory, address_in(steps.run_steps, steps.run)
+        picture = program.shared, program.room, address_in(steps.run_steps, steps.run)
         room = 2 * memory + 16 * form[-1] + 4 * Arena.ALIGNMENT
         words = np.concatenate([form, picture, program.words])
         super().__init__(_decode_some, words, room, schedule.shape)
@@ -59,18 +59,17 @@ def _decode(
     picture, program = Record.of(rest, _PICTURE, 0), rest.after(words_of(_PICTURE))
 
     def lay_out(arena: Arena) -> tuple[Memory, Memory]:
-        return arena.take(INT64, count * 2), arena.take(INT16, picture.memory)
+        return arena.take(INT64, count * 2), arena.take(INT16, picture.shared + picture.room)
 
     with borrowed(length.like(0), lay_out, NOT_FOR_US, spare) as (tiles, memory):
         tiles.clear(count * 2)
         head = check_file(route, data, length, loaded, tiles)
         fault = Variable(length.like(NOT_FOR_US))
         with (head != 0).holds():
-            whole = steps.Share(
-                length.like(steps.BEGIN), picture.steps, length.like(0), length.like(1)
-            )
-            source = Source(data, length, head, tiles)
-            fault.set(call_at(picture.run, steps.run)(source, program, memory, memory, out, whole))
+            source, run = Source(data, length, head, tiles), call_at(picture.run, steps.run)
+            memories = steps.Memories(memory, memory, memory.after(picture.shared))
+            bands = length.like(0), length.like(ALL_BANDS)
+            fault.set(run(source, program, memories, out, *bands))
     return fault.get()
 
 

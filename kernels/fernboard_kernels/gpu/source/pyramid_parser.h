@@ -48,7 +48,7 @@ FUNCTION void choose_plane(Part *part, const Work *work, int plane) {
     const int kind = 2 * (head_of(work, plane)[FLAGS_AT] & SHARP) + is_chroma;
     part->plane = plane, part->kind = kind * LEVEL_CLASSES + min(step->level, LEVEL_CLASSES) - 1;
     part->parents = (const GLOBAL i16 *)work->cleared + step->parents + plane * step->parent_size +
-                    part->top / 2 * step->parent_stride + part->left / 2;
+                    (step->parent_top + part->top / 2) * step->parent_stride + part->left / 2;
 }
 
 // Returns a bit for each parent in a row that is a branch.

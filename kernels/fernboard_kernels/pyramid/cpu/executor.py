@@ -1,27 +1,26 @@
 """Allocates, calls the kernel, and shares large levels among threads."""
 
-import functools
-
 import numpy as np
 
 from fernboard_kernels.arithmetic import BLACK
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.pyramid import transform
+from fernboard_kernels.pyramid import syntax, transform
 from fernboard_kernels.pyramid.cpu.program import Area, Program, allocate, lower
-from fernboard_kernels.pyramid.cpu.steps import BEGIN, Samples, run_steps
-from fernboard_kernels.pyramid.plan import BadTile, Plan, Schedule, Stream, Window
+from fernboard_kernels.pyramid.cpu.steps import Samples, run_steps
+from fernboard_kernels.pyramid.plan import ROOT, BadTile, Plan, Schedule, Stream, Window
+from fernboard_kernels.pyramid.syntax import TILE_HEIGHT, TILE_WIDTH
+from fernboard_kernels.pyramid.tiling import ALL_BANDS
 from fernboard_kernels.threads import available_cores, share
 
-# On a smaller level, waking a thread and parsing twice where shares meet cost more than it saves.
+# In a smaller step, waking a thread and parsing twice where shares meet cost more than it saves.
 _SHARED_NODES = 1 << 17
+_LEAST_SHARE = 4  # bands
+_NODES_A_BYTE = 5  # that take as long as a byte of the last step's tiles, with those above it
 
 
 def is_large(schedule: Schedule) -> bool:
     """Say whether threads would share any of a picture's steps."""
-    return bool(schedule.steps) and _is_large(schedule.steps[-1].nodes)
-
-
-def _is_large(nodes: Window) -> bool:
+    nodes = schedule.steps[-1].nodes if schedule.steps else ROOT
     return nodes.width * nodes.height >= _SHARED_NODES
 
 
@@ -49,46 +48,52 @@ class Repeater:
     def __init__(self, schedule: Schedule, threads: int | None) -> None:
         self._schedule, self._threads, self._kept = schedule, threads, None
         if (program := lower(schedule)).shows and not (is_large(schedule) and threads != 1):
-            memory = allocate(program.shared + program.room)
-            self._kept = program.words, memory, memory
-            self._share = BEGIN, len(schedule.steps), 0, 1
+            stored = allocate(program.shared)
+            self._kept = program.words, (stored, stored, allocate(program.room))
 
     def __call__(self, stream: Stream, out: Pixels) -> None:
         if self._kept is None:
             execute(Plan(stream, self._schedule), out, self._threads)
-        elif run_steps(tuple(stream), *self._kept, out.reshape(-1), self._share):
+        elif run_steps(tuple(stream), *self._kept, out.reshape(-1), 0, ALL_BANDS):
             raise BadTile
 
 
 def _run_steps(plan: Plan, program: Program, out: Pixels, threads: int | None) -> Samples:
-    """Return the memory that has the levels."""
-    schedule = plan.schedule
-    parts = (threads or available_cores()) if is_large(schedule) else 1
-    memory = allocate(program.shared + parts * program.room)
-    if schedule.iterations is not None:
-        return _iterate(plan, program, memory, out, parts)
-    count = len(schedule.steps)
-    alone = sum(not _is_large(step.nodes) for step in schedule.steps) if parts > 1 else count
-    _run(plan, program, memory, memory, out, BEGIN, alone, 1)
-    for number in range(alone, count):
-        _run(plan, program, memory, memory, out, number, number + 1, parts)
-    return memory
+    """Return the memory that has the stored levels."""
+    stored = allocate(program.shared)
+    if plan.schedule.iterations is not None:
+        return _iterate(plan, program, stored, out)
+    parts = (threads or available_cores()) if is_large(plan.schedule) else 1
+    _run(plan, program, stored, stored, out, _shares(plan, parts) if parts > 1 else [0, ALL_BANDS])
+    return stored
+
+
+def _shares(plan: Plan, most: int) -> list[int]:
+    """Return the bands at which shares of equal work start and end: sky is quicker than grass."""
+    schedule, (level, nodes, _) = plan.schedule, plan.schedule.steps[-1]
+    down, across = syntax.tile_grid(schedule.width, schedule.height, level)
+    first = syntax.first_tile(schedule.width, schedule.height, level)
+    tiles = plan.stream.tiles[first:][: down * across].reshape(down, across, 2)
+    tiles = tiles[nodes.top // TILE_HEIGHT : -(-(nodes.top + nodes.height) // TILE_HEIGHT)]
+    sizes = (tiles[..., 1] - tiles[..., 0]).mean(axis=1) * _NODES_A_BYTE
+    work = np.cumsum(sizes + TILE_WIDTH * TILE_HEIGHT)
+    parts = max(min(most, len(work) // _LEAST_SHARE), 1)
+    inner = np.searchsorted(work, work[-1] * np.arange(1, parts) / parts) + 1
+    return sorted({0, *inner.tolist(), len(work)})
 
 
 def _run(
-    plan: Plan, program: Program, old: Samples, memory: Samples, out: Pixels, first: int, last: int,
-    parts: int,
-) -> None:  # fmt: skip
-    kernel = functools.partial(run_steps, tuple(plan.stream), program.words, old, memory)
-
-    def work(part: int, parts: int) -> None:
-        if kernel(out.reshape(-1), (first, last, part, parts)):
+    plan: Plan, program: Program, old: Samples, stored: Samples, out: Pixels, bands: list[int]
+) -> None:
+    def work(part: int, _parts: int) -> None:
+        memories, own = (old, stored, allocate(program.room)), bands[part : part + 2]
+        if run_steps(tuple(plan.stream), program.words, memories, out.reshape(-1), *own):
             raise BadTile
 
-    share(work, parts)
+    share(work, len(bands) - 1)
 
 
-def _iterate(plan: Plan, program: Program, memory: Samples, out: Pixels, parts: int) -> Samples:
+def _iterate(plan: Plan, program: Program, memory: Samples, out: Pixels) -> Samples:
     """Return the memory that has the last iteration's levels."""
     schedule, old = plan.schedule, allocate(len(memory))
 
@@ -101,18 +106,8 @@ def _iterate(plan: Plan, program: Program, memory: Samples, out: Pixels, parts: 
     levels = list(zip(program.levels, schedule.windows, strict=False))
     for _ in range(schedule.iterations or 0):
         old, memory = memory, old
-        _run(plan, program, old, memory, out, BEGIN, 0, 1)
+        _run(plan, program, old, memory, out, [0, ALL_BANDS])
         for number, step in enumerate(schedule.steps):
-            _run(
-                plan,
-                program,
-                old,
-                memory,
-                out,
-                number,
-                number + 1,
-                parts if _is_large(step.nodes) else 1,
-            )
             nodes = np.s_[:, *step.nodes.within(levels[number][1])]
             means = (bordered(own, *levels[number])[..., 1:-1][nodes] for own in (memory, old))
             finer = bordered(memory, *levels[number + 1])

@@ -115,7 +115,7 @@ def _show_rows(
         size = (taps > 0).choose(result.lines_size, level.stage.size)
         # Whole vectors run on into the next rows, which must be this thread's to write.
         row, is_direct = out.after(y * width * planes), (last - y) * width >= result.lines_size
-        convert_row(False, samples, size, planes, width, row.instead(is_direct, spill))
+        convert_row(samples, size, planes, width, row.instead(is_direct, spill))
         with (~is_direct).holds():
             row.copy_from(spill, width * planes)
     return first.like(0)

@@ -68,23 +68,15 @@ def pixels_of(planes: list[Pair]) -> Value:
 
 
 @subroutine
-def convert_row(
-    is_split: bool, samples: Memory, size: Value, planes: Value, width: Value, out: Memory
-) -> None:
-    """Write the pixels of a row, in whole vectors. Its planes are `size` apart.
-
-    If it `is_split`, a vector of even columns and one of odd columns take turns.
-    """
+def convert_row(samples: Memory, size: Value, planes: Value, width: Value, out: Memory) -> None:
+    """Write the pixels of a row, in whole vectors. Its planes are `size` apart."""
     lanes = native_lanes()
 
     def pair(at: Value) -> Pair:
         both = samples.load(at, 2 * lanes)
-        even, odd = (
-            both.split(2) if is_split else (both.shuffle(range(n, 2 * lanes, 2)) for n in (0, 1))
-        )
-        return even, odd
+        return both.shuffle(range(0, 2 * lanes, 2)), both.shuffle(range(1, 2 * lanes, 2))
 
-    for count in range(1 + is_split, MOST_PLANES + 1):
+    for count in range(1, MOST_PLANES + 1):
         with (planes == count).holds():
             for x in span(0, width, 2 * lanes):
                 out.store(x * count, pixels_of([pair(x + size * n) for n in range(count)]))

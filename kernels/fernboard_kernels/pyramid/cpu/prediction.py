@@ -1,4 +1,4 @@
-"""Adds what is predicted to the stored details: `transform.mapped` and `transform.borrowed`."""
+"""Adds what a map predicts to the stored details: `transform.mapped`."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ from fernboard_kernels.arithmetic import SCALE_BITS
 from fernboard_kernels.cpu.tiles import high_product, multiply
 from fernboard_kernels.pyramid import transform
 from fernboard_kernels.pyramid.cpu.doubling import held
-from fernboard_kernels.pyramid.parser import Grid, spread
-from fernboard_kernels.pyramid.syntax import GAIN_BITS, PATCH, QUARTERS, RANGE
-from fernboard_kernels.simd import INT8, INT16, Memory, Value, join, span
+from fernboard_kernels.pyramid.parser import Grid
+from fernboard_kernels.pyramid.syntax import QUARTERS, RANGE
+from fernboard_kernels.simd import INT8, INT16, Memory, Value, join
 
 _NODES = RANGE * RANGE
 _ROW = 16  # lanes for a row of the patch
@@ -38,9 +38,9 @@ def _split_across(rows: list[Value], slope: Value) -> tuple[Value, Value]:
     return own, held(halves.shuffle(inside) - high_product(left - right, slope))
 
 
-def add_map(patch: Memory, stride: Value, word: Value, slope: Value, details: Grid) -> None:
+def add_map(patch: list[Memory], word: Value, slope: Value, details: Grid) -> None:
     """Add a map's details to those of its range. `slope` is twice the scale."""
-    rows = [patch.load(stride * y, _ROW) for y in range(PATCH)]
+    rows = [row.load(0, _ROW) for row in patch]
     means, halves = zip(*map(_halves, rows[::2], rows[1::2]), strict=True)
     inside = range(1, 1 + RANGE)
     highs = [held(halves[y] - high_product(means[y - 1] - means[y + 1], slope)) for y in inside]
@@ -61,17 +61,3 @@ def add_map(patch: Memory, stride: Value, word: Value, slope: Value, details: Gr
         total = held(stored + multiply(turned.view(INT16), scales[number]))
         for target, row in zip(targets, total.split(RANGE), strict=True):
             target.store(0, row)
-
-
-def borrow(details: Grid, gains: Grid, shift: Value, width: Value, height: Value) -> None:
-    """Add luma's details to Cb's and Cr's, in a band where 2**shift nodes a side share a block."""
-    for y in span(0, height):
-        rows = [details.row(array, y) for array in range(9)]
-        blocks = [gains.row(plane, y.shift_down(shift)) for plane in (1, 2)]
-        for x in span(0, width, _ROW):
-            luma = [row.load(x, _ROW) for row in rows[:3]]
-            with (luma[0] | luma[1] | luma[2] != 0).any().holds():
-                for plane, own in enumerate(blocks, 1):
-                    gain = spread(own, x, shift).to(INT16) << SCALE_BITS - GAIN_BITS
-                    for row, band in zip(rows[3 * plane :], luma, strict=False):
-                        row.store(x, held(row.load(x, _ROW) + multiply(band, gain)))

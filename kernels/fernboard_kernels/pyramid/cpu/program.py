@@ -1,4 +1,8 @@
-"""Lowers a schedule to words for the kernel, and lays out its memory. Places count 16-bit words."""
+"""Lowers a schedule to words for the kernel, and lays out its memory. Places count 16-bit words.
+
+Each thread has a *room*, with a ring of rows for each level. Only a level that is needed afterwards
+is *stored*, whole, in memory that they share: the last, unless it is shown; or all, to iterate.
+"""
 
 import functools
 from typing import NamedTuple
@@ -7,28 +11,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.pyramid import tiling
-from fernboard_kernels.pyramid.plan import ROOT, Schedule
+from fernboard_kernels.pyramid.cpu.doubling import CARRIED
+from fernboard_kernels.pyramid.plan import Schedule
 from fernboard_kernels.pyramid.syntax import RANGE, TILE_HEIGHT
 from fernboard_kernels.pyramid.tiling import LANES, TILING, stride_for, whole
 from fernboard_kernels.simd import fields
 
-LAG = 2  # rows, from that whose turn it is to the last whose details are no longer needed
-_LINE_WORDS = 1 << 13  # of the samples that wait to be merged, so that they stay in the first cache
+_RING_ROWS = 4 * TILE_HEIGHT  # what two bands make, which covers the patches of any one band below
+WHOLE = -1  # the mask of a level that is stored
 
 # A program is a PICTURE, and then a STEP for each.
 PICTURE = fields(
     "planes steps"
-    " cleared root_marks root_mark_size"  # the parser's memory, which comes first
-    " roots root_size"  # the top level; the others follow it
-    " room room_size"  # after those, so much for each thread
+    " cleared root_marks root_mark_size"  # the parser's memory, which comes first in a room
+    " details details_size gains"  # the rest of a room that all steps use
+    " roots root_size"  # the top level, which is stored
     " width height shown_left shown_top"  # of the result, and its corner in the last level
 )
 STEP = fields(
-    " ".join(TILING.names or ()) + " source source_stride source_size"  # at the window's first node
-    " target target_stride target_size made_width shows"  # a step that `shows` stores no level
-    " stride band_size band_words"  # of any row of nodes; of the details
-    " run"  # the most rows of one plane that are doubled before the next plane has its turn
-    " lows lines spill"  # in a thread's room, after the details
+    " ".join(TILING.names or ()) + " bands"
+    " source source_stride source_size source_mask source_top"  # at the window's first column
+    " target target_stride target_size target_mask made_width"
+    " shows"  # whether it makes pixels, and no level
+    " stride band_size"  # of any row of nodes; of each array of details
+    " carries"  # what a band leaves the next
 )
 
 
@@ -42,8 +48,8 @@ class Area(NamedTuple):
 
 class Program(NamedTuple):
     words: NDArray[np.int64]
-    levels: list[Area]  # for each of the schedule's windows that is stored
-    shared: int  # how much memory there is before the threads' rooms
+    levels: list[Area]  # those that are stored
+    shared: int  # how much memory they take
     room: int
     shows: bool  # whether the last step writes the pixels
 
@@ -56,37 +62,36 @@ def allocate(words: int) -> NDArray[np.int16]:
 
 @functools.lru_cache(maxsize=256)
 def lower(schedule: Schedule) -> Program:
-    parser, planes = tiling.lay_out(schedule), schedule.planes
+    parser, planes = tiling.lay_out(schedule, slots=2), schedule.planes
     shows = not (schedule.taps or schedule.doublings) and schedule.iterations is None
-    end, room = whole(parser.size, LANES), 0
+    ends, levels = {True: 0, False: whole(parser.size, LANES)}, []
 
-    def reserve(width: int, height: int) -> Area:
-        nonlocal end
+    def take(words: int, is_stored: bool = False) -> int:
+        ends[is_stored] += words + 3 * LANES
+        return ends[is_stored] - words - 2 * LANES
+
+    def level(width: int, height: int, is_stored: bool) -> tuple[int, int, int, int]:
         stride = whole(width, 2 * LANES) + LANES
-        area = Area(end + LANES, stride, stride * height)
-        end = area.start + area.size * planes + 2 * LANES
-        return area
+        size = stride * (height if is_stored else min(height, _RING_ROWS))
+        area = Area(take(size * planes, is_stored), stride, size)
+        levels.extend([area] * is_stored)
+        return *area, WHOLE if is_stored else _RING_ROWS - 1
 
-    levels, rows = [reserve(*ROOT[2:])], []
+    source, rows, band_sizes, stride = level(1, 1, True), [], [0], 0
     for step, window, own in zip(schedule.steps, schedule.windows, parser.tilings, strict=False):
-        (down, across), source, nodes = step.nodes.within(window), levels[-1], step.nodes
-        is_shown = shows and step is schedule.steps[-1]
-        stride = stride_for(nodes.width)
-        run = TILE_HEIGHT
-        if is_shown:
-            run = min(max(_LINE_WORDS // (4 * planes * stride), 1), run) if planes > 1 else run
-            target = Area(0, 2 * stride, 4 * stride * run * (planes > 1))
-        else:
-            levels.append(target := reserve(2 * nodes.width, 2 * nodes.height))
-        band_size = stride * (LAG + min(whole(nodes.height, RANGE), TILE_HEIGHT))
-        band_words = LANES + 3 * planes * band_size
-        lengths = band_words + LANES, 4 * planes * stride, planes * target.size * is_shown
-        places = np.cumsum(lengths).tolist()
-        room = max(room, places[-1] + 2 * planes * stride * is_shown)
-        rows += [*own.tolist(), source.start + down.start * source.stride + across.start]
-        rows += [*source[1:], *target, step.made.width, is_shown]
-        rows += [stride, band_size, band_words, run, *places]
+        (down, across), nodes = step.nodes.within(window), step.nodes
+        is_last, stride = step is schedule.steps[-1], stride_for(nodes.width)
+        is_stored, target = is_last or schedule.iterations is not None, (0, 0, 0, 0)
+        if not (shows and is_last):
+            target = level(2 * nodes.width, 2 * nodes.height, is_stored)
+        band_sizes.append(stride * min(whole(nodes.height, RANGE), TILE_HEIGHT))
+        rows += [*own.tolist(), -(-nodes.height // TILE_HEIGHT)]
+        rows += [source[0] + across.start, *source[1:], down.start, *target, step.made.width]
+        rows += [shows and is_last, stride, band_sizes[-1], take(CARRIED * planes * stride)]
+        source = target
+    size = 3 * planes * max(band_sizes)
+    picture = [planes, len(schedule.steps), parser.cleared, *parser.roots]
+    picture += [take(size), size, take(2 * max(band_sizes) * (planes >= 3)), *levels[0][::2]]
     down, across = schedule.shown.within(schedule.windows[-1])
-    picture = [planes, len(schedule.steps), parser.size, *parser.roots, *levels[0][::2], end, room]
     picture += [*schedule.shape[1::-1], across.start, down.start]
-    return Program(np.array(picture + rows, np.int64), levels, end, room, shows)
+    return Program(np.array(picture + rows, np.int64), levels, ends[True], ends[False], shows)
