@@ -1,5 +1,6 @@
 """Takes a picture apart: into planes, and each plane into the means and details of its levels."""
 
+import copy
 import itertools
 from collections.abc import Sequence
 
@@ -72,6 +73,18 @@ class Analysis:
         if self.seen:
             out *= self.seen[level - 1]
         return out
+
+    def bent(self, pulls: Sequence[Shorts]) -> "Analysis":
+        """Return it with the means of the finest levels moved by so much, in the details above."""
+        bent, moved = copy.copy(self), np.zeros_like(pulls[0])
+        bent.details = [self.details[0]]
+        for pull, details in itertools.zip_longest(pulls, self.details[1 : len(pulls) + 2]):
+            finer = moved if pull is None else moved + pull
+            moved, changes = np.empty_like(details[0]), np.empty_like(details)
+            _split(finer, moved, changes)
+            bent.details.append(changes + details)
+        bent.details += self.details[len(bent.details) :]
+        return bent
 
     def best_flags(self, leeway: float = 1.0) -> int:
         """Say whether the plane costs less without smooth doubling, as a screenshot does."""

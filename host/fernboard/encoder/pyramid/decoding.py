@@ -1,4 +1,4 @@
-"""Decodes a level as the encoder goes: `transform.double` and `borrowed`, compiled."""
+"""Decodes a level as the encoder goes: `transform.double`, `mapped` and `borrowed`, compiled."""
 
 import numpy as np
 
@@ -6,8 +6,11 @@ from fernboard.encoder.pyramid.analysis import held, times
 from fernboard.encoder.pyramid.blocks import Blocks
 from fernboard.formats.fern.pyramid_marks import Shorts
 from fernboard_kernels.arithmetic import SCALE_BITS, Words
-from fernboard_kernels.jit import allocating_kernel, helper, inline
-from fernboard_kernels.pyramid.syntax import GAIN_BITS
+from fernboard_kernels.jit import allocating_kernel, helper, hot_kernel, inline
+from fernboard_kernels.pyramid.cpu.prediction import ROW, add_map, patch_corner
+from fernboard_kernels.pyramid.parser import Grid
+from fernboard_kernels.pyramid.syntax import GAIN_BITS, PATCH, RANGE
+from fernboard_kernels.simd import INT16, Memory, Value, simd_function, span
 
 
 @inline
@@ -71,3 +74,31 @@ def borrowed(luma: Shorts, gains: Blocks, shift: int) -> Shorts:
                     gain = gains[y >> shift, x >> shift] << SCALE_BITS - GAIN_BITS
                     given[band, y, x] = times(luma[band, y, x], gain)
     return given
+
+
+def mapped(means: Shorts, maps: Shorts, slope: int) -> Shorts:
+    """Return the details that a level's maps give."""
+    given = np.zeros((3, *(side * RANGE for side in maps.shape)), np.int16)
+    _add_maps(np.append(means, np.zeros(ROW, np.int16)), *means.shape, maps, 2 * slope, given)
+    return np.ascontiguousarray(given[:, : len(means), : means.shape[1]])
+
+
+@hot_kernel
+def _add_maps(
+    means: Shorts, height: int, width: int, maps: Shorts, slope: int, given: Shorts
+) -> None:
+    _add_all(means, height, width, maps, slope, (given, given.shape[2], given[0].size))
+
+
+@simd_function
+def _add_all(
+    means: Memory, height: Value, width: Value, maps: Memory, slope: Value, given: Grid
+) -> None:
+    for y in span(0, height, RANGE):
+        for x in span(0, width, RANGE):
+            word = maps.unsigned((y.over(RANGE) * given.stride + x).over(RANGE))
+            with (word != 0).holds():
+                left = patch_corner(x, word >> 6 & 7, x.like(0), width, width)
+                top = patch_corner(y, word >> 9 & 7, y.like(0), height, height)
+                patch = [means.after((top + n) * width + left) for n in range(PATCH)]
+                add_map(patch, word, slope.to(INT16), given.after(y * given.stride + x))

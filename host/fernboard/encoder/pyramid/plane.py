@@ -12,19 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.encoder.pyramid.analysis import Analysis
+from fernboard.encoder.pyramid.analysis import Analysis, held, times
 from fernboard.encoder.pyramid.blocks import Blocks
 from fernboard.encoder.pyramid.decisions import Prices, Stakes, decide
-from fernboard.encoder.pyramid.decoding import borrowed, decode_level
+from fernboard.encoder.pyramid.decoding import borrowed, decode_level, mapped
 from fernboard.encoder.pyramid.map_search import find_maps
 from fernboard.encoder.pyramid.masking import Floats
 from fernboard.encoder.pyramid.tunings import PlaneTuning
 from fernboard.formats.fern.pyramid_marks import Shorts, marks_of
 from fernboard.formats.fern.pyramid_writer import PlaneSymbols
 from fernboard_kernels.jit import kernel
-from fernboard_kernels.pyramid import reference, syntax, transform
+from fernboard_kernels.pyramid import syntax, transform
 from fernboard_kernels.pyramid.code_tables import Tables
-from fernboard_kernels.pyramid.plan import Window
 from fernboard_kernels.pyramid.syntax import BLOCK_LEVEL, GRADED_LEVELS, LARGEST_COUNT, QUANTA
 from fernboard_kernels.threads import share
 
@@ -32,6 +31,7 @@ _THREADED_NODES = 1 << 14
 _NO_WORTHS = np.zeros((0, 0), np.float32)
 _NO_RISE = np.zeros((1, 1), np.int64)
 _NONE = np.zeros((0, 0, 0), np.int16)
+_BENT_LEVELS = 2  # coarser ones lose too little for it to matter
 _FIRST_ROUNDING = 0.25  # for the counts that give the first round its contexts
 
 
@@ -87,7 +87,9 @@ class PlaneEncoder:
         worths: list[Floats] = [_NO_WORTHS]
         worths += [np.zeros(each.shape[1:], np.float32) for each in self.wanted[1:]]
         worths.append(np.zeros((1, 1), np.float32))
-        for isometries in rounds:
+        for number, isometries in enumerate(rounds):
+            if number == 1 and self._plane.tuning.feedback:
+                self._bend()
             for level in self._levels[:-1]:
                 self._decide(level, worths, trim, final=False)
             self._descend(worths, isometries if trim == 0 else 0, trim)
@@ -115,6 +117,20 @@ class PlaneEncoder:
 
     def _parts(self, level: int) -> int:
         return self._threads if self._counts[level - 1][0].size >= _THREADED_NODES else 1
+
+    def _bend(self) -> None:
+        """Aim the means so that smooth doubling gives back some of what the last round lost."""
+        pulls, earlier = [], self._plane.analysis
+        for at, stakes in enumerate(self._stakes[:_BENT_LEVELS]):
+            pulls.append(np.empty_like(earlier.means[at]))
+            gain = round(self._plane.tuning.feedback * self._slope(at + 1))
+            _pull(self.wanted[at], self._counts[at], stakes.quanta, stakes.shift, gain, pulls[-1])
+        self._plane = self._plane._replace(analysis=earlier.bent(pulls))
+        for wanted, old, new in zip(
+            self.wanted, earlier.details, self._plane.analysis.details, strict=True
+        ):
+            if new is not old:
+                wanted += new - old
 
     def _decide(self, level: int, worths: list[Floats], trim: float, final: bool) -> None:
         tables, at = self._tables, level - 1
@@ -163,11 +179,25 @@ class PlaneEncoder:
             self.maps[level] = find_maps(wanted, means, self._slope(level), stakes, *work)
         if level not in self.maps:
             return None
-        whole = Window(0, 0, *means.shape[::-1])
-        given = reference.map_details(
-            means, self.maps[level], whole, means.shape, self._slope(level)
-        )
-        return np.ascontiguousarray(given)
+        return mapped(means, self.maps[level], self._slope(level))
+
+
+@kernel
+def _pull(
+    wanted: Shorts, counts: Shorts, quanta: Shorts, shift: int, gain: int, out: Shorts
+) -> None:
+    """Write how each mean should move: the errors of H and V, through the transpose of doubling."""
+    height, width = out.shape
+    out[:] = 0
+    for y in range(height):
+        for x in range(width):
+            quantum = quanta[y >> shift, x >> shift]
+            across = times(held(wanted[0, y, x] - counts[0, y, x] * quantum), gain)
+            down = times(held(wanted[1, y, x] - counts[1, y, x] * quantum), gain)
+            out[y, max(x - 1, 0)] += across
+            out[y, min(x + 1, width - 1)] -= across
+            out[max(y - 1, 0), x] += down
+            out[min(y + 1, height - 1), x] -= down
 
 
 @kernel

@@ -22,6 +22,7 @@ class PlaneTuning(NamedTuple):
     coarser: float = 0.0  # the share of the level above in a node's activity
     spread: float = 0.0  # the share of its neighbours in its weight
     dark: float = 0.0  # and it weighs less by this power of the luma
+    feedback: float = 0.0  # how far a level's means bend to predict the details that are not stored
 
 
 class Tuning(NamedTuple):
@@ -39,11 +40,11 @@ ALPHA, ALPHA_STEP = _EVEN, 0.5
 ALPHA_LEEWAY = 1.55  # toward sharp: the rough count overrates shadows, and misses repeats
 _PSNR = Tuning(_EVEN, _EVEN, blue=0.96, red=1.1)
 _PHOTOGRAPH = Tuning(
-    PlaneTuning((1.0, 0.7, 0.5, 0.39, 0.39, 0.42, 0.5), 0.07, 0.35, 0.15, 0.6, 0.2),
-    PlaneTuning((1.0, 0.67, 0.44, 0.37, 0.3, 0.29, 0.33), 0.12, 0.08, 0.3, 0.3, 0.5),
-    blue=2.2,
+    PlaneTuning((1.07, 0.72, 0.51, 0.42, 0.43, 0.47, 0.56), 0.053, 0.35, 0.15, 0.6, 0.12, 0.5),
+    PlaneTuning((0.9, 0.6, 0.44, 0.37, 0.31, 0.3, 0.34), 0.12, 0.08, 0.3, 0.3, 0.8),
+    blue=2.25,
     red=2.1,
-    node_toll=5.0,
+    node_toll=5.5,
     map_toll=24.0,
 )
 _DRAWING = Tuning(

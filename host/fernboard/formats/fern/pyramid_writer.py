@@ -13,7 +13,7 @@ from fernboard.formats.fern.pyramid_marks import (
     siblings,
     symbol_of,
 )
-from fernboard_kernels.jit import inline, kernel, signed
+from fernboard_kernels.jit import hot_kernel, inline, signed
 from fernboard_kernels.pyramid import code_tables, syntax
 from fernboard_kernels.pyramid.code_tables import BLOCK_CODES, GAP, PLACE, TURN, Book, Tables
 from fernboard_kernels.pyramid.syntax import (
@@ -123,7 +123,7 @@ def _field(
     return _put(room, end, book.words[field, value], signed(book.lengths[field, value]))
 
 
-@kernel
+@hot_kernel
 def _blocks(
     blocks: NDArray[np.int8], varying: NDArray[np.bool_], parents: Shorts, row: int, book: Book,
     seen: NDArray[np.int32], room: NDArray[np.uint8], ends: NDArray[np.int64],
@@ -156,7 +156,7 @@ def _raw_bits(counts: Shorts, symbol: int) -> tuple[int, int]:
     return raw, length
 
 
-@kernel
+@hot_kernel
 def _nodes(
     counts: Shorts, marks: Shorts, parents: Shorts, row: int, node_codes: NDArray[np.uint8],
     mask_codes: NDArray[np.uint8], nodes: Book, masks: Book, which: int, repeats: bool,
@@ -201,7 +201,7 @@ def _nodes(
         ends[column] = end
 
 
-@kernel
+@hot_kernel
 def _maps(
     maps: Shorts, row: int, book: Book, seen: NDArray[np.int32], room: NDArray[np.uint8],
     ends: NDArray[np.int64], used: NDArray[np.bool_],

@@ -7,11 +7,11 @@ from fernboard_kernels.cpu.tiles import high_product, multiply
 from fernboard_kernels.pyramid import transform
 from fernboard_kernels.pyramid.cpu.doubling import held
 from fernboard_kernels.pyramid.parser import Grid
-from fernboard_kernels.pyramid.syntax import QUARTERS, RANGE
+from fernboard_kernels.pyramid.syntax import LEAD, PATCH, QUARTERS, RANGE, SEARCH_SIDE
 from fernboard_kernels.simd import INT8, INT16, Memory, Value, join
 
 _NODES = RANGE * RANGE
-_ROW = 16  # lanes for a row of the patch
+ROW = 16  # lanes for a row of the patch
 _TURNED = transform.turned_numbers()
 
 
@@ -31,16 +31,22 @@ def _halves(first: Value, second: Value) -> tuple[Value, Value]:
 
 def _split_across(rows: list[Value], slope: Value) -> tuple[Value, Value]:
     """Return the means and the details of the 4×4 cells inside the ring of four rows."""
-    cells = np.arange(0, RANGE * _ROW, 2)
+    cells = np.arange(0, RANGE * ROW, 2)
     means, halves = _halves(*(join(rows).shuffle(cells + parity) for parity in range(2)))
     inside = np.arange(len(cells)).reshape(RANGE, -1)[:, 1 : 1 + RANGE].ravel()
     left, own, right = (means.shuffle(inside + step) for step in (-1, 0, 1))
     return own, held(halves.shuffle(inside) - high_product(left - right, slope))
 
 
+def patch_corner(node: Value, place: Value, start: Value, length: Value, side: Value) -> Value:
+    """Do `geometry.patch_corners` along one axis."""
+    first = (start + node - LEAD).clamp(0, side - SEARCH_SIDE)
+    return (first + place - start).clamp(0, length - PATCH)
+
+
 def add_map(patch: list[Memory], word: Value, slope: Value, details: Grid) -> None:
     """Add a map's details to those of its range. `slope` is twice the scale."""
-    rows = [row.load(0, _ROW) for row in patch]
+    rows = [row.load(0, ROW) for row in patch]
     means, halves = zip(*map(_halves, rows[::2], rows[1::2]), strict=True)
     inside = range(1, 1 + RANGE)
     highs = [held(halves[y] - high_product(means[y - 1] - means[y + 1], slope)) for y in inside]

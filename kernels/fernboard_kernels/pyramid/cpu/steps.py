@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import syntax
-from fernboard_kernels.pyramid.cpu import doubling, prediction
+from fernboard_kernels.pyramid.cpu import doubling
 from fernboard_kernels.pyramid.cpu.bands import Work, double_band, repeat_ends, slope_of
+from fernboard_kernels.pyramid.cpu.prediction import add_map, patch_corner
 from fernboard_kernels.pyramid.cpu.program import PICTURE, STEP, WHOLE
 from fernboard_kernels.pyramid.parser import RUN, spread
 from fernboard_kernels.pyramid.syntax import (
     BLOCK_LEVEL,
-    LEAD,
     PATCH,
-    SEARCH_SIDE,
     TILE_HEIGHT,
     TILE_WIDTH,
 )
@@ -132,11 +131,11 @@ def _read_band(source: Source, work: Work, top: Value, written: Memory) -> Value
     height = (step.height - top).minimum(TILE_HEIGHT)
     written.after(-1).clear(step.width.over(TILE_WIDTH) + 3)
     for x, y, word in parse_band(source, step, work.room, top, details, written):
-        left = _patch(x, word >> 6 & 7, step.left, step.width, step.level_width)
-        row = _patch(y, word >> 9 & 7, step.top, step.height, step.level_height)
+        left = patch_corner(x, word >> 6 & 7, step.left, step.width, step.level_width)
+        row = patch_corner(y, word >> 9 & 7, step.top, step.height, step.level_height)
         patch = [work.means_at(0, row + n).after(left) for n in range(PATCH)]
-        own = details._replace(memory=details.row(0, y - top).after(x))
-        prediction.add_map(patch, word, slope_of(source, step, 0), own)
+        own = details.after((y - top) * details.stride + x)
+        add_map(patch, word, slope_of(source, step, 0), own)
     for plane in span(0, step.planes):
         for y in span(0, height):
             repeat_ends(details.row(plane * 3 + 1, y), step.width)
@@ -150,9 +149,3 @@ def _read_band(source: Source, work: Work, top: Value, written: Memory) -> Value
                     line.store(x, gains << 15 - syntax.GAIN_BITS)
                 repeat_ends(line, step.width)
     return top.like(0)
-
-
-def _patch(node: Value, place: Value, start: Value, length: Value, side: Value) -> Value:
-    """Do `geometry.patch_corners` along one axis."""
-    first = (start + node - LEAD).clamp(0, side - SEARCH_SIDE)
-    return (first + place - start).clamp(0, length - PATCH)
