@@ -55,6 +55,7 @@ fuzz: .venv/fuzz
 	for parser in picture pyramid video motion mars fractint model signal samples; do \
 		$(BIN)/python tests/fuzz/run.py $$parser build/fuzz -max_total_time=600 $(ARGS) || exit; \
 	done
+	FERNBOARD_FUZZED=build/fuzz $(BIN)/pytest -q tests/fuzz -k grown
 
 synth: .venv/synth
 	$(BIN)/fernboard synth $(ARGS)

@@ -10,18 +10,16 @@ from speed import BPP
 import fernboard
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.decoder import planner
+from fernboard.decoder.v1 import planner
 from fernboard.diagnostics import timing
-from fernboard.encoder.picture import encode_quadtree
 from fernboard_hw.board.parameters import configure
 from fernboard_hw.board.program import assemble
-from fernboard_kernels import reference
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.v1 import reference
+from fernboard_kernels.v1.plan import Plan
 from fernboard_sim import simulator
 
 _CODES: dict[str, dict[str, Any]] = {
-    f"native, {BPP} bits a pixel": {"bpp": BPP},
-    "native, quality 75": {"quality": 75},
     "classic 8x8, until it settles": {"classic": True},
 }
 _RATES: dict[str, dict[str, Any]] = {f"{BPP} bits a pixel": {"bpp": BPP}, "default quality": {}}
@@ -36,9 +34,7 @@ _BOARDS = {
 
 
 def _plan(pixels: Pixels, scale: int, **options: Any) -> Plan:
-    code = fernboard.load(
-        (fernboard.encode if "classic" in options else encode_quadtree)(pixels, **options)
-    )
+    code = fernboard.load(fernboard.encode(pixels, **options))
     return planner.plan(record_of(code), DecodeOptions(scale))
 
 

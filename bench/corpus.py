@@ -1,5 +1,6 @@
 """The photographs and clips that the benchmarks run on."""
 
+import itertools
 import os
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from skimage import data
 from fernboard_kernels.plan import Pixels
 
 _FOUR = ("camera", "astronaut", "coffee", "brick")
+_WALL_ROW = 300  # pixels: the least height of the photographs
 
 
 def folder() -> Path | None:
@@ -152,3 +154,14 @@ def colour_mosaic(width: int, height: int) -> Pixels:
         top, left = (rng.integers(length - side) for length in source.shape[:2])
         picture[y * side :, x * side :][:side, :side] = source[top:, left:][:side, :side]
     return picture[:height, :width].copy()
+
+
+def wall(width: int, height: int) -> Pixels:
+    """Return the untuned photographs at their own size, side by side in rows, again and again."""
+    picture, photographs = Image.new("RGB", (width, height)), itertools.cycle(untuned().values())
+    for top in range(0, height, _WALL_ROW):
+        left = 0
+        while left < width:
+            picture.paste(own := Image.fromarray(next(photographs)[-_WALL_ROW:]), (left, top))
+            left += own.width
+    return np.asarray(picture)

@@ -13,7 +13,6 @@ import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.core.option_values import ADAPTIVE, FIXED, ORTHONORMAL
 from fernboard.diagnostics.peers import jpeg
-from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
@@ -133,7 +132,7 @@ def measure_pictures(
             start = time.perf_counter()
             data = fernboard.encode(pixels, bpp=row["bpp"], **options)
             seconds = time.perf_counter() - start
-            native = encode_quadtree(pixels, bpp=8 * len(data) / pixels.size)
+            native = fernboard.encode(pixels, bpp=8 * len(data) / pixels.size, tune="psnr")
             row["pictures"][name] = {
                 "bytes": len(data),
                 "seconds": seconds,

@@ -1,5 +1,6 @@
 """The typical figures: speed, and bytes at an equal score, on photographs and screenshots."""
 
+import collections
 import functools
 import multiprocessing
 import re
@@ -16,13 +17,13 @@ import corpus
 import numpy as np
 import speed
 from PIL import Image
+from speed import BPP, COLOUR_BPP
 from ssimulacra2 import compute_ssimulacra2
 from tables import Rows, figure
 
 import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.diagnostics.peers import jpeg, pillow_bytes, pillow_pixels
-from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
@@ -56,31 +57,42 @@ CODECS = {
 
 
 def speed_figures(pictures: Mapping[str, Pixels], rounds: int) -> list[dict[str, Any]]:
-    forms = {
-        "256x256 grey": (corpus.grey_square, speed.BPP),
-        "256x256 colour": (corpus.square, speed.COLOUR_BPP),
-        "Colour, at its own size": (np.asarray, speed.COLOUR_BPP),
+    grey, colour = corpus.grey_square, corpus.square
+    forms: dict[str, tuple[Callable[[Pixels], Pixels], dict[str, Any]]] = {
+        f"256x256 grey, {BPP} bits a pixel": (grey, {"bpp": BPP}),
+        f"256x256 colour, {COLOUR_BPP} bits a pixel": (colour, {"bpp": COLOUR_BPP}),
+        "256x256 colour, 2 bits a pixel": (colour, {"bpp": 2}),
+        f"Colour at its own size, {COLOUR_BPP} bits a pixel": (np.asarray, {"bpp": COLOUR_BPP}),
+        "A classic code, 256x256 grey": (grey, {"bpp": None, "classic": True}),
     }
     figures = []
-    for form, (shaped, bpp) in forms.items():
-        rows = [speed.against_jpeg(shaped(pixels), bpp, rounds) for pixels in pictures.values()]
-        figures.append(figure(f"{form}, {bpp} bits a pixel", rows, "x"))
+    for form, (shaped, options) in forms.items():
+        rows = [speed.against_jpeg(shaped(own), rounds, **options) for own in pictures.values()]
+        figures.append(figure(form, rows, "x"))
+    for form, shaped in ("256x256 colour", colour), ("at its own size", np.asarray):
+        rows = [speed.against_webp(shaped(own), max(rounds // 6, 1)) for own in pictures.values()]
+        figures.append(figure(f"Encoding {form}, against WebP", rows, "x"))
     return figures
 
 
+def large_table(rounds: int) -> tuple[list[dict[str, float]], str]:
+    """Time 12 megapixels of untuned photographs side by side, at two rates."""
+    wall = corpus.wall(4000, 3000)
+    rows = [speed.large_picture(wall, rounds, bpp=bpp) for bpp in (None, COLOUR_BPP)]
+    head = ["Bits a pixel", "Against JPEG", "Gain of all cores", "On a picture each"]
+    return rows, markdown(head, ([f"{value:.2f}" for value in row.values()] for row in rows))
+
+
 def other_figures(pictures: Mapping[str, Pixels]) -> list[dict[str, Any]]:
-    """Return what a part of a file gives, the size of lossless files, and the share of maps."""
-    thirds, lossless, mapped = [], [], []
+    """Return what a part of a file gives, and the share of maps."""
+    thirds, mapped = [], []
     for pixels in pictures.values():
         data = fernboard.encode(pixels, bpp=1)
         thirds.append(psnr(pixels, fernboard.decode(data[: len(data) // 3], partial=True)))
-        sizes = (len(write(pixels, lossless=True)) for write in (fernboard.encode, encode_quadtree))
-        lossless.append(next(sizes) / next(sizes))
         ranges = pixels[..., 0].size * sum(1 / side**2 for side in (8, 16, 32))
         mapped.append(100 * fernboard.info(fernboard.encode(pixels))["maps"] / ranges)
     return [
         figure("The first third of a file of 1 bit a pixel", thirds, " dB"),
-        figure("Lossless bytes, against version 1's", lossless, "x"),
         figure("Ranges with a map, at the default quality", mapped, "%"),
     ]
 
@@ -124,13 +136,21 @@ def size_at(
     return np.nan
 
 
+def _nearest(sizes: Mapping[int, int], size: float) -> int | None:
+    """Return about the quality that gives a size."""
+    qualities, known = zip(*sorted(sizes.items()), strict=True)
+    return round(np.interp(np.log(size), np.log(known), qualities)) if size > 0 else None
+
+
 def _picture_ratios(names: Sequence[str], targets: Sequence[Any], pixels: Pixels) -> list[Any]:
     wanted = {metric for metric, _ in targets}
+    tried: dict[str, dict[int, int]] = collections.defaultdict(dict)  # the size at each quality
 
     @functools.cache
     def measured(name: str, number: int) -> list[float]:
         write, qualities, metrics = CODECS[name]
         data = write(pixels, quality=qualities[number])
+        tried[name][qualities[number]] = len(data)
         return [len(data), *scores(pixels, pillow_pixels(data, "RGB"), [*wanted & {*metrics}])]
 
     rows, anchor = [], measured("JPEG", CODECS["JPEG"].qualities.index(JPEG_QUALITY))
@@ -143,7 +163,10 @@ def _picture_ratios(names: Sequence[str], targets: Sequence[Any], pixels: Pixels
         }
         peer = anchor[0] if level is None else sizes["JPEG"]
         ratios = {name: sizes[name] / peer for name in names if name in sizes}
-        rows.append({"metric": METRICS[metric], "level": level, "ratios": ratios})
+        nearest = {name: _nearest(tried[name], size) for name, size in sizes.items()}
+        rows.append(
+            {"metric": METRICS[metric], "level": level, "ratios": ratios, "qualities": nearest}
+        )
     return rows
 
 

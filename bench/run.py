@@ -13,6 +13,7 @@ import corpus
 import costs
 import devices
 import footage
+import frontier
 import lossless
 import models
 import photos
@@ -55,6 +56,7 @@ def _show(title: str, body: str) -> None:
 
 @click.command()
 @click.option("--json", "json_path", metavar="FILE", help="Also write every measurement here.")
+@click.option("--plot", metavar="FILE", help="With --photos, draw size against decoding time.")
 @click.option("--quick", is_flag=True, help="Measure less; alone, speed and PSNR on four pictures.")
 @click.option("--codec", is_flag=True, help="Measure speed and quality against JPEG and WebP.")
 @click.option(
@@ -71,10 +73,12 @@ def _show(title: str, body: str) -> None:
 @click.option(
     "--rounds", type=click.IntRange(1), default=41, show_default=True, help="Of each race."
 )
-def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> None:
+def main(json_path: str | None, plot: str | None, quick: bool, rounds: int, **wanted: bool) -> None:
     """Measure fernboard against libjpeg-turbo, WebP, AVIF, PNG, MPEG-2 and H.264."""
-    if json_path:
-        check_writable(json_path)
+    if plot and not wanted["photos"]:
+        raise click.UsageError("--plot goes with --photos")
+    for path in filter(None, (json_path, plot)):
+        check_writable(path)
     parts = {
         "codec": _codec,
         "photos": _photos,
@@ -92,6 +96,8 @@ def main(json_path: str | None, quick: bool, rounds: int, **wanted: bool) -> Non
     _show("Machine", ", ".join(f"{name}: {value}" for name, value in results["machine"].items()))
     for name in [name for name in parts if wanted[name]] or usual:
         results |= parts[name](quick, rounds)
+    if plot:
+        frontier.plot(results["photos"]["frontier"], plot)
     if json_path:
         with replacing(json_path) as stream:
             stream.write(json.dumps(results, indent=1).encode())
@@ -112,11 +118,18 @@ def _photos(quick: bool, rounds: int) -> dict[str, Any]:
             f"{len(pictures)} photographs from {source}: time against libjpeg-turbo, and more",
             tables.headline_table(figures),
         )
+    large, table = photos.large_table(rounds)
+    _show("12 megapixels of untuned photographs", table)
     for source, pictures in sets.items():
         results[source]["sizes"] = sizes = photos.sizes(pictures, [*photos.CODECS][1:])
         _show(f"Photographs from {source}: bytes against JPEG's", photos.sizes_table(sizes))
     if both := [row for name, own in results.items() if "corpus" in name for row in own["sizes"]]:
         _show("All those of the corpus", photos.sizes_table(both))
+    rows = [row for name, own in results.items() if "tuned on" not in name for row in own["sizes"]]
+    _show("All that were not tuned on", photos.sizes_table(rows))
+    points = frontier.measure(corpus.untuned(), rows, max(rounds // 4, 1))
+    _show("The same: bytes / decoding time, against JPEG's", frontier.table(points))
+    results |= {"large": large, "frontier": points}
     untuned = corpus.held_out("screens")
     if screens := untuned | corpus.tuned_on("screens"):
         results["screens"] = rows = photos.sizes(screens, ["fernboard", "WebP", "AVIF"], [(0, 70)])

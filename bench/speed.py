@@ -1,13 +1,13 @@
 """Decoding and encoding times. Each decoder races its peer in the same run."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import corpus
 
 import fernboard
-from fernboard.diagnostics.peers import jpeg_decoder, jpeg_of_size
+from fernboard.diagnostics.peers import jpeg_decoder, jpeg_of_size, pillow_bytes
 from fernboard.diagnostics.timing import race
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores, share
@@ -17,16 +17,41 @@ SIDES = (256, 512, 1024, 2048, 4096)
 BATCH = 64
 
 
-def rival_files(pixels: Pixels, bpp: float = BPP) -> tuple[bytes, bytes]:
+def rival_files(pixels: Pixels, bpp: float | None = BPP, **options: Any) -> tuple[bytes, bytes]:
     """Return a picture as a .fern file, and as the JPEG that is nearest in size."""
-    data = fernboard.encode(pixels, bpp=bpp)
+    data = fernboard.encode(pixels, bpp=bpp, **options)
     return data, jpeg_of_size(pixels, len(data))
 
 
-def against_jpeg(pixels: Pixels, bpp: float, rounds: int) -> float:
+def our_decoder(data: bytes, threads: int | None = 1) -> Callable[[], object]:
+    return lambda: fernboard.decode(data, backend="cpu", threads=threads)
+
+
+def against_webp(pixels: Pixels, rounds: int) -> float:
+    """Return the time to encode on one thread, against Pillow's WebP. Both are as they come."""
+    ours = functools.partial(fernboard.encode, pixels, threads=1)
+    times = race({"webp": functools.partial(pillow_bytes, pixels, "WEBP"), "ours": ours}, rounds)
+    return times["ours"] / times["webp"]
+
+
+def large_picture(pixels: Pixels, rounds: int, **options: Any) -> dict[str, float]:
+    """Return the time against libjpeg-turbo's, and what all cores gain: on it, and on one each."""
+    data, jpeg = rival_files(pixels, **options)
+    one, cores = our_decoder(data), available_cores()
+    runners = {"jpeg": jpeg_decoder(jpeg, grey=False), "one": one, "all": our_decoder(data, None)}
+    times = race(runners | {"apart": lambda: share(lambda *_: one(), cores)}, rounds)
+    return {
+        "bpp": 8 * len(data) / pixels[..., 0].size,
+        "against_jpeg": times["one"] / times["jpeg"],
+        "gain": times["one"] / times["all"],
+        "gain_apart": cores * times["one"] / times["apart"],
+    }
+
+
+def against_jpeg(pixels: Pixels, rounds: int, **options: Any) -> float:
     """Return the time from bytes to pixels on one thread, against libjpeg-turbo's."""
-    data, jpeg = rival_files(pixels, bpp)
-    ours = functools.partial(fernboard.decode, data, backend="cpu", threads=1)
+    data, jpeg = rival_files(pixels, **options)
+    ours = our_decoder(data)
     times = race({"jpeg": jpeg_decoder(jpeg, grey=pixels.ndim == 2), "ours": ours}, rounds)
     return times["ours"] / times["jpeg"]
 

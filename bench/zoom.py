@@ -14,7 +14,6 @@ import fernboard
 from fernboard.cli.tables import markdown
 from fernboard.diagnostics.peers import jpeg_decoder, jpeg_of_size
 from fernboard.diagnostics.timing import race
-from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.metrics import psnr
 from fernboard_kernels.plan import Pixels
 
@@ -22,10 +21,6 @@ Row = dict[str, Any]
 
 _WINDOW, _DEPTH, _PLACES = 512, 1024, 24
 _CODES: dict[str, dict[str, Any]] = {
-    "0.25 bpp": {"bpp": 0.25},
-    "0.5 bpp": {"bpp": 0.5},
-    "1 bpp": {"bpp": 1},
-    "2 bpp": {"bpp": 2},
     "Classic 4x4": {"classic": True, "block": 4},
     "Classic 8x8": {"classic": True},
 }
@@ -72,10 +67,10 @@ def regions(pixels: Pixels, rounds: int) -> list[Row]:
 
 
 def deblocking(pictures: Mapping[str, Pixels]) -> list[Row]:
-    """Return the PSNR that the filter gains, on version 1."""
+    """Return the PSNR that the filter gains, on classic codes."""
 
     def gain(pixels: Pixels, options: Row) -> float:
-        data = (fernboard.encode if "classic" in options else encode_quadtree)(pixels, **options)
+        data = fernboard.encode(pixels, **options)
         plain, smooth = (fernboard.decode(data, deblock=each) for each in (False, True))
         return psnr(pixels, smooth) - psnr(pixels, plain)
 

@@ -5,14 +5,14 @@ import numpy as np
 import fernboard
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.decoder import planner
+from fernboard.decoder.v1 import planner
 from fernboard.diagnostics.stress_files import BLOCK_KINDS, STYLES, random_file
 from fernboard_hw.board.games import assemble_game
 from fernboard_hw.board.parameters import allowed, configure
 from fernboard_hw.board.program import assemble
-from fernboard_kernels import reference
 from fernboard_kernels.arithmetic import to_pixels
 from fernboard_kernels.chaos import reference as game_reference
+from fernboard_kernels.v1 import reference
 from fernboard_sim import report, simulator
 from fernboard_sim.word_lengths import Precision, ShortPyramid
 

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard.core.code import Outline, Table
-from fernboard.formats.fern import changes, means, symbol_writer
-from fernboard.formats.fern.changes import KEPT, OPENED, RENEWED, SHIFTED
+from fernboard.formats.fern import symbol_writer
 from fernboard.formats.fern.fields import quantum, varint
-from fernboard.formats.fern.means import Grid
-from fernboard.formats.fern.native_writer import Layer, write_size
 from fernboard.formats.fern.symbol_writer import Tokens, number_token, token
+from fernboard.formats.fern.v1 import changes, means
+from fernboard.formats.fern.v1.changes import KEPT, OPENED, RENEWED, SHIFTED
+from fernboard.formats.fern.v1.means import Grid
+from fernboard.formats.fern.v1.native_writer import Layer, write_size
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
 from fernboard_kernels.jit import helper, kernel, signed
-from fernboard_kernels.plan import BRANCH, FLAT, MAPPED, ROLES, Maps
+from fernboard_kernels.v1.plan import BRANCH, FLAT, MAPPED, ROLES, Maps
 
 Bytes = NDArray[np.uint8]
 Blocks = NDArray[np.uint16]  # rows of x, y and the context of the role

@@ -14,16 +14,11 @@ import fernboard
 from fernboard.core.code import record_of
 from fernboard.diagnostics.stress_files import random_file, random_layers
 from fernboard.formats.fern import ans, container, frame_records
-from fernboard.formats.fern.changes import KEPT, LARGEST_SHIFT, OPENED
-from fernboard.formats.fern.changes_reader import read_changes
-from fernboard.formats.fern.clip_records import (
-    CHANGED,
-    Index,
-    clip_header,
-    key_frame,
-    seed_of,
-)
+from fernboard.formats.fern.clip_records import CHANGED, Index, clip_header, seed_of
 from fernboard.formats.fern.fields import quantum
+from fernboard.formats.fern.v1.changes import KEPT, LARGEST_SHIFT, OPENED
+from fernboard.formats.fern.v1.changes_reader import read_changes
+from fernboard.formats.fern.v1.clip_frames import key_frame
 
 
 def changed_frame(number, planes):

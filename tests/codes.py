@@ -2,6 +2,7 @@
 
 import itertools
 import zlib
+from pathlib import Path
 
 import numpy as np
 import spec_decoder
@@ -11,13 +12,13 @@ import fernboard
 from fernboard.core.code import Layout, Residual, record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.diagnostics.stress_files import random_file
-from fernboard.encoder.picture import encode_quadtree
-from fernboard.formats.fern.classic import USUAL, write_classic
-from fernboard.formats.fern.container import HEADER, is_pyramid, record, write_fern
-from fernboard.formats.fern.domains import CHOSEN_MAP
+from fernboard.formats.fern.container import HEADER, is_pyramid, record
 from fernboard.formats.fern.pyramid_file import join_tiles, section_tiles
 from fernboard.formats.fern.residual import count_weights, write_residual
 from fernboard.formats.fern.signature import SIGNATURE
+from fernboard.formats.fern.v1.classic import USUAL, write_classic
+from fernboard.formats.fern.v1.domains import CHOSEN_MAP
+from fernboard.formats.fern.v1.frames import write_fern
 
 
 def baharav(block, picks=False):
@@ -30,7 +31,15 @@ def baharav(block, picks=False):
     return write_fern(Layout(4 * block, 2 * block, 1, False), "classic", [plane])
 
 
-version_1 = encode_quadtree  # which `encode` no longer writes
+def golden(name):
+    """Return a golden file. "camera" and "cat" are those fixtures, as version 1 had them."""
+    return (Path(__file__).parent / "golden" / f"{name}.fern").read_bytes()
+
+
+def halved(size):
+    """Return a native code of version 1 with 4:2:0 chroma subsampling."""
+    files = (random_file(seed, "native", "calm", size, 3) for seed in itertools.count())
+    return next(data for data in files if fernboard.info(data)["chroma"] == "4:2:0")
 
 
 def random_lossless(seed, style, size=None, channels=None):

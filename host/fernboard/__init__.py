@@ -27,7 +27,7 @@ if _typing.TYPE_CHECKING:
     from fernboard.board.api import Simulation, simulate, study
     from fernboard.convergence.api import analyze, contractivity, matrix_form
     from fernboard.core.code import Code
-    from fernboard.decoder.contraction.spectrum import dimension_bound
+    from fernboard.decoder.v1.contraction.spectrum import dimension_bound
     from fernboard.diagnostics.demo import demo
     from fernboard.diagnostics.devices import devices
     from fernboard.models.signals.api import Fit, fit, fractal_dimension
@@ -36,7 +36,7 @@ if _typing.TYPE_CHECKING:
     from fernboard.video.encoding import encode_clip
     from fernboard.video.writer import ClipWriter
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Clip",
     "ClipWriter",
@@ -80,7 +80,7 @@ _HOMES = {
     "decode_batch": "api.batch",
     "demo": "diagnostics.demo",
     "devices": "diagnostics.devices",
-    "dimension_bound": "decoder.contraction.spectrum",
+    "dimension_bound": "decoder.v1.contraction.spectrum",
     "encode": "api.encode",
     "encode_clip": "video.encoding",
     "enlarge": "api.enlarge",

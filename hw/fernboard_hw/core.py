@@ -8,8 +8,8 @@ from amaranth.lib.wiring import In
 
 from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import Board
-from fernboard_hw.pipeline import Pipeline
 from fernboard_hw.pyramid.decoder import Decoder
+from fernboard_hw.v1.pipeline import Pipeline
 
 
 class Core(wiring.Component):

@@ -16,7 +16,7 @@ from fernboard_hw import external_tools, simulators, verilog
 from fernboard_hw.board import pacing, words
 from fernboard_hw.board.parameters import Board, BoardError
 from fernboard_hw.board.program import Program
-from fernboard_hw.pipeline import Pipeline
+from fernboard_hw.v1.pipeline import Pipeline
 from fernboard_kernels.plan import Pixels
 
 _PIXEL_BITS = words.bits_of(words.PIXEL_FIELDS)

@@ -5,8 +5,12 @@ signed 16-bit word with 14 fraction bits. Every rounding is to the nearest, ties
 executor but `float` must give the values that the functions here give.
 """
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
+
+from fernboard_kernels.plan import Taps
 
 Words = NDArray[np.integer]
 
@@ -116,3 +120,10 @@ def to_rgb(luma: Words, cb: Words, cr: Words) -> list[NDArray[np.uint8]]:
         to_pixels(luma + multiply(GREEN_FROM_CB, cb) + multiply(GREEN_FROM_CR, cr)),
         to_pixels(luma + multiply(BLUE_FROM_CB, cb)),
     ]
+
+
+def average(samples: Words, taps: Taps) -> Words:
+    """Average down the columns."""
+    weights = taps.weights.T.astype(np.int32)[:, :, None]
+    products = (samples[taps.first + tap] * weight for tap, weight in enumerate(weights))
+    return weigh(functools.reduce(np.add, products))

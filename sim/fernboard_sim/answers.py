@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import EXACT_BITS, configure
-from fernboard_sim.study import CLASSIC, NATIVE, SMOOTH, Row
+from fernboard_sim.study import CLASSIC, SMOOTH, Row
 
 _LEGACY_WORD = 16  # bits, of the frame store
 _OTHER_STEPS = 6  # cycles of a sample on the 1987 board, beside its multiply
@@ -31,7 +31,7 @@ def answers(results: Mapping[str, list[Row]]) -> list[str]:
         return sum(each.words * each.bits for each in memories)
 
     classic, smooth = shortest("sample", *CLASSIC), shortest("sample", SMOOTH)
-    pyramids = NATIVE, CLASSIC[1], SMOOTH
+    pyramids = CLASSIC[1], SMOOTH
     old = [cycles("1987", "", decode) / cycles("1987", "k=1", decode) for decode in pyramids]
     new = [cycles("modern", "k=8", decode) / cycles("modern", "", decode) for decode in pyramids]
     saved = 1 - classic / _LEGACY_WORD, 1 - memory_bits(smooth) / memory_bits(EXACT_BITS)
@@ -42,9 +42,9 @@ def answers(results: Mapping[str, list[Row]]) -> list[str]:
         f" (--bits {smooth}); bit-exact samples have {EXACT_BITS} bits.",
         f"That saves {saved[0]:.0%} of the classic frame store and {saved[1]:.0%} of the version 2"
         " decoder's memory, and no cycles.",
-        f"On the 1987 board k=8 takes {old[0]:.1f}x the cycles of k=1 for a version 1 code and"
-        f" {old[1]:.1f}x for a classic one, as nothing overlaps and a sample takes k +"
-        f" {_OTHER_STEPS}; version 2 multiplies only its sparse details, and takes {old[2]:.1f}x.",
-        f"On the modern board k=8 takes {max(new):.2f}x for all three: a pipelined multiplier"
+        f"On the 1987 board k=8 takes {old[0]:.1f}x the cycles of k=1 for a classic code,"
+        f" as nothing overlaps and a sample takes k +"
+        f" {_OTHER_STEPS}; version 2 multiplies only its sparse details, and takes {old[1]:.1f}x.",
+        f"On the modern board k=8 takes {max(new):.2f}x for both: a pipelined multiplier"
         " starts a product every cycle, so k only adds latency.",
     ]

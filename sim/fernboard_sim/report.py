@@ -9,7 +9,8 @@ import numpy as np
 from fernboard_hw.board import clocks, games, words
 from fernboard_hw.board.parameters import Board
 from fernboard_kernels.chaos.game import Game
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.v1.plan import Plan
 from fernboard_sim import cost_model
 from fernboard_sim.machine import Stall
 from fernboard_sim.simulator import Run

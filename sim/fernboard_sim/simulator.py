@@ -9,7 +9,8 @@ from fernboard_hw.board.parameters import Board
 from fernboard_hw.board.program import Program
 from fernboard_hw.board.words import Table
 from fernboard_kernels.plan import Pixels
-from fernboard_sim import clock, machine, probes
+from fernboard_sim import machine, probes
+from fernboard_sim.v1 import clock
 
 STRETCH = 1 << 22  # cycles between returns to Python, which is where Ctrl-C is heard
 

@@ -10,12 +10,13 @@ from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import Board, configure, listed
 from fernboard_hw.board.program import assemble
 from fernboard_hw.board.words import MAP_BITS
-from fernboard_kernels import floating
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY, SAMPLE_BITS, Words, to_pixels
 from fernboard_kernels.chaos.game import Game
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import floating as smooth_floating
 from fernboard_kernels.pyramid import plan as smooth
+from fernboard_kernels.v1 import floating
+from fernboard_kernels.v1.plan import Plan
 from fernboard_sim import cost_model, report, simulator, word_lengths
 from fernboard_sim.pyramid import report as smooth_report
 from fernboard_sim.pyramid import simulator as smooth_simulator
@@ -32,14 +33,13 @@ POINTS = (10_000, 30_000, 100_000, 1_000_000)  # of the fern
 SEVERAL = (3, 8)  # what we take the original's "several frames a second" to mean
 _SCALE_BITS = range(7)  # of the fraction. No file has a scale with more than four.
 
-# Each is a block side, or None for a native code of version 1; a method; and the iterations.
+# Each is a block side, a method and the iterations.
 _DECODES = {
     "classic, iterated": (PAPERS_BLOCK, "iterate", PAPERS_ITERATIONS),
     "classic, pyramid": (PAPERS_BLOCK, "pyramid", PAPERS_ITERATIONS),
-    "native, pyramid": (None, "pyramid", None),
 }
-*CLASSIC, NATIVE = _DECODES
-SMOOTH = "version 2"
+CLASSIC = tuple(_DECODES)
+SMOOTH = "native, pyramid"  # version 2
 _NAMES = (*_DECODES, SMOOTH)
 _WHOLE_BITS = {"sample": word_lengths.SAMPLE_WHOLE_BITS, "scale": word_lengths.SCALE_WHOLE_BITS}
 _BOARDS: list[tuple[str, dict[str, Any]]] = [
@@ -60,7 +60,8 @@ class Specimen(Protocol):
     pixels: Pixels
     smooth: smooth.Plan  # of its version 2 file
 
-    def plan(self, block: int | None, method: str, iterations: int | None) -> Plan: ...
+    def plan(self, block: int, method: str, iterations: int) -> Plan:
+        """Plan a decode of the classic code with this block."""
 
     def fern(self, points: int) -> Game:
         """Return the chaos game of the paper's fern, at that size."""

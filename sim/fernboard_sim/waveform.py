@@ -9,7 +9,7 @@ from vcd import VCDWriter
 
 from fernboard_hw.board.games import Sweep
 from fernboard_hw.board.words import PLAY
-from fernboard_kernels.plan import Op
+from fernboard_kernels.v1.plan import Op
 from fernboard_sim.machine import Phase, Stall
 from fernboard_sim.probes import NOTHING, SIGNALS, Trace
 from fernboard_sim.pyramid import probes

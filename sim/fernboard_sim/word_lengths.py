@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard_hw.board.parameters import WHOLE_BITS
-from fernboard_kernels import arithmetic, reference
+from fernboard_kernels import arithmetic
 from fernboard_kernels.arithmetic import SAMPLE_BITS, SCALE_BITS, Words
-from fernboard_kernels.plan import Pass, PlanePlan
+from fernboard_kernels.v1 import reference
+from fernboard_kernels.v1.plan import Pass, PlanePlan
 
 # Besides its fraction, a sample has a sign and eight bits, and a scale a sign and one. An offset
 # has a sample's fraction and one bit more.

@@ -28,15 +28,9 @@ from fernboard.diagnostics.stress_files import (
 )
 from fernboard.formats.fern import frame_records
 from fernboard.formats.fern.clip_records import CHANGED, KEY, MARK, seed_of
-from fernboard.formats.fern.container import (
-    CHECKSUM,
-    FRAME,
-    HEADER,
-    LOSSLESS,
-    is_pyramid,
-    is_signal,
-)
+from fernboard.formats.fern.container import CHECKSUM, FRAME, HEADER, is_pyramid, is_signal
 from fernboard.formats.fern.fields import read_varint, varint
+from fernboard.formats.fern.v1.frames import LOSSLESS
 from fernboard.models.signals.inputs import Part, read_samples
 
 GOLDEN = Path(__file__).parent.parent / "golden"
@@ -117,14 +111,28 @@ def picture(choice, data):
     return _same(_decode, choice, data)
 
 
+def as_version_2(choice, data):
+    return data if choice & AS_IT_IS else repaired(data[:4] + b"\2" + data[5:])
+
+
+def _cut(choice, data):
+    cut = data[: len(data) * (choice >> 6) // 4] or data
+    return functools.partial(fernboard.decode, partial=len(cut) < len(data)), cut
+
+
 def pyramid(choice, data):
     """A version 2 picture. It is decoded from its bytes, so each decode finds its own faults."""
-    data = data if choice & AS_IT_IS else repaired(data[:4] + b"\2" + data[5:])
-    if not is_pyramid(data):
+    if not is_pyramid(data := as_version_2(choice, data)):
         return False
     _outcome(fernboard.info, data, **LIMIT)
-    cut = data[: len(data) * (choice >> 6) // 4] or data
-    return _same(functools.partial(fernboard.decode, partial=len(cut) < len(data)), choice, cut)
+    job, cut = _cut(choice, data)
+    return _same(job, choice, cut)
+
+
+def outcome_on(backend, parser, choice, data):
+    """Return what a version 2 picture or clip gives, or its error."""
+    job, data = _cut(choice, data) if parser == "pyramid" else (_play, data)
+    return _outcome(job, data, backend=backend, **VIEWS[choice % len(VIEWS)], **LIMIT)
 
 
 def _play(data, **options):
@@ -141,7 +149,7 @@ def video(choice, data):
 
 def motion(choice, data):
     """A version 2 clip."""
-    return video(choice, data if choice & AS_IT_IS else data[:4] + b"\2" + data[5:])
+    return video(choice | AS_IT_IS, as_version_2(choice, data))
 
 
 def mars(choice, data):
@@ -215,6 +223,7 @@ def _pyramid_seeds():
     for seed, style in itertools.product(range(5), STYLES):
         yield (data := random_file(seed, "pyramid", style, _small(seed)))
         yield codes.random_bits(data, rng)
+    yield random_file(0, "pyramid", "calm", (3, 400), 3)  # tall enough to go round the rings
     for seed in range(4):  # large enough for maps
         yield random_file(seed, "pyramid", "calm", (38 + seed, 39), 1 + seed)
         yield fernboard.encode(rng.integers(0, 256, (3, 4, 1 + seed), np.uint8), lossless=True)

@@ -14,8 +14,9 @@ import atheris
 CAPS = "-max_len=6000", "-timeout=120", "-rss_limit_mb=2048", "-report_slow_units=2"
 # Numba must be given bytecode as Python made it, so these are the modules that it has no part in.
 INSTRUMENTED = """
-    api.load decoder.planner decoder.fastpath.routes
+    api.load decoder.v1.planner decoder.fastpath.routes
     formats.reader formats.mars.header formats.fern.container formats.fern.clip_file
+    formats.fern.v1.frames
     ifs.fractint ifs.catalogue ifs.system
     models.pictures.model_file models.pictures.mapped_file models.pictures.orthonormal_file
     models.pictures.means models.signals.signal_file models.signals.inputs

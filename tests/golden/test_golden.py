@@ -1,7 +1,8 @@
-"""Files of version 1, which every later fernboard must decode to the same pixels.
+"""Files that every later fernboard must decode to the same pixels: of version 1, and in `v2/`.
 
-Never change or remove one. `hashes.json` has each one's options, and the SHA-256 of its frames'
-pixels at three scales. They are from scikit-image's cat (Stefan van der Walt, CC0).
+Never change or remove one. A `hashes.json` has each one's options, and the SHA-256 of its frames'
+pixels at three scales. The photographs are scikit-image's cat (Stefan van der Walt, CC0) and camera
+(Lav Varshney, CC0).
 """
 
 import hashlib
@@ -13,11 +14,17 @@ import clips
 import numpy as np
 import pytest
 import spec_decoder
+import spec_motion
+import spec_pyramid
 
 import fernboard
 
 FOLDER = Path(__file__).parent
-GOLDEN = json.loads((FOLDER / "hashes.json").read_text("utf-8"))
+GOLDEN = {
+    folder + name: entry
+    for folder in ("", "v2/")
+    for name, entry in json.loads((FOLDER / folder / "hashes.json").read_text("utf-8")).items()
+}
 
 
 def digest(frames):
@@ -35,8 +42,13 @@ def test_a_golden_file_gives_its_pixels(name, backend):
 @pytest.mark.long
 def test_the_specification_gives_the_same_pixels(name):
     for scale, expected in GOLDEN[name]["pixels"].items():
-        level = -round(math.log2(float(scale)))
-        assert digest(list(spec_decoder.frames((FOLDER / name).read_bytes(), level))) == expected
+        level, data = -round(math.log2(float(scale))), (FOLDER / name).read_bytes()
+        if not name.startswith("v2/"):
+            assert digest(list(spec_decoder.frames(data, level))) == expected
+        elif "clip" not in name:
+            assert digest(spec_pyramid.decode(data, level)) == expected
+        elif level == 0:  # other sizes of a clip are a decoder's own affair
+            assert digest(list(spec_motion.frames(data))) == expected
 
 
 @pytest.mark.parametrize("name", GOLDEN)
@@ -45,4 +57,5 @@ def test_a_golden_file_keeps_its_facts(name):
 
 
 def test_every_golden_file_is_listed():
-    assert {path.name for path in FOLDER.glob("*.fern")} == set(GOLDEN)
+    paths = [*FOLDER.glob("*.fern"), *FOLDER.glob("v2/*.fern")]
+    assert {path.relative_to(FOLDER).as_posix() for path in paths} == set(GOLDEN)

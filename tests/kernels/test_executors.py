@@ -9,12 +9,12 @@ import pytest
 import fernboard
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.decoder import planner
+from fernboard.decoder.v1 import planner
 from fernboard.diagnostics.stress_files import BLOCK_KINDS, FILE_KINDS, STEEP, STYLES, random_file
-from fernboard.formats.fern.container import KINDS
-from fernboard_kernels import floating, reference
-from fernboard_kernels.cpu import program, views
+from fernboard.formats.fern.v1.frames import KINDS
 from fernboard_kernels.pyramid.cpu import executor as pyramid_executor
+from fernboard_kernels.v1 import floating, reference
+from fernboard_kernels.v1.cpu import program, views
 
 FAST = ["cpu", "cuda", "opencl"]
 ALL = [*FAST, "reference", "float"]
@@ -150,7 +150,7 @@ def test_each_stored_plane_is_within_one_grey_level_of_float(kind, style):
 
 @pytest.mark.parametrize("scale", [0.5, 1, 2])
 def test_colour_conversion_agrees_with_float(cat, scale):
-    code = fernboard.load(codes.version_1(cat, quality=40))
+    code = fernboard.load(codes.golden("cat"))
     exact = fernboard.decode(code, backend="float", scale=scale).astype(int)
     error = np.abs(fernboard.decode(code, scale=scale) - exact)
     assert error.max() <= 3  # one level of Y, and 1.772 for one of Cb

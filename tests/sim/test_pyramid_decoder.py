@@ -67,7 +67,7 @@ def test_a_file_that_is_cut_anywhere_is_reported_as_cut():
 )
 def test_a_file_past_a_limit_names_it_and_the_next_decodes(camera, changes, fault):
     large, small = fernboard.encode(np.dstack([camera] * 3)), fernboard.encode(camera[:9, :9])
-    result = outcome(roomy(**changes), large, small, codes.version_1(camera), small)
+    result = outcome(roomy(**changes), large, small, codes.golden("camera"), small)
     assert result.faults == [fault, Fault.NONE, Fault.UNSUPPORTED, Fault.NONE]
     np.testing.assert_array_equal(result.picture(3, 1), fernboard.decode(small))
 

@@ -8,14 +8,15 @@ import fernboard
 from fernboard.diagnostics.stress_files import random_file
 from fernboard_hw.board.parameters import PRESETS, configure
 from fernboard_hw.board.program import assemble
-from fernboard_kernels import reference
-from fernboard_kernels.plan import Schedule
-from fernboard_sim import clock, machine, probes, simulator
+from fernboard_kernels.v1 import reference
+from fernboard_kernels.v1.plan import Schedule
+from fernboard_sim import machine, probes, simulator
+from fernboard_sim.v1 import clock
 
 
 @pytest.fixture(scope="module")
-def native(camera):
-    return codes.version_1(camera)
+def native():
+    return codes.golden("camera")
 
 
 @pytest.fixture(scope="module")
@@ -107,9 +108,9 @@ def test_the_1987_board_works_as_long_on_a_flat_block_as_on_a_mapped_one(native)
     assert figures(PRESETS["modern"], plan)["multiplies"] < 0.8 * samples
 
 
-@pytest.mark.parametrize("quality", [20, 50, 100])
-def test_a_photograph_meets_the_figures_in_cycles_a_pixel(camera, quality):
-    plan = plan_of(codes.version_1(camera, quality=quality, effort=2))
+@pytest.mark.parametrize("name", ["camera-coarse", "camera", "camera-fine"])
+def test_a_photograph_meets_the_figures_in_cycles_a_pixel(name):
+    plan = plan_of(codes.golden(name))
     one, four = (figures(configure("modern", lanes=n), plan)["cycles_per_pixel"] for n in (1, 4))
     assert 1.33 < one <= 1.5 and 0.33 < four <= 0.5  # each level has a quarter of the next
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fernboard.diagnostics.stress_files import random_file
-from fernboard_kernels import reference
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
+from fernboard_kernels.v1 import reference
 from fernboard_sim.word_lengths import Precision, ShortPyramid
 
 

@@ -25,8 +25,9 @@ from fernboard.formats.fern.container import is_pyramid
 from fernboard.formats.reader import NOT_A_PICTURE
 from fernboard.formats.source import is_stored
 from fernboard_kernels.plan import Pixels
-from fernboard_kernels.pyramid.plan import AnyPlan, BadTile, Plan
+from fernboard_kernels.pyramid.plan import BadTile, Plan
 from fernboard_kernels.threads import available_cores, share
+from fernboard_kernels.v1.upscaled import AnyPlan
 
 _Loaded = tuple[PictureDecoder[Any], AnyPlan | None]
 _NO_PICTURE = {

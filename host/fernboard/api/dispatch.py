@@ -6,6 +6,7 @@ imported only when one of that kind turns up.
 
 import abc
 import enum
+import importlib
 import math
 from typing import Any, Generic, TypeVar, overload
 
@@ -23,11 +24,11 @@ from fernboard.core.code import (
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import SAMPLINGS
-from fernboard.decoder import execution, playback, residual
+from fernboard.decoder import execution
 from fernboard_kernels.motion.syntax import MOTION_RANGE, field_shape
-from fernboard_kernels.plan import BRANCH, MAPPED, MAX_SIZE
-from fernboard_kernels.pyramid.plan import AnyPlan
 from fernboard_kernels.pyramid.syntax import RANGE
+from fernboard_kernels.v1.plan import BRANCH, MAPPED, MAX_SIZE
+from fernboard_kernels.v1.upscaled import AnyPlan
 
 _Loaded = TypeVar("_Loaded")
 _Planned = TypeVar("_Planned", bound=CodeRecord | PyramidRecord)
@@ -104,7 +105,7 @@ class _PlannedDecoder(PictureDecoder[_Planned]):
         return options
 
     def plan(self, options: DecodeOptions) -> AnyPlan | None:
-        if residual.applies(self.loaded, options.request):
+        if execution.is_exact(self.loaded, options.request):
             return None
         return execution.plan(self.loaded, options)
 
@@ -128,6 +129,10 @@ class _PyramidDecoder(_PlannedDecoder[PyramidRecord]):
         return {}
 
 
+def _playback() -> Any:
+    return importlib.import_module("fernboard.decoder.playback")
+
+
 def _by_size(levels: dict[int, int]) -> Any:
     return np.array([levels.get(size - _RANGE_BITS, 0) for size in range(MAX_SIZE + 1)])
 
@@ -139,10 +144,10 @@ class _FrameDecoder(PictureDecoder[FrameRecord]):
     host_backend = "cpu"
 
     def decode(self, options: DecodeOptions) -> Any:
-        return playback.Playback().decode(self.loaded, options)
+        return _playback().Playback().decode(self.loaded, options)
 
     def shape(self, options: DecodeOptions) -> tuple[int, ...]:
-        return playback.shape(self.loaded.layout, options)
+        return _playback().shape(self.loaded.layout, options)
 
     def settled(self, options: DecodeOptions) -> DecodeOptions:
         return options
@@ -155,12 +160,13 @@ class _FrameDecoder(PictureDecoder[FrameRecord]):
 
     def check(self) -> None:
         for frame in self.loaded.since():
-            playback.count_maps(frame)
+            _playback().count_maps(frame)
 
     def map_counts(self) -> Any:
-        counts, (width, height, *_) = _by_size(playback.count_maps(self.loaded)), self.loaded.layout
+        counts = _by_size(_playback().count_maps(self.loaded))
         if self.loaded.motion is not None:
-            counts[MOTION_RANGE.bit_length() - 1] += math.prod(field_shape(width, height)[:2])
+            ranges = field_shape(*self.loaded.layout[:2])[:2]
+            counts[MOTION_RANGE.bit_length() - 1] += math.prod(ranges)
         return counts
 
     def facts(self) -> dict[str, Any]:
@@ -271,7 +277,7 @@ class FrameDecoding:
     """Decodes the frames of one file in any order, and soonest if each follows the last."""
 
     def __init__(self) -> None:
-        self._playback = playback.Playback()
+        self._playback = _playback().Playback()
 
     def __call__(self, code: Record, options: DecodeOptions) -> Any:
         if isinstance(code, FrameRecord):

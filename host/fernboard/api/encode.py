@@ -15,12 +15,12 @@ from fernboard.core.checks import (
 )
 from fernboard.core.code import CodeRecord
 from fernboard.core.errors import FernError, OptionError
-from fernboard.encoder.classic import Classic
-from fernboard.encoder.effort import EFFORTS
-from fernboard.encoder.picture import PictureEncoder
 from fernboard.encoder.pyramid.picture import PyramidEncoder
 from fernboard.encoder.pyramid.tunings import LOSSLESS
-from fernboard.formats.fern.container import read_code
+from fernboard.encoder.v1.classic import Classic
+from fernboard.encoder.v1.effort import EFFORTS
+from fernboard.encoder.v1.picture import PictureEncoder
+from fernboard.formats.fern.v1.frames import read_code
 from fernboard.images.alpha import to_encode
 from fernboard.images.read import PictureSource, keeps_samples, read_picture
 from fernboard.models.pictures.encode_options import Recipe, check_recipe
@@ -108,7 +108,7 @@ def encode(
             from fernboard.models.pictures.encoder import ModelEncoder
 
             encoder = ModelEncoder(coded, profile, recipe, *work)
-        if lossless:
+        if lossless and isinstance(encoder, PyramidEncoder):
             data = encoder.exactly(picture.pixels)
         elif bpp is None:
             data = encoder.at_quality(quality)
@@ -131,7 +131,7 @@ def may_diverge(kind: Classic | None) -> bool:
 
 def warn_of_divergence(code: CodeRecord, prefix: str) -> bool:
     """Warn the caller's caller if a code does not converge, and say whether it does not."""
-    from fernboard.decoder.contraction.spectrum import divergence
+    from fernboard.decoder.v1.contraction.spectrum import divergence
 
     if fault := divergence(code):
         advice = "decoding it takes a number of iterations, and a largest scale below 1 is safe"

@@ -13,7 +13,7 @@ from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import DEFAULT_ENLARGEMENT, MAX_ENLARGED, MAX_THREADS
 from fernboard.decoder import backends, pyramid_planner
-from fernboard.decoder.view_planner import LONGEST_VIEW
+from fernboard.decoder.axes import LONGEST_VIEW
 from fernboard.encoder.planes import split_planes
 from fernboard.encoder.wide_maps import doubled
 from fernboard.images import resample

@@ -10,7 +10,7 @@ from fernboard.api.opening import Source, open_source
 from fernboard.core.checks import FOR_SYSTEMS, MAX_PIXELS, refuse_options
 from fernboard.core.option_values import MODES, SAMPLINGS
 from fernboard.formats.reader import Reader
-from fernboard_kernels.plan import MAX_SIZE
+from fernboard_kernels.v1.plan import MAX_SIZE
 
 if TYPE_CHECKING:
     from fernboard.models.signals.signal_file import Signal

@@ -8,7 +8,7 @@ from fernboard.api.opening import Source, open_source, read_model
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.code import Code
 from fernboard.core.files import naming, path_of
-from fernboard.formats.fern.container import is_pyramid, is_still, read_fern
+from fernboard.formats.fern.container import is_pyramid, is_still
 from fernboard.formats.fern.pyramid_file import read_pyramid
 
 if TYPE_CHECKING:
@@ -46,6 +46,8 @@ def unchecked(
         if is_pyramid(source):
             return Code(read_pyramid(source, max_pixels, partial))
         if is_still(source):
+            from fernboard.formats.fern.v1.frames import read_fern
+
             return Code(read_fern(source, max_pixels, read_model))
     with contextlib.closing(open_source(source, max_pixels, partial)) as found:
         return found.load(frame, name)

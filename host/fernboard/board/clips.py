@@ -86,13 +86,13 @@ def play(
         run = run._replace(outcome=verify(Layout(bench.board), data, run.outcome))
     expected, before, start = reference.Compensator(width, height, channels, 1), None, 0
     for frame, own in zip(frames, run.frames(), strict=True):
-        picture, motion, doubles = playback.frame_of(frame)
+        picture, motion, _ = planned = playback.frame_of(frame)
         pixels = own.outcome.picture(0, channels)
         out = pyramids.expected_pixels(bench.board, picture) if picture else np.empty_like(pixels)
         if motion is None:
             expected.hold(out)
         else:
-            expected.advance(field.parse(motion, width, height), out, bool(picture) + doubles)
+            expected.advance(field.parse(motion, width, height), out, planned.gain)
         hold_to_reference(pixels, out)
         yield Shown(bench, frame, before, own, pixels, data, start)
         before, start = np.atleast_3d(pixels), start + own.outcome.ends[-1]

@@ -13,7 +13,7 @@ from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import SMOOTH
 from fernboard.core.request import ratio
 from fernboard.decoder import execution, pyramid_planner
-from fernboard.decoder.view_planner import exact_level
+from fernboard.decoder.v1.views import exact_level
 from fernboard.formats.reader import Reader
 from fernboard_hw.board.layout import Layout
 from fernboard_hw.board.parameters import check_codes

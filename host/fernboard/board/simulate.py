@@ -15,14 +15,17 @@ from fernboard.core.code import CodeRecord, FrameRecord, PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.errors import FernError, OptionError
 from fernboard.core.option_values import SMOOTH
-from fernboard.decoder import planner, playback, residual
+from fernboard.decoder import playback, residual
+from fernboard.decoder.execution import is_exact
+from fernboard.decoder.v1 import planner
 from fernboard.formats.fern.pyramid_file import read_residuals
 from fernboard.formats.reader import Reader
 from fernboard_hw.board.parameters import CLIP_ROOM
 from fernboard_hw.board.program import Program, assemble
-from fernboard_kernels import floating, reference
 from fernboard_kernels.arithmetic import SAMPLE_BITS, to_pixels
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.v1 import floating, reference
+from fernboard_kernels.v1.plan import Plan
 from fernboard_sim import report, simulator
 from fernboard_sim.word_lengths import Precision, ShortPyramid
 
@@ -141,7 +144,7 @@ class Decoding:
         self._note(number, done, cycles)
         pixels, is_whole = done.pixels, self._wanted.method == "pyramid" or code.version > 1
         # The host's part. Residuals undo only the errors of the exact arithmetic.
-        if residual.applies(code, self._wanted) and is_whole and not done.bench.board.lacking:
+        if is_exact(code, self._wanted) and is_whole and not done.bench.board.lacking:
             residuals = read_residuals(code) if isinstance(code, PyramidRecord) else code.residuals
             residual.restore(pixels := pixels.copy(), residuals)
         return pixels

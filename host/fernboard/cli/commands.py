@@ -339,7 +339,7 @@ def devices(device: str | None, check: bool, as_json: bool) -> None:
 @_bpp
 @reports.compiling_notice()
 def demo(picture: str | None, output: str, **settings: Any) -> None:
-    """Encode, decode and enlarge a photograph, time it against JPEG, and time a short clip.
+    """Draw one sheet: a photograph beside JPEG, a zoom, a classic code, the fern and the board.
 
     Without PICTURE it takes one from scikit-image.
     """

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from fernboard.cli.tables import markdown
 from fernboard.core.files import printable
 
 _PATIENCE = 1  # seconds before a progress bar shows
@@ -137,6 +138,8 @@ def devices(found: Mapping[str, Any]) -> str:
 
 def demo(report: Mapping[str, Any]) -> str:
     """Return the result of `fernboard.demo` in words."""
+    from fernboard.diagnostics.demo_sheet import RATES, board_lines
+
     picture = f"{report['width']}x{report['height']} {_COLOURS[report['mode']]}"
     if report["reduced"]:
         picture += " (reduced for the demo)"
@@ -160,5 +163,9 @@ def demo(report: Mapping[str, Any]) -> str:
         f" {clip['bpp']:.2f} bits a pixel",
         f"{'fernboard':22}{clip['bytes']:9,} bytes{clip['psnr']:8.2f} dB{clip['fps']:18,.0f}",
     ]
+    lines += ["", f"{'At 256x256':48}{'frames a second':>18}"]
+    lines += [f"{name:48}{report['fps_at_256'][key]:18,.0f}" for key, name in RATES.items()]
+    head, *runs = board_lines(report["board"])
+    lines += ["", "The board's model, where a multiply takes k cycles:", markdown(head, runs)]
     lines += ["", f"Timed on one thread. The sheet is {printable(report['sheet'])}"]
     return "\n".join(lines)

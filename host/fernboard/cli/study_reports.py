@@ -38,7 +38,7 @@ def text(results: Mapping[str, Any]) -> str:
         "The largest error in grey levels, with rounding / with truncation, as one word is"
         " shortened. Every length here is of the whole word, sign included: a sample has"
         f" {SAMPLE_WHOLE_BITS} bits before the point, and a scale {SCALE_WHOLE_BITS}. Files hold"
-        " scales in sixteenths (classic) or quarters (native version 1, and version 2), so longer"
+        " scales in sixteenths (classic) or quarters (native), so longer"
         " scales gain nothing.",
         *(_errors(results["errors"], word) for word in ("sample", "scale")),
         "The shortest words that keep every pixel of this picture within one grey level. Ties"

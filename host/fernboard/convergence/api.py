@@ -15,8 +15,8 @@ from fernboard.core.code import Code, CodeRecord, FrameRecord, PyramidRecord
 from fernboard.core.errors import FernError
 from fernboard.core.files import naming
 from fernboard.core.option_values import MAX_COMPOUNDED, MAX_MEASURED
-from fernboard.decoder.contraction import paths
-from fernboard.decoder.contraction.links import ALMOST_ONE, Reals
+from fernboard.decoder.v1.contraction import paths
+from fernboard.decoder.v1.contraction.links import ALMOST_ONE, Reals
 from fernboard.formats.reader import Reader
 from fernboard.images.read import PictureSource, read_picture
 from fernboard_kernels.plan import Pixels

@@ -13,13 +13,15 @@ import numpy as np
 from fernboard.core.code import CodeRecord, Record
 from fernboard.core.errors import FernError
 from fernboard.core.option_values import MODES
-from fernboard.decoder.contraction.links import Reals, domain_quarters, grain_of, links, plane_of
-from fernboard.encoder.planes import canvas_pyramid, halve_chroma, split_planes
+from fernboard.decoder.v1.contraction.links import Reals, domain_quarters, grain_of, links, plane_of
+from fernboard.encoder.planes import split_planes
+from fernboard.encoder.v1.canvases import canvas_pyramid, halve_chroma
 from fernboard.images.alpha import to_encode
 from fernboard.images.resample import Level
-from fernboard_kernels import floating
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
-from fernboard_kernels.plan import Pixels, PlanePlan
+from fernboard_kernels.plan import Pixels
+from fernboard_kernels.v1 import floating
+from fernboard_kernels.v1.plan import PlanePlan
 
 
 def original_planes(code: Record, pixels: Pixels) -> list[Level]:

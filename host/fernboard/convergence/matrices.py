@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fernboard.decoder.contraction.links import Places, Reals, domain_quarters, links
-from fernboard_kernels import reference
+from fernboard.decoder.v1.contraction.links import Places, Reals, domain_quarters, links
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY, UNIT_SCALE
-from fernboard_kernels.plan import BRANCH, PlanePlan
+from fernboard_kernels.v1 import reference
+from fernboard_kernels.v1.plan import BRANCH, PlanePlan
 
 _Entries = tuple[Places, Places, Reals]  # rows, columns and values
 

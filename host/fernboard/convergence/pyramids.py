@@ -14,16 +14,17 @@ from fernboard.core.checks import MAX_SIDE
 from fernboard.core.code import FrameRecord, Layout, PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder import pyramid_planner
-from fernboard.decoder.contraction.links import Links, Reals
 from fernboard.decoder.playback import Playback
+from fernboard.decoder.v1.contraction.links import Links, Reals
 from fernboard.images.resample import Level, halve
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
 from fernboard_kernels.floating import ycbcr
-from fernboard_kernels.plan import FLIP_X, FLIP_Y, MAP, TRANSPOSE
+from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
 from fernboard_kernels.pyramid import floating
 from fernboard_kernels.pyramid.geometry import patch_corners, patches_of, with_ranges
 from fernboard_kernels.pyramid.plan import Step, Stream
 from fernboard_kernels.pyramid.syntax import HEAD_BYTES, PATCH, QUARTERS, RANGE, RING, first_tile
+from fernboard_kernels.v1.plan import MAP
 
 
 class Pyramids:

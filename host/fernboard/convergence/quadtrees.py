@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fernboard.core.code import CodeRecord
-from fernboard.decoder.contraction import spectrum
-from fernboard.decoder.contraction.links import Links, Reals, grain_of, links, plane_of
+from fernboard.decoder.v1.contraction import spectrum
+from fernboard.decoder.v1.contraction.links import Links, Reals, grain_of, links, plane_of
 from fernboard.images.resample import Level
 
 

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard_kernels.plan import Loose, Maps, Plan
 from fernboard_kernels.pyramid.plan import Stream
+from fernboard_kernels.v1.plan import Loose, Maps, Plan
 
 # The size of a plane's largest blocks, and the width and height of its canvas.
 Outline = tuple[int, int, int]

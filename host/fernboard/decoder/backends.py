@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from fernboard.formats.fern.fields import BAD_TILE, invalid
-from fernboard_kernels.plan import Pixels, Plan
+from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import plan as pyramid
-from fernboard_kernels.pyramid.plan import AnyPlan, BadTile, Upscaled
+from fernboard_kernels.pyramid.plan import BadTile
+from fernboard_kernels.v1.plan import Plan
+from fernboard_kernels.v1.upscaled import AnyPlan, Upscaled
 
 _MODULES = {"cpu": "cpu.executor", "reference": "reference", "float": "floating"}
 
@@ -28,7 +30,7 @@ def execute(backend: str, plan: AnyPlan, out: Pixels, threads: int | None) -> No
 
 @functools.cache
 def _executor(backend: str, is_quadtree: bool) -> Callable[[AnyPlan, Pixels, int | None], None]:
-    package = "fernboard_kernels" if is_quadtree else "fernboard_kernels.pyramid"
+    package = "fernboard_kernels.v1" if is_quadtree else "fernboard_kernels.pyramid"
     return importlib.import_module(f"{package}.{_MODULES[backend]}").execute
 
 

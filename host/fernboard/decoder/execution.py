@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from fernboard.core.code import CodeRecord, Layout, PyramidRecord
+from fernboard.core.code import CodeRecord, Layout, PyramidRecord, Record
 from fernboard.core.decode_options import Choice, DecodeOptions
 from fernboard.core.errors import no_memory
 from fernboard.core.option_values import HOST_BACKENDS
 from fernboard.core.request import Request
-from fernboard.decoder import backends, gpus, planner, pyramid_planner, residual, view_planner
+from fernboard.decoder import axes, backends, gpus, pyramid_planner
 from fernboard.decoder.fastpath import routes
 from fernboard.formats.fern.fields import NO_MEMORY, invalid
 from fernboard.formats.fern.pyramid_file import read_residuals
-from fernboard_kernels.pyramid.plan import AnyPlan, Upscaled
+from fernboard_kernels.v1.upscaled import AnyPlan, Upscaled
 
 _STORED = DecodeOptions().request
 
@@ -21,6 +21,8 @@ _STORED = DecodeOptions().request
 def plan(code: CodeRecord | PyramidRecord, options: DecodeOptions) -> AnyPlan:
     if isinstance(code, PyramidRecord):
         return pyramid_planner.plan(code, options)
+    from fernboard.decoder.v1 import planner
+
     if not is_upscaled(code.layout, options.request):
         return planner.plan(code, options)
     schedule = pyramid_planner.schedule(code.layout, options.request, options.max_pixels, True)
@@ -33,13 +35,15 @@ def is_upscaled(layout: Layout, wanted: Request) -> bool:
     """Say whether a version 1 picture is enlarged, and not by its stored maps."""
     if wanted.upscale is None:
         return False
-    return min(view_planner.pitches(layout, wanted, wanted.whole(*layout[:2]))) < 1
+    return min(axes.pitches(layout, wanted, wanted.whole(*layout[:2]))) < 1
 
 
 def decode_code(code: CodeRecord | PyramidRecord, options: DecodeOptions) -> Any:
     """Return a fresh array."""
-    if not (code.lossless and residual.applies(code, options.request)):
+    if not is_exact(code, options.request):
         return execute(plan(code, options), options.choice, options.threads)
+    from fernboard.decoder import residual
+
     wanted, choice, threads = options.request, options.choice, options.threads
     x, y, width, height = wanted.part(*code.layout[:2])
     residuals = read_residuals(code) if isinstance(code, PyramidRecord) else code.residuals
@@ -98,3 +102,10 @@ def execute(plan: AnyPlan, choice: Choice, threads: int | None) -> Any:
     except MemoryError:
         raise no_memory(plan.shape) from None
     return out
+
+
+def is_exact(code: Record, wanted: Request) -> bool:
+    """Say whether a decode is of a lossless picture at its stored size, or of a region of it."""
+    if not code.lossless or wanted.iterations is not None:
+        return False
+    return wanted.size == code.layout[:2] or (wanted.size is None and wanted.scale == (1, 1))

@@ -14,8 +14,8 @@ from fernboard.core.code import Layout, PyramidRecord
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.option_values import SMOOTH
 from fernboard.core.request import Request
-from fernboard.decoder import view_planner
-from fernboard.decoder.view_planner import Axis
+from fernboard.decoder import axes
+from fernboard.decoder.axes import Axis
 from fernboard_kernels.arithmetic import UNIT_SCALE
 from fernboard_kernels.plan import Taps, side_at
 from fernboard_kernels.pyramid import local_maps, syntax
@@ -49,18 +49,18 @@ def schedule(layout: Layout, wanted: Request, max_pixels: int, is_given: bool = 
     size, top = layout[:2], syntax.top_level(*layout[:2])
     region = wanted.part(*size)
     check_pixels(*region[2:], max_pixels, "the decoded picture")
-    pitches = view_planner.pitches(layout, wanted, wanted.whole(*size))
-    axes = [Axis(Fraction(size[n]), pitches[n], *region[n::2]) for n in range(2)]
+    pitches = axes.pitches(layout, wanted, wanted.whole(*size))
+    both = [Axis(Fraction(size[n]), pitches[n], *region[n::2]) for n in range(2)]
     finds_maps = wanted.upscale != SMOOTH
     level, taps = min(_level_for(pitches, finds_maps), 0 if is_given else top), None
     if level < top and all(pitch == Fraction(2) ** level for pitch in pitches):
-        spans = [(axis.first, axis.first + axis.pixels) for axis in axes]
-        view_planner.check_level(max(region[2:]), region[2:])
+        spans = [(axis.first, axis.first + axis.pixels) for axis in both]
+        axes.check_level(max(region[2:]), region[2:])
         if wanted.region:  # however thin it is, upscaling keeps some rows of each level
-            view_planner.check_sides(*region[2:])
+            axes.check_sides(*region[2:])
     else:
-        view_planner.check_sides(*region[2:])
-        (across, columns), (down, rows) = (_area_taps(axis, level) for axis in axes)
+        axes.check_sides(*region[2:])
+        (across, columns), (down, rows) = (_area_taps(axis, level) for axis in both)
         spans, taps = [across, down], (columns, rows)
     shape = region[:1:-1] + (layout.channels,) * (layout.channels > 1)
     levels = range(level + 1, (0 if is_given else top) + 1)
@@ -134,9 +134,9 @@ def _area_taps(axis: Axis, level: int) -> tuple[_Span, Taps]:
     A pixel is the mean, over its own area, of a parabola in each sample that has the means of that
     sample and of its neighbours. For half a sample, this is smooth doubling.
     """
-    start, edges = view_planner.edges(axis, level, 1)
-    low, high = (each / view_planner.EDGE_UNIT for each in (edges[:-1], edges[1:]))
-    high = np.maximum(high, low + 1 / view_planner.EDGE_UNIT)
+    start, edges = axes.edges(axis, level, 1)
+    low, high = (each / axes.EDGE_UNIT for each in (edges[:-1], edges[1:]))
+    high = np.maximum(high, low + 1 / axes.EDGE_UNIT)
     count = min(math.ceil(high[-1]) + 1, side_at(int(axis.length), level) - start)
     first = np.maximum(low.astype(np.int64) - 1, 0)
     taps = int((np.minimum(np.ceil(high) + 1, count) - first).max())

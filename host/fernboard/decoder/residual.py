@@ -10,8 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.core.code import Record, Residual, Residuals
-from fernboard.core.request import Request
+from fernboard.core.code import Residual, Residuals
 from fernboard.formats.fern.residual import GUIDE_WEIGHTS, OWN_WEIGHTS
 from fernboard_kernels.jit import kernel
 from fernboard_kernels.plan import Pixels
@@ -21,13 +20,6 @@ from fernboard_kernels.simd import INT8, INT32, Memory, Value, Variable, simd_fu
 NEIGHBOURS = (0, -1), (-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 0)
 WEIGHT_BITS = 8
 _LANES = 8
-
-
-def applies(code: Record, wanted: Request) -> bool:
-    """Say whether a decode is of the stored picture itself, or of a region of it."""
-    if not code.lossless or wanted.iterations is not None:
-        return False
-    return wanted.size == code.layout[:2] or (wanted.size is None and wanted.scale == (1, 1))
 
 
 def restore(pixels: Pixels, residuals: Residuals) -> None:

@@ -7,18 +7,20 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from fernboard.core.code import Layout
-from fernboard.formats.fern.classic import USUAL, Manner, grid_shape, write_classic
-from fernboard.formats.fern.container import write_fern
-from fernboard.formats.fern.domains import CHOSEN_MAP, WINDOWS
-from fernboard.formats.fern.native_reader import largest_top
-from fernboard.formats.fern.native_writer import Layer, write_native
+from fernboard.formats.fern.distributions import WINDOWS
 from fernboard.formats.fern.pyramid_file import write_pyramid
 from fernboard.formats.fern.pyramid_writer import PlaneSymbols, Symbols
+from fernboard.formats.fern.v1.classic import USUAL, Manner, grid_shape, write_classic
+from fernboard.formats.fern.v1.domains import CHOSEN_MAP
+from fernboard.formats.fern.v1.frames import write_fern
+from fernboard.formats.fern.v1.native_reader import largest_top
+from fernboard.formats.fern.v1.native_writer import Layer, write_native
 from fernboard.formats.mars.header import FIELD_BITS, LIMIT_UNIT, Header
 from fernboard.ifs.system import System, as_maps
 from fernboard_kernels.arithmetic import OFFSET_LIMIT, SAMPLE_LIMIT, UNIT_SCALE
-from fernboard_kernels.plan import FLAT, MAPPED, TRANSPOSE
+from fernboard_kernels.plan import TRANSPOSE
 from fernboard_kernels.pyramid import syntax
+from fernboard_kernels.v1.plan import FLAT, MAPPED
 
 SYSTEM_KINDS = ("plain", "linked", "condensed")
 # The two kinds of version 1 code; classic ones that are point-sampled; and files from Mars.
@@ -75,7 +77,7 @@ def _native(rng: Generator, width: int, height: int, style: str) -> bytes:
     roots = _values(rng, (rows, columns), style, 2000, SAMPLE_LIMIT)
     layers = random_layers(rng, top, rows, columns, style)
     step = rng.choice([0, 300, 3000, 0xFFFF]) if style == "wild" else rng.integers(0, 200)
-    return write_native(roots, layers, int(step))[0]
+    return write_native(roots, layers, int(step))
 
 
 def random_symbols(rng: Generator, layout: Layout, style: str) -> Symbols:

@@ -9,17 +9,18 @@ from numpy.typing import NDArray
 
 from fernboard.core.checks import MAX_SIDE
 from fernboard.encoder import rate_control, rate_search
-from fernboard.encoder.classic import Classic
-from fernboard.encoder.effort import EFFORTS
 from fernboard.encoder.motion.lookahead import Seen
 from fernboard.encoder.motion.shots import Shots
 from fernboard.encoder.motion.tunings import FINER
-from fernboard.encoder.picture import PictureEncoder
 from fernboard.encoder.pyramid.picture import PyramidEncoder
 from fernboard.encoder.pyramid.tunings import LOSSLESS, setting_for
 from fernboard.encoder.rate_search import Setting
-from fernboard.formats.fern import clip_records, container, frame_records
+from fernboard.encoder.v1.classic import Classic
+from fernboard.encoder.v1.effort import EFFORTS
+from fernboard.encoder.v1.picture import PictureEncoder
+from fernboard.formats.fern import container, frame_records
 from fernboard.formats.fern.pyramid_file import read_pyramid
+from fernboard.formats.fern.v1.clip_frames import key_frame
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.threads import available_cores
 
@@ -133,4 +134,4 @@ class _Classics(NamedTuple):
             tick = _standing_at(number / len(self.frames), self.report)
             picture = PictureEncoder(frame, None, *manner, tick)
             planes = picture.at_setting(next(settings))
-            yield clip_records.key_frame(self.first + number, picture.kind, picture.layout, planes)
+            yield key_frame(self.first + number, picture.kind, picture.layout, planes)

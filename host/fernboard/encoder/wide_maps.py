@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fernboard.encoder.search import (
+from fernboard.encoder.v1.search import (
     Matches,
     Scales,
     error_saved,
@@ -21,9 +21,9 @@ from fernboard.encoder.search import (
 )
 from fernboard.images.resample import Level, corrected, halve, interpolated
 from fernboard_kernels.arithmetic import GREY_LEVEL
-from fernboard_kernels.cpu.isometries import turned_walk
 from fernboard_kernels.jit import kernel, signed
 from fernboard_kernels.threads import share
+from fernboard_kernels.v1.cpu.isometries import turned_walk
 
 _SIZE, _SIDE = 2, 4  # of a block; smaller ones match by chance, and larger ones seldom
 _WINDOWS = 4
@@ -38,7 +38,7 @@ def doubled(level: Level, threads: int, tick: Callable[[float], None]) -> Level:
     height, width = level.shape
     rows, columns = (-(-side // _SIDE) + 1 for side in level.shape)
     margins = [(_SIDE, _SIDE * count - side) for count, side in ((rows, height), (columns, width))]
-    padded, wanted = np.pad(level, margins, mode="symmetric"), np.ones((rows, columns), bool)
+    padded = np.pad(level, margins, mode="symmetric")
     # The detail, and the weight that it has.
     sums = np.zeros((2, 2 * len(padded), 2 * padded.shape[1]), np.float32)
     for top, left in itertools.product((1, 2), repeat=2):
@@ -47,8 +47,8 @@ def doubled(level: Level, threads: int, tick: Callable[[float], None]) -> Level:
         for y, x in itertools.product((0, 2), repeat=2):
             canvas = wider[y : y + _SIDE * rows, x : x + _SIDE * columns].copy()
             levels = [canvas, halve(canvas)]
-            matches = search_pyramid(levels, levels, _SIZE, wanted, _WINDOWS, _SCALES, threads)
-            measure(canvas, levels[1], wanted, matches, threads)
+            matches = search_pyramid(levels, levels, _SIZE, _WINDOWS, _SCALES, threads)
+            measure(canvas, levels[1], matches, threads)
             corner = 2 * (top + y), 2 * (left + x)
             job = matches, canvas, missed, y * missed.shape[1] + x, sums, *corner
             share(functools.partial(_add_detail, *job), threads)

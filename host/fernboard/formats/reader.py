@@ -13,22 +13,14 @@ from fernboard.core.checks import check_pixels
 from fernboard.core.code import FrameRecord, Record
 from fernboard.core.errors import FernError, FrameError, OptionError
 from fernboard.core.files import FilePath, naming
-from fernboard.formats.fern.container import (
-    HEADER,
-    ModelReader,
-    check_signature,
-    is_clip,
-    is_pyramid,
-    is_signal,
-    read_container,
-    read_still,
-)
+from fernboard.formats.fern.container import HEADER, check_signature, is_clip, is_pyramid, is_signal
 from fernboard.formats.fern.pyramid_file import read_pyramid
 from fernboard.formats.source import Access, Stored
 from fernboard_kernels.pyramid.syntax import FLAGS_AT, GRADES_AT, HEAD_BYTES, SHARP
 
 if TYPE_CHECKING:
     from fernboard.formats.fern.clip_file import ClipFile, Position
+    from fernboard.formats.fern.v1.frames import ModelReader
 
 NOT_A_PICTURE = "this is a model of a signal, and not a picture; only decode and info take it"
 _FINE_GRADE = 88  # whose quantum is 2.4 grey levels
@@ -41,7 +33,7 @@ class Reader:
         self,
         source: Stored | Record,
         max_pixels: int,
-        read_model: ModelReader,
+        read_model: "ModelReader",
         access: Access | None = None,
         path: FilePath | None = None,
         partial: bool = False,
@@ -82,6 +74,8 @@ class Reader:
                 self.fps, self.whole, self._access = clip.fps, clip.indexed, access
                 stack.pop_all()
             else:  # the maps wait until they are wanted
+                from fernboard.formats.fern.v1.frames import read_container, read_still
+
                 data = access.read(0, access.size)
                 found = read_container(data, max_pixels)
                 if is_signal(header):

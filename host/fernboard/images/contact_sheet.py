@@ -12,7 +12,7 @@ Panel = tuple[str, Image.Image]
 def arrange(rows: Sequence[tuple[int, Sequence[Panel]]]) -> Image.Image:
     """Return rows of labelled pictures. Each row comes with the width of its cells."""
     width = GAP + max((cell + GAP) * len(panels) for cell, panels in rows)
-    heights = [_LABEL + panels[0][1].height + GAP for _, panels in rows]
+    heights = [_LABEL + max(image.height for _, image in panels) + GAP for _, panels in rows]
     sheet = Image.new("RGB", (width, sum(heights) + GAP // 2), "white")
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(14)
     top = GAP // 2

@@ -16,7 +16,8 @@ from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.code import Code, CodeRecord, FrameRecord, Record
 from fernboard.core.decode_options import DecodeOptions, decode_options
 from fernboard.core.errors import FernError, OptionError
-from fernboard.decoder import gpus, planner, playback
+from fernboard.decoder import gpus, playback
+from fernboard.decoder.v1 import planner
 from fernboard.formats.reader import Reader
 from fernboard.formats.source import Stored
 from fernboard_kernels.plan import Pixels
@@ -176,7 +177,7 @@ class Clip:
 
     def _on_cpu(self, codes: Iterable[CodeRecord]) -> Iterator[Pixels]:
         """Plan, and take memory, only when a frame's quadtrees have another outline."""
-        from fernboard_kernels.cpu.executor import Workspace
+        from fernboard_kernels.v1.cpu.executor import Workspace
 
         outlines = space = None
         for code in codes:

@@ -15,7 +15,7 @@ from fernboard_hw.board.program import Program, check_memories, map_words
 from fernboard_hw.board.words import PASS_WORD, PLAY, SEED_FIELDS, Table
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, UNIT_SCALE
 from fernboard_kernels.chaos.game import CLAMP, MOST_COORDINATE, OFFSET, Game
-from fernboard_kernels.plan import NEVER_SETTLES, Op
+from fernboard_kernels.v1.plan import NEVER_SETTLES, Op
 
 SIDE_BITS = 8
 SIDE = 1 << SIDE_BITS

@@ -21,7 +21,7 @@ from fernboard_hw.board.words import (
     Table,
 )
 from fernboard_kernels.arithmetic import UNIT_SCALE
-from fernboard_kernels.plan import (
+from fernboard_kernels.v1.plan import (
     BRANCH,
     FLAT,
     MAPPED,

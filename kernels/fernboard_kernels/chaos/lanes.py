@@ -12,7 +12,7 @@ from fernboard_kernels.chaos.game import (
     TEAM,
     TEAM_ORBITS,
 )
-from fernboard_kernels.cpu.tiles import multiply
+from fernboard_kernels.cpu.products import multiply
 from fernboard_kernels.simd import (
     INT8,
     INT16,

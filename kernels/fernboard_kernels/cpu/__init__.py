@@ -1,1 +1,1 @@
-"""The `cpu` backend: Numba with explicit SIMD. `executor` is its entry."""
+"""SIMD code that the `cpu` executors of both versions, and of the chaos game, share."""

@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fernboard_kernels.gpu.block_parts import BlockPart
 from fernboard_kernels.gpu.code_book import code_book
 from fernboard_kernels.gpu.driver import Buffer, Driver, Event
-from fernboard_kernels.gpu.plane_store import Store
-from fernboard_kernels.gpu.program import Stage
 from fernboard_kernels.gpu.pyramid_launches import (
     SCRATCH,
     WITH_BOOK,
@@ -23,6 +20,9 @@ from fernboard_kernels.gpu.pyramid_parts import NO_FAULT, PyramidPart
 from fernboard_kernels.gpu.records import TILE
 from fernboard_kernels.gpu.slabs import Slab
 from fernboard_kernels.gpu.staging import Piece, Staging
+from fernboard_kernels.gpu.v1.block_parts import BlockPart
+from fernboard_kernels.gpu.v1.plane_store import Store
+from fernboard_kernels.gpu.v1.program import Stage
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid.plan import BadTile
 

@@ -64,10 +64,10 @@ class ClipCall(Call):
         """Launch the motion compensation. One more job, with no motion, copies the last frame."""
         (height, width, channels), size = shape, math.prod(shape)
         jobs, depth = [], -1  # each job starts with its launch's number
-        for slot, (picture, motion, doubles) in enumerate(frames):
+        for slot, frame in enumerate(frames):
+            motion, gain = frame.motion, frame.gain
             depth = 0 if motion is None else depth + 1
             if motion is not None:
-                gain = (picture is not None) + doubles
                 jobs.append((depth, motion, slot * size, max(slot - 1, 0) * size, gain))
         jobs.sort(key=lambda job: job[0])
         jobs.append((len(frames), b"", 0, (len(frames) - 1) * size, 0))

@@ -13,13 +13,14 @@ from fernboard_kernels.gpu.call import Call, Kept, Traffic
 from fernboard_kernels.gpu.clip_call import ClipCall, Played
 from fernboard_kernels.gpu.driver import Buffer, DeviceError, Driver, OutOfMemory, TooLarge
 from fernboard_kernels.gpu.kernel_text import BLOCK_KERNELS
-from fernboard_kernels.gpu.plane_store import Store
 from fernboard_kernels.gpu.records import GROUP_THREADS
 from fernboard_kernels.gpu.slabs import Item, Slab, split
 from fernboard_kernels.gpu.staging import Staging
+from fernboard_kernels.gpu.v1.plane_store import Store
 from fernboard_kernels.motion.plan import Frame
 from fernboard_kernels.pyramid.files import Files
-from fernboard_kernels.pyramid.plan import BadTile, Plan, Schedule, Upscaled
+from fernboard_kernels.pyramid.plan import BadTile, Plan, Schedule
+from fernboard_kernels.v1.upscaled import Upscaled
 
 _Result = TypeVar("_Result")
 

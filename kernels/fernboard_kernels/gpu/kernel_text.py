@@ -10,6 +10,7 @@ from fernboard_kernels.chaos import game
 from fernboard_kernels.gpu import code_book, records
 from fernboard_kernels.motion import syntax as motion
 from fernboard_kernels.pyramid import code_tables, local_maps, syntax, transform
+from fernboard_kernels.v1 import plan as blocks
 
 BLOCK_KERNELS = (
     "install_maps",
@@ -45,11 +46,11 @@ KERNELS = (
 
 _FILES = (
     "tiles.h",
-    "index.h",
-    "passes.h",
-    "views.h",
-    "colour.h",
-    "kernels.h",
+    "v1/index.h",
+    "v1/passes.h",
+    "v1/views.h",
+    "v1/colour.h",
+    "v1/kernels.h",
     "games.h",
     "pyramid.h",
     "pyramid_parser.h",
@@ -63,7 +64,7 @@ _FILES = (
     "pyramid_resize.h",
     "motion.h",
 )
-_RECORDS = {"Map": plan.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
+_RECORDS = {"Map": blocks.MAP, "Block": records.BLOCK, "Plane": records.PLANE, "Step": records.STEP}
 _RECORDS |= {"Sight": records.SIGHT, "Settings": game.SETTINGS, "Team": game.TEAM}
 _RECORDS |= {"Picture": records.PICTURE, "Program": records.PROGRAM, "Doubling": records.DOUBLING}
 _RECORDS |= {"Mapping": records.MAPPING, "Chunk": records.CHUNK, "Book": code_book.BOOK}
@@ -72,10 +73,10 @@ _RECORDS |= {"Weights": records.WEIGHTS, "Motion": records.MOTION}
 
 def kernel_text(api: str) -> str:
     """Return the whole program for "cuda" or "opencl". The two differ only in one header."""
-    modules = arithmetic, plan, records, game, syntax, transform, local_maps, code_tables, code_book
+    modules = arithmetic, plan, blocks, records, game, syntax, transform, local_maps, code_tables
     constants = {
         name: value
-        for module in (*modules, motion)
+        for module in (*modules, code_book, motion)
         for name, value in vars(module).items()
         if name.isupper() and name[0] != "_" and isinstance(value, int)
     }

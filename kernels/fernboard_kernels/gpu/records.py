@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fernboard_kernels.motion import syntax as motion
-from fernboard_kernels.plan import GROUPS_SHAPE
 from fernboard_kernels.pyramid.syntax import RANGE, TILE_HEIGHT, TILE_WIDTH
 from fernboard_kernels.pyramid.tiling import TILING
+from fernboard_kernels.v1.plan import GROUPS_SHAPE
 
 GROUPS_LENGTH = GROUPS_SHAPE[0] * GROUPS_SHAPE[1]  # the 64-bit words that go up before the maps
 TILE = 4  # the side of the square of samples that a thread works on

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fernboard_kernels import plan
-from fernboard_kernels.gpu.block_parts import BlockPart
 from fernboard_kernels.gpu.driver import Limits, TooLarge
 from fernboard_kernels.gpu.pyramid_parts import PyramidPart
+from fernboard_kernels.gpu.v1.block_parts import BlockPart
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid.files import Files
-from fernboard_kernels.pyramid.plan import AnyPlan, Plan
+from fernboard_kernels.pyramid.plan import Plan
+from fernboard_kernels.v1 import plan
+from fernboard_kernels.v1.upscaled import AnyPlan
 
 Item = AnyPlan | Pixels
 

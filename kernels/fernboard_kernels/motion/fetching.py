@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fernboard_kernels.cpu.tiles import high_product
+from fernboard_kernels.cpu.products import high_product
 from fernboard_kernels.motion.syntax import (
     FILTER_LEAD,
     FILTER_TAPS,

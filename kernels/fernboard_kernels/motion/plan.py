@@ -11,3 +11,8 @@ class Frame(NamedTuple):
     picture: Plan | None  # of the whole, at the stored size
     motion: bytes | None  # None in a key frame
     doubles: bool = False  # the residual counts twice
+
+    @property
+    def gain(self) -> int:
+        """How often the residual counts."""
+        return (self.picture is not None) + self.doubles

@@ -16,7 +16,6 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard_kernels import plan
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
 from fernboard_kernels.plan import Pixels, Taps
 from fernboard_kernels.pyramid import syntax
@@ -123,17 +122,3 @@ class Plan(NamedTuple):
         return np.frombuffer(self.stream.data, np.uint8).reshape(
             *self.schedule.windows[0][:1:-1], -1
         )
-
-
-class Upscaled(NamedTuple):
-    """A version 1 picture that is upscaled as version 2 is: `base` gives the schedule's pixels."""
-
-    base: plan.Plan
-    schedule: Schedule
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.schedule.shape
-
-
-AnyPlan = Plan | Upscaled | plan.Plan  # of either version

@@ -3,14 +3,13 @@
 import numpy as np
 
 from fernboard_kernels import arithmetic
-from fernboard_kernels.arithmetic import BLACK, Words
+from fernboard_kernels.arithmetic import BLACK, Words, average
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid import local_maps, syntax, transform
 from fernboard_kernels.pyramid.geometry import gains_at, patches_of, with_ranges
 from fernboard_kernels.pyramid.plan import Plan, Step, Window
 from fernboard_kernels.pyramid.symbols import Level, parse
 from fernboard_kernels.pyramid.syntax import BLOCK_LEVEL
-from fernboard_kernels.reference import average
 
 
 def execute(plan: Plan, out: Pixels, threads: int | None = None) -> None:

@@ -17,7 +17,7 @@ from fernboard import FernError
 from fernboard.core.checks import MAX_PIXELS
 from fernboard.core.code import record_of
 from fernboard.diagnostics.stress_files import random_file
-from fernboard.formats.fern.container import KINDS
+from fernboard.formats.fern.v1.frames import KINDS
 
 
 @pytest.fixture(scope="module")
@@ -215,7 +215,7 @@ def test_info_counts_the_papers_grid(camera):
 
 
 def test_the_maps_that_info_counts_tile_the_picture(camera):
-    blocks = fernboard.info(codes.version_1(camera))["blocks"]
+    blocks = fernboard.info(codes.golden("camera"))["blocks"]
     assert sum(int(side) ** 2 * count for side, count in blocks.items()) == camera.size
 
 

@@ -50,5 +50,6 @@ def test_a_still_picture_loads_nothing_of_the_other_kinds(sources, tmp_path):
     (path := tmp_path / "still.fern").write_bytes(sources["native"])
     script = "import sys, fernboard; fernboard.decode(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, path], text=True)
-    assert "fernboard.decoder.planner" in loaded
+    assert "fernboard.decoder.execution" in loaded
     assert not re.findall(r"fernboard\.(?:video|models|encoder|ifs\.|\S*clip)\S*", loaded)
+    assert not re.findall(r"fernboard\.\S*(?:v1|playback|residual)\S*", loaded)

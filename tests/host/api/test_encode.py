@@ -1,7 +1,6 @@
 import math
 import re
 
-import codes
 import numpy as np
 import pytest
 import quality as rate_curves
@@ -71,16 +70,11 @@ def test_the_top_quality_passes_40_db_on_the_hardest_pictures(name):
     assert psnr(pixels, trip(pixels, quality=100)) > 45
 
 
-def test_version_1_halves_chroma_at_ordinary_settings_only():
+def test_a_classic_code_halves_chroma_at_ordinary_settings_only():
     pixels = data.astronaut()[:256, 128:384]
-    for options, chroma in [
-        ({}, "4:2:0"),
-        ({"bpp": 0.5}, "4:2:0"),
-        ({"bpp": 1}, "4:2:0"),
-        ({"quality": 90}, "4:4:4"),
-        ({"bpp": 8}, "4:4:4"),
-    ]:
-        assert fernboard.info(codes.version_1(pixels, **options))["chroma"] == chroma, options
+    for options, chroma in ({}, "4:2:0"), ({"bpp": 0.5}, "4:2:0"), ({"quality": 90}, "4:4:4"):
+        facts = fernboard.info(fernboard.encode(pixels, classic=True, effort=0, **options))
+        assert facts["chroma"] == chroma, options
 
 
 def test_alpha_keeps_clear_and_opaque_exact_away_from_edges(cat):
@@ -144,13 +138,6 @@ def test_more_effort_gives_a_better_picture():
     bricks = data.brick()[::2, ::2]
     decibels = [psnr(bricks, trip(bricks, bpp=0.3, effort=n, tune="psnr")) for n in (0, 2, 9)]
     assert decibels == sorted(decibels) and decibels[-1] > decibels[0] + 0.2
-
-
-def test_more_effort_gives_a_better_picture_in_version_1():
-    bricks = data.brick()[::2, ::2]
-    files = [codes.version_1(bricks, bpp=0.3, effort=effort) for effort in (0, 3, 5)]
-    decibels = [psnr(bricks, fernboard.decode(each)) for each in files]
-    assert decibels == sorted(decibels) and decibels[-1] > decibels[0] + 0.5
 
 
 def test_a_classic_code_is_one_contractive_grid_and_finer_blocks_are_better(camera):

@@ -1,9 +1,7 @@
-import functools
 import sys
 from pathlib import Path
 
 import codes
-import numpy as np
 import pytest
 from notices import COMPILED
 from PIL import Image
@@ -12,18 +10,12 @@ import fernboard
 from fernboard.cli import main
 
 
-@functools.cache
-def _old(pixels, shape):
-    """Return a file of version 1."""
-    return codes.version_1(np.frombuffer(pixels, np.uint8).reshape(shape), effort=0)
-
-
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, cat):
     monkeypatch.chdir(tmp_path)
     Image.fromarray(cat).save("cat.png")
     Path("cat.fern").write_bytes(fernboard.encode(cat, effort=0))
-    Path("old.fern").write_bytes(_old(cat.tobytes(), cat.shape))
+    Path("old.fern").write_bytes(codes.golden("cat"))
 
 
 @pytest.fixture

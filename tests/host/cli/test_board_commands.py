@@ -156,8 +156,8 @@ def test_the_study_agrees_with_the_paper_and_with_itself(run, monkeypatch):
             assert len(set(saved)) == 1
     for row in results["shortest_words"]:
         assert row["max_error"] <= 1 and 9 < row["sample_bits"] <= 15
-        if row["decode"] != "version 2":  # which may have no map that needs a quarter
-            assert row["scale_bits"] == (4 if "native" in row["decode"] else 6)
+        if row["decode"] != "native, pyramid":  # which may have no map that needs a quarter
+            assert row["scale_bits"] == 6
     reach_60 = [row["fps"] >= 60 for row in results["boards"]]
     assert reach_60 == [row["preset"] == "modern" for row in results["boards"]]
 

@@ -7,9 +7,9 @@ import pytest
 import fernboard
 from fernboard import FernError
 from fernboard.core.code import record_of
-from fernboard.decoder.contraction.links import plane_of
+from fernboard.decoder.v1.contraction.links import plane_of
 from fernboard.diagnostics.stress_files import BLOCK_KINDS, STEEP, random_file
-from fernboard_kernels import floating
+from fernboard_kernels.v1 import floating
 
 
 def test_the_matrix_of_baharavs_code_is_the_chapters():

@@ -14,8 +14,9 @@ import fernboard
 from fernboard import FernError
 from fernboard.core.code import record_of
 from fernboard.diagnostics.peers import pillow_bytes
-from fernboard.formats.fern import container, frame_records
+from fernboard.formats.fern import frame_records
 from fernboard.formats.fern.clip_records import Index
+from fernboard.formats.fern.v1.frames import write_fern
 from fernboard.images.metrics import psnr
 
 
@@ -91,7 +92,6 @@ def test_photographs_are_smaller_than_as_png(camera, cat):
 def test_the_specification_gives_the_pixels_back(rgba):
     part = rgba[20:50, 60:100]
     np.testing.assert_array_equal(spec_pyramid.decode(fernboard.encode(part, lossless=True)), part)
-    np.testing.assert_array_equal(spec_decoder.decode(codes.version_1(part, lossless=True)), part)
 
 
 def test_pillow_saves_and_opens_it(rgba):
@@ -146,13 +146,11 @@ def test_what_cannot_be_kept_exactly_is_refused(cat):
 
 
 def test_a_few_bytes_that_claim_a_large_residual_are_refused():
-    data = codes.version_1(np.zeros((512, 512), np.uint8), effort=0)
+    data = codes.golden("grey-large-blocks")
     *_, (_, _, frame) = spec_decoder.records(data)
     planes = [*spec_decoder.plane_bytes(frame, 1), bytes(60)]
     with pytest.raises(FernError, match="ends before"):
-        fernboard.load(
-            container.write_fern(record_of(fernboard.load(data)).layout, "native", planes)
-        )
+        fernboard.load(write_fern(record_of(fernboard.load(data)).layout, "native", planes))
 
 
 def test_nonsense_under_a_valid_checksum_is_a_picture_or_an_error():

@@ -7,6 +7,7 @@ from PIL import Image
 import fernboard
 
 
+@pytest.mark.long
 def test_the_sheet_shows_the_original_and_the_decode_and_the_report_is_true(cat, tmp_path):
     report = fernboard.demo(cat, output=tmp_path / "sheet.png", bpp=1)
     data = fernboard.encode(cat, bpp=1)
@@ -16,6 +17,10 @@ def test_the_sheet_shows_the_original_and_the_decode_and_the_report_is_true(cat,
     error = np.mean(np.square(fernboard.decode(data) - cat.astype(float)))
     assert report["psnr"] == pytest.approx(10 * np.log10(255**2 / error))
     assert report["bytes"] == len(data) == pytest.approx(report["jpeg_bytes"], rel=0.05)
+    cycles = {(run["board"], run["decode"], run["k"]): run["cycles"] for run in report["board"]}
+    slow, quick = (cycles["1987", "classic, iterated", k] for k in (8, 1))
+    assert slow - quick == 7 * 8 * 256**2  # one multiply a pixel in each of eight iterations
+    assert max(run["max_error"] for run in report["board"]) <= 1
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from fernboard import FernError
 from fernboard.core import option_values
 from fernboard.core.code import Layout, record_of
 from fernboard.core.option_values import ADAPTIVE, FIXED, ORTHONORMAL, PICTURE_MODELS
-from fernboard.formats.fern.container import write_fern
+from fernboard.formats.fern.v1.frames import write_fern
 from fernboard.images.metrics import psnr
 from fernboard.models.pictures.model_file import write_plane
 
@@ -220,4 +220,6 @@ def test_a_native_decode_loads_no_model(face, tmp_path):
     (path := tmp_path / "native.fern").write_bytes(fernboard.encode(face, effort=0))
     script = "import sys, fernboard; fernboard.decode(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
-    assert "fernboard.decoder.planner" in loaded.stdout and "fernboard.models" not in loaded.stdout
+    assert (
+        "fernboard.decoder.execution" in loaded.stdout and "fernboard.models" not in loaded.stdout
+    )

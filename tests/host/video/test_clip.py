@@ -22,7 +22,7 @@ from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.video import clip as clip_module
 from fernboard_hw.board.parameters import configure
 from fernboard_hw.board.program import assemble
-from fernboard_kernels import reference
+from fernboard_kernels.v1 import reference
 from fernboard_sim import simulator
 
 KEYS = "KCCCCCCCCKCCKCCCCCCCKCC"  # the index lists 0, 9 and 20, but not 12

@@ -1,5 +1,4 @@
 import codes
-import numpy as np
 import pytest
 from boards import plan_of
 
@@ -16,11 +15,7 @@ from fernboard_hw.board.program import assemble
 def test_a_store_that_is_too_small_is_refused_with_a_size_that_will_do(
     camera, classic, method, words
 ):
-    data = (
-        fernboard.encode(camera, classic=True, effort=0)
-        if classic
-        else codes.version_1(camera, effort=0)
-    )
+    data = fernboard.encode(camera, classic=True, effort=0) if classic else codes.golden("camera")
     plan = plan_of(data, method=method)
     with pytest.raises(BoardError, match=f"needs {words} words of frame store") as refusal:
         assemble(plan, configure("modern", store_words=16384))
@@ -34,13 +29,13 @@ def test_only_native_maps_need_the_offset_memory(camera):
     board = configure("modern", offset_words=2)
     assemble(plan_of(fernboard.encode(camera, classic=True, effort=0)), board)
     with pytest.raises(BoardError, match=r"words of offset memory.*--offset-words"):
-        assemble(plan_of(codes.version_1(camera, effort=0)), board)
+        assemble(plan_of(codes.golden("camera")), board)
 
 
 def test_one_refusal_names_all_that_is_lacking(camera):
     board = configure("modern", store_words=64, offset_words=2)
     with pytest.raises(BoardError, match=r"give --store-words 32768 --offset-words \d+$"):
-        assemble(plan_of(codes.version_1(camera, effort=0)), board)
+        assemble(plan_of(codes.golden("camera")), board)
 
 
 def test_what_no_board_can_hold_is_said_to_be_so():
@@ -48,4 +43,4 @@ def test_what_no_board_can_hold_is_said_to_be_so():
     with pytest.raises(BoardError, match="no board can have so many"):
         assemble(plan_of(random_file(0, "native", "calm", (64, 64), 1), scale=256), board)
     with pytest.raises(BoardError, match="counts to 65,536"):
-        assemble(plan_of(codes.version_1(np.zeros((1, 20_000), np.uint8)), scale=4), board)
+        assemble(plan_of(random_file(0, "native", "calm", (20_000, 1), 1), scale=4), board)

@@ -10,11 +10,13 @@ import fernboard
 from fernboard import FernError
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.decoder import gpus, planner
+from fernboard.decoder import gpus
+from fernboard.decoder.v1 import planner
 from fernboard.diagnostics.stress_files import STYLES, random_file
-from fernboard.formats.fern.container import KINDS
-from fernboard_kernels.gpu import program, staging
+from fernboard.formats.fern.v1.frames import KINDS
+from fernboard_kernels.gpu import staging
 from fernboard_kernels.gpu.call import Traffic
+from fernboard_kernels.gpu.v1 import program
 
 on_gpus = pytest.mark.parametrize("backend", ["cuda", "opencl"])
 
@@ -74,7 +76,7 @@ def test_a_batch_takes_as_many_launches_as_one_picture(backend, channels, launch
 
 @on_gpus
 def test_maps_go_up_once_and_only_pixels_come_down(backend, camera):
-    code = fernboard.load(codes.version_1(camera))
+    code = fernboard.load(codes.golden("camera"))
     first = traffic_of(backend, [code] * 3)
     assert map_bytes(code) < first.bytes_up < map_bytes(code) + 2000
     assert first.bytes_down == 3 * camera.size

@@ -120,7 +120,7 @@ def test_a_batch_may_mix_versions_qualities_sizes_and_sources(backend, on_device
     profiled = fernboard.encode(tall, icc_profile=b"\0" * 16 + b"RGB " + b"\0" * 200)
     sources = [
         fernboard.encode(small, quality=90),
-        codes.version_1(cat),
+        codes.golden("cat"),
         tmp_path / "a.fern",
         fernboard.encode(small, lossless=True),  # at its own size, so the host restores it
         fernboard.load(profiled),

@@ -18,7 +18,8 @@ from fernboard.diagnostics.stress_files import (
     random_file,
     random_system,
 )
-from fernboard_kernels.gpu import opencl, program, staging
+from fernboard_kernels.gpu import opencl, staging
+from fernboard_kernels.gpu.v1 import program
 
 JOBS = [
     ((21, 14), 1, {}),

@@ -5,7 +5,7 @@ from fernboard.decoder.fastpath.batches import NOT_FOR_US, check_header, header_
 from fernboard.formats.fern import container, pyramid_file
 from fernboard.formats.fern.checksum import crc32
 from fernboard.formats.fern.container import CHECKSUM, HEADER
-from fernboard.formats.fern.symbol_reader import read_varint
+from fernboard.formats.fern.fields import vector_varint
 from fernboard_kernels.pyramid import syntax
 from fernboard_kernels.simd import (
     Memory,
@@ -60,7 +60,7 @@ def _find_records(
     check_header(picture, data)
     at, checked, found = (Variable(length.like(n)) for n in (HEADER.size, 0, 0))
     with as_long_as(data.builder, lambda: found.get() <= _SECTIONS):
-        size, first = read_varint(data, at.get() + 1, length)
+        size, first = vector_varint(data, at.get() + 1, length)
         end = first + size + CHECKSUM
         give_up(end > length, NOT_FOR_US)
         tag = (found.get() == 0).choose(pyramid_file.HEAD, pyramid_file.SECTION)

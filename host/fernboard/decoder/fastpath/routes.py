@@ -1,12 +1,12 @@
 """Keeps the routes, each under a file's header and the options that it is for."""
 
-from typing import Any, cast
+from typing import Any
 
 from fernboard.core.code import CodeRecord, PyramidRecord, Record
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.core.request import Request
-from fernboard.decoder import planner, pyramid_planner
-from fernboard.decoder.fastpath import pyramid, quadtree
+from fernboard.decoder import pyramid_planner
+from fernboard.decoder.fastpath import pyramid
 from fernboard.decoder.fastpath.batches import Route
 from fernboard.formats.fern import container
 
@@ -26,13 +26,15 @@ def header_of(code: Record) -> bytes:
 
 def is_plain(code: Record, options: DecodeOptions) -> bool:
     """Say whether a picture can have a route. One that threads would share has no need of it."""
-    if code.kind != "native" or code.lossless:
+    if code.lossless:
         return False
     if isinstance(code, PyramidRecord):
         return pyramid.suits(pyramid_planner.plan(code, options).schedule)
-    if options.deblock or options.upscale:
+    if not isinstance(code, CodeRecord) or options.deblock or options.upscale:
         return False
-    return quadtree.suits(planner.plan(cast(CodeRecord, code), options))
+    from fernboard.decoder.fastpath import v1
+
+    return v1.suits(code, options)
 
 
 def learn(code: Any, options: DecodeOptions) -> Route | None:
@@ -44,6 +46,8 @@ def learn(code: Any, options: DecodeOptions) -> Route | None:
     if isinstance(code, PyramidRecord):
         route: Route = pyramid.PyramidRoute(code, pyramid_planner.plan(code, options).schedule)
     else:
-        route = quadtree.QuadtreeRoute(code, planner.plan(code, options))
+        from fernboard.decoder.fastpath import v1
+
+        route = v1.BlockRoute(code, options)
     _routes[header_of(code), options.request, options.max_pixels] = route
     return route

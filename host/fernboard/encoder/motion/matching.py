@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fernboard.formats.fern.pyramid_marks import Shorts
-from fernboard_kernels.cpu.tiles import high_product
+from fernboard_kernels.cpu.products import high_product
 from fernboard_kernels.motion import syntax
 from fernboard_kernels.motion.fetching import TALL, Store, fetch
 from fernboard_kernels.motion.syntax import MOTION_RANGE

@@ -10,7 +10,7 @@ from fernboard.encoder.pyramid.analysis import Analysis
 from fernboard.encoder.pyramid.masking import Floats
 from fernboard.encoder.pyramid.plane import Plane
 from fernboard.encoder.pyramid.symbols import choose_symbols
-from fernboard.encoder.pyramid.tunings import EFFORTS
+from fernboard.encoder.pyramid.tunings import EFFORTS, FOOTAGE
 from fernboard.encoder.pyramid.weighing import weighed_planes
 from fernboard.encoder.rate_search import Setting
 from fernboard.formats.fern.frame_records import SHIFTS, picture_bytes, shifted
@@ -42,10 +42,11 @@ class PictureCoder:
 
     def __init__(self, tune: str, effort: int, threads: int) -> None:
         self._tune, self._effort, self._threads = tune, effort, threads
+        self._weighing = FOOTAGE if tune == "visual" else tune
 
     def key(self, pixels: Pixels, importance: Floats, setting: Setting) -> tuple[bytes, bytes]:
         """Return the head and the tiles."""
-        self._planes, self._age = weighed_planes(pixels, self._tune), 0
+        self._planes, self._age = weighed_planes(pixels, self._weighing), 0
         planes, self._step = self._weighed(importance, setting.step, False)
         setting = setting._replace(step=self._step)
         self._head, tiles = picture_bytes(self._symbols(planes, setting, EFFORTS[self._effort]))
@@ -70,7 +71,7 @@ class PictureCoder:
             samples >>= 1
         self._age += 1
         if self._tune != "psnr" and self._age % _FRESH == 0:
-            self._planes = weighed_planes(pixels, self._tune, self._planes[0].flags)
+            self._planes = weighed_planes(pixels, self._weighing, self._planes[0].flags)
         planes, step = self._weighed(
             np.maximum(importance, urgent), setting.step / (1 + doubles), True, urgent.max()
         )

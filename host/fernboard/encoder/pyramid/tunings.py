@@ -47,6 +47,15 @@ _PHOTOGRAPH = Tuning(
     node_toll=5.5,
     map_toll=24.0,
 )
+# A clip has a higher price: the smallest details would not last from frame to frame.
+_FOOTAGE = Tuning(
+    PlaneTuning((1.0, 0.7, 0.5, 0.39, 0.39, 0.42, 0.5), 0.07, 0.35, 0.15, 0.6, 0.2),
+    PlaneTuning((1.0, 0.67, 0.44, 0.37, 0.3, 0.29, 0.33), 0.12, 0.08, 0.3, 0.3, 0.5),
+    blue=2.2,
+    red=2.1,
+    node_toll=5.0,
+    map_toll=24.0,
+)
 _DRAWING = Tuning(
     PlaneTuning((1.0, 0.78, 0.55, 0.36, 0.33, 0.36, 0.42), 0.04, 0.33, 0.15, 0.7),
     PlaneTuning((1.0, 0.85, 0.7, 0.56, 0.45, 0.44, 0.5), 0.12, dark=0.5),
@@ -60,6 +69,8 @@ _LOSSLESS = Tuning(_COARSE, _COARSE, map_toll=10.0)
 LOSSLESS = "lossless"
 # For a picture whose luma is smooth, and for one whose luma is sharp.
 TUNINGS = {"visual": (_PHOTOGRAPH, _DRAWING), "psnr": (_PSNR, _PSNR), LOSSLESS: (_LOSSLESS,) * 2}
+FOOTAGE = "footage"
+TUNINGS[FOOTAGE] = _FOOTAGE, _DRAWING
 # Masking and the tilt pull sizes toward the middle of the scale of qualities, and this undoes that.
 _STRETCHES = {"visual": 1.18}
 

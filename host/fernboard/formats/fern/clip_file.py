@@ -13,7 +13,6 @@ from fernboard.core.code import CodeRecord, FrameRecord, Layout
 from fernboard.core.errors import FernError
 from fernboard.formats.fern import container, frame_records
 from fernboard.formats.fern.ans import ENTRIES, TABLES
-from fernboard.formats.fern.changes_reader import read_changes
 from fernboard.formats.fern.clip_records import (
     CHANGED,
     INDEX,
@@ -33,6 +32,8 @@ from fernboard.formats.fern.container import (
 )
 from fernboard.formats.fern.fields import invalid, read_varint
 from fernboard.formats.fern.signature import SIGNATURE
+from fernboard.formats.fern.v1.changes_reader import read_changes
+from fernboard.formats.fern.v1.frames import read_frame
 
 # Returns so many bytes from a place in the file, or fewer at its end.
 ReadAt = Callable[[int, int], bytes]
@@ -275,7 +276,7 @@ def _key(record: _Record, at: int, layout: Layout, icc_profile: bytes | None) ->
     if layout.half_chroma and layout.channels < 3:
         raise invalid("a grey frame has chroma")
     kind, sizes = flags & ~HALF_CHROMA, layout.plane_sizes()
-    return container.read_frame(kind, layout, sizes, record.data, at + 1, record.end, icc_profile)
+    return read_frame(kind, layout, sizes, record.data, at + 1, record.end, icc_profile)
 
 
 def _rate(record: _Record) -> Fraction:

@@ -1,13 +1,12 @@
-"""The records that every clip has, and the key frames of version 1: how to write them."""
+"""The records that every clip has, and how to write them."""
 
 import struct
 import zlib
-from collections.abc import Sequence
 from fractions import Fraction
 
 from fernboard.core.code import Layout
 from fernboard.formats.fern import container
-from fernboard.formats.fern.container import CHECKSUM, join_planes, record
+from fernboard.formats.fern.container import CHECKSUM, record
 from fernboard.formats.fern.fields import read_varint, varint
 
 RATE, KEY, CHANGED, INDEX = b"RKCI"
@@ -24,11 +23,6 @@ def clip_header(layout: Layout, fps: Fraction, icc_profile: bytes | None, versio
     rate = RATE, varint(fps.numerator) + varint(fps.denominator)
     records = [*container.profile_records(icc_profile), rate]
     return container.opening(layout._replace(half_chroma=False), container.CLIP, records, version)
-
-
-def key_frame(number: int, kind: str, layout: Layout, planes: Sequence[bytes]) -> bytes:
-    flags = container.kind_byte(kind, layout, planes) | container.HALF_CHROMA * layout.half_chroma
-    return record(KEY, MARK + varint(number) + bytes([flags]) + join_planes(planes))
 
 
 def seed_of(number: int) -> int:

@@ -8,9 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fernboard.formats.fern.domains import PLACE_BITS, WINDOWS
-
 Integers = NDArray[np.int64]
+
+# A window is a square of places for a domain's corner. The first holds just the four domains that
+# contain the range, and allows no isometry: a cheap way to carry on a slope or a straight edge.
+WINDOWS = 6
+# The bits that give a place and an isometry in each window.
+PLACE_BITS = np.array([2] + [2 * (window + 1) + 3 for window in range(1, WINDOWS)], np.int64)
 
 STATE_BITS = 9
 STATES = 1 << STATE_BITS

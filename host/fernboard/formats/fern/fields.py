@@ -2,7 +2,12 @@
 
 from fernboard.core.errors import FernError
 from fernboard_kernels.jit import inline
-from fernboard_kernels.simd import Value
+from fernboard_kernels.simd import (
+    Memory,
+    Value,
+    Variable,
+    as_long_as,
+)
 
 # The step is a plane's coarseness, in samples, for a block of one pixel.
 MAX_STEP = 0xFFFF
@@ -64,3 +69,13 @@ def quantum(step: int, size: int) -> int:
 def vector_quantum(step: Value, size: Value) -> Value:
     """Do the same in SIMD code."""
     return (step >> size).maximum(_FINEST_QUANTUM)
+
+
+def vector_varint(data: Memory, at: Value, end: Value) -> tuple[Value, Value]:
+    """Do `read_varint`, in SIMD code."""
+    number, count, byte = Variable(at.like(0)), Variable(at.like(0)), Variable(at.like(128))
+    with as_long_as(at.builder, lambda: (byte.get() > 127) & (count.get() < (end - at).minimum(5))):
+        byte.set(data.unsigned(at + count.get()))
+        number.add((byte.get() & 127) << count.get() * 7)
+        count.add(1)
+    return number.get(), (byte.get() > 127).choose(end + 1, at + count.get())

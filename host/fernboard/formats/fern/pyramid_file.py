@@ -12,9 +12,7 @@ from fernboard.core.code import Layout, PyramidRecord, Residuals
 from fernboard.core.errors import FernError
 from fernboard.formats.fern import container
 from fernboard.formats.fern.container import CHECKSUM, HEADER, PROFILE, STILL
-from fernboard.formats.fern.fields import NO_MEMORY, invalid, read_varint, varint
-from fernboard.formats.fern.residual import read_residual
-from fernboard.formats.fern.symbol_reader import read_varint as vector_varint
+from fernboard.formats.fern.fields import NO_MEMORY, invalid, read_varint, varint, vector_varint
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.pyramid import syntax
 from fernboard_kernels.pyramid.plan import Stream
@@ -147,6 +145,10 @@ def all_tiles(data: bytes, start: int, end: int, layout: Layout) -> NDArray[np.i
 
 
 def read_residuals(code: PyramidRecord) -> Residuals:
+    if not code.residual_spans:
+        return ()
+    from fernboard.formats.fern.residual import read_residual
+
     try:
         return tuple(
             read_residual(code.stream.data, *span, code.layout[:2], earlier)

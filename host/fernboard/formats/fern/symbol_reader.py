@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from fernboard.formats.fern import ans, fields
 from fernboard.formats.fern.distributions import CONTEXTS, STATE_BITS, STATES
+from fernboard.formats.fern.fields import vector_varint
 from fernboard_kernels.simd import (
     INT8,
     INT16,
@@ -19,7 +20,6 @@ from fernboard_kernels.simd import (
     Memory,
     Value,
     Variable,
-    as_long_as,
     give_up,
     span,
 )
@@ -52,7 +52,7 @@ class Coded(NamedTuple):
 
     def varint(self, at: int) -> tuple[Value, Value]:
         """Do `fields.read_varint` from a place in the plane."""
-        number, after = read_varint(self.data, self.start + at, self.end)
+        number, after = vector_varint(self.data, self.start + at, self.end)
         return number, after - self.start
 
     def most_symbols(self) -> Value:
@@ -72,16 +72,6 @@ class Coded(NamedTuple):
         for lane in range(ans.LANES):
             stream.saved.store(lane, states >> lane * STATE_BITS & STATES - 1)
         stream.saved.store(ans.LANES, header * 8 + ans.LANES * STATE_BITS)
-
-
-def read_varint(data: Memory, at: Value, end: Value) -> tuple[Value, Value]:
-    """Do `fields.read_varint`."""
-    number, count, byte = Variable(at.like(0)), Variable(at.like(0)), Variable(at.like(128))
-    with as_long_as(at.builder, lambda: (byte.get() > 127) & (count.get() < (end - at).minimum(5))):
-        byte.set(data.unsigned(at + count.get()))
-        number.add((byte.get() & 127) << count.get() * 7)
-        count.add(1)
-    return number.get(), (byte.get() > 127).choose(end + 1, at + count.get())
 
 
 class Stream(NamedTuple):

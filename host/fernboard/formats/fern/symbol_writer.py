@@ -15,8 +15,6 @@ from fernboard.formats.fern.distributions import (
     BUCKETS,
     CONTEXTS,
     FAMILIES,
-    ROLE,
-    ROLES_OF,
     STATE_BITS,
     STATES,
     Integers,
@@ -70,22 +68,6 @@ def _coder() -> _Coder:
     bits = STATE_BITS - np.log2(np.maximum(table[..., 0], 1)) + table[..., 2]
     costs = np.where(table[..., 0], np.rint(bits * COST_UNIT), _IMPOSSIBLE).astype(np.int64)
     return _Coder(table, np.concatenate(states).astype(np.int16), costs)
-
-
-@functools.cache
-def costs(family: int, choice: int) -> NDArray[np.float32]:
-    """Return [context, symbol]: the bits that each symbol takes, with its raw bits.
-
-    For roles, which are coded four at a time, return the bits for one block's role.
-    """
-    if family != ROLE:
-        units = _coder().costs[ans.TABLES[family, choice] // STATES]
-    else:
-        frequencies = FAMILIES[ROLE].frequencies[FAMILIES[ROLE].choices[choice]]
-        counts = frequencies @ (ROLES_OF[:, :, None] == np.arange(3)).sum(axis=1)
-        # A role that these tables rule out is merely dear: if it is used, others will be chosen.
-        units = np.rint(-np.log2(np.maximum(counts / (4 * STATES), 1 / 128)) * COST_UNIT)
-    return (units / COST_UNIT).astype(np.float32)
 
 
 @functools.cache

@@ -16,21 +16,19 @@ from fernboard.core.errors import FernError
 from fernboard.formats.mars.header import HEADER_BITS, HEADER_BYTES, LIMIT_UNIT, TURNED, Header
 from fernboard_kernels.arithmetic import BLACK, GREY_LEVEL, LARGEST_SCALE, MID_GREY, UNIT_SCALE
 from fernboard_kernels.jit import helper, hot_kernel, inline, signed
-from fernboard_kernels.plan import (
+from fernboard_kernels.plan import FLIP_X, FLIP_Y, TRANSPOSE
+from fernboard_kernels.simd import Memory, Value, simd_function
+from fernboard_kernels.v1.plan import (
     BRANCH,
     FLAT,
-    FLIP_X,
-    FLIP_Y,
     GROUPS_SHAPE,
     MAP,
     MAPPED,
     MAX_SIZE,
     ROLES,
-    TRANSPOSE,
     Loose,
     Maps,
 )
-from fernboard_kernels.simd import Memory, Value, simd_function
 
 Integers = NDArray[np.int64]
 Stream = NDArray[np.uint8]

@@ -11,9 +11,9 @@ from fernboard.images.resample import area_means
 from fernboard.models.backend import check_backend
 from fernboard.models.pictures.blocks import Reals
 from fernboard.models.pictures.model_file import ModelPlane
-from fernboard_kernels import floating
 from fernboard_kernels.arithmetic import GREY_LEVEL, MID_GREY
 from fernboard_kernels.plan import Pixels
+from fernboard_kernels.v1 import floating
 
 _TIE = 1e-6  # grey levels: a flat block may lie on a half, and must round alike on every machine
 

@@ -5,8 +5,8 @@ from typing import cast
 
 from fernboard.core import option_values
 from fernboard.core.code import ModelRecord
-from fernboard.encoder.picture import PictureEncoder, Plane
-from fernboard.formats.fern.container import read_fern
+from fernboard.encoder.v1.picture import PictureEncoder, Plane
+from fernboard.formats.fern.v1.frames import read_fern
 from fernboard.images.resample import Level
 from fernboard.models.pictures.encode_options import Recipe
 from fernboard.models.pictures.mapped_encoder import MappedEncoder

@@ -105,7 +105,7 @@ def fit(
         "dimension_bound": None,
     }
     if isinstance(code := fitted.contents.maps, BlockCode):
-        from fernboard.decoder.contraction.spectrum import dimension_bound
+        from fernboard.decoder.v1.contraction.spectrum import dimension_bound
 
         report["dimension_bound"] = dimension_bound(code.matrix(), axes=1)
     tell(1.0)

@@ -10,6 +10,7 @@ from fernboard.core.errors import FernError
 from fernboard.core.option_values import MAX_BITS, MAX_SAMPLES
 from fernboard.formats.fern import container, fields
 from fernboard.formats.fern.fields import invalid
+from fernboard.formats.fern.v1.frames import read_container
 from fernboard.models.number_runs import RunReader, RunWriter
 from fernboard.models.signals import spectrum
 from fernboard.models.signals.addressing import Addressing
@@ -160,7 +161,7 @@ def write_signal(contents: Contents) -> bytes:
 
 def read_signal(data: bytes, max_pixels: int) -> Signal:
     """Return the Signal in a whole file. A sample counts as a pixel."""
-    layout, _, at, end, _ = container.read_container(data, max_pixels)
+    layout, _, at, end, _ = read_container(data, max_pixels)
     start, at, counts = at, at + _HEAD.size, []
     for _ in range(3):
         number, at = fields.read_varint(data, at, end)

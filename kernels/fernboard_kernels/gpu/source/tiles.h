@@ -100,3 +100,7 @@ FUNCTION int largest_change(Tile p, Tile q) {
     const Four most = max(max(max(a, b), max(c, d)), same(0) - min(min(a, b), min(c, d)));
     return max(max(most.x, most.y), max(most.z, most.w));
 }
+
+FUNCTION u32 packed(int a, int b, int c, int d) {
+    return (u32)a | (u32)b << 8 | (u32)c << 16 | (u32)d << 24;
+}

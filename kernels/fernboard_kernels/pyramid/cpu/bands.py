@@ -8,7 +8,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fernboard_kernels.cpu.tiles import high_product
+from fernboard_kernels.cpu.products import high_product
 from fernboard_kernels.pyramid import syntax
 from fernboard_kernels.pyramid.cpu.doubling import BESIDE, CARRIED, Nodes, Pair, double_column, held
 from fernboard_kernels.pyramid.cpu.pixels import pixels_of

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
-from fernboard_kernels.cpu.tiles import high_product
+from fernboard_kernels.cpu.products import high_product
 from fernboard_kernels.pyramid.transform import SLOPE
 from fernboard_kernels.simd import Memory, Value, Variable, join, native_lanes, span
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fernboard_kernels import arithmetic
-from fernboard_kernels.cpu.tiles import high_product
+from fernboard_kernels.cpu.products import high_product
 from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.pyramid.cpu.program import Area, allocate
 from fernboard_kernels.pyramid.cpu.steps import Samples

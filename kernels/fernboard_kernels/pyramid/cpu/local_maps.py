@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fernboard_kernels.arithmetic import SAMPLE_LIMIT
-from fernboard_kernels.cpu.tiles import high_product
+from fernboard_kernels.cpu.products import high_product
 from fernboard_kernels.pyramid import local_maps
 from fernboard_kernels.pyramid.cpu.doubling import Pair
 from fernboard_kernels.simd import Memory, Value, native_lanes, span

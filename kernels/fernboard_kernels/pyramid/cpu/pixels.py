@@ -9,7 +9,7 @@ import operator
 import numpy as np
 
 from fernboard_kernels import arithmetic
-from fernboard_kernels.cpu.tiles import high_product, multiply
+from fernboard_kernels.cpu.products import high_product, multiply
 from fernboard_kernels.pyramid.cpu.doubling import Pair
 from fernboard_kernels.pyramid.syntax import MOST_PLANES
 from fernboard_kernels.simd import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fernboard_kernels.arithmetic import SCALE_BITS
-from fernboard_kernels.cpu.tiles import high_product, multiply
+from fernboard_kernels.cpu.products import high_product, multiply
 from fernboard_kernels.pyramid import transform
 from fernboard_kernels.pyramid.cpu.doubling import held
 from fernboard_kernels.pyramid.parser import Grid

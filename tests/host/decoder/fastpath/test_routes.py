@@ -12,7 +12,7 @@ import fernboard
 from fernboard import FernError
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.decoder.fastpath import batches, quadtree, routes
+from fernboard.decoder.fastpath import batches, routes, v1
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.formats.fern.checksum import crc32
 from fernboard.formats.fern.container import HEADER, record
@@ -30,7 +30,7 @@ def reference(source, **options):
 
 @pytest.mark.parametrize("channels", [1, 3, 4])
 @pytest.mark.parametrize("style", STYLES)
-@pytest.mark.parametrize("kind", ["native", "pyramid"])
+@pytest.mark.parametrize("kind", ["native", "classic", "pyramid"])
 def test_a_route_gives_the_bytes_of_the_reference(kind, style, channels):
     for seed in range(12):
         data, scale = random_file(seed, kind, style, None, channels), [1, 1, 2, 0.5][seed % 4]
@@ -59,7 +59,7 @@ def outcome(data, backend):
         return str(error)
 
 
-@pytest.mark.parametrize("kind", ["native", "pyramid"])
+@pytest.mark.parametrize("kind", ["native", "classic", "pyramid"])
 def test_a_route_changes_no_outcome_of_a_damaged_file(kind):
     rng = np.random.default_rng(0)
     for seed in range(6):
@@ -109,7 +109,7 @@ def test_a_route_does_not_lift_the_limit_on_pixels():
 
 
 def test_maps_that_outgrow_the_spare_room_take_their_own(monkeypatch):
-    monkeypatch.setattr(quadtree, "_ROOM_FOR_MAPS", 0)
+    monkeypatch.setattr(v1, "_ROOM_FOR_MAPS", 0)
     monkeypatch.setattr(batches, "_spares", [])
     data = random_file(1, "native", "worst", (131, 67), 3)
     np.testing.assert_array_equal(route_of(data).decode(data), reference(data))

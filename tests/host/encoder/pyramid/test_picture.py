@@ -9,7 +9,6 @@ from ssimulacra2 import compute_ssimulacra2
 
 import fernboard
 from fernboard.diagnostics.peers import pillow_bytes, pillow_pixels
-from fernboard.encoder.picture import encode_quadtree
 from fernboard.images.metrics import psnr
 
 
@@ -55,12 +54,12 @@ def test_only_a_drawing_has_repeats_and_they_run_along_its_rules(photograph):
     assert Picture(fernboard.encode(photograph)).repeats == 0
 
 
-@pytest.mark.parametrize("seed", [100, 101])
-def test_a_lossless_drawing_is_no_larger_than_in_version_1(seed):
+@pytest.mark.parametrize("seed, before", [(100, 22_792), (101, 23_696)])
+def test_a_lossless_drawing_is_no_larger_than_in_version_1(seed, before):
     drawing = pictures.drawing(seed)[:256, :256]
     data = fernboard.encode(drawing, lossless=True)
     np.testing.assert_array_equal(fernboard.decode(data), drawing)
-    assert len(data) <= len(encode_quadtree(drawing, lossless=True))
+    assert len(data) <= before
 
 
 def test_chroma_that_follows_luma_costs_little():
@@ -81,18 +80,18 @@ def test_maps_pay_on_straight_edges():
     assert psnr(edges, fernboard.decode(with_maps)) > psnr(edges, fernboard.decode(without)) + 1
 
 
-def test_a_quality_gives_about_the_size_that_it_does_in_version_1(photograph):
-    for quality in (30, 50, 70):
-        ratio = len(fernboard.encode(photograph, quality=quality)) / len(
-            codes.version_1(photograph, quality)
-        )
-        assert 0.7 < ratio < 1.3
+def test_a_quality_gives_about_the_size_that_it_did_in_version_1(camera, cat):
+    for pixels, quality, name in (
+        (camera, 50, "camera"),
+        (camera, 75, "camera-fine"),
+        (cat, 40, "cat"),
+    ):
+        assert 0.7 < len(fernboard.encode(pixels, quality=quality)) / len(codes.golden(name)) < 1.3
 
 
-def test_a_lossless_photograph_is_no_larger_than_in_version_1(photograph):
-    for pixels in (photograph, data.chelsea()):
-        ours, old = (write(pixels, lossless=True) for write in (fernboard.encode, codes.version_1))
-        assert len(ours) <= len(old)
+def test_a_lossless_photograph_is_no_larger_than_in_version_1(camera):
+    for pixels, before in (camera, 34_399), (data.chelsea(), 161_684):
+        assert len(fernboard.encode(pixels, lossless=True)) <= before
 
 
 def test_the_bytes_of_a_picture_that_threads_share_do_not_depend_on_them():

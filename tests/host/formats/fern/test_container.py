@@ -11,13 +11,14 @@ from fernboard import FernError
 from fernboard.core.checks import MAX_PROFILE
 from fernboard.core.code import Layout
 from fernboard.diagnostics.stress_files import random_file
-from fernboard.formats.fern.container import HEADER, write_fern
+from fernboard.formats.fern.container import HEADER
 from fernboard.formats.fern.fields import varint
+from fernboard.formats.fern.v1.frames import write_fern
 
 
 @pytest.fixture(scope="module")
-def data(cat):
-    return codes.version_1(cat[:40, :50], quality=40)
+def data():
+    return codes.golden("colour-420")
 
 
 def changed(data, at, new):

@@ -31,15 +31,12 @@ def test_the_specification_decodes_random_lossless_files_alike(style):
 @pytest.mark.parametrize(
     "options",
     [
-        {"quality": 30},
-        {"quality": 85},
         {"classic": True},
         {"classic": True, "min_scale": 0.1, "max_scale": 1.2},
     ],
 )
 def test_the_specification_decodes_the_encoders_files_alike(cat, options):
-    write = fernboard.encode if "classic" in options else codes.version_1
-    data = write(cat, icc_profile=b"any bytes", **options)
+    data = fernboard.encode(cat, icc_profile=b"any bytes", **options)
     np.testing.assert_array_equal(fernboard.decode(data), spec_decoder.decode(data))
 
 

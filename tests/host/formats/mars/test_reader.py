@@ -10,11 +10,11 @@ import fernboard
 from fernboard import FernError
 from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
-from fernboard.decoder import planner
+from fernboard.decoder.v1 import planner
 from fernboard.diagnostics.stress_files import STYLES, random_file
 from fernboard.formats.mars.header import FIELD_BITS
 from fernboard.images.metrics import psnr
-from fernboard_kernels.plan import Op
+from fernboard_kernels.v1.plan import Op
 
 # For each of Mars's own files: its maps, its spectral radius, and the level that is iterated.
 FILES = {

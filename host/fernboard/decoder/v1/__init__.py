@@ -1,0 +1,1 @@
+"""Plans the decode of a code of blocks, and proves that it contracts."""

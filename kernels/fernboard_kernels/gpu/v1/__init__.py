@@ -1,0 +1,1 @@
+"""The stages, uploads and stored maps of codes of blocks."""

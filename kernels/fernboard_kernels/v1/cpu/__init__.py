@@ -1,0 +1,1 @@
+"""The `cpu` backend: Numba with explicit SIMD. `executor` is its entry."""

@@ -1,0 +1,1 @@
+"""The stages of the legacy pipeline, each under the name that it has in the RTL."""
