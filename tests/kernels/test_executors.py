@@ -132,6 +132,24 @@ def test_large_pictures_do_not_depend_on_bands_or_threads(
     np.testing.assert_array_equal(actual, expected)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_pyramid_streams_through_its_rings_wherever_shares_and_regions_start(seed, monkeypatch):
+    monkeypatch.setattr(pyramid_executor, "_SHARED_NODES", 1)
+    monkeypatch.setattr(pyramid_executor, "_LEAST_SHARE", 1)
+    rng = np.random.default_rng(seed)
+    width, height = int(rng.integers(76, 300)), int(rng.integers(300, 1400))
+    data = random_file(seed, "pyramid", STYLES[seed % 4], (width, height), 1 + seed // 3)
+    for scale in (1, 1, 0.5, 0.7):
+        whole = fernboard.decode(data, backend="reference", scale=scale)
+        x, y = (int(rng.integers(side)) for side in whole.shape[1::-1])
+        rows = int(rng.integers(len(whole) - y)) + 1
+        for threads in (1, 2, 3, 50):
+            options = {"backend": "cpu", "scale": scale, "threads": threads}
+            np.testing.assert_array_equal(fernboard.decode(data, **options), whole)
+            part = fernboard.decode(data, region=(x, y, whole.shape[1] - x, rows), **options)
+            np.testing.assert_array_equal(part, whole[y : y + rows, x:])
+
+
 @pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("kind", BLOCK_KINDS)
 @pytest.mark.long
