@@ -65,7 +65,7 @@ def test_the_grown_corpus_ends_on_a_gpu_as_it_does_on_cpu(name, backend, folder)
 
 
 def is_for_the_board(data, side):
-    """Leave out what the host sees to: profiles, residuals, and sizes past the limit."""
+    """Leave out what the host sees to: profiles, residuals, the index, and sizes past the limit."""
     if len(data) <= HEADER.size or not data.startswith(SIGNATURE):
         return True
     _, _, _, width, height, _ = HEADER.unpack(data[: HEADER.size])
@@ -74,7 +74,7 @@ def is_for_the_board(data, side):
     try:
         return data[HEADER.size] != PROFILE and not fernboard.info(data)["lossless"]
     except fernboard.FernError as error:
-        return "residual" not in str(error)
+        return not re.search("residual|a plane|the planes|index|in its place", str(error))
 
 
 @pytest.mark.fuzz

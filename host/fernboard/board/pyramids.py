@@ -112,13 +112,10 @@ class Decoded(NamedTuple):
         return facts | report.errors(self.pixels, exact)
 
 
-def check_one_sweep(code: PyramidRecord, options: DecodeOptions) -> None:
+def stops_early(code: PyramidRecord, options: DecodeOptions) -> bool:
+    """Say whether an iteration is to stop before it has settled, which the board cannot do."""
     steps = pyramid_planner.plan(code, options).schedule
-    if steps.iterations is not None and steps.iterations <= len(steps.steps):
-        raise BoardError(
-            "the board makes a version 2 picture in one sweep, and cannot stop after"
-            f" {steps.iterations} of its {len(steps.steps) + 1} iterations"
-        )
+    return steps.iterations is not None and steps.iterations <= len(steps.steps)
 
 
 def expected_pixels(board: Board, plan: Plan) -> Pixels:
@@ -132,7 +129,6 @@ def expected_pixels(board: Board, plan: Plan) -> Pixels:
 def decode(bench: Bench, code: PyramidRecord, options: DecodeOptions) -> Decoded:
     """Run a file on the model, and on the RTL if the bench has it."""
     level = level_of(options.scale)
-    check_one_sweep(code, options)
     plan = pyramid_planner.plan(
         code, options.changed(method="pyramid", iterations=None, upscale=SMOOTH)
     )

@@ -1,6 +1,7 @@
 """What `simulate` does with a file: runs each frame on the board, and sums up a clip."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple, cast
@@ -29,6 +30,10 @@ from fernboard_kernels.v1.plan import Plan
 from fernboard_sim import report, simulator
 from fernboard_sim.word_lengths import Precision, ShortPyramid
 
+_ONE_SWEEP = (
+    "the board makes a version 2 picture in one sweep: the figures are those of all of it, and the"
+    " pixels of so few iterations are the host's"
+)
 _NO_MODELS = "the model {} runs only on the backend float, and not on the board"
 
 
@@ -114,8 +119,7 @@ class Decoding:
                 gop = wanted[-1].since()
                 key = gop[0].picture
                 assert key
-                with self._reader.naming():
-                    pyramids.check_one_sweep(key, options.changed(scale=1))
+                is_early = pyramids.stops_early(key, options.changed(scale=1))
                 start, share = len(self._cycles) / count, len(wanted) / count
                 bench = bench._replace(watcher=Part(advance, start, share))
                 played = clips.play(bench, gop, clips.clip_of(gop, fps), verify)
@@ -126,7 +130,11 @@ class Decoding:
                         if key.lossless and not bench.board.lacking:
                             residual.restore(pixels, read_residuals(key))
                         pixels = playback.shown(pixels, key.layout, options)
-                    yield pixels
+                    yield self._unsettled(done.frame) if is_early else pixels
+
+    def _unsettled(self, code: FrameRecord | PyramidRecord) -> Pixels:
+        warnings.warn(_ONE_SWEEP, RuntimeWarning, stacklevel=1)
+        return decoder_for(code).decode(self._options.changed(backend="cpu", upscale=SMOOTH))
 
     def _frame(
         self,
@@ -142,6 +150,8 @@ class Decoding:
             done = self._planned(planner.plan(code, self._options), run_program)
             cycles = done.run.ends[-1]
         self._note(number, done, cycles)
+        if isinstance(code, PyramidRecord) and pyramids.stops_early(code, self._options):
+            return self._unsettled(code)
         pixels, is_whole = done.pixels, self._wanted.method == "pyramid" or code.version > 1
         # The host's part. Residuals undo only the errors of the exact arithmetic.
         if is_exact(code, self._wanted) and is_whole and not done.bench.board.lacking:

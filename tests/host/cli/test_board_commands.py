@@ -91,7 +91,6 @@ def test_verilog_names_its_parameters(run):
         ("simulate old.fern --codes v2", 1, "give --codes legacy"),
         ("simulate cat.fern --bits 8", 2, "bits must be a whole number from 9 to 16"),
         ("simulate cat.fern --scale 3", 2, "power of two"),
-        ("simulate cat.fern --method iterate --iterations 2", 1, "in one sweep"),
         ("simulate builtin:fern --bits 12", 1, "give --bits 15"),
         ("verilog core/c.v --testbench old.fern", 1, "old.fern: a testbench needs a version 2"),
         ("verilog core/c.v --testbench none.fern", 1, "none.fern: "),

@@ -217,3 +217,13 @@ def test_the_testbench_passes_with_icarus_alone_and_fails_for_one_wrong_pixel(ru
     status, _, errors = run("verilog", "core/other.v", "--testbench", "a.fern")
     assert status == 1 and "Makefile: this file exists" in errors
     assert Path("core/Makefile").read_text() == "mine:\n" and not Path("core/other.v").exists()
+
+
+@pytest.mark.long
+def test_an_iteration_that_stops_early_has_the_hosts_pixels_and_says_so(cat):
+    clip, options = clips.encoded([cat[:20, :30]] * 2), {"method": "iterate", "iterations": 3}
+    for data in Path("cat.fern").read_bytes(), clip:
+        with pytest.warns(RuntimeWarning, match="in one sweep"):
+            result = fernboard.simulate(data, **options)
+        np.testing.assert_array_equal(result.pixels, np.squeeze(clips.decoded(data, **options)))
+        assert result.report["cycles"] == fernboard.simulate(data).report["cycles"]
