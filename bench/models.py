@@ -132,13 +132,10 @@ def measure_pictures(
             start = time.perf_counter()
             data = fernboard.encode(pixels, bpp=row["bpp"], **options)
             seconds = time.perf_counter() - start
-            native = fernboard.encode(pixels, bpp=8 * len(data) / pixels.size, tune="psnr")
             row["pictures"][name] = {
                 "bytes": len(data),
                 "seconds": seconds,
-                "native_seconds": time.perf_counter() - start - seconds,
                 "psnr": psnr(pixels, fernboard.decode(data)),
-                "native": psnr(pixels, fernboard.decode(native)),
                 "jpeg": peers[name](len(data)),
             }
         rows.append(row)
@@ -175,7 +172,7 @@ def _named(options: Mapping[str, Any]) -> str:
 
 
 def pictures_table(rows: Rows) -> str:
-    header = "coder", "bpp", "thesis", *rows[0]["pictures"], "seconds", "times native"
+    header = "coder", "bpp", "thesis", *rows[0]["pictures"], "seconds"
     cells = []
     for row in rows:
         each = row["pictures"].values()
@@ -184,9 +181,8 @@ def pictures_table(rows: Rows) -> str:
                 _named(row["options"]),
                 f"{row['bpp']:.2f}",
                 _decibels(row["thesis"]),
-                *(_decibels(one["psnr"], one["native"], one["jpeg"]) for one in each),
+                *(_decibels(one["psnr"], one["jpeg"]) for one in each),
                 f"{max(one['seconds'] for one in each):.1f}",
-                f"{max(one['seconds'] / one['native_seconds'] for one in each):.0f}",
             ]
         )
     return markdown(header, cells)

@@ -183,7 +183,7 @@ def _models(quick: bool, _rounds: int) -> dict[str, Any]:
     others = [(each, None, None) for each in models.OTHERS if len(each) == 1 or not quick]
     coders = models.TABLE_6_3 * (not quick) + others
     results["pictures"] = pictures = models.measure_pictures(corpus.large(), coders)
-    _show("Table 6.3: PSNR in dB: model / native / JPEG", models.pictures_table(pictures))
+    _show("Table 6.3: PSNR in dB: model / JPEG", models.pictures_table(pictures))
     return {"models": results}
 
 

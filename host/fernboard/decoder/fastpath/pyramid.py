@@ -68,8 +68,8 @@ def _decode(
         with (head != 0).holds():
             source, run = Source(data, length, head, tiles), call_at(picture.run, steps.run)
             memories = steps.Memories(memory, memory, memory.after(picture.shared))
-            bands = length.like(0), length.like(ALL_BANDS)
-            fault.set(run(source, program, memories, out, *bands))
+            (bands := route.local(2)).store(0, length.constant(INT64, [0, ALL_BANDS]))
+            fault.set(run(source, program, memories, out, bands))
     return fault.get()
 
 

@@ -1,4 +1,4 @@
-"""The CRC-32 of zlib, in SIMD code, for the reader that never holds the GIL."""
+"""The CRC-32 of zlib, in SIMD code: for the fast path, and for large records."""
 
 import functools
 import operator
@@ -6,11 +6,13 @@ import zlib
 
 import numpy as np
 
+from fernboard_kernels.jit import hot_kernel
 from fernboard_kernels.simd import (
     INT64,
     Memory,
     Value,
     Variable,
+    simd_function,
     span,
     subroutine,
     target_has,
@@ -20,6 +22,7 @@ from fernboard_kernels.simd import (
 _ONES = 0xFFFFFFFF
 _POLYNOMIAL = 0xEDB88320
 _STRIDE = 16  # bytes
+_LARGE = 1 << 16  # bytes, from which the kernel saves enough to be worth compiling
 
 
 def _remainders() -> np.ndarray:
@@ -86,3 +89,20 @@ def crc32(data: Memory, length: Value) -> Value:
             table.unsigned((remainder.get() ^ data.unsigned(at)) & 255) ^ remainder.get() >> 8
         )
     return remainder.get() ^ _ONES
+
+
+@simd_function
+def _crc32_from(data: Memory, start: Value, end: Value) -> Value:
+    return crc32(data.after(start), end - start)
+
+
+@hot_kernel
+def _crc32_of(data: bytes, start: int, end: int) -> int:
+    return _crc32_from(data, start, end)
+
+
+def checksum(data: bytes, start: int, end: int) -> int:
+    """Return that of `data[start:end]`, which must all be there."""
+    if end - start < _LARGE or type(data) is not bytes:
+        return zlib.crc32(memoryview(data)[start:end])
+    return _crc32_of(data, start, end)

@@ -10,6 +10,7 @@ from fernboard.core.code import (
     Layout,
 )
 from fernboard.core.errors import FernError
+from fernboard.formats.fern.checksum import checksum
 from fernboard.formats.fern.fields import invalid, read_varint, varint
 from fernboard.formats.fern.signature import SIGNATURE
 
@@ -125,7 +126,7 @@ def check_record(data: bytes, at: int, end: int, max_pixels: int) -> None:
     is_first = at == HEADER.size
     if end + CHECKSUM > len(data):
         raise FernError(CUT_SHORT)
-    if zlib.crc32(memoryview(data)[0 if is_first else at : end + CHECKSUM]) != SOUND:
+    if checksum(data, 0 if is_first else at, end + CHECKSUM) != SOUND:
         raise FernError(DAMAGED)
     if is_first:
         checked_layout(data[:at], max_pixels)

@@ -1,6 +1,10 @@
 """Allocates, calls the kernel, and shares large levels among threads."""
 
+import itertools
+import threading
+
 import numpy as np
+from numpy.typing import NDArray
 
 from fernboard_kernels.arithmetic import BLACK
 from fernboard_kernels.plan import Pixels
@@ -14,7 +18,7 @@ from fernboard_kernels.threads import available_cores, share
 
 # In a smaller step, waking a thread and parsing twice where shares meet cost more than it saves.
 _SHARED_NODES = 1 << 17
-_LEAST_SHARE = 4  # bands
+_LEAST_SHARE = 4  # bands, which is about what it costs to start one
 _NODES_A_BYTE = 5  # that take as long as a byte of the last step's tiles, with those above it
 
 
@@ -54,7 +58,7 @@ class Repeater:
     def __call__(self, stream: Stream, out: Pixels) -> None:
         if self._kept is None:
             execute(Plan(stream, self._schedule), out, self._threads)
-        elif run_steps(tuple(stream), *self._kept, out.reshape(-1), 0, ALL_BANDS):
+        elif run_steps(tuple(stream), *self._kept, out.reshape(-1), np.array([0, ALL_BANDS])):
             raise BadTile
 
 
@@ -85,12 +89,31 @@ def _shares(plan: Plan, most: int) -> list[int]:
 def _run(
     plan: Plan, program: Program, old: Samples, stored: Samples, out: Pixels, bands: list[int]
 ) -> None:
-    def work(part: int, _parts: int) -> None:
-        memories, own = (old, stored, allocate(program.room)), bands[part : part + 2]
-        if run_steps(tuple(plan.stream), program.words, memories, out.reshape(-1), *own):
-            raise BadTile
+    """A thread that has done its share takes the far half of the longest that is left.
 
-    share(work, len(bands) - 1)
+    If the owner has passed that place meanwhile, both write the same pixels.
+    """
+    shares, taking = [np.array(pair) for pair in itertools.pairwise(bands)], threading.Lock()
+
+    def another() -> NDArray[np.int64] | None:
+        with taking:
+            longest = max(shares, key=lambda own: int(own[1] - own[0]))
+            at, end = longest.tolist()
+            if len(shares) == 1 or end - at < 2 * _LEAST_SHARE:
+                return None
+            longest[1] = middle = (at + end + _LEAST_SHARE) // 2
+            shares.append(np.array([middle, end]))
+            return shares[-1]
+
+    def work(part: int, _parts: int) -> None:
+        memories = old, stored, allocate(program.room)
+        own: NDArray[np.int64] | None = shares[part]
+        while own is not None:
+            if run_steps(tuple(plan.stream), program.words, memories, out.reshape(-1), own):
+                raise BadTile
+            own = another()
+
+    share(work, len(shares))
 
 
 def _iterate(plan: Plan, program: Program, memory: Samples, out: Pixels) -> Samples:

@@ -19,7 +19,7 @@ from fernboard_kernels.pyramid.syntax import (
     TILE_HEIGHT,
     TILE_WIDTH,
 )
-from fernboard_kernels.pyramid.tiling import ALL_BANDS, MOST_ACROSS, Source, blocks_at, parse_band
+from fernboard_kernels.pyramid.tiling import MOST_ACROSS, Source, blocks_at, parse_band
 from fernboard_kernels.simd import (
     INT16,
     Memory,
@@ -49,19 +49,20 @@ class Memories(NamedTuple):
 @hot_kernel
 def run_steps(
     stream: tuple[bytes, int, NDArray[np.int64]], program: NDArray[np.int64],
-    memories: tuple[Samples, Samples, Samples], out: Pixels, first: int, last: int,
+    memories: tuple[Samples, Samples, Samples], out: Pixels, bands: NDArray[np.int64],
 ) -> int:  # fmt: skip
-    """Make some of the last step's bands. Return 0, or `BAD_TILE`."""
+    """Make the last step's bands from `bands[0]` up to `bands[1]`. Return 0, or `BAD_TILE`.
+
+    It keeps the first at the band in hand, and another thread may lower the second meanwhile.
+    """
     data, head, tiles = stream
-    return _run((data, len(data), head, tiles), program, memories, out, first, last)
+    return _run((data, len(data), head, tiles), program, memories, out, bands)
 
 
 @exported
-def run(
-    source: Source, program: Memory, memories: Memories, out: Memory, first: Value, last: Value
-) -> Value:
+def run(source: Source, program: Memory, memories: Memories, out: Memory, bands: Memory) -> Value:
     """A band is made when the step after it needs it, so that levels pass by in the cache."""
-    picture, zero = Record.of(program, PICTURE, 0), first.like(0)
+    picture, first, zero = Record.of(program, PICTURE, 0), bands[0], bands[0].like(0)
     _begin(source, picture, memories)
     give_up(picture.steps == 0)
 
@@ -76,13 +77,16 @@ def run(
         band.set(step_at(final - back).source_top + band.get() * TILE_HEIGHT - 4 >> 5)
         band.set((first > 0).choose(band.get(), 0))
     # The last share goes on to the end of every step, so that all of their tiles are checked.
-    for back in span(0, (last >= step_at(final).bands).choose(picture.steps, 1)):
+    for back in span(0, picture.steps):
         goal = final - back
-        number, stop = (
-            Variable(goal),
-            step_at(goal).bands.minimum((back == 0).choose(last, ALL_BANDS)),
-        )
-        with as_long_as(first.builder, lambda: nexts[goal] < stop):  # noqa: B023
+        number = Variable(goal)
+
+        def goes_on(goal: Value = goal) -> Value:
+            last = bands.after(1).latest()
+            is_wanted = (last >= step_at(final).bands) | (goal == final) & (nexts[goal] < last)
+            return is_wanted & (nexts[goal] < step_at(goal).bands)
+
+        with as_long_as(first.builder, goes_on):
             own, above = number.get(), (number.get() - 1).maximum(0)
             step, top = step_at(own), nexts[own] * TILE_HEIGHT
             needed = (step.source_top + top + 3 * TILE_HEIGHT >> 5).minimum(step_at(above).bands)
@@ -93,6 +97,7 @@ def run(
                     keeps = ((own < final) | (nexts[own] >= first)).choose(1, zero)
                     pass_on(_make_band(source, picture, step, memories, top, keeps, out))
                     nexts.store(own, nexts[own] + 1)
+                    bands.store(0, nexts[final].maximum(first))
                     number.set((own + 1).minimum(goal))
     return zero
 

@@ -14,7 +14,7 @@ from fernboard.core.code import record_of
 from fernboard.core.decode_options import DecodeOptions
 from fernboard.decoder.fastpath import batches, routes, v1
 from fernboard.diagnostics.stress_files import STYLES, random_file
-from fernboard.formats.fern.checksum import crc32
+from fernboard.formats.fern.checksum import checksum, crc32
 from fernboard.formats.fern.container import HEADER, record
 from fernboard_kernels.simd import simd_function
 
@@ -50,6 +50,7 @@ def test_the_checksum_is_zlibs():
         np.random.default_rng(0).bytes(299),
     )
     assert all(compiled(data[:length]) == zlib.crc32(data[:length]) for length in range(300))
+    assert checksum(data * 300, 7, 89_001) == zlib.crc32((data * 300)[7:89_001])
 
 
 def outcome(data, backend):
