@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from fernboard.encoder.planes import split_planes
 from fernboard.encoder.pyramid.bands import bands
 from fernboard.formats.fern.pyramid_marks import Shorts
-from fernboard_kernels.arithmetic import SAMPLE_LIMIT, SCALE_BITS, UNIT_SCALE
-from fernboard_kernels.jit import inline, kernel
+from fernboard_kernels.arithmetic import SAMPLE_LIMIT, SCALE_BITS, UNIT_SCALE, Words
+from fernboard_kernels.jit import allocating_kernel, helper, inline, kernel
 from fernboard_kernels.plan import Pixels
 from fernboard_kernels.pyramid.syntax import SHARP, SOFT, is_smooth, top_level
 from fernboard_kernels.pyramid.transform import SLOPE
@@ -69,7 +69,7 @@ class Analysis:
         """Return the details that a level needs beyond smooth doubling of its means, or others."""
         means = self.means[level - 1] if means is None else means
         out = np.empty_like(details := self.details[level - 1])
-        _unpredicted(details, means, SLOPE * is_smooth(flags, level), out)
+        _unpredicted(details, means, int(is_smooth(flags, level)), out)
         if self.seen:
             out *= self.seen[level - 1]
         return out
@@ -99,18 +99,24 @@ class Analysis:
         )
 
 
+@inline
+def _split_cell(a: int, b: int, c: int, d: int, tie: int) -> tuple[int, int, int, int]:
+    total = a + b + c + d + 1 + (tie & 1) >> 2  # ties go both ways
+    return total, a - b + c - d + 2 >> 2, a + b - c - d + 2 >> 2, a - b - c + d + 2 >> 2
+
+
 @kernel
 def _split(fine: Shorts, means: Shorts, details: Shorts) -> None:
     height, width = fine.shape
     for y in range(len(means)):
         upper, lower = fine[2 * y], fine[min(2 * y + 1, height - 1)]
-        for x in range(means.shape[1]):
-            left, right = 2 * x, min(2 * x + 1, width - 1)
-            a, b, c, d = upper[left], upper[right], lower[left], lower[right]
-            means[y, x] = a + b + c + d + 1 + (x + y & 1) >> 2  # ties go both ways
-            details[0, y, x] = a - b + c - d + 2 >> 2
-            details[1, y, x] = a + b - c - d + 2 >> 2
-            details[2, y, x] = a - b - c + d + 2 >> 2
+        m, h, v, d = means[y], details[0, y], details[1, y], details[2, y]
+        for x in range(width // 2):
+            cell = upper[2 * x], upper[2 * x + 1], lower[2 * x], lower[2 * x + 1]
+            m[x], h[x], v[x], d[x] = _split_cell(cell[0], cell[1], cell[2], cell[3], x + y)
+        if width % 2:
+            a, c = upper[-1], lower[-1]
+            m[-1], h[-1], v[-1], d[-1] = _split_cell(a, a, c, c, width // 2 + y)
 
 
 @inline
@@ -123,18 +129,36 @@ def held(value: int) -> int:
     return max(-SAMPLE_LIMIT, min(value, SAMPLE_LIMIT))
 
 
-@kernel
-def _unpredicted(details: Shorts, means: Shorts, scale: int, out: Shorts) -> None:
-    height, width = means.shape
+@helper
+def _differences(row: Shorts, out: Words) -> None:
+    """Write each sample's left neighbour less its right one. Ends repeat."""
+    last, later, inner = len(row) - 1, row[2:], out[1:]
+    for x in range(last - 1):
+        inner[x] = row[x] - later[x]
+    out[0], out[last] = row[0] - row[min(last, 1)], row[max(last - 1, 0)] - row[last]
+
+
+@allocating_kernel
+def _unpredicted(details: Shorts, means: Shorts, smooths: int, out: Shorts) -> None:
+    (height, width), scale = means.shape, SLOPE
+    if not smooths:
+        for at, detail in enumerate(details.flat):
+            out.flat[at] = held(detail)
+        return
+    across = np.empty(width, np.int32)
     for y in range(height):
-        above, below = max(y - 1, 0), min(y + 1, height - 1)
+        above, below, own = max(y - 1, 0), min(y + 1, height - 1), out[1, y]
+        upper, lower, true = means[above], means[below], details[1, y]
         for x in range(width):
-            out[1, y, x] = held(details[1, y, x] - times(means[above, x] - means[below, x], scale))
+            own[x] = held(true[x] - times(upper[x] - lower[x], scale))
+        _differences(means[y], across)
+        own, true = out[0, y], details[0, y]
         for x in range(width):
-            left, right = max(x - 1, 0), min(x + 1, width - 1)
-            out[0, y, x] = held(details[0, y, x] - times(means[y, left] - means[y, right], scale))
-            twist = details[0, above, x] - details[0, below, x] + out[1, y, left] - out[1, y, right]
-            out[2, y, x] = held(details[2, y, x] - times(twist, scale))
+            own[x] = held(true[x] - times(across[x], scale))
+        _differences(out[1, y], across)
+        own, true, upper, lower = out[2, y], details[2, y], details[0, above], details[0, below]
+        for x in range(width):
+            own[x] = held(true[x] - times(upper[x] - lower[x] + across[x], scale))
 
 
 @kernel
