@@ -48,7 +48,7 @@ def test_the_specification_gives_the_same_pixels(name):
         elif "clip" not in name:
             assert digest(spec_pyramid.decode(data, level)) == expected
         elif level == 0:  # other sizes of a clip are a decoder's own affair
-            assert digest(list(spec_motion.frames(data))) == expected
+            assert digest(np.array(list(spec_motion.frames(data)), np.uint8)) == expected
 
 
 @pytest.mark.parametrize("name", GOLDEN)

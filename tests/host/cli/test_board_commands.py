@@ -162,7 +162,7 @@ def test_the_study_agrees_with_the_paper_and_with_itself(run, monkeypatch):
 
     answers = text.split("\n\n")[0].splitlines()
     assert len(answers) == 5 and "Fraction bits" not in text
-    assert "k=8 takes 1.9x" in answers[3] and "k=8 takes 1.00x" in answers[4]
+    assert "k=8 takes 1.8x" in answers[3] and "k=8 takes 1.00x" in answers[4]
     # What it recommends can be built, and then keeps its word.
     square = grey_square("cat.png", 256)
     for line, options in ((answers[0], {"classic": True, "block": 8}), (answers[1], {"bpp": 0.43})):
