@@ -30,7 +30,7 @@ RUSTICL := RUSTICL_ENABLE=llvmpipe OCL_ICD_VENDORS=/etc/OpenCL/vendors/rusticl.i
 test-rusticl: .venv/dev
 	$(RUSTICL) $(BIN)/fernboard devices opencl | grep "^opencl:0 *llvmpipe"
 	$(RUSTICL) $(BIN)/fernboard devices opencl --check
-	$(RUSTICL) $(PARALLEL_PYTEST) -m "not tools and not system" -k opencl
+	$(RUSTICL) $(PARALLEL_PYTEST) -m "not tools and not system and not fuzz" -k opencl
 
 # The two CuPys cannot share an environment.
 test-cuda13:

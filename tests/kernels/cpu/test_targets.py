@@ -129,7 +129,7 @@ def test_other_targets_give_the_same_pixels_files_and_errors(runs, name, need):
 
 def test_the_simd_primitives_are_right_without_any_extension():
     folder = Path(__file__).parent
-    tests = folder.with_name("simd"), folder / "test_tiles.py"
+    tests = folder.with_name("simd"), folder.with_name("v1") / "test_tiles.py"
     command = [sys.executable, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *tests]
     environment = os.environ | TARGETS["generic"][0]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -139,7 +139,7 @@ def test_the_simd_primitives_are_right_without_any_extension():
 def test_the_bounds_check_catches_a_stray_vector():
     script = """
 import numba, numpy as np
-from fernboard_kernels.cpu import levels
+from fernboard_kernels.v1.cpu import levels
 from fernboard_kernels.simd import simd_function
 decimate_row = simd_function(levels.decimate_row)
 numba.njit(lambda samples: decimate_row(samples, 0, 1, 0, 1))(np.zeros(64, np.int16))
