@@ -6,7 +6,6 @@ imported only when one of that kind turns up.
 
 import abc
 import enum
-import importlib
 import math
 from typing import Any, Generic, TypeVar, overload
 
@@ -129,10 +128,6 @@ class _PyramidDecoder(_PlannedDecoder[PyramidRecord]):
         return {}
 
 
-def _playback() -> Any:
-    return importlib.import_module("fernboard.decoder.playback")
-
-
 def _by_size(levels: dict[int, int]) -> Any:
     return np.array([levels.get(size - _RANGE_BITS, 0) for size in range(MAX_SIZE + 1)])
 
@@ -144,10 +139,14 @@ class _FrameDecoder(PictureDecoder[FrameRecord]):
     host_backend = "cpu"
 
     def decode(self, options: DecodeOptions) -> Any:
-        return _playback().Playback().decode(self.loaded, options)
+        from fernboard.decoder import playback
+
+        return playback.Playback().decode(self.loaded, options)
 
     def shape(self, options: DecodeOptions) -> tuple[int, ...]:
-        return _playback().shape(self.loaded.layout, options)
+        from fernboard.decoder import playback
+
+        return playback.shape(self.loaded.layout, options)
 
     def settled(self, options: DecodeOptions) -> DecodeOptions:
         return options
@@ -159,11 +158,15 @@ class _FrameDecoder(PictureDecoder[FrameRecord]):
         return self.loaded
 
     def check(self) -> None:
+        from fernboard.decoder import playback
+
         for frame in self.loaded.since():
-            _playback().count_maps(frame)
+            playback.count_maps(frame)
 
     def map_counts(self) -> Any:
-        counts = _by_size(_playback().count_maps(self.loaded))
+        from fernboard.decoder import playback
+
+        counts = _by_size(playback.count_maps(self.loaded))
         if self.loaded.motion is not None:
             ranges = field_shape(*self.loaded.layout[:2])[:2]
             counts[MOTION_RANGE.bit_length() - 1] += math.prod(ranges)
@@ -277,7 +280,9 @@ class FrameDecoding:
     """Decodes the frames of one file in any order, and soonest if each follows the last."""
 
     def __init__(self) -> None:
-        self._playback = _playback().Playback()
+        from fernboard.decoder import playback
+
+        self._playback = playback.Playback()
 
     def __call__(self, code: Record, options: DecodeOptions) -> Any:
         if isinstance(code, FrameRecord):

@@ -66,11 +66,14 @@ _DRAWING = Tuning(
 # Under a residual, which mends the finest errors cheaply, only the smaller sizes need care.
 _COARSE = PlaneTuning(steps=(1.0, 0.75, 0.56, 0.45), price=0.11)
 _LOSSLESS = Tuning(_COARSE, _COARSE, map_toll=10.0)
-LOSSLESS = "lossless"
+LOSSLESS, FOOTAGE = "lossless", "footage"
 # For a picture whose luma is smooth, and for one whose luma is sharp.
-TUNINGS = {"visual": (_PHOTOGRAPH, _DRAWING), "psnr": (_PSNR, _PSNR), LOSSLESS: (_LOSSLESS,) * 2}
-FOOTAGE = "footage"
-TUNINGS[FOOTAGE] = _FOOTAGE, _DRAWING
+TUNINGS = {
+    "visual": (_PHOTOGRAPH, _DRAWING),
+    "psnr": (_PSNR, _PSNR),
+    LOSSLESS: (_LOSSLESS,) * 2,
+    FOOTAGE: (_FOOTAGE, _DRAWING),
+}
 # Masking and the tilt pull sizes toward the middle of the scale of qualities, and this undoes that.
 _STRETCHES = {"visual": 1.18}
 

@@ -31,7 +31,7 @@ CUT_SHORT, DAMAGED = "the file is cut short", "the file is damaged: its checksum
 TOO_LONG = "the file is damaged: there are bytes after its end"
 
 
-_Sizes = list[tuple[int, int]]
+Sizes = list[tuple[int, int]]
 
 
 def join_planes(planes: Sequence[bytes]) -> bytes:
@@ -139,7 +139,7 @@ def checked_layout(header: bytes, max_pixels: int) -> Layout:
 
 
 @functools.lru_cache(maxsize=256)
-def read_header(data: bytes) -> tuple[Layout, _Sizes]:
+def read_header(data: bytes) -> tuple[Layout, Sizes]:
     """Return the layout in a header whose checksum is right, and the sizes of its planes."""
     _, version, flags, width, height, content = HEADER.unpack(data)
     if content not in ((STILL, CLIP) if version == PYRAMID else (STILL, CLIP, SIGNAL)):

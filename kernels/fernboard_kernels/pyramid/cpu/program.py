@@ -77,7 +77,7 @@ def lower(schedule: Schedule) -> Program:
         levels.extend([area] * is_stored)
         return *area, WHOLE if is_stored else _RING_ROWS - 1
 
-    source, rows, band_sizes, stride = level(1, 1, True), [], [0], 0
+    source, rows, band_sizes = level(1, 1, True), [], [0]
     for step, window, own in zip(schedule.steps, schedule.windows, parser.tilings, strict=False):
         (down, across), nodes = step.nodes.within(window), step.nodes
         is_last, stride = step is schedule.steps[-1], stride_for(nodes.width)

@@ -24,7 +24,7 @@ from fernboard.formats.fern.container import (
     PROFILE,
     STILL,
     TOO_LONG,
-    _Sizes,
+    Sizes,
     check_record,
     check_signature,
     check_skippable,
@@ -77,7 +77,7 @@ def read_code(data: bytes, max_pixels: int) -> CodeRecord:
 def read_still(
     data: bytes,
     layout: Layout,
-    sizes: _Sizes,
+    sizes: Sizes,
     at: int,
     last: int,
     icc_profile: bytes | None,
@@ -95,7 +95,7 @@ def read_still(
 def read_frame(
     flags: int,
     layout: Layout,
-    sizes: _Sizes,
+    sizes: Sizes,
     data: bytes,
     at: int,
     last: int,
@@ -117,7 +117,7 @@ def read_frame(
     return CodeRecord(KINDS[kind], layout, *planes, residuals, icc_profile, len(data))
 
 
-def _read_planes(kind: int, sizes: _Sizes, data: bytes, spans: list[tuple[int, int]]) -> Planes:
+def _read_planes(kind: int, sizes: Sizes, data: bytes, spans: list[tuple[int, int]]) -> Planes:
     outlines: tuple[Outline, ...] = ()
     tables: tuple[Table, ...] = ()
     steps: tuple[int, ...] = ()
@@ -134,7 +134,7 @@ def _read_planes(kind: int, sizes: _Sizes, data: bytes, spans: list[tuple[int, i
     return outlines, tables, steps, terms
 
 
-def read_container(data: bytes, max_pixels: int) -> tuple[Layout, _Sizes, int, int, bytes | None]:
+def read_container(data: bytes, max_pixels: int) -> tuple[Layout, Sizes, int, int, bytes | None]:
     """Check all of a still picture but its planes.
 
     Return its layout, its planes' sizes, where its frame starts and ends, and its ICC profile.
